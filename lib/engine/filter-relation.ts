@@ -48,11 +48,11 @@ interface ReducedKey {
   readonly isIncomplete: boolean
 }
 
-function reduceKey(clause: Clause, list: ListScope): (context: EvaluationContext) => ReducedKey {
+function reduceKey(clause: Clause, rule: RelationRule, list: ListScope): (context: EvaluationContext) => ReducedKey {
   const field = fieldReferenceOf(clause.selector, list)
   if (field !== undefined)
     return () => ({ operand: clause.operator === 'in' ? { in: field } : field, isIncomplete: false })
-  const read = compileKey(clause)
+  const read = compileKey(clause, rule)
   return (context) => {
     const { values, isIncomplete } = read(context)
     return { operand: values.length > 1 ? { in: values } : values[0], isIncomplete }
@@ -69,7 +69,7 @@ export function reduceRelation(
   nameOfKey = (field: string, _context: EvaluationContext): string => field,
 ): Reduce {
   const inner = list.enter(recordNameOf(rule))
-  const keys = keyFieldsOf(rule).map(({ field, clause }) => ({ field, reduce: reduceKey(clause, list) }))
+  const keys = keyFieldsOf(rule).map(({ field, clause }) => ({ field, reduce: reduceKey(clause, rule, list) }))
   const conditions = fieldsOf(judgingFieldsOf(rule)).map(([field, comparison]) => {
     const subject = { source: 'resource', keys: [inner.alias, field], fallback: comparison.default } as const
     return reduceComparison(subject, comparison, list, inner.alias)
@@ -79,7 +79,8 @@ export function reduceRelation(
     const reduced = keys.map(({ field, reduce }) => ({ field: nameOfKey(field, context), ...reduce(context) }))
     const isComplete = !reduced.some(({ isIncomplete }) => isIncomplete)
     const where = reduced.flatMap(({ field, operand }) => (operand === undefined ? [] : [[field, operand] as const]))
-    const relation = { some: rule.some, where: Object.fromEntries(where), as: inner.alias }
+    const relation: FilterRelation = { some: rule.some, where: Object.fromEntries(where), as: inner.alias }
+    if (rule.byId) relation.byId = true
     // A key without a value finds nothing. That denies wherever the other keys can be used.
     if (where.length < keys.length)
       return { allows: false, denies: isComplete && (where.length === 0 || noneIn(relation, true)) }

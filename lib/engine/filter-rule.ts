@@ -44,6 +44,7 @@ export interface FilterRelation {
   as: string
   rules?: readonly FilterRule[]
   follow?: Readonly<Record<string, string>>
+  byId?: true
 }
 
 export type FilterRule =

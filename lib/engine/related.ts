@@ -7,7 +7,7 @@ import { LookupSource, type Lookup, type LookupEntry, type Matches } from './loo
 import { EvaluationError, type RuleBase } from './result.js'
 import { compileSelector } from './selectors.js'
 import { readField } from './values/paths.js'
-import { readScalar, UnknownValue, type Scalar } from './values/scalars.js'
+import { readId, readScalar, UnknownValue, type Scalar } from './values/scalars.js'
 import { fieldsOf, type Where } from './where.js'
 
 /** Which records of a repository are related to a request or to another record. */
@@ -15,6 +15,7 @@ export interface Relation {
   readonly some: string
   readonly where: NonNullable<Where>
   readonly follow?: Readonly<Record<string, string>>
+  readonly byId?: true
 }
 
 /** A `some` rule as the engine reads it. Other kinds, such as a role with `on`, are rewritten as one. */
@@ -54,16 +55,22 @@ export interface KeyValues {
 }
 
 /** A record's field that is `null` or `''` refers to nothing. Any other missing value is unknown. */
-export function readKeyValues(value: unknown, { operator }: Clause, isRecordField: boolean): KeyValues {
+function readKeyValues(value: unknown, { operator }: Clause, isRecordField: boolean): KeyValues {
   if (isRecordField && (value === null || value === '')) return { values: [], isIncomplete: false }
   const all = Array.from(operator === 'in' ? toList(value) : [value], readScalar)
   const values = all.filter((element): element is Scalar => !(element instanceof UnknownValue))
   return { values, isIncomplete: values.length < all.length }
 }
 
-export function compileKey(clause: Clause): (context: EvaluationContext) => KeyValues {
+function onlyIds({ values, isIncomplete }: KeyValues): KeyValues {
+  const ids = values.filter((value) => readId(value) !== undefined)
+  return { values: ids, isIncomplete: isIncomplete || ids.length < values.length }
+}
+
+export function compileKey(clause: Clause, { byId }: Relation): (context: EvaluationContext) => KeyValues {
   const { operand, selector } = clause
   const read = selector ? compileSelector(selector) : (): unknown => operand
+  if (byId) return (context) => onlyIds(readKeyValues(read(context), clause, false))
   return (context) => readKeyValues(read(context), clause, selector?.source === 'resource')
 }
 
@@ -85,7 +92,7 @@ export class RelatedFinder {
 
   constructor(private readonly relation: Relation) {
     this.keys = keyFieldsOf(relation)
-    this.readers = this.keys.map(({ clause }) => compileKey(clause))
+    this.readers = this.keys.map(({ clause }) => compileKey(clause, relation))
     this.source = new LookupSource(
       relation.some,
       this.keys.map(({ field }) => field),

@@ -53,6 +53,8 @@ export interface SomeRule extends RuleBase {
   rules?: readonly Rule[]
   /** `{ id: 'parentId' }` looks again with the key `id` taken from each found record's `parentId`, until nothing is new. */
   follow?: Readonly<Record<string, string>>
+  /** As in `load`, the values in `where`'s keys must be ids. Any other, such as `null` or 1.5, cannot be looked up. */
+  byId?: true
 }
 
 /**

@@ -217,6 +217,7 @@ await onBothByUrl(t, 'dates, bigints, decimals, enums and lists', async (t, db) 
     [field('count', { inFuture: true }), /on a Int/],
     [field('titel', { equals: 1 }), /in the model Thing, unknown field "titel"; did you mean "title"/],
     [{ some: 'thing', where: { at: other('at') } }, /the field "at" cannot be a key/],
+    [{ some: 'thing', where: { share: other('share') }, byId: true }, /the field "share" cannot be an id/],
     [{ some: 'thing', where: { id: 1 }, rules: [field('id', { gt: 1 })] }, /joins Thing to it by a key/],
     ...(db.dialect === 'sqlite'
       ? [[field('title', { startsWith: 'a' }), /startsWith.*on a String/]]

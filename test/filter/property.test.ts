@@ -9,7 +9,7 @@ t.setTimeout(240_000)
 const seed = Number(process.env.TEST_SEED ?? 20280229)
 
 await onBoth(t, 'for drawn policies and callers, the SQL selects exactly the rows that can() allows', async (t, db) => {
-  const tables = { ...(await createTables(db, seed)), things: await fillTable(db) }
+  const tables = { ...(await createTables(db, seed, { hasStrays: true })), things: await fillTable(db) }
   const check = async (listed, policies, lookups) => {
     const list = listBySql(db, tables, listed)
     const { wrong, tally } = await checkLists(t, { seed, policies, lookups, dialect: db.dialect, tables, listed, list })

@@ -312,26 +312,43 @@ t.test('a column holds a key only as it is spelt', async (t) => {
   }
 })
 
-t.test('a load by a value that is no id lists nothing, under not either', async (t) => {
-  const db = openSqlite(t)
-  await db.query('CREATE TABLE docs (id INTEGER, tag TEXT, amount REAL)')
-  await db.query('CREATE TABLE tags (id TEXT)')
-  await db.query('INSERT INTO docs VALUES (1, NULL, 1.5)')
-  await db.query("INSERT INTO tags VALUES ('1.5')")
-  const columns = { tag: { type: 'text' }, amount: { type: 'number' } } as const
-  const tables = { tags: { columns: { id: { type: 'text' } } } } as const
-  const listed = async (rule) => {
-    const filter = await filterOf(t, [rule], undefined, { repositories: { tags: { findById: () => null } } })
-    const { text, values } = toSql(filter, { dialect: 'sqlite', table: 'docs', columns, tables })
-    return db.query(`SELECT id FROM docs WHERE ${text}`, values)
+await onBoth(t, 'a load lists a row only by a value that is an id, under not too', async (t, db) => {
+  const isSqlite = db.dialect === 'sqlite'
+  // SQLite keeps a fraction in a column of any declared type.
+  const whole = isSqlite ? 'integer' : 'float8'
+  await db.query(`CREATE TABLE docs (id integer, tag text, amount float8, count ${whole}, flag boolean)`)
+  await db.query('CREATE TABLE tags (id text)')
+  await db.query(`INSERT INTO docs VALUES (1, NULL, 1.5, 1.5, TRUE), (2, NULL, 2.5, 2.5, TRUE), (3, NULL, 1, 1, TRUE),
+    (4, NULL, 2, 2, TRUE), (5, NULL, NULL, NULL, TRUE)`)
+  await db.query("INSERT INTO tags VALUES ('1.5'), ('1')")
+  const count = { type: isSqlite ? 'integer' : 'number' }
+  const columns = { tag: { type: 'text' }, amount: { type: 'number' }, count, flag: { type: 'boolean' } }
+  const repositories = { tags: { findById: () => null, findWhere: () => [] } }
+  const listed = async (rule, type = 'text') => {
+    const options = { columns, tables: { tags: { columns: { id: { type } } } } }
+    const [filter, negated] = await Promise.all(
+      [rule, { not: rule }].map((it) => filterOf(t, [it], undefined, { repositories })),
+    )
+    return [await select(db, filter, options), await select(db, negated, options)]
   }
-  t.equal((await listed({ load: 'tags', id: field('tag', { default: '1.5' }) })).length, 1)
-  for (const fallback of [1.5, 2.5]) {
-    const load = { load: 'tags', id: field('tag', { default: fallback }) }
-    t.strictSame([await listed(load), await listed({ not: load })], [[], []])
+  for (const name of ['amount', 'count']) {
+    t.strictSame(await listed({ load: 'tags', id: field(name) }), [[3], [4]], name)
+    t.strictSame(await listed({ some: 'tags', where: { id: field(name) }, byId: true }), [[3], [4]], name)
+    t.strictSame(
+      await listed({ some: 'tags', where: { id: field(name) } }),
+      [
+        [1, 3],
+        [2, 4, 5],
+      ],
+      'a key need be no id',
+    )
+  }
+  t.strictSame(await listed({ load: 'tags', id: field('tag', { default: '1.5' }) }), [[1, 2, 3, 4, 5], []])
+  for (const fallback of [1.5, 2.5, true]) {
+    t.strictSame(await listed({ load: 'tags', id: field('tag', { default: fallback }) }), [[], []])
   }
   await t.rejects(
-    listed({ load: 'tags', id: field('amount') }),
-    /'text' cannot come from a column of the type 'number'/,
+    listed({ load: 'tags', id: field('flag') }, 'boolean'),
+    /an id of the type 'boolean' cannot come from a column of the type 'boolean'/,
   )
 })

@@ -137,6 +137,7 @@ t.test('they read as English, and their secrets are masked', async (t) => {
   const rules = [
     { ...tree, rules: [{ anyOf: [group, { header: 'x-key', startsWith: 'secret' }] }] },
     { permission: 'project:delete', on: { org: key } },
+    { some: 'members', where: { id: key }, byId: true },
     { ip: key },
     { hours: { from: '09:00', to: '17:00', timeZone: key } },
     { now: '+1h', before: { now: true } },
@@ -154,6 +155,7 @@ t.test('they read as English, and their secrets are masked', async (t) => {
   for (const clause of [
     `there is a "members" record (as "org") whose "id" is ${shown}, following "parentId" to "id" any number of times, such that [its "isOpen" is true and (there is a "members" record whose "orgId" is the resource "org.id", such that [its "until" is after the time 7 days ago] or the header "x-key" starts with "***")]`,
     `the caller has the permission "project:delete" in the org named by ${shown}`,
+    `there is a "members" record, found by id, whose "id" is ${shown}`,
     `the caller's address is in ${shown}`,
     `the time is between 09:00 and 17:00 in the zone named by ${shown}`,
     'the time 1 hour from now is before the current time',
@@ -201,7 +203,7 @@ t.test('a filter keeps related records, with the values of the request filled in
   ])
   const [, sameOrg, last] = policies.loaded
   t.strictSame(await get('loaded'), [
-    { allOf: [{ some: 'users', where: { uid: loadOwner.id }, as: 'owner', rules: [sameOrg] }, last] },
+    { allOf: [{ some: 'users', where: { uid: loadOwner.id }, as: 'owner', byId: true, rules: [sameOrg] }, last] },
   ])
   t.strictSame(await get('unrelated'), [false])
   t.match((await get('checked')).message, 'a function may read anything of the record, in the rule that a custom check')

@@ -11,10 +11,9 @@ import { describeSelector, maskSelector } from '../comparison-text.js'
 import type { Comparison } from '../comparison.js'
 import type { Definitions, Evaluate, EvaluateBatch, EvaluationContext } from '../context.js'
 import { reduceRelation } from '../filter-relation.js'
-import { fieldReferenceOf, type FilterRule, type ListScope, type Reduce } from '../filter-rule.js'
+import { fieldReferenceOf, type ListScope, type Reduce } from '../filter-rule.js'
 import { ruleSchema, type LeafKind } from '../kind.js'
 import type { Operand } from '../operators.js'
-import { and } from '../partial-result.js'
 import { RecordSource, type Found } from '../records.js'
 import { countJudged } from '../related.js'
 import {
@@ -193,17 +192,10 @@ function partialForList(rule: LoadRule, list: ListScope): Reduce {
     ...comparison,
   }))
   const rules = [...conditions, ...list.later]
-  // A default that is no id leaves the load undecided, as no default does. `some` would look it up.
-  const { default: fallback, ...withoutDefault } = rule.id
-  const selector = readId(fallback) === undefined ? (withoutDefault as Selector) : rule.id
-  const id = fieldReferenceOf(parseSelector(selector), list)
-  if (id === undefined) return list.reduce([lookup, ...rules])
+  if (fieldReferenceOf(parseSelector(rule.id), list) === undefined) return list.reduce([lookup, ...rules])
   const idFieldOf = (_field: string, { repositories }: EvaluationContext): string =>
     repositories[rule.load]?.idField ?? 'id'
-  const reduce = reduceRelation({ some: rule.load, where: { id: selector }, as: name, rules }, list, idFieldOf)
-  // Unlike `some`, a load is undecided where the id is missing. A field equals itself only where it can be read.
-  const hasId: FilterRule = { ...id, equals: id }
-  return (context) => andThen(reduce(context), (result) => ({ ...result, denies: and(hasId, result.denies) }))
+  return reduceRelation({ some: rule.load, where: { id: rule.id }, byId: true, as: name, rules }, list, idFieldOf)
 }
 
 export const load: LeafKind<LoadRule> = {

@@ -120,6 +120,7 @@ export const some: LeafKind<RelationRule> = {
       as: Type.Optional(Name),
       rules: Type.Optional(ListOf(nested, 'a list of rules')),
       follow: Type.Optional({ ...MapOf(Name, "an object such as { id: 'parentId' }"), minProperties: 1 }),
+      byId: Type.Optional(Type.Literal(true)),
     }),
   check: checkKeys,
   inputs: (rule) => whereInputs(rule.where),
@@ -141,7 +142,7 @@ export const some: LeafKind<RelationRule> = {
     const conditions = [...describeWhere(judgingFieldsOf(rule)), ...(nested ? [nested] : [])]
     const judged =
       conditions.length === 0 ? '' : `, such that [${combinePhrases('allOf', conditions.map(phraseOf)).text}]`
-    return `there is a "${rule.some}" record${alias} ${describeWhere(keys, 'whose').join(' and ')}${reach}${judged}`
+    return `there is a "${rule.some}" record${alias}${rule.byId ? ', found by id,' : ''} ${describeWhere(keys, 'whose').join(' and ')}${reach}${judged}`
   },
   mask: (rule) => ({ ...rule, where: maskWhere(rule.where) }),
   partialForList: reduceRelation,

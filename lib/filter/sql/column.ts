@@ -44,6 +44,8 @@ export interface Column {
   time?(comparison: ColumnComparison): PartialResult<Fragment>
   /** The value as JavaScript spells it, or NULL if it cannot be read. */
   readonly spelling?: Fragment
+  /** For a type that can hold one: the value is a number that is not whole. */
+  readonly isFraction?: Predicate
   readonly text?: Reading
   readonly number?: Reading
   /** Epoch milliseconds, or NULL if the value is no date. */

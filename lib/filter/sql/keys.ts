@@ -1,7 +1,7 @@
 import { isList, toList } from '../../common/objects.js'
 import { and, or } from '../../engine/partial-result.js'
 import type { Literal } from '../../engine/selectors.js'
-import { areEqual, readScalar, UnknownValue } from '../../engine/values/scalars.js'
+import { areEqual, readId, readScalar, UnknownValue } from '../../engine/values/scalars.js'
 import type { Column, Reading } from './column.js'
 import { LONE_SURROGATE, UUID } from './equality.js'
 import { fails } from './field-comparison.js'
@@ -36,6 +36,12 @@ export interface KeyMatch {
   readonly isUsable: Predicate
 }
 
+/** What a key accepts. */
+export interface KeyForm {
+  readonly takesList: boolean
+  readonly byId?: boolean
+}
+
 const UNUSABLE: KeyMatch = { matches: false, mayMatch: false, isUsable: false }
 
 function keyColumnOf(key: Field, refusal: Refusal): Column {
@@ -44,12 +50,12 @@ function keyColumnOf(key: Field, refusal: Refusal): Column {
   return key.column(key.declared.type === 'uuid' ? 'key' : 'value')
 }
 
-export function matchLiteral(key: Field, given: unknown, takesList: boolean, refusal: Refusal): KeyMatch {
+export function matchLiteral(key: Field, given: unknown, { takesList, byId }: KeyForm, refusal: Refusal): KeyMatch {
   const { declared, translation } = key
   const column = keyColumnOf(key, refusal)
   if (isList(given) && !takesList) return UNUSABLE
-  const operands = toList(given).filter((value) =>
-    acceptsKey(declared, value, translation.options.dialect),
+  const operands = toList(given).filter(
+    (value) => acceptsKey(declared, value, translation.options.dialect) && (!byId || readId(value) !== undefined),
   ) as Literal[]
   const isUsable = operands.length === toList(given).length
   if (declared.type === 'uuid') {
@@ -73,11 +79,16 @@ export function keyOf(field: Field): Reading {
 }
 
 /** A key whose value is another record's field. */
-export function matchField(key: Field, source: Field, takesList: boolean, refusal: Refusal): KeyMatch {
+export function matchField(key: Field, source: Field, form: KeyForm, refusal: Refusal): KeyMatch {
   const { absent, fallback } = source
-  const { matches, mayMatch, isUsable } = matchPresent(key, source, takesList, refusal)
-  if (fallback === undefined) return { matches, mayMatch, isUsable: isUsable === true || or(absent, isUsable) }
-  const other = matchLiteral(key, fallback, takesList, refusal)
+  const { matches, mayMatch, isUsable } = matchPresent(key, source, form, refusal)
+  if (fallback === undefined) {
+    // An absent value refers to nothing, but it is no id.
+    if (form.byId)
+      return { matches, mayMatch, isUsable: isUsable === true ? sql`${source.name} IS NOT NULL` : isUsable }
+    return { matches, mayMatch, isUsable: isUsable === true || or(absent, isUsable) }
+  }
+  const other = matchLiteral(key, fallback, form, refusal)
   return {
     matches: or(matches, and(absent, other.matches)),
     mayMatch: or(mayMatch, and(absent, other.mayMatch)),
@@ -85,20 +96,26 @@ export function matchField(key: Field, source: Field, takesList: boolean, refusa
   }
 }
 
-function matchPresent(key: Field, source: Field, takesList: boolean, refusal: Refusal): KeyMatch {
+function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal): KeyMatch {
   const column = keyColumnOf(key, refusal)
   const [type, sourceType] = [key.declared.type, source.declared.type]
-  if (source.declared.list && !takesList) return UNUSABLE
-  // 1.5 is a key for `some` but no id for `load`, and a filter does not say which of the two it came from.
-  const isAmbiguous = sourceType === 'number' && type === 'text'
-  if (!column.key || isAmbiguous || (type !== sourceType && (sourceType === 'boolean' || sourceType === 'timestamp'))) {
-    throw refusal(`a key of the type '${type}' cannot come from a column of the type '${sourceType}'`)
+  if (source.declared.list && !form.takesList) return UNUSABLE
+  if (!column.key || sourceType === 'timestamp' || (sourceType === 'boolean' && (type !== sourceType || form.byId))) {
+    throw refusal(
+      `${form.byId ? 'an id' : 'a key'} of the type '${type}' cannot come from a column of the type '${sourceType}'`,
+    )
   }
+  const { dialect } = key.translation
   const { value, readable } = keyOf(key)
   const use = type === sourceType ? 'key' : 'value'
   const asKey = (from: Column): Reading => {
     if (type === sourceType) return from.key as Reading
-    const converted = (column as Required<Column>).keySpelt((from as Required<Column>).spelling)
+    const { spelling, isFraction = false } = from as Required<Column>
+    // A fraction is no id, and of all keys only a text can be spelt like one.
+    const isChecked = form.byId && type === 'text' && isFraction !== false
+    const converted = (column as Required<Column>).keySpelt(
+      isChecked ? sql`CASE WHEN ${fails(isFraction, dialect)} THEN ${spelling} END` : spelling,
+    )
     return { value: converted, readable: sql`${converted} IS NOT NULL` }
   }
   if (!source.declared.list) {
@@ -107,7 +124,6 @@ function matchPresent(key: Field, source: Field, takesList: boolean, refusal: Re
     const mayMatch = and(sql`${value} = ${own.value}`, type !== sourceType || own.readable)
     return { matches: and(mayMatch, readable), mayMatch, isUsable: own.readable }
   }
-  const { dialect } = key.translation
   const { from, element } = source.elements(use)
   const each = asKey(element)
   const mayMatch = dialect.isSelectedBy(value, select([each.value], from, each.readable))

@@ -89,7 +89,7 @@ class Join {
   private readonly walk?: Walk
 
   constructor(rule: RelationRule, outer: Scope) {
-    const [{ translation }, { follow }] = [outer, rule]
+    const [{ translation }, { follow, byId }] = [outer, rule]
     const refusal: Refusal = (cause) => untranslatable(`the rule { some: ${JSON.stringify(rule.some)} }`, cause)
     const table = (this.table = new TableAlias(translation, rule.some, refusal))
     this.dialect = translation.dialect
@@ -97,8 +97,8 @@ class Join {
       const [column, takesList] = [table.field(field, refusal), operator === 'in']
       const source = selector && outer.field(selector, refusal, true)
       const start = source
-        ? matchField(column, source, takesList, refusal)
-        : matchLiteral(column, literal, takesList, refusal)
+        ? matchField(column, source, { takesList, byId }, refusal)
+        : matchLiteral(column, literal, { takesList, byId }, refusal)
       return { field, column, source, literal, start, takesList }
     })
     if (follow === undefined) return
@@ -106,7 +106,7 @@ class Join {
     const steps = this.keys.map(({ field, takesList }): Step => {
       const [followed, nextKey] = [table.field(follow[field] as string, refusal), next.field(field, refusal)]
       const nextFollowed = next.field(follow[field] as string, refusal)
-      return { followed, nextKey, nextFollowed, match: matchField(nextKey, followed, takesList, refusal) }
+      return { followed, nextKey, nextFollowed, match: matchField(nextKey, followed, { takesList }, refusal) }
     })
     this.walk = { found: translation.newAlias(), next, steps }
   }

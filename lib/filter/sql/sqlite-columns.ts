@@ -117,6 +117,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   if (type === 'timestamp') return { ...any, ...dates }
   const scalar: Column = {
     spelling: spellingOf(name),
+    isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,
   }

@@ -73,7 +73,7 @@ export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]
   const matches = Object.entries(keys).map(([field, values]) => {
     const refusal: Refusal = (cause) => untranslatable(`a lookup by "${field}"`, cause)
     const key = new Scope(translation).field(parseSelector({ resource: ['row', field] }), refusal)
-    return matchLiteral(key, values, true, refusal).mayMatch
+    return matchLiteral(key, values, { takesList: true }, refusal).mayMatch
   })
   return piecesOf(and(...matches), translation)
 }

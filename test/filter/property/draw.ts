@@ -175,7 +175,7 @@ export class Drawer {
   private source(scope: Scope, { type }: SqlColumn, takesList: boolean): object {
     const { oneIn } = this.random
     if (oneIn(8)) return this.ofCaller()
-    const fits = oneIn(3) ? (oneIn(5) && type !== 'text' ? ofType('number') : isKey) : ofType(type)
+    const fits = oneIn(3) ? (oneIn(5) ? ofType('number') : isKey) : ofType(type)
     return this.field(scope, takesList || oneIn(12) ? fits : single(fits))
   }
 
@@ -238,6 +238,7 @@ export class Drawer {
     const name = as ?? table
     const inside = [...scope.filter((record) => record.name !== name), { name, table }]
     const rules = depth < 0 || oneIn(4) ? undefined : list(1, oneIn(4) ? 2 : 1, () => this.rule(inside, depth - 1))
-    return { some: table, where, ...(as && { as }), ...(rules && { rules }), ...(oneIn(3) && { follow }) }
+    const options = { ...(oneIn(3) && { follow }), ...(oneIn(6) && { byId: true }) }
+    return { some: table, where, ...(as && { as }), ...(rules && { rules }), ...options }
   }
 }

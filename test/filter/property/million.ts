@@ -33,7 +33,7 @@ await withTeardown(async (t) => {
   const total = () => Object.values(tallies).reduce((sum, tally) => sum + tally.cases, 0)
   for (let batch = seed; total() < cases; batch++) {
     for (const [index, db] of databases.entries()) {
-      const tables = { ...(await createTables(db, batch, 40)), things: things[index] }
+      const tables = { ...(await createTables(db, batch, { docs: 40, hasStrays: true })), things: things[index] }
       for (const [listed, policies, lookups] of [
         ['docs', 200, 14],
         ['things', 50, 3],

@@ -36,10 +36,10 @@ const SQL_TYPES = {
 type Field = [column: SqlColumn, values: unknown[]]
 
 /** The fields that every table has. */
-function fieldsIn(dialect: string): Record<string, Field> {
+function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
   const isSqlite = dialect === 'sqlite'
   return {
-    parent: [{ type: 'integer' }, NUMBERS],
+    parent: [{ type: 'integer' }, isSqlite && hasStrays ? [...NUMBERS, 1.5, 2.5] : NUMBERS],
     ref: [{ type: 'text' }, TEXTS],
     plain: [{ type: 'text', storage: 'plain' }, TEXTS],
     token: [{ type: 'uuid' }, UUIDS],
@@ -61,8 +61,15 @@ function fieldsIn(dialect: string): Record<string, Field> {
 
 const upTo = (count: number) => Array.from({ length: count }, (_, index) => index + 1)
 
-/** Creates the tables with drawn rows. `docs` is the one to list. Each has a primary key `id`, of several types. */
-export async function createTables(db, seed: number, docs = 24): Promise<Record<string, Table>> {
+/**
+ * Creates the tables with drawn rows. `docs` is the one to list. Each has a primary key `id`, of several types.
+ * With `hasStrays`, an integer column of SQLite also holds fractions, which not every ORM can read.
+ */
+export async function createTables(
+  db,
+  seed: number,
+  { docs = 24, hasStrays = false } = {},
+): Promise<Record<string, Table>> {
   const random = new Random(seed)
   const ids: Record<string, Field> = {
     docs: [{ type: 'integer' }, upTo(docs)],
@@ -72,7 +79,7 @@ export async function createTables(db, seed: number, docs = 24): Promise<Record<
     users: [{ type: 'uuid' }, [LOWER, MIXED.toUpperCase()]],
   }
   const isSqlite = db.dialect === 'sqlite'
-  const fields = Object.entries(fieldsIn(db.dialect))
+  const fields = Object.entries(fieldsIn(db.dialect, hasStrays))
   const valueOf = (values) => (random.oneIn(6) ? null : random.pick(values))
   const cellOf = ([{ list }, values]: Field) =>
     !list

@@ -167,8 +167,8 @@ const judgingOnly = judging.map((fields) => {
 const withId = (key: fc.Arbitrary<unknown>, rest: fc.Arbitrary<object>) => merged(shape({ id: key }), rest)
 const linked = pick(['links', 'strict'])
 
-/** A `some` without its `rules`. The repositories are in stage.ts. */
-const relation = weighted(
+// The repositories are in stage.ts.
+const lookup = weighted(
   [2, shape({ some: pick(REPOSITORIES), where: withId(idKey, judgingOnly) })],
   [2, shape({ some: pick([...REPOSITORIES, 'links', 'strict']), where: withId(idKey, judging), follow })],
   [1, shape({ some: pick(['flaky']), where: withId(singleKey, judging), follow })],
@@ -183,6 +183,9 @@ const relation = weighted(
     ),
   ],
 )
+
+/** A `some` without its `rules`. */
+const relation = merged(lookup, weighted([4, pick([{}])], [1, pick([{ byId: true }])]))
 
 const leaf = weighted(
   [1, shape({ authenticated: pick([true]) })],

@@ -16,14 +16,15 @@ interface Key {
   takesList: boolean
   value: unknown
   isFromRecord: boolean
+  byId: boolean
 }
 
 /** The values that a key stands for, with `undefined` for each that cannot be used. */
-function valuesOf({ field, takesList, value, isFromRecord }: Key, table: Table): Array<Scalar | undefined> {
-  if (isFromRecord && (value === null || value === '')) return []
+function valuesOf({ field, takesList, value, isFromRecord, byId }: Key, table: Table): Array<Scalar | undefined> {
+  if (isFromRecord && !byId && (value === null || value === '')) return []
   return (takesList && Array.isArray(value) ? value : [value]).map((element) => {
     const one = scalar(element)
-    if (one === undefined || (table.byIdOnly && idText(one) === undefined)) return undefined
+    if (one === undefined || ((byId || table.byIdOnly) && idText(one) === undefined)) return undefined
     return table.acceptsKey?.(field, one) === false ? undefined : one
   })
 }
@@ -42,13 +43,13 @@ function lookUp(keys: Key[], table: Table): [found: object[], isCertain: boolean
   return [found, isCertain && !table.isSloppy]
 }
 
-function keysOf({ where, follow }: any, world: World, resources: Resources): Key[] {
+function keysOf({ where, follow, byId = false }: any, world: World, resources: Resources): Key[] {
   return Object.entries(where).flatMap(([field, test]) => {
     const [[operator, written], ...others] = Object.entries(conditionOf(test))
     if (others.length > 0 || !['equals', 'in'].includes(operator) || (follow && !(field in follow))) return []
     const source = sourceOf(written)
     const value = source ? select(written, world, resources) : written
-    return { field, takesList: operator === 'in', value, isFromRecord: source === 'resource' }
+    return { field, takesList: operator === 'in', value, isFromRecord: source === 'resource', byId }
   })
 }
 
@@ -67,7 +68,12 @@ export function some(rule: any, world: World, resources: Resources, judge: (reco
       seen.add(record)
       outcomes.push(all([matches(record, Object.fromEntries(others), world, resources), judge(record)]))
       // Choice: a followed field may hold a list only if its key was written with `in`.
-      const next = (key: Key) => ({ ...key, value: valueAt(record, rule.follow[key.field]), isFromRecord: true })
+      const next = (key: Key) => ({
+        ...key,
+        value: valueAt(record, rule.follow[key.field]),
+        isFromRecord: true,
+        byId: false,
+      })
       if (rule.follow) visit(keys.map(next))
     }
   }

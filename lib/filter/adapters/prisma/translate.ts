@@ -10,6 +10,7 @@ import { and, combinePartial, isTooLarge, or, settled, TOO_LARGE } from '../../.
 import { keyFieldsOf, recordNameOf, type RelationRule } from '../../../engine/related.js'
 import type { Condition } from '../../../engine/rules/condition.js'
 import { parseSelector, type ParsedSelector } from '../../../engine/selectors.js'
+import { readId } from '../../../engine/values/scalars.js'
 import { kindOf } from '../../../engine/walk.js'
 import type { SqlOptions } from '../../sql/options.js'
 import { Column, negation, type Outcome, type Predicate } from './column.js'
@@ -135,9 +136,14 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
     if (key.sort === undefined || key.sort === 'date' || key.sort === 'decimal' || key.field.isList) {
       throw refusal(`the field "${field}" cannot be a key`)
     }
+    if (rule.byId && (key.sort === 'float' || key.sort === 'boolean')) {
+      throw refusal(`the field "${field}" cannot be an id`)
+    }
     if (clause.selector === undefined) {
-      const values = toList(clause.operand) as KeyValue[]
-      isUsable &&= values.every((value) => acceptsValue(key.field, value, database.dialect))
+      const given = toList(clause.operand) as KeyValue[]
+      const values = rule.byId ? given.filter((value) => readId(value) !== undefined) : given
+      isUsable &&=
+        values.length === given.length && values.every((value) => acceptsValue(key.field, value, database.dialect))
       matches.push(key.isOneOf(toInputs(key.field, values, database.dialect)))
     } else if (clause.selector.fallback !== undefined) throw refusal('a key of a relation cannot have a "default"')
     else joins.push([columnRead(clause.selector, outer, database, refusal), key])
@@ -152,8 +158,9 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   const parts = (rule.rules ?? []).map((inner) => translate(inner, scope, database))
   const { allows, denies } = combinePartial('allOf', parts)
   const hasNoKey = or(...joins.map(([source]) => source.isAbsent))
+  const isNone = noneAlong(path, and(...matches, negation(denies)), !rule.byId && hasNoKey)
   return {
     allows: and(someAlong(path, and(...matches, allows)), negation(hasNoKey)),
-    denies: isUsable && noneAlong(path, and(...matches, negation(denies)), hasNoKey),
+    denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone),
   }
 }
