@@ -85,8 +85,9 @@ export class Call implements Context {
         (result) => this.#end(result),
         (cause: unknown) => this.#resolve && this.#end(this.#host.fail(this.#what, cause)),
       )
-      // An async function that awaits nothing has ended by the next microtask, and needs no timer.
-      void NEXT_MICROTASK.then(() => this.#resolve && this.#startWaiting())
+      // A call that waits for no I/O, as with a cache or SQLite, ends among the microtasks and needs no timer.
+      // A tick that is queued by a microtask runs once they are all done.
+      void NEXT_MICROTASK.then(() => this.#resolve && process.nextTick(() => this.#resolve && this.#startWaiting()))
     })
   }
 

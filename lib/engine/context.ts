@@ -109,7 +109,11 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
 
   /** A copy with other resources. It shares the cache, and what it loads does not show in the original. */
   withResources(resources: Record<string, unknown> | undefined): this {
-    return Object.assign(Object.create(this) as this, { resources, ownCache: this.cache })
+    const { cache } = this
+    const copy = this.copy()
+    copy.resources = resources
+    copy.ownCache = cache
+    return copy
   }
 
   /** Drops what was worked out before the caller was known. */
@@ -119,7 +123,12 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
 
   /** A copy that fetches everything again. */
   withEmptyCache(): this {
-    return Object.assign(Object.create(this) as this, { ownCache: new RequestCache(), hasOwnCache: true })
+    return Object.assign(this.copy(), { ownCache: new RequestCache(), hasOwnCache: true })
+  }
+
+  /** Not `Object.create(this)`: each such object has a shape of its own, which slows all code that reads it. */
+  private copy(): this {
+    return Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this)
   }
 
   /** Calls user code or a remote service under the time-out. `what` names it, as in `the check "isOwner"`. */
@@ -129,7 +138,7 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
 
   /** Like `call`, for a result that is cached for the whole request. It must not depend on a record given to `can()`. */
   callShared<T>(what: string, invoke: (context: Context) => T | PromiseLike<T>): MaybePromise<T | EvaluationError> {
-    if (this.given === undefined) return this.call(what, invoke)
+    if (this.given === undefined || this.given.length === 0) return this.call(what, invoke)
     const resources = { ...this.resources }
     for (const name of this.given) {
       const get = (): never => {

@@ -76,9 +76,13 @@ export function reduceRelation(
   })
   const reduceRules = inner.reduce(rule.rules ?? [])
   return (context) => {
-    const reduced = keys.map(({ field, reduce }) => ({ field: nameOfKey(field, context), ...reduce(context) }))
-    const isComplete = !reduced.some(({ isIncomplete }) => isIncomplete)
-    const where = reduced.flatMap(({ field, operand }) => (operand === undefined ? [] : [[field, operand] as const]))
+    const where: [string, FilterRelation['where'][string]][] = []
+    let isComplete = true
+    for (const { field, reduce } of keys) {
+      const { operand, isIncomplete } = reduce(context)
+      if (operand !== undefined) where.push([nameOfKey(field, context), operand])
+      isComplete &&= !isIncomplete
+    }
     const relation: FilterRelation = { some: rule.some, where: Object.fromEntries(where), as: inner.alias }
     if (rule.byId) relation.byId = true
     // A key without a value finds nothing. That denies wherever the other keys can be used.

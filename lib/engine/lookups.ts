@@ -3,13 +3,11 @@ import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { entryIn, isList } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
 import type { EvaluationContext } from './context.js'
-import { RecordSource, type Found } from './records.js'
+import { bucketOf, FEW, matcherOf, signatureOf, spellingOf, type Lookup } from './lookup-keys.js'
+import { RecordSource } from './records.js'
 import { EvaluationError } from './result.js'
 import { readKey } from './values/paths.js'
-import { areEqual, readId, readScalar, UnknownValue, type Scalar } from './values/scalars.js'
-
-/** The values that each key field may have, in the order of the source's fields. */
-export type Lookup = readonly (readonly Scalar[])[]
+import { readId, readScalar, type Scalar } from './values/scalars.js'
 
 export interface Matches {
   readonly records: readonly object[]
@@ -20,8 +18,8 @@ export interface Matches {
 /** One lookup of a request. `pending` is set until the call that it is part of has ended. */
 export interface LookupEntry {
   readonly lookup: Lookup
-  matches?: Matches | EvaluationError
-  pending?: Promise<void> | undefined
+  matches: Matches | EvaluationError | undefined
+  pending: MaybePromise<void>
 }
 
 /** Finds one repository's records by the same key fields. Each lookup is made once in a request. */
@@ -48,133 +46,118 @@ export class LookupSource {
 
   /** The request's one entry for this lookup. */
   entryFor({ cache }: EvaluationContext, lookup: Lookup): LookupEntry {
-    const entries = entryIn(
-      (cache.lookups ??= new Map<string, Map<string, object>>()),
-      this.cacheKey,
-      () => new Map<string, object>(),
-    )
-    const signature = JSON.stringify(lookup.map((values) => values.map(spellingOf)))
-    return entryIn(entries, signature, () => ({ lookup })) as LookupEntry
+    const entries = entryIn((cache.lookups ??= newMap()), this.cacheKey, newMap<object>)
+    const signature = signatureOf(lookup)
+    let entry = entries.get(signature) as LookupEntry | undefined
+    if (entry === undefined) entries.set(signature, (entry = { lookup, matches: undefined, pending: undefined }))
+    return entry
   }
 
   /** Fills in the entries' matches, with one call for all that are new. */
-  async fill(context: EvaluationContext, entries: ReadonlySet<LookupEntry>): Promise<void> {
-    const fresh = [...entries].filter(({ matches, pending }) => !matches && !pending)
-    if (fresh.length > 0) {
-      const pending = this.fetch(context, fresh).then((all) => {
-        fresh.forEach((entry, index) => (entry.matches = all instanceof EvaluationError ? all : all[index]))
-      })
-      for (const entry of fresh) entry.pending = pending
+  fill(context: EvaluationContext, entries: Iterable<LookupEntry>): MaybePromise<unknown> {
+    const fresh: LookupEntry[] = []
+    const others: Promise<void>[] = []
+    for (const entry of entries) {
+      if (entry.matches !== undefined) continue
+      if (entry.pending instanceof Promise) others.push(entry.pending)
+      else fresh.push(entry)
     }
-    for (const entry of entries) if (entry.matches === undefined) await entry.pending
+    const pending = fresh.length > 0 ? this.fetch(context, fresh) : undefined
+    for (const entry of fresh) entry.pending = pending
+    return others.length === 0 ? pending : Promise.all([...new Set(others), Promise.resolve(pending)])
   }
 
-  private async fetch(
+  private fetch(context: EvaluationContext, entries: readonly LookupEntry[]): MaybePromise<void> {
+    const keys = keysOf(entries)
+    const keep = (answer: unknown): void => {
+      const all = answer instanceof EvaluationError ? answer : this.matchesIn(answer, context, keys, entries)
+      entries.forEach((entry, index) => (entry.matches = all instanceof EvaluationError ? all : all[index]))
+    }
+    if (context.cache.relatedRecords > LIMITS.relatedRecords) return keep([])
+    const repository = context.repositories[this.name] as Repository
+    // Without `findWhere`, the boot has checked that the id is the only key.
+    const ids = keys[0] as Id[]
+    if (repository.findWhere || ids.length > 1) return andThen(this.ask(repository, context, keys), keep)
+    return andThen(this.byId.one(context, ids[0] as Id), (it) => keep(it instanceof EvaluationError ? it : [it]))
+  }
+
+  private ask(repository: Repository, context: EvaluationContext, keys: Lookup): MaybePromise<unknown> {
+    if (repository.findWhere) {
+      const byField = Object.fromEntries(this.fields.map((field, index) => [field, [...(keys[index] as Scalar[])]]))
+      return context.callShared(this.title, (given) => repository.findWhere?.(byField, given))
+    }
+    const ids = keys[0] as Id[]
+    if (!repository.findByIds) return this.byId.each(context, ids)
+    return context.callShared(this.title, (given) => repository.findByIds?.([...ids], given))
+  }
+
+  private matchesIn(
+    records: unknown,
     context: EvaluationContext,
+    keys: Lookup,
     entries: readonly LookupEntry[],
-  ): Promise<Matches[] | EvaluationError> {
+  ): Matches[] | EvaluationError {
     const { cache } = context
-    const keys = this.fields.map((_field, index) =>
-      distinct(entries.flatMap(({ lookup }) => lookup[index] as Scalar[])),
-    )
     try {
-      const records = cache.relatedRecords > LIMITS.relatedRecords ? [] : await this.ask(context, keys)
-      if (records instanceof EvaluationError) return records
       if (!isList(records)) throw new TypeError('findWhere and findByIds must give a list of records')
       cache.relatedRecords += records.length
       if (cache.relatedRecords > LIMITS.relatedRecords) {
         throw new RangeError(`one request looked up more than the limit of ${LIMITS.relatedRecords} related records`)
       }
-      // A loader in the style of DataLoader leaves a null where a record is missing.
-      return this.distribute(
-        records.filter((record) => record != null),
-        keys,
-        entries,
-      )
+      return this.distribute(records, keys, entries)
     } catch (cause) {
       return context.fail(this.title, cause)
     }
   }
 
-  private ask(context: EvaluationContext, keys: readonly Scalar[][]): MaybePromise<unknown> {
-    const repository = context.repositories[this.name] as Repository
-    if (repository.findWhere) {
-      const byField = Object.fromEntries(this.fields.map((field, index) => [field, [...(keys[index] as Scalar[])]]))
-      return context.callShared(this.title, (given) => repository.findWhere?.(byField, given))
-    }
-    // The boot has checked that the id is the only key.
-    const ids = keys[0] as Id[]
-    if (ids.length === 1) return andThen(this.byId.one(context, ids[0] as Id), asList)
-    if (!repository.findByIds) return this.byId.each(context, ids)
-    return context.callShared(this.title, (given) => repository.findByIds?.([...ids], given))
-  }
-
   /** Gives each lookup the records that fit its own keys. */
-  private distribute(
-    records: readonly unknown[],
-    keys: readonly Scalar[][],
-    entries: readonly LookupEntry[],
-  ): Matches[] {
-    const wanted = keys.map(indexValues)
-    const rows = records.map((record) => ({
-      record,
-      values: this.fields.map((field) => readScalar(readKey(record, field))),
-    }))
-    const fitting = rows.filter(({ values }) =>
-      values.every((value, index) => isAmong(value, wanted[index] as ValueIndex)),
-    )
-    const hasStray = fitting.length < rows.length
-    if (entries.length === 1) return [{ records: fitting.map(({ record }) => record as object), hasStray }]
-
-    // Group the rows by the field with the most values, so that a lookup need not look at every row.
-    const sizes = keys.map((values) => values.length)
-    const widest = sizes.indexOf(Math.max(...sizes))
-    const groups = new Map<string, typeof fitting>()
-    for (const row of fitting) entryIn(groups, bucketOf(row.values[widest] as Scalar), () => []).push(row)
+  private distribute(records: readonly unknown[], keys: Lookup, entries: readonly LookupEntry[]): Matches[] {
+    const fits = matcherOf(keys)
+    const rows: Row[] = []
+    let hasStray = false
+    for (const record of records) {
+      // A loader in the style of DataLoader leaves a null where a record is missing.
+      if (record == null) continue
+      const values = this.fields.map((field) => readScalar(readKey(record, field)))
+      if (fits(values)) rows.push({ record, values: values as Scalar[] })
+      else hasStray = true
+    }
+    if (entries.length === 1) return [{ records: rows.map(recordOf), hasStray }]
+    const candidatesOf = rows.length <= FEW ? (): Row[] => rows : groupRows(rows, keys)
     return entries.map(({ lookup }) => {
-      const own = lookup.map(indexValues)
-      const candidates = [...(own[widest] as ValueIndex).keys()].flatMap((bucket) => groups.get(bucket) ?? [])
-      const found = candidates.filter(({ values }) =>
-        values.every((value, index) => isAmong(value, own[index] as ValueIndex)),
-      )
-      return { records: found.map(({ record }) => record as object), hasStray }
+      const fitsOwn = matcherOf(lookup)
+      const found = candidatesOf(lookup).filter(({ values }) => fitsOwn(values))
+      return { records: found.map(recordOf), hasStray }
     })
   }
 }
 
-function asList(found: Found): Found[] | EvaluationError {
-  return found instanceof EvaluationError ? found : [found]
+const newMap = <Value>(): Map<string, Value> => new Map()
+
+/** A record with the values of its key fields. */
+interface Row {
+  readonly record: object
+  readonly values: readonly Scalar[]
 }
 
-/** `5`, `'5'` and `5n` are one key. A boolean is a key of its own, since it equals both `1` and `'true'`. */
-function spellingOf(value: Scalar): string | boolean {
-  return typeof value === 'boolean' ? value : String(value)
+const recordOf = ({ record }: Row): object => record
+
+/** The values of all these lookups, for one call. */
+function keysOf(entries: readonly LookupEntry[]): Lookup {
+  return (entries[0] as LookupEntry).lookup.map((first, index) => {
+    if (entries.length === 1 && first.length === 1) return first
+    const distinct = new Map<string, Scalar>()
+    for (const { lookup } of entries)
+      for (const value of lookup[index] as Scalar[]) distinct.set(spellingOf(value), value)
+    return [...distinct.values()]
+  })
 }
 
-function distinct(values: readonly Scalar[]): Scalar[] {
-  return [...new Map(values.map((value) => [spellingOf(value), value])).values()]
+/** Groups the rows by the field with the most values, so that a lookup need not look at every row. */
+function groupRows(rows: readonly Row[], keys: Lookup): (lookup: Lookup) => Row[] {
+  const sizes = keys.map((values) => values.length)
+  const widest = sizes.indexOf(Math.max(...sizes))
+  const groups = new Map<string, Row[]>()
+  for (const row of rows) entryIn(groups, bucketOf(row.values[widest] as Scalar), () => []).push(row)
+  return (lookup) => [...new Set(lookup[widest]?.map(bucketOf))].flatMap((bucket) => groups.get(bucket) ?? [])
 }
-
-type ValueIndex = ReadonlyMap<string, readonly Scalar[]>
-
-/** The same for any two values that can be equal as keys. */
-function bucketOf(value: Scalar): string {
-  const text = String(value).toLowerCase()
-  return text === 'true' ? '1' : text === 'false' ? '0' : text
-}
-
-function indexValues(values: readonly Scalar[]): ValueIndex {
-  const index = new Map<string, Scalar[]>()
-  for (const value of values) entryIn(index, bucketOf(value), () => []).push(value)
-  return index
-}
-
-function isAmong(value: Scalar | UnknownValue, index: ValueIndex): boolean {
-  if (value instanceof UnknownValue) return false
-  // Values in one bucket differ at most in case, which does not matter for a UUID.
-  return (
-    index.get(bucketOf(value))?.some((key) => areEqual(value, key, false) === true || UUID.test(String(key))) === true
-  )
-}
-
-export const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i

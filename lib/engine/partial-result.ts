@@ -43,11 +43,13 @@ export function writeFormula<Atom extends object, Written>(
 ): Written {
   if (!(formula instanceof Junction)) return writeAtom(formula)
   const { connective } = formula
-  const flat = (part: Atom | Junction<Atom>): Written[] =>
-    part instanceof Junction && part.connective === connective
-      ? part.parts.flatMap(flat)
-      : [writeFormula(part, writeAtom, writeJunction)]
-  return writeJunction(connective, flat(formula))
+  const parts: Written[] = []
+  const add = (part: Atom | Junction<Atom>): void => {
+    if (part instanceof Junction && part.connective === connective) part.parts.forEach(add)
+    else parts.push(writeFormula(part, writeAtom, writeJunction))
+  }
+  add(formula)
+  return writeJunction(connective, parts)
 }
 
 /**

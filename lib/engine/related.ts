@@ -3,7 +3,8 @@ import { toList } from '../common/objects.js'
 import { NONE } from './caller.js'
 import { clausesOf, type Clause } from './comparison.js'
 import type { EvaluationContext } from './context.js'
-import { LookupSource, type Lookup, type LookupEntry, type Matches } from './lookups.js'
+import type { Lookup } from './lookup-keys.js'
+import { LookupSource, type LookupEntry, type Matches } from './lookups.js'
 import { EvaluationError, type RuleBase } from './result.js'
 import { compileSelector } from './selectors.js'
 import { readField } from './values/paths.js'
@@ -57,7 +58,11 @@ export interface KeyValues {
 /** A record's field that is `null` or `''` refers to nothing. Any other missing value is unknown. */
 function readKeyValues(value: unknown, { operator }: Clause, isRecordField: boolean): KeyValues {
   if (isRecordField && (value === null || value === '')) return { values: [], isIncomplete: false }
-  const all = Array.from(operator === 'in' ? toList(value) : [value], readScalar)
+  if (operator !== 'in') {
+    const one = readScalar(value)
+    return one instanceof UnknownValue ? { values: [], isIncomplete: true } : { values: [one], isIncomplete: false }
+  }
+  const all = Array.from(toList(value), readScalar)
   const values = all.filter((element): element is Scalar => !(element instanceof UnknownValue))
   return { values, isIncomplete: values.length < all.length }
 }
@@ -113,11 +118,12 @@ export class RelatedFinder {
       return search
     })
     for (let step = 0; ; step++) {
-      const active = searches.filter(({ next }) => next.length > 0)
-      if (active.length === 0) return searches
+      const entries = new Set<LookupEntry>()
+      for (const { next } of searches) for (const entry of next) entries.add(entry)
+      if (entries.size === 0) return searches
       if (step > LIMITS.followSteps) throw new RangeError(`"follow" went past the limit of ${LIMITS.followSteps} steps`)
-      await this.source.fill(first, new Set(active.flatMap(({ next }) => next)))
-      for (const search of active) this.collect(search, first, judged)
+      await this.source.fill(first, entries)
+      for (const search of searches) this.collect(search, first, judged)
     }
   }
 
@@ -171,11 +177,12 @@ export class RelatedFinder {
 
 /** One lookup for each value of a list, so that lists which overlap share them. Several lists stay one lookup. */
 function splitByValue(lookup: Lookup): Lookup[] {
-  const lists = lookup.filter((values) => values.length > 1)
-  const [list] = lists
-  if (list === undefined || lists.length > 1) return [lookup]
-  return list.map((value) => lookup.with(lookup.indexOf(list), [value]))
+  const at = lookup.findIndex(hasSeveral)
+  if (at === -1 || at !== lookup.findLastIndex(hasSeveral)) return [lookup]
+  return (lookup[at] as Scalar[]).map((value) => lookup.with(at, [value]))
 }
+
+const hasSeveral = (values: readonly Scalar[]): boolean => values.length > 1
 
 /** Throws past the limit on the work of one outermost `some`. */
 export function countJudged(judged: { count: number }, more: number): void {

@@ -8,7 +8,7 @@ import { nearest, unknownName } from '../common/suggest.js'
 import { checkRepository } from '../config/repository-checks.js'
 import type { Setup } from '../config/setup.js'
 import { compileRules } from '../engine/compile.js'
-import type { Definitions, Evaluate } from '../engine/context.js'
+import type { Definitions, Evaluate, RepositoryMap } from '../engine/context.js'
 import type { RepositoryUse } from '../engine/kind.js'
 import { EvaluationError, unavailable, type DeniedResult } from '../engine/result.js'
 import type { LoadRule } from '../engine/rules/load.js'
@@ -52,6 +52,8 @@ interface CompiledPolicy extends ResourceUse {
   /** The records that the policy is about: those it reads, and those it loads by an id from the request. */
   readonly subjects: readonly string[]
   readonly lookups: readonly RepositoryUse[]
+  /** The repositories that have been found to offer those lookups. */
+  readonly servedBy: WeakSet<RepositoryMap>
   /** By the name of the listed record. */
   readonly filters: Map<string, MakeFilter>
 }
@@ -120,7 +122,8 @@ function compilePolicy(name: string, definitions: Definitions): CompiledPolicy {
     ({ rule, kind }) => kind.lookup?.(rule, definitions.memberships) ?? [],
   )
   const subjects = [...new Set([...use.needs.keys(), ...requestedRecordsIn(rules, policies)])]
-  return { ...use, name, subjects, lookups, evaluate: compileRules(rules, definitions), filters: new Map() }
+  const evaluate = compileRules(rules, definitions)
+  return { ...use, name, subjects, lookups, evaluate, servedBy: new WeakSet(), filters: new Map() }
 }
 
 /** Checks every branch of the policy, so that misuse shows for every caller and not only for some. */
@@ -130,16 +133,9 @@ function stateFor(
   state: RequestState,
 ): RequestState {
   const given = Object.keys(records)
-  const issues = new Set<string>()
-  const path = new ConfigPath(issues, `policy "${policy.name}"`)
-  for (const use of policy.lookups) checkRepository(state.repositories, use, path, state.setup)
-  for (const { name } of policy.bindings) {
-    if (given.includes(name)) {
-      path.report(`loads "${name}" itself, so it would not judge the record that is asked about; move the load out`)
-    }
+  if (!policy.servedBy.has(state.repositories) || policy.bindings.some(({ name }) => given.includes(name))) {
+    checkUse(policy, given, state)
   }
-  if (issues.size > 0) throw configError(issues)
-
   const resources = { ...state.resources, ...records }
   for (const name of policy.needs.keys()) {
     if (Object.hasOwn(resources, name) && resources[name] != null) continue
@@ -148,7 +144,22 @@ function stateFor(
     throw denialOf(unavailable(undefined, new EvaluationError(message)))
   }
   assertAboutGiven(policy, given)
-  return Object.assign(state.withResources(resources), { given })
+  const copy = state.withResources(resources)
+  copy.given = given
+  return copy
+}
+
+function checkUse(policy: CompiledPolicy, given: readonly string[], { repositories, setup }: RequestState): void {
+  const issues = new Set<string>()
+  const path = new ConfigPath(issues, `policy "${policy.name}"`)
+  for (const use of policy.lookups) checkRepository(repositories, use, path, setup)
+  for (const { name } of policy.bindings) {
+    if (given.includes(name)) {
+      path.report(`loads "${name}" itself, so it would not judge the record that is asked about; move the load out`)
+    }
+  }
+  if (issues.size > 0) throw configError(issues)
+  policy.servedBy.add(repositories)
 }
 
 /** A record given under a wrong name would be ignored, and the answer would be about another record. */
@@ -160,16 +171,15 @@ function assertAboutGiven({ name: policy, subjects, needs, readsAny }: CompiledP
   throw misuse(`The policy "${policy}" reads no record "${given.join('" or "')}"; ${advice}`)
 }
 
-async function ask<Answer>(
+function ask<Answer>(
   policy: CompiledPolicy,
   records: Readonly<Record<string, unknown>>,
   request: RequestState,
   question: (state: RequestState) => MaybePromise<Answer>,
-): Promise<Answer | DeniedResult> {
-  const { isLongLived } = request
-  const state = stateFor(policy, records, isLongLived ? request.withEmptyCache() : request)
-  const reloaded = !isLongLived || (await reloadFor(policy, state))
-  return reloaded === true ? question(state) : reloaded
+): MaybePromise<Answer | DeniedResult> {
+  if (!request.isLongLived) return question(stateFor(policy, records, request))
+  const state = stateFor(policy, records, request.withEmptyCache())
+  return reloadFor(policy, state).then((reloaded) => (reloaded === true ? question(state) : reloaded))
 }
 
 /** On a long-lived connection the route's records may be stale, so load again those that the policy reads. */

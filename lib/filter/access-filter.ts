@@ -1,6 +1,6 @@
 import { codedError } from '../common/errors.js'
 import { LIMITS } from '../common/limits.js'
-import { andThen } from '../common/maybe-promise.js'
+import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { withInputs } from '../engine/combine.js'
 import { compileRule } from '../engine/compile.js'
 import type { Definitions, EvaluationContext } from '../engine/context.js'
@@ -9,7 +9,7 @@ import { sizeOfFilter, toFilterRule } from '../engine/filter-relation.js'
 import { instantOf, type FilterRule, type ListScope, type Reduce } from '../engine/filter-rule.js'
 import type { Leaf, RuleKind } from '../engine/kind.js'
 import { compilePartial, type Knowledge } from '../engine/partial-evaluator.js'
-import { settledBy, TOO_LARGE } from '../engine/partial-result.js'
+import { settledBy, TOO_LARGE, type PartialResult } from '../engine/partial-result.js'
 import type { DeniedResult, RuleBase } from '../engine/result.js'
 import type { PolicyRule } from '../engine/rule.js'
 import { allOfRules, kindOf } from '../engine/walk.js'
@@ -27,7 +27,7 @@ import { resourceUseOf, type ResourceUse } from './resource-use.js'
 export type AccessFilter = boolean | FilterRule
 
 /** Gives the filter, the failed call that keeps it from being known, or the error that says that it is too large. */
-export type MakeFilter = (context: EvaluationContext) => Promise<{ filter: AccessFilter } | DeniedResult | Error>
+export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: AccessFilter } | DeniedResult | Error>
 
 /** The filters that were made from a checked policy, and whether each has a part that JSON does not show exactly. */
 const trusted = new WeakMap<object, boolean>()
@@ -48,8 +48,7 @@ export function compileFilter(policy: string, record: string, definitions: Defin
     codedError('AUTH_CONFIG_INVALID', `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`)
   const knowledge = new ListKnowledge(new Map([[record, record]]), definitions, cannotFilter)
   const reduce = compilePartial({ policy } as PolicyRule, definitions.policies, knowledge)
-  return async (context) => {
-    const { allows, error } = await reduce(context)
+  const conclude = ({ allows, error }: PartialResult<FilterRule>): ReturnType<MakeFilter> => {
     if (error !== undefined) return error
     if (typeof allows === 'boolean') return { filter: allows }
     const filter = toFilterRule(allows)
@@ -57,6 +56,7 @@ export function compileFilter(policy: string, record: string, definitions: Defin
     trusted.set(filter, freezeDeeply(filter, new Set()))
     return { filter }
   }
+  return (context) => andThen(reduce(context), conclude)
 }
 
 /**

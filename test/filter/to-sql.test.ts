@@ -173,7 +173,7 @@ t.test('the SQL that is kept is bounded', async (t) => {
   const [cache, filter] = [new TranslationCache(), await request.accessFilter('p', 'row')]
   const translations = (options, pieces = ['sql']) => {
     let count = 0
-    for (let time = 0; time < 2; time++) cache.piecesOf(filter, options, () => (count++, pieces))
+    for (let time = 0; time < 2; time++) cache.sqlOf(filter, options, () => (count++, pieces))
     return count
   }
   t.equal(translations('first'), 1)

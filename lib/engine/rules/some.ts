@@ -62,7 +62,7 @@ export function compileSome(
     // For each context and record: its result, or the index of the candidate that the rules still have to judge.
     const slots = searches.map(({ records }, index) => {
       const context = contexts[index] as EvaluationContext
-      return Array.from(records ?? [], (record): Result | number => {
+      return [...(records ?? [])].map((record): Result | number => {
         const truth = matches(context, record)
         if (truth === true)
           return judge === undefined || candidates.push(new RecordContext(context, name, record, judged)) - 1
@@ -83,6 +83,12 @@ function flip(compare: Compare): (context: EvaluationContext, record: object) =>
   return (context, record) => compare(record, context)
 }
 
+const GRAVITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
+
+function worseOf(earlier: DeniedResult | undefined, later: DeniedResult): DeniedResult {
+  return earlier === undefined || GRAVITY[later.kind] > GRAVITY[earlier.kind] ? later : earlier
+}
+
 /** Combines the results of one context's records. `why` tells the log which lookup came to nothing. */
 function compileConclusion(rule: RelationRule, lacking: DeniedResult): (results: Result[], search: Search) => Result {
   const lookup = `the lookup in "${rule.some}" by ${keyFieldsOf(rule)
@@ -97,9 +103,7 @@ function compileConclusion(rule: RelationRule, lacking: DeniedResult): (results:
     if (results.includes(true)) return true
     if (gap instanceof EvaluationError) return unavailable(lacking.rule, gap)
     const failed = results as DeniedResult[]
-    const worst = ['error', 'unauthenticated', 'undecided', 'denied'].flatMap(
-      (kind) => failed.find((it) => it.kind === kind) ?? [],
-    )[0]
+    const worst = failed.reduce<DeniedResult | undefined>(worseOf, undefined)
     if (worst?.kind === 'error' || worst?.kind === 'unauthenticated') return worst
     if (gap !== undefined) return gaps[gap]
     if (worst === undefined) return none

@@ -124,7 +124,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)
     const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
-    return toExpression(translations.piecesOf(filter, [repository, table], translate))
+    return toExpression(translations.sqlOf(filter, [repository, table], translate))
   }
   return { repositories, where } as KyselyStore<Database, Tables>
 }

@@ -75,7 +75,9 @@ export function bare(predicate: Predicate): Predicate {
   const { connective, size } = predicate
   const flat = (part: Predicate): Predicate[] =>
     part instanceof Junction && part.connective === connective ? part.parts.flatMap(flat) : [part]
-  return size > MAX_PARTS ? predicate : separated(flat(predicate), connective === 'allOf' ? ' AND ' : ' OR ')
+  return size > MAX_PARTS
+    ? predicate
+    : separated([...new Set(flat(predicate))], connective === 'allOf' ? ' AND ' : ' OR ')
 }
 
 export function select(values: readonly Fragment[], from: Fragment, where: Predicate): Fragment {

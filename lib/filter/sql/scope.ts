@@ -1,5 +1,5 @@
 import { codedError } from '../../common/errors.js'
-import { toList } from '../../common/objects.js'
+import { entryIn, toList } from '../../common/objects.js'
 import { unknownName } from '../../common/suggest.js'
 import type { ParsedSelector } from '../../engine/selectors.js'
 import type { Column, ColumnUse, Dialect, ListColumn, TypeCheck } from './column.js'
@@ -100,6 +100,7 @@ export class TableAlias {
   readonly from: Fragment
   private readonly names: readonly string[]
   private readonly columns: SqlOptions['columns']
+  private readonly fields = new Map<string, Field>()
 
   constructor(
     private readonly translation: Translation,
@@ -118,7 +119,13 @@ export class TableAlias {
     this.from = sql`${qualified(this.names, 'table')} AS ${this.alias}`
   }
 
+  /** One object for each field, so that a test of it which two conditions need is written once. */
   field(field: string, refusal: Refusal, fallback?: unknown): Field {
+    if (fallback !== undefined) return this.newField(field, refusal, fallback)
+    return entryIn(this.fields, field, () => this.newField(field, refusal))
+  }
+
+  private newField(field: string, refusal: Refusal, fallback?: unknown): Field {
     const { translation, repository, alias } = this
     const declared = declarationOf(field, this.columns, `tables.${repository}.columns`, refusal)
     const names = toList(declared.name ?? field)

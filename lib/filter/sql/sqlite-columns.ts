@@ -13,6 +13,9 @@ import { splitByStoredTime, storedTime } from './sqlite-dates.js'
 /** GLOB ends a text at NUL, and takes these three characters for one. */
 const BEYOND_GLOB = /[\0\ufffd-\uffff]/
 
+/** No column converts a text with such a letter to a number, so it can equal only a text. */
+const NO_NUMBER = /^[^\0]*?[a-df-z]/i
+
 /** The plus sign lets the column convert the values, as it does those of a short list. */
 const isInJson = (expression: Fragment, json: string): Fragment =>
   sql`${expression} IN (SELECT +value FROM json_each(${json}))`
@@ -57,7 +60,9 @@ function equality(name: Fragment, comparison: Equality, { type, storage, list }:
   const isText = sql`typeof(${name}) = 'text'`
   const bytes = sql`${name} COLLATE BINARY`
   const speltAsText: MatchTexts = (texts, ignoreCase) =>
-    and(ignoreCase ? lowersTo(bytes, texts, globs(name, comparison), comparison) : isAmong(bytes, texts), isText)
+    ignoreCase
+      ? and(lowersTo(bytes, texts, globs(name, comparison), comparison), isText)
+      : and(isAmong(bytes, texts), texts.every((text) => NO_NUMBER.test(text)) || isText)
   const matchTexts: MatchTexts = (texts, ignoreCase) => or(speltAsNumber(name, texts), speltAsText(texts, ignoreCase))
   // A numeric column never stores a number as text, and a text column stores no numbers, so one test is enough.
   // The index serves only a comparison in the column's own collation, so that is added to the exact one.

@@ -23,7 +23,10 @@ import { TranslationCache } from './translation-cache.js'
 
 const DIALECTS = { postgres, sqlite }
 
-const translations = new TranslationCache()
+/** `length` is the number of pieces that it was written from. */
+type Written = SqlCondition & { readonly length: number }
+
+const translations = new TranslationCache<Written>()
 
 const NO_POLICIES: PolicyMap = new Map()
 const NO_NAMES = { role: undefined, scheme: new Set<string>(), attribute: new Set<string>() }
@@ -42,17 +45,21 @@ const NO_NAMES = { role: undefined, scheme: new Set<string>(), attribute: new Se
 export function toSql(filter: AccessFilter, options: SqlOptions): SqlCondition {
   checkArguments(filter, options)
   // The options are the user's objects and may have changed, so their content is part of the key.
-  const pieces = translations.piecesOf(filter, options, () => translateFilter(filter, options))
+  const { text, values } = translations.sqlOf(filter, options, () => write(translateFilter(filter, options), options))
+  // The app may add its own parameters to the list.
+  return { text, values: [...values] }
+}
+
+function write(pieces: readonly SqlPiece[], options: SqlOptions): Written {
   const dialect = DIALECTS[options.dialect]
   const [{ quote }, { firstParameter = 1 }] = [dialect, options]
   const values: Value[] = []
-  let text = ''
-  for (const piece of pieces) {
-    if (typeof piece === 'string') text += piece
-    else if (piece instanceof Identifier) text += quote + piece.name.replaceAll(quote, quote + quote) + quote
-    else text += dialect.placeholder(firstParameter - 1 + values.push(piece.value))
-  }
-  return { text, values }
+  const texts = pieces.map((piece) => {
+    if (typeof piece === 'string') return piece
+    if (piece instanceof Identifier) return quote + piece.name.replaceAll(quote, quote + quote) + quote
+    return dialect.placeholder(firstParameter - 1 + values.push(piece.value))
+  })
+  return { text: texts.join(''), values, length: pieces.length }
 }
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */

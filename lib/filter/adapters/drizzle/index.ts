@@ -118,7 +118,7 @@ export function fromDrizzle<Tables extends object>(
   function where(filter: AccessFilter, repository: string, alias?: Table): SQL {
     const { columns } = tableNamed(sqlTables, repository)
     const options = { dialect, columns, table: repository, tables: sqlTables }
-    const pieces = translations.piecesOf(filter, repository, () => toSqlPieces(filter, options))
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
     return toDrizzleSql(pieces, alias ?? tableNamed(sources, repository).table)
   }
   return { repositories, where } as unknown as DrizzleStore<Tables>

@@ -1,0 +1,60 @@
+import { entryIn } from '../common/objects.js'
+import { areEqual, UnknownValue, type Scalar } from './values/scalars.js'
+
+// When two values are the same key, and when a record's value fits a key.
+
+/** The values that each key field may have, in the order of the fields. */
+export type Lookup = readonly (readonly Scalar[])[]
+
+/** Up to this many values, looking at each is faster than making an index. */
+export const FEW = 8
+
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
+
+/** `5`, `'5'` and `5n` are one key. A boolean is a key of its own, since it equals both `1` and `'true'`. */
+export function spellingOf(value: Scalar): string {
+  if (typeof value === 'boolean') return String(value)
+  const text = String(value)
+  // With the length in front, no two lists of spellings join to the same text.
+  return `${text.length}:${text}`
+}
+
+/** Equal for two lookups exactly when they have the same keys. */
+export function signatureOf(lookup: Lookup): string {
+  let signature = ''
+  for (const values of lookup) {
+    for (const value of values) signature += spellingOf(value)
+    signature += ';'
+  }
+  return signature
+}
+
+/** The same for any two values that can be equal as keys. */
+export function bucketOf(value: Scalar): string {
+  const text = String(value).toLowerCase()
+  return text === 'true' ? '1' : text === 'false' ? '0' : text
+}
+
+function fitsKey(value: Scalar, key: Scalar): boolean {
+  if (value === key) return true
+  // Values in one bucket differ at most in case, which does not matter for a UUID.
+  return bucketOf(value) === bucketOf(key) && (areEqual(value, key, false) === true || UUID.test(String(key)))
+}
+
+/** Gives a function that finds the keys which a value may fit. */
+function indexOf(keys: readonly Scalar[]): (value: Scalar) => readonly Scalar[] {
+  if (keys.length <= FEW) return () => keys
+  const index = new Map<string, Scalar[]>()
+  for (const key of keys) entryIn(index, bucketOf(key), () => []).push(key)
+  return (value) => index.get(bucketOf(value)) ?? []
+}
+
+/** Gives a test of whether each value of a record is among the lookup's for that field. */
+export function matcherOf(lookup: Lookup): (values: readonly (Scalar | UnknownValue)[]) => boolean {
+  const indexes = lookup.map(indexOf)
+  return (values) =>
+    indexes.every((keysFor, field) => {
+      const value = values[field] as Scalar | UnknownValue
+      return !(value instanceof UnknownValue) && keysFor(value).some((key) => fitsKey(value, key))
+    })
+}
