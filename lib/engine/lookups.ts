@@ -38,10 +38,12 @@ export class LookupSource {
   }
 
   /** Whether the field can hold this value as it is spelt. Only the repository can tell. */
-  accepts({ repositories }: EvaluationContext, field: string, value: Scalar): boolean {
-    const repository = repositories[this.name] as Repository
+  accepts(context: EvaluationContext, field: string, value: Scalar): boolean {
+    const repository = context.repositories[this.name] as Repository
     if (repository.acceptsKey) return repository.acceptsKey(field, value) === true
-    return repository.findWhere !== undefined || readId(value) !== undefined
+    if (repository.findWhere !== undefined) return true
+    const id = readId(value)
+    return id !== undefined && this.byId.accepts(context, id)
   }
 
   /** The request's one entry for this lookup. */

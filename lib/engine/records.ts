@@ -21,7 +21,8 @@ export class RecordSource {
   /** Whether the id's column can hold it as it is spelt. Only the repository can tell. */
   accepts(context: EvaluationContext, id: Id): boolean {
     const repository = this.repositoryOf(context)
-    return repository.acceptsKey === undefined || repository.acceptsKey(repository.idField ?? 'id', id) === true
+    if (repository.acceptsKey !== undefined) return repository.acceptsKey(repository.idField ?? 'id', id) === true
+    return !isMongooseModel(repository) || canCast(repository, id)
   }
 
   one(context: EvaluationContext, id: Id): MaybePromise<Found> {
@@ -65,6 +66,7 @@ export class RecordSource {
   private fetchOne(context: EvaluationContext, id: Id): MaybePromise<Found> {
     const result = context.callShared<unknown>(this.title, (given) => {
       const repository = this.repositoryOf(context)
+      // Mongoose would take the context for a projection.
       return isMongooseModel(repository) ? findInModel(repository, id) : repository.findById(id, given)
     })
     return andThen(result, (record) => this.asRecord(context, record))
@@ -165,19 +167,23 @@ function looseSpelling(id: string): string {
 }
 
 interface MongooseModel {
-  findById(id: Id): PromiseLike<object | null>
+  findById(id: Id): PromiseLike<object | null> & { cast(): unknown }
 }
 
 function isMongooseModel(repository: object): repository is MongooseModel {
   return typeof repository === 'function' && 'modelName' in repository && 'schema' in repository
 }
 
-/** Mongoose would take the context for a projection, and it throws for an id that cannot exist. */
 async function findInModel(model: MongooseModel, id: Id): Promise<object | null> {
+  return model.findById(id)
+}
+
+/** Casting the query does not run it. An id that cannot be cast must not count as a missing record, which `not` allows. */
+function canCast(model: MongooseModel, id: Id): boolean {
   try {
-    return await model.findById(id)
-  } catch (error) {
-    if (isRecord(error) && error.name === 'CastError' && error.path === '_id') return null
-    throw error
+    model.findById(id).cast()
+    return true
+  } catch {
+    return false
   }
 }

@@ -3,6 +3,7 @@ import pg from 'pg'
 import t from 'tap'
 import { authzen } from '../../lib/index.js'
 import { access, ask, bearer, guardedApp, ok, verdictOf } from '../support/app.js'
+import * as mongod from '../support/mongod.js'
 
 const NOT_FOUND = '404 AUTH_RESOURCE_NOT_FOUND'
 const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'
@@ -63,11 +64,69 @@ t.test('a Mongoose model is a repository', async (t) => {
   }
   const app = await guardedApp(t, { repositories: { posts } })
   app.get('/:id', access([{ load: 'posts', id: { params: 'id' }, where: { ownerId: { principal: 'id' } } }]), ok)
+  app.get('/not/:id', access([{ not: { load: 'posts', id: { params: 'id' } } }]), ok)
   const get = async (id, sub = 'u1') => verdictOf(await app.inject({ url: `/${id}`, headers: bearer(app, { sub }) }))
   t.equal(await get(id), '200')
   t.equal(await get(id, 'u2'), NOT_FOUND)
   t.equal(await get('abc'), NOT_FOUND)
+  t.equal(await get('not/abc'), NOT_FOUND)
   t.equal(await get(broken), '503 AUTH_UNAVAILABLE')
+})
+
+t.test('so it is on a MongoDB server', { skip: mongod.skip }, async (t) => {
+  const server = await mongod.startMongod(t)
+  const connection = await mongoose.createConnection(server.url, { serverSelectionTimeoutMS: 1000 }).asPromise()
+  t.teardown(() => connection.destroy(true))
+  const posts = connection.model(
+    'Post',
+    new mongoose.Schema({ ownerId: mongoose.Schema.Types.ObjectId, title: String }),
+  )
+  const [ann, bob, missing] = Array.from({ length: 3 }, () => new mongoose.Types.ObjectId().toString())
+  const created = await posts.create([{ ownerId: ann, title: 'First' }, { ownerId: ann }, { ownerId: bob }, {}])
+  const [first, second, ofBob, ofNoOne] = created.map(({ id }) => id)
+
+  const where = { ownerId: { principal: 'id' } }
+  const rules = {
+    id: { load: 'posts', id: { body: 'value' }, where },
+    ids: { load: 'posts', ids: { body: 'value' }, where },
+    some: { some: 'posts', where: { id: { body: 'value' } } },
+  }
+  const app = await guardedApp(t, { repositories: { posts } })
+  for (const [name, rule] of Object.entries(rules)) {
+    app.post(`/${name}`, access([rule]), async ({ resources }) => resources)
+    app.post(`/not/${name}`, access([{ not: rule }]), ok)
+  }
+  const post = (url, value) => app.inject({ method: 'POST', url, body: { value }, headers: bearer(app, { sub: ann }) })
+
+  t.hasStrict((await post('/id', first)).json().posts, { _id: first, ownerId: ann, title: 'First' })
+  t.hasStrict((await post('/ids', [second, first])).json().posts, [{ _id: second }, { _id: first }])
+
+  // The statuses of the rule, and of the rule under `not`.
+  const [holds, fails, undecided] = ['200 403', '404 200', '404 404']
+  for (const [name, value, expected, title] of [
+    ['id', first, holds, "the caller's record"],
+    ['id', first.toUpperCase(), holds, 'an id in upper case'],
+    ['id', ofBob, fails, "another's record"],
+    ['id', missing, fails, 'a missing record'],
+    ['id', ofNoOne, undecided, 'a record without an owner'],
+    ['id', 'abc', undecided, 'a malformed id'],
+    ['id', `${first} `, undecided, 'an id with a space'],
+    ['id', 7, undecided, 'a number'],
+    ['id', { $ne: null }, '400 400', 'a query operator'],
+    ['ids', [first, second, first], holds, "the caller's records"],
+    ['ids', [first, ofBob], fails, "one is another's"],
+    ['ids', [first, missing], fails, 'one is missing'],
+    ['ids', [first, 'abc'], undecided, 'one is malformed'],
+    ['some', first, holds, "the caller's record"],
+    ['some', missing, '403 200', 'a missing record'],
+    ['some', 'abc', '403 403', 'a malformed id'],
+  ]) {
+    const responses = [await post(`/${name}`, value), await post(`/not/${name}`, value)]
+    t.equal(responses.map(({ statusCode }) => statusCode).join(' '), expected, `${name}: ${title}`)
+  }
+
+  await server.stop()
+  for (const url of ['/id', '/not/id']) t.equal(verdictOf(await post(url, first)), '503 AUTH_UNAVAILABLE', url)
 })
 
 t.test("a bad id in the app's own data is not the client's fault, and is undecided", async (t) => {
