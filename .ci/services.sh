@@ -33,6 +33,15 @@ install_node_24() {
   micromamba create --yes --quiet --prefix "$tools/node24" --channel conda-forge nodejs=24
 }
 
+# MONGOD_BIN names a mongod that is already there. Otherwise conda-forge's build is installed, as Debian has none.
+install_mongodb() {
+  [[ -z ${MONGOD_BIN:-} ]] || return 0
+  export MONGOD_BIN=$tools/mongodb/bin/mongod
+  [[ ! -x $MONGOD_BIN ]] || return 0
+  command -v micromamba || { echo 'Install micromamba, or set MONGOD_BIN to the mongod binary' && return 1; }
+  micromamba create --yes --quiet --prefix "$tools/mongodb" --channel conda-forge mongodb=8
+}
+
 install_servers() {
   local missing=()
   find_pg_bin || missing+=(postgresql)
@@ -43,6 +52,7 @@ install_servers() {
   fi
   PG_BIN=$(find_pg_bin) && CHROMIUM=$(find_chromium) || return
   export PG_BIN CHROMIUM CERBOS_BIN=$tools/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64
+  install_mongodb
 }
 
 on_node_24() (
