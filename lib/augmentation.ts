@@ -9,8 +9,14 @@ import type { RouteEntry } from './report/access-report.js'
 export interface Authorization {
   /** One JSON-safe entry per route and method. */
   routes(): RouteEntry[]
-  /** The OpenAPI 3 document with each operation's security, its refusals and its rules in English. */
-  openapi<Document extends object>(document: Document): Document
+  /**
+   * The OpenAPI 3 document with each operation's security, its refusals and its rules in English.
+   * Given the `transform` of `@fastify/swagger`, or `null` for none, it need not guess where a route went.
+   */
+  openapi<Document extends object>(
+    document: Document,
+    swagger?: { transform: ((route: never) => unknown) | null },
+  ): Document
 }
 
 // An app or another plugin may declare these members too. TypeScript allows that only if they are inherited.

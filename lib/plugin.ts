@@ -46,7 +46,7 @@ function install(app: FastifyInstance, options: AuthorizeOptions): void {
   if (options.repositories !== undefined) decorateRepositories(app, options.repositories, setup)
   app.decorate('authorization', {
     ...routeReporter(app, routes, setup),
-    openapi: (document) => documentAccess(document, routes, setup),
+    openapi: (document, swagger) => documentAccess(document, routes, setup, swagger?.transform),
   })
   decorateRequest(app, setup)
   decorateRequirePrincipal(app)

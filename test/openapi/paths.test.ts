@@ -1,4 +1,7 @@
+import swagger from '@fastify/swagger'
+import { jsonSchemaTransform, validatorCompiler } from 'fastify-type-provider-zod'
 import t from 'tap'
+import { z } from 'zod'
 import { access, guardedApp, ok } from '../support/app.js'
 import { documentedApp, documentOf } from './documented.js'
 
@@ -88,6 +91,31 @@ const HIDDEN_TWINS = {
     open({ schema: { hide: true } }),
   ],
   'a transform that renames and hides': [renaming({ '/v1/users': '/users' }), '/v1/users', marked('shown'), open()],
+  'a transform that hides, and renames an unrelated URL': [
+    renaming({ '/admin/things': '/users' }),
+    '/admin/things',
+    marked('shown'),
+    open(),
+  ],
+  'a transform that moves both': [renaming({ '/a': '/users', '/users': '/b' }), '/a', marked('shown'), open()],
+  'a transform that swaps, where only the public route has a label': [
+    renaming({ '/people': '/users', '/users': '/people' }),
+    '/people',
+    marked('shown'),
+    open({ schema: { tags: ['users'] } }),
+  ],
+  'a transform that shows a hidden route': [
+    renaming({ '/people': '/users' }),
+    '/people',
+    marked('shown', { schema: { hide: true, description: 'People' } }),
+    open(),
+  ],
+  'a transform that shows a hidden twin': [
+    hiding(({ route }) => Boolean(route.constraints)),
+    '/users',
+    marked('shown', { schema: { hide: true, summary: 'Users' } }),
+    open(v2),
+  ],
   'a transform that swaps': [
     renaming({ '/people': '/users', '/users': '/people' }),
     '/people',
@@ -117,7 +145,7 @@ for (const [name, [options, url, guarded, twin]] of Object.entries(HIDDEN_TWINS)
 }
 
 t.test('a public route stays public beside hidden routes that can be told from it', async (t) => {
-  const app = await documentedApp(t, {}, { hiddenTag: 'internal', ...hiding(({ url }) => url === '/metrics') })
+  const app = await documentedApp(t, {}, { hiddenTag: 'internal' })
   app.get('/users', open(), ok)
   app.get('/users', marked('twin', { ...v2, schema: { tags: ['internal'] } }), ok)
   app.get('/admin/users', marked('admin', { schema: { tags: ['internal'] } }), ok)
@@ -126,8 +154,53 @@ t.test('a public route stays public beside hidden routes that can be told from i
     own(() => ({ schema: { hide: true } }), marked('old')),
     ok,
   )
-  app.get('/metrics', marked('metrics'), ok)
   t.strictSame((await documentOf(app)).paths['/users'].get.security, [])
+})
+
+t.test('beside a guarded route that a transform hid, a public one needs a label or the transform', async (t) => {
+  const { transform } = hiding(({ url }) => url === '/metrics')
+  const app = await documentedApp(t, {}, { transform, transformObject: null })
+  app.get('/users', open(), ok)
+  app.get('/health', open({ schema: { summary: 'Health' } }), ok)
+  app.get('/posts', marked('posts'), ok)
+  app.get('/metrics', marked('metrics'), ok)
+  const document = await documentOf(app)
+  const securityOf = ({ paths }) => Object.values(paths).map(({ get }) => get.security)
+  t.strictSame(securityOf(app.authorization.openapi(document)), [[{ jwt: ['metrics'] }], [], [{ jwt: ['posts'] }]])
+  t.strictSame(securityOf(app.authorization.openapi(document, { transform })), [[], [], [{ jwt: ['posts'] }]])
+})
+
+t.test('a swap of two routes without labels is followed if the transform is given', async (t) => {
+  const { transform } = renaming({ '/people': '/users', '/users': '/people' })
+  const app = await documentedApp(t, {}, { transform, transformObject: null })
+  app.get('/users', open(), ok)
+  app.get('/people', marked('people'), ok)
+  const { paths } = app.authorization.openapi(await documentOf(app), { transform })
+  t.strictSame([paths['/users'].get.security, paths['/people'].get.security], [[{ jwt: ['people'] }], []])
+})
+
+t.test('a document of one scope lacks the routes of others, which is no doubt without a transform', async (t) => {
+  const app = await guardedApp(t)
+  app.get('/admin', marked('admin'), ok)
+  let documentOfScope
+  app.register(async (scope) => {
+    await scope.register(swagger, { openapi: {} })
+    scope.get('/users', open(), ok)
+    documentOfScope = () => scope.swagger()
+  })
+  await app.ready()
+  t.strictSame(app.authorization.openapi(documentOfScope(), { transform: null }).paths['/users'].get.security, [])
+})
+
+t.test('a public route stays public under the transform of fastify-type-provider-zod', async (t) => {
+  const app = await documentedApp(t, {}, { transform: jsonSchemaTransform, exposeHeadRoutes: true })
+  app.setValidatorCompiler(validatorCompiler)
+  app.get('/users', open({ schema: { querystring: z.object({ name: z.string() }) } }), ok)
+  app.get('/documentation/json', open({ schema: {} }), ok)
+  app.get('/admin', marked('admin', { schema: { operationId: 'admin' } }), ok)
+  app.get('/metrics', marked('metrics', { schema: { hide: true } }), ok)
+  const { get, head } = (await documentOf(app)).paths['/users']
+  t.strictSame([get.security, head.security], [[], []])
 })
 
 t.test('a transformed URL is found by its operationId', async (t) => {
