@@ -2,7 +2,7 @@ import { andThen } from '../common/maybe-promise.js'
 import { batchAll, batchAny, batchNot, oneByOne } from './batch.js'
 import { evaluateAll, evaluateAny, evaluateNot, withInputs } from './combine.js'
 import type { Definitions, Evaluate, EvaluateBatch } from './context.js'
-import { inputsOf, type BranchKind, type RuleKind } from './kind.js'
+import { inputsOf, type BranchKind, type Leaf, type RuleKind } from './kind.js'
 import { withOtherwise, type RuleBase } from './result.js'
 import { originOf, type Input } from './selectors.js'
 import { allOfRules, foldRule, kindOf, leavesOf } from './walk.js'
@@ -90,13 +90,13 @@ export function compileSteps(rules: readonly RuleBase[], definitions: Definition
     selector.source === 'header'
       ? options.isValidatedHeader(selector.keys[0] as string)
       : !['caller', 'clock'].includes(originOf(selector))
+  const isLateLeaf = (leaf: Leaf): boolean => leaf.kind.isLate?.(leaf.rule) || inputsOf(leaf).some(waits)
   const steps: Steps = { early: [], late: [] }
   for (const rule of rules) {
-    const lateness = leavesOf([rule], policies, { nested: false }).map(
-      (leaf) => leaf.kind.isLate?.(leaf.rule) || inputsOf(leaf).some(waits),
-    )
-    const isLate = lateness.some(Boolean)
-    const mixed = isLate && !lateness.every(Boolean) ? (kindOf(rule) as BranchKind).branches(rule, policies) : undefined
+    const leaves = leavesOf([rule], policies, { nested: false })
+    const isLate = leaves.some(isLateLeaf)
+    const mixed =
+      isLate && !leaves.every(isLateLeaf) ? (kindOf(rule) as BranchKind).branches(rule, policies) : undefined
     if (mixed?.combine !== 'allOf') {
       steps[isLate ? 'late' : 'early'].push(compileRule(rule, definitions, options.instrument))
       continue

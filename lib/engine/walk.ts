@@ -32,14 +32,16 @@ export const RuleSchema = Type.Union(
   { $id: SCHEMA_ID, [Hint]: 'Recursive' },
 ) as unknown as TUnsafe<Rule>
 
+const isKindKey = (key: string): boolean => KIND_BY_KEY.has(key)
+
 /** The keys of the object that name a kind of rule. A valid rule has exactly one. */
 export function kindKeysOf(rule: object): string[] {
-  return Object.keys(rule).filter((key) => KIND_BY_KEY.has(key))
+  return Object.keys(rule).filter(isKindKey)
 }
 
 /** For a rule that has passed the boot checks. */
 export function kindOf(rule: RuleBase): RuleKind {
-  const kind = KIND_BY_KEY.get(kindKeysOf(rule)[0] as string) as RuleKind
+  const kind = KIND_BY_KEY.get(Object.keys(rule).find(isKindKey) as string) as RuleKind
   return ('branches' in kind ? undefined : kind.variantFor?.(rule)) ?? kind
 }
 
@@ -61,14 +63,13 @@ export function foldRule<T>(rule: RuleBase, policies: PolicyMap, fold: Fold<T>):
 /** Every leaf, also those that judge related records unless `nested` is false. */
 export function leavesOf(rules: readonly RuleBase[], policies: PolicyMap, { nested = true } = {}): Leaf[] {
   const leaves: Leaf[] = []
-  const collect: Fold<unknown> = {
-    leaf(leaf) {
-      leaves.push(leaf)
-      if (nested) for (const rule of leaf.kind.nested?.(leaf.rule).rules ?? []) foldRule(rule, policies, collect)
-    },
-    branch: () => undefined,
+  const collect = (rule: RuleBase): void => {
+    const kind = kindOf(rule)
+    if ('branches' in kind) return kind.branches(rule, policies).rules.forEach(collect)
+    leaves.push({ rule, kind })
+    if (nested) kind.nested?.(rule).rules.forEach(collect)
   }
-  for (const rule of rules) foldRule(rule, policies, collect)
+  rules.forEach(collect)
   return leaves
 }
 
