@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
+import type { Rule } from 'fastify-authorize'
 import { Id } from '../../schemas.js'
 import { hasRole, isMember, readable } from './rules.js'
 import { Body, Done, InOrg, Key, listOf, Nullable, OneInOrg as params, Share, Text } from './schemas.js'
@@ -8,6 +9,9 @@ import { Body, Done, InOrg, Key, listOf, Nullable, OneInOrg as params, Share, Te
 const reviewNote = Type.Optional(Nullable(Text))
 const Doc = Type.Object({ id: Key, folderId: Key, ownerId: Nullable(Id), title: Text, reviewNote }, { description: 'The document' })
 const tags = ['documents']
+
+// TypeScript takes seconds over a list that mixes values of the type `Rule` with rules written in place.
+const mayEdit: Rule = { policy: 'editDoc' }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
   const { docs, docShares } = app.repositories
@@ -52,7 +56,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.patch('/:id', {
     config: {
       authorize: {
-        rules: [readable('doc'), { policy: 'editDoc' }],
+        rules: [readable('doc'), mayEdit],
         fields: [
           { body: 'ownerId', rules: [hasRole('admin'), isMember({ body: 'ownerId' })] },
           { body: 'folderId', rules: [readable('folder', { body: 'folderId' })] },
@@ -70,7 +74,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   })
 
   app.delete('/:id', {
-    config: { authorize: [readable('doc'), { policy: 'editDoc' }] },
+    config: { authorize: [readable('doc'), mayEdit] },
     schema: { tags, summary: 'Delete it', params, response: Done },
     handler: async ({ params }, reply) => {
       await docs.remove({ id: params.id })
@@ -79,7 +83,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   })
 
   app.put('/:id/shares/:userId', {
-    config: { authorize: [readable('doc'), { policy: 'editDoc' }, isMember({ params: 'userId' })] },
+    config: { authorize: [readable('doc'), mayEdit, isMember({ params: 'userId' })] },
     schema: { tags, summary: 'Let a member read it', params: Share, response: Done },
     handler: async ({ params: { orgId, id, userId } }, reply) => {
       await docShares.save({ orgId, docId: id, userId })
@@ -88,7 +92,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   })
 
   app.delete('/:id/shares/:userId', {
-    config: { authorize: [readable('doc'), { policy: 'editDoc' }] },
+    config: { authorize: [readable('doc'), mayEdit] },
     schema: { tags, summary: 'Take that back', params: Share, response: Done },
     handler: async ({ params: { id, userId } }, reply) => {
       await docShares.remove({ docId: id, userId })

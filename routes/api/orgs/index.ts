@@ -1,5 +1,6 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
+import type { Rule } from 'fastify-authorize'
 import docs from './docs.js'
 import folders from './folders.js'
 import members from './members.js'
@@ -12,7 +13,7 @@ const tags = ['organizations']
 
 const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
   const { orgs } = app.repositories
-  const loadOrg = { load: 'orgs', id: { params: 'orgId' }, as: 'org' } as const
+  const loadOrg: Rule = { load: 'orgs', id: { params: 'orgId' }, as: 'org' }
 
   // Every route below needs a membership, which is read anew for each request.
   app.authorize([hasRole('member')])

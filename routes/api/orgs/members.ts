@@ -16,6 +16,8 @@ const isSomeoneElse: Rule = {
   otherwise: { message: 'Another admin has to change your own membership.' },
 }
 
+const loadUser: Rule = { load: 'users', id: { params: 'userId' }, as: 'user' }
+
 const routes: FastifyPluginAsyncTypebox = async (app) => {
   const { members } = app.repositories
 
@@ -26,7 +28,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   })
 
   app.put('/:userId', {
-    config: { authorize: [hasRole('admin'), isSomeoneElse, { load: 'users', id: { params: 'userId' }, as: 'user' }] },
+    config: { authorize: [hasRole('admin'), isSomeoneElse, loadUser] },
     schema: { tags, summary: 'Add a member, or change their role', params, body: Body({ role: Role }), response: { 200: Member } },
     handler: ({ params: { orgId, userId }, body }) => members.save({ orgId, userId, role: body.role }),
   })
