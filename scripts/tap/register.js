@@ -8,6 +8,9 @@ import { load, resolve } from './hooks.js'
 if (module.registerHooks) module.registerHooks({ load, resolve })
 else module.register('./hooks.js', import.meta.url)
 
+// It has kept ts-node out. On some versions of Node, tap would also take it as a reason to hide warnings.
+delete process.env.TAP_TYPE_STRIP_ONLY
+
 // Coverage counts only this process: a child compiles lib/ its own way, so its offsets would not match.
 // Without tap's loaders, which tap adds to every child, it also starts in half the time.
 processOnSpawn.removeAllListeners()
