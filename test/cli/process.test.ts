@@ -76,7 +76,8 @@ const BROKEN = {
 
 for (const [name, [source, stderr]] of Object.entries(BROKEN)) {
   t.test(`a module that ${name} gives exit 2`, async (t) => {
-    t.match(await cli(['routes', moduleWith(t, source)]), { code: 2, stdout: /^$/, stderr })
+    const path = join(t.testdir({ 'app.mjs': source }), 'app.mjs')
+    t.match(await cli(['routes', path]), { code: 2, stdout: /^$/, stderr })
   })
 }
 

@@ -1,9 +1,8 @@
 import { spawnSync } from 'node:child_process'
-import { fileURLToPath } from 'node:url'
 import t from 'tap'
+import { compiled } from '../support/compiled.js'
 import { EXCESSES } from './excesses.js'
 
-const CAPPED = fileURLToPath(new URL('./capped.ts', import.meta.url))
 const MOST_RESIDENT_BYTES = 512 * 2 ** 20
 
 function underHeapCap(...args) {
@@ -22,7 +21,7 @@ t.test('the cap ends a process that needs more', async (t) => {
 
 for (const [group, excesses] of Object.entries(EXCESSES)) {
   t.test(`far past the limits, in a heap of 96 MiB: ${group}`, async (t) => {
-    const { status, stdout, stderr } = underHeapCap('--import=tsx', CAPPED, group)
+    const { status, stdout, stderr } = underHeapCap(compiled('test/limits/capped.ts'), group)
     t.equal(status, 0, 'the process survives', { stderr: stderr.slice(0, 1000) })
     const results = stdout.match(/.+/g)?.map((line) => JSON.parse(line)) ?? []
     for (const [name, [expected]] of Object.entries(excesses)) {

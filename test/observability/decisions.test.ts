@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process'
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
-import { fileURLToPath } from 'node:url'
 import t from 'tap'
 import { apiKey } from '../../lib/index.js'
 import { access, bearer, guardedApp, ok, verdictOf } from '../support/app.js'
+import { compiled } from '../support/compiled.js'
 
 const CHANNEL = 'fastify-authorize:decision'
 const linesOf = (app) => app.logged.filter((line) => 'authorization' in line)
@@ -112,11 +112,11 @@ t.test("a listener that edits the decision's rule changes no later line", async 
 })
 
 t.test('a subscriber that throws changes no answer, and Node raises it as an uncaught exception', async (t) => {
-  const script = fileURLToPath(new URL('throwing-subscriber.ts', import.meta.url))
+  const script = compiled('test/observability/throwing-subscriber.ts')
   const run = (...flags) =>
     new Promise((resolve) => {
       const settle = (error, stdout, stderr) => resolve({ exitCode: error?.code ?? 0, stdout, stderr })
-      execFile(process.execPath, ['--import', 'tsx', script, ...flags], settle)
+      execFile(process.execPath, [script, ...flags], settle)
     })
   const [handled, unhandled] = await Promise.all([run('--handle'), run()])
   t.strictSame(JSON.parse(handled.stdout), { statuses: [200, 401], uncaught: ['subscriber broke', 'subscriber broke'] })

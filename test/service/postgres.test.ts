@@ -4,7 +4,7 @@ import { PASSWORD, query, relayTo, skip, startCluster } from './cluster.js'
 import { loginOf, service } from './harness.js'
 import { testOnDatabase } from './on-any-database.js'
 import { testOrgs, testUpgrade } from './orgs.js'
-import { launch, NODE_START, startServer, until } from './process.js'
+import { launch, quickStart, startServer, until } from './process.js'
 
 type Server = Awaited<ReturnType<typeof startServer>>
 type Headers = Record<string, string>
@@ -163,7 +163,7 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
   await t.test('a start without the database ends with the cause and without the password', async (t) => {
     const DATABASE_URL = await cluster.createDatabase('stopped')
     await cluster.stop('fast')
-    const run = launch(t, NODE_START, { PORT: '0', DATABASE_URL })
+    const run = launch(t, quickStart(), { PORT: '0', DATABASE_URL })
     t.equal(await run.exitCode, 1)
     t.match(run.output, /Cannot open the database at DATABASE_URL: connect ECONNREFUSED/)
     t.notMatch(run.output, PASSWORD)

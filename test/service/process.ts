@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Test } from 'tap'
 import type { Environment } from '../../plugins/config.js'
+import { compiled } from '../support/compiled.js'
 import { bearer, JWT_SECRET, loginOf, type UserName } from './harness.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
@@ -20,6 +21,8 @@ export async function until<Value>(what: string, ask: () => Value | Promise<Valu
 export const NPM_START = ['npm', '--silent', 'start']
 /** What a supervisor runs: with no npm or shell in between, signals and the exit code are the service's own. */
 export const NODE_START = [process.execPath, '--import', 'tsx', 'server.ts']
+/** The same without tsx, for a test that is not about the command. */
+export const quickStart = () => [process.execPath, compiled('server.ts')]
 
 /** Runs a command in a process group of its own, with none of the settings of the shell that runs the tests. */
 export function launch(t: Test, [command, ...args]: string[], env: Environment = {}) {
@@ -47,7 +50,7 @@ export function launch(t: Test, [command, ...args]: string[], env: Environment =
 }
 
 /** The service as a process on a free loopback port, once it listens. */
-export async function startServer(t: Test, env: Environment = {}, command = NODE_START) {
+export async function startServer(t: Test, env: Environment = {}, command = quickStart()) {
   const run = launch(t, command, { PORT: '0', DATABASE_FILE: ':memory:', JWT_SECRET, ...env })
   const origin = await until('the service to listen', () => {
     if (run.ended) throw new Error(`The service ended:\n${run.output}`)

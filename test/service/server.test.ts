@@ -3,8 +3,8 @@ import { Agent, request } from 'node:http'
 import { join } from 'node:path'
 import t from 'tap'
 import { ACCESS_TABLE, titleOf } from './access-table.js'
-import { loginOf, scratchFolder, USERS } from './harness.js'
-import { launch, NODE_START, NPM_START, startServer, until } from './process.js'
+import { loginOf, scratchFolder, service, USERS } from './harness.js'
+import { launch, NODE_START, NPM_START, quickStart, startServer, until } from './process.js'
 
 t.test('`npm start` answers every route over a socket as the table says', async (t) => {
   const clock = (hoursAhead: number) => new Date(Date.now() + hoursAhead * 3_600_000).toISOString().slice(11, 16)
@@ -28,7 +28,13 @@ t.test('`npm start` answers every route over a socket as the table says', async 
 
 for (const signal of ['SIGTERM', 'SIGINT'] as const) {
   t.test(`after ${signal}, a request under way is answered and the process ends cleanly`, async (t) => {
-    const server = await startServer(t)
+    // The process itself would hash each sample password at the full cost.
+    const env = { DATABASE_FILE: join(await scratchFolder(t), 'data.sqlite') }
+    const seeder = await service(t, { env })
+    await seeder.database.open()
+    await seeder.close()
+
+    const server = await startServer(t, env)
     const agent = new Agent({ keepAlive: true })
     t.teardown(() => agent.destroy())
     const login = request(`${server.origin}/api/auth/login`, {
@@ -58,7 +64,7 @@ for (const signal of ['SIGTERM', 'SIGINT'] as const) {
 }
 
 t.test('a start that cannot work ends with the cause and no stack', async (t) => {
-  const running = await startServer(t)
+  const running = await startServer(t, { SAMPLE_DATA: 'false' })
   const cases = [
     [{ NODE_ENV: 'production' }, /JWT_SECRET is required/],
     [
@@ -68,7 +74,7 @@ t.test('a start that cannot work ends with the cause and no stack', async (t) =>
     [{ PORT: new URL(running.origin).port }, /address already in use/],
   ] as const
   for (const [env, cause] of cases) {
-    const run = launch(t, NODE_START, { PORT: '0', DATABASE_FILE: ':memory:', ...env })
+    const run = launch(t, quickStart(), { PORT: '0', DATABASE_FILE: ':memory:', SAMPLE_DATA: 'false', ...env })
     t.equal(await run.exitCode, 1)
     t.match(run.output, cause)
     t.notMatch(run.output, /^\s+at /m)
@@ -76,7 +82,7 @@ t.test('a start that cannot work ends with the cause and no stack', async (t) =>
 })
 
 t.test('a short secret is warned about, and SIGTERM ends the process though no one reads its output', async (t) => {
-  const server = await startServer(t, { NODE_ENV: 'production', JWT_SECRET: 'x' })
+  const server = await startServer(t, { NODE_ENV: 'production', JWT_SECRET: 'x' }, NODE_START)
   t.match(server.output, 'JWT_SECRET is shorter than 32 bytes')
   await once(server.child.stdout.destroy(), 'close')
   server.child.kill('SIGTERM')
