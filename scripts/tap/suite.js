@@ -8,9 +8,9 @@ const root = new URL('../../', import.meta.url)
 const SUITES = {
   docs: ['docs', 'types'],
   load: ['limits', 'faults', 'benchmarks'],
-  lists: ['filter', 'reference'],
+  lists: ['filter', 'reference', 'adapters'],
   service: ['service'],
-  tools: ['cli', 'report', 'openapi', 'adapters'],
+  tools: ['cli', 'report', 'openapi'],
 }
 
 const suiteOf = (file) => Object.keys(SUITES).find((name) => SUITES[name].includes(file.split('/')[1])) ?? 'core'

@@ -13,11 +13,20 @@ const options = {
   moduleDetection: ts.ModuleDetectionKind.Force,
 }
 
-// Every program shares the files that were parsed for an earlier one.
+// Every program shares the files that were found and parsed for an earlier one.
 const files = new Map<string, ts.SourceFile | undefined>()
 const disk = ts.createCompilerHost(options)
+const resolutions = ts.createModuleResolutionCache(root, disk.getCanonicalFileName, options)
 const host: ts.CompilerHost = {
   ...disk,
+  // As in tsc, which reads no comment that cannot cause an error.
+  jsDocParsingMode: ts.JSDocParsingMode.ParseForTypeErrors,
+  getModuleResolutionCache: () => resolutions,
+  resolveModuleNameLiterals: (literals, from, reference, settings, file) =>
+    literals.map((literal) => {
+      const mode = ts.getModeForUsageLocation(file, literal, settings)
+      return ts.resolveModuleName(literal.text, from, settings, disk, resolutions, reference, mode)
+    }),
   getSourceFile(name, ...rest) {
     if (!files.has(name)) files.set(name, disk.getSourceFile(name, ...rest))
     return files.get(name)
