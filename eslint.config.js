@@ -47,7 +47,10 @@ export default defineConfig(
   {
     files: source,
     extends: [tseslint.configs.recommendedTypeChecked],
-    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    languageOptions: {
+      // With a list, each program is built once. `projectService` builds one again at a file that starts with `#!`.
+      parserOptions: { project: ['tsconfig.json', 'benchmarks/tsconfig.json'], tsconfigRootDir: import.meta.dirname },
+    },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       // Fastify tells async plugins and hooks from callback ones by the promise they return.
