@@ -1,8 +1,12 @@
 // Loaded by tap before each test file: tsx runs the tests, and hooks.js compiles lib/ for exact coverage.
 import 'tsx'
 import module from 'node:module'
+import { setFlagsFromString } from 'node:v8'
 import processOnSpawn from 'process-on-spawn'
 import { load, resolve } from './hooks.js'
+
+// Most code here runs too briefly to repay V8's optimizer, so it waits longer. Later versions lack the flag.
+if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000')
 
 // Synchronous hooks run before asynchronous ones, and tsx registers that kind where Node has it.
 if (module.registerHooks) module.registerHooks({ load, resolve })
