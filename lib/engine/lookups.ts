@@ -15,7 +15,7 @@ export interface Matches {
   readonly hasStray: boolean
 }
 
-/** One lookup of a request. `pending` is set until the call that it is part of has ended. */
+/** One lookup of a request. Until it has its `matches`, `pending` is the call that will bring them. */
 export interface LookupEntry {
   readonly lookup: Lookup
   matches: Matches | EvaluationError | undefined
@@ -26,7 +26,7 @@ export interface LookupEntry {
 export class LookupSource {
   private readonly title: string
   private readonly cacheKey: string
-  private readonly byId: RecordSource
+  private readonly records: RecordSource
 
   constructor(
     private readonly name: string,
@@ -34,7 +34,7 @@ export class LookupSource {
   ) {
     this.title = `the repository "${name}"`
     this.cacheKey = JSON.stringify([name, fields])
-    this.byId = new RecordSource(name)
+    this.records = new RecordSource(name)
   }
 
   /** Whether the field can hold this value as it is spelt. Only the repository can tell. */
@@ -43,7 +43,7 @@ export class LookupSource {
     if (repository.acceptsKey) return repository.acceptsKey(field, value) === true
     if (repository.findWhere !== undefined) return true
     const id = readId(value)
-    return id !== undefined && this.byId.accepts(context, id)
+    return id !== undefined && this.records.accepts(context, id)
   }
 
   /** The request's one entry for this lookup. */
@@ -80,7 +80,7 @@ export class LookupSource {
     // Without `findWhere`, the boot has checked that the id is the only key.
     const ids = keys[0] as Id[]
     if (repository.findWhere || ids.length > 1) return andThen(this.ask(repository, context, keys), keep)
-    return andThen(this.byId.one(context, ids[0] as Id), (it) => keep(it instanceof EvaluationError ? it : [it]))
+    return andThen(this.records.one(context, ids[0] as Id), (it) => keep(it instanceof EvaluationError ? it : [it]))
   }
 
   private ask(repository: Repository, context: EvaluationContext, keys: Lookup): MaybePromise<unknown> {
@@ -89,7 +89,7 @@ export class LookupSource {
       return context.callShared(this.title, (given) => repository.findWhere?.(byField, given))
     }
     const ids = keys[0] as Id[]
-    if (!repository.findByIds) return this.byId.each(context, ids)
+    if (!repository.findByIds) return this.records.each(context, ids)
     return context.callShared(this.title, (given) => repository.findByIds?.([...ids], given))
   }
 

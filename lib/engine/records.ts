@@ -21,7 +21,7 @@ export class RecordSource {
   /** Whether the id's column can hold it as it is spelt. Only the repository can tell. */
   accepts(context: EvaluationContext, id: Id): boolean {
     const repository = this.repositoryOf(context)
-    if (repository.acceptsKey !== undefined) return repository.acceptsKey(repository.idField ?? 'id', id) === true
+    if (repository.acceptsKey) return repository.acceptsKey(repository.idField ?? 'id', id) === true
     return !isMongooseModel(repository) || canCast(repository, id)
   }
 
@@ -167,7 +167,8 @@ function looseSpelling(id: string): string {
 }
 
 interface MongooseModel {
-  findById(id: Id): PromiseLike<object | null> & { cast(): unknown }
+  findById(id: Id): PromiseLike<object | null>
+  where(filter: object): { cast(): unknown }
 }
 
 function isMongooseModel(repository: object): repository is MongooseModel {
@@ -180,8 +181,10 @@ async function findInModel(model: MongooseModel, id: Id): Promise<object | null>
 
 /** Casting the query does not run it. An id that cannot be cast must not count as a missing record, which `not` allows. */
 function canCast(model: MongooseModel, id: Id): boolean {
+  // A `findById` of the app's own may take other ids. If it throws for one, that is an error as in any repository.
+  if (Object.hasOwn(model, 'findById')) return true
   try {
-    model.findById(id).cast()
+    model.where({ _id: id }).cast()
     return true
   } catch {
     return false

@@ -73,7 +73,30 @@ t.test('a Mongoose model is a repository', async (t) => {
   t.equal(await get(broken), '503 AUTH_UNAVAILABLE')
 })
 
-t.test('so it is on a MongoDB server', { skip: mongod.skip }, async (t) => {
+t.test("so is one with a findById of the app's own, which may take other ids", async (t) => {
+  const statics = { findById: async (slug) => (slug === 'hello' ? { slug } : null) }
+  const pages = mongoose.model('Page', new mongoose.Schema({}, { autoCreate: false, statics }))
+  const verdict = async (id) =>
+    (await ask(t, [{ load: 'pages', id: { body: 'id' } }], { options: { repositories: { pages } }, body: { id } }))
+      .verdict
+  t.strictSame([await verdict('hello'), await verdict('other')], ['200', NOT_FOUND])
+})
+
+t.test('an acceptsKey of null is one that is left out', async (t) => {
+  const request = {
+    options: { repositories: { items: { findById: (id) => ({ id }), acceptsKey: null } } },
+    body: { id: 7 },
+  }
+  const id = { body: 'id' }
+  for (const rule of [
+    { load: 'items', id },
+    { some: 'items', where: { id } },
+  ]) {
+    t.equal((await ask(t, [rule], request)).verdict, '200')
+  }
+})
+
+t.test('a Mongoose model is a repository on a MongoDB server', { skip: mongod.skip }, async (t) => {
   const server = await mongod.startMongod(t)
   const connection = await mongoose.createConnection(server.url, { serverSelectionTimeoutMS: 1000 }).asPromise()
   t.teardown(() => connection.destroy(true))
