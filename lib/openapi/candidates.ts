@@ -72,7 +72,7 @@ function needsHeadOption({ options }: KnownRoute): boolean {
   return options.method === 'HEAD' && (options as SwaggerOptions).config?.swagger?.exposeHeadRoute !== true
 }
 
-/** Applies the transform that `@fastify/swagger` would, to copies. */
+/** Applies the transform that `@fastify/swagger` would, to a copy of the schema. */
 function transformed(
   { options }: KnownRoute,
   openapiObject: object,

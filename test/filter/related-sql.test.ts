@@ -334,15 +334,10 @@ await onBoth(t, 'a load lists a row only by a value that is an id, under not too
   for (const name of ['amount', 'count']) {
     t.strictSame(await listed({ load: 'tags', id: field(name) }), [[3], [4]], name)
     t.strictSame(await listed({ some: 'tags', where: { id: field(name) }, byId: true }), [[3], [4]], name)
-    t.strictSame(
-      await listed({ some: 'tags', where: { id: field(name) } }),
-      [
-        [1, 3],
-        [2, 4, 5],
-      ],
-      'a key need be no id',
-    )
   }
+  const byKey = (name) => listed({ some: 'tags', where: { id: field(name) } })
+  t.equal((await byKey('count')).join(' | '), '1,3 | 2,4,5', 'a key need be no id')
+  if (isSqlite) await t.rejects(byKey('amount'), /'text' cannot come from a column of the type 'number'/)
   t.strictSame(await listed({ load: 'tags', id: field('tag', { default: '1.5' }) }), [[1, 2, 3, 4, 5], []])
   for (const fallback of [1.5, 2.5, true]) {
     t.strictSame(await listed({ load: 'tags', id: field('tag', { default: fallback }) }), [[], []])
@@ -351,4 +346,34 @@ await onBoth(t, 'a load lists a row only by a value that is an id, under not too
     listed({ load: 'tags', id: field('flag') }, 'boolean'),
     /an id of the type 'boolean' cannot come from a column of the type 'boolean'/,
   )
+})
+
+await onBoth(t, 'a fraction never finds a text that JavaScript would spell otherwise', async (t, db) => {
+  const isSqlite = db.dialect === 'sqlite'
+  await db.query(`CREATE TABLE docs (id integer, count ${isSqlite ? 'integer' : 'float8'}, tag text)`)
+  await db.query('CREATE TABLE tags (id text)')
+  const [small, long] = ['0.00001', '0.30000000000000004']
+  await db.query(`INSERT INTO docs VALUES (1, ${small}, '${small}'), (2, ${long}, '${long}'), (3, 0.25, '0.25'),
+    (4, 0.00002, '2e-5'), (5, 0.7000000000000001, '0.7')`)
+  await db.query('INSERT INTO tags SELECT tag FROM docs')
+  const columns = { count: { type: isSqlite ? 'integer' : 'number' }, tag: { type: 'text' } }
+  const options = { columns, tables: { tags: { columns: { id: { type: 'text' } } } } }
+  const some = { some: 'tags', where: { id: field('count') } }
+  for (const rule of isSqlite ? [some, field('count', { equals: field('tag') })] : [some]) {
+    const listed = [await select(db, rule, options), await select(db, { not: rule }, options)]
+    t.equal(listed.join(' | '), isSqlite ? '1,3 | 4' : '1,2,3 | 4,5')
+  }
+})
+
+t.test('SQLite spells a fraction of up to 15 digits as JavaScript does', async (t) => {
+  const db = openSqlite(t)
+  await db.query('CREATE TABLE docs (id integer, count integer, tag text)')
+  const digits = ['1', '1.5', '9.99', '1.23456789012345', '8.12345678901234', '9.99999999999999']
+  const values = digits.flatMap((it) =>
+    Array.from({ length: 20 }, (_, at) => Number(`${at % 2 ? '-' : ''}${it}e${at - 12}`)),
+  )
+  for (const [id, value] of values.entries())
+    await db.query('INSERT INTO docs VALUES (?, ?, ?)', [id, value, String(value)])
+  const columns = { count: { type: 'integer' }, tag: { type: 'text' } }
+  t.strictSame(await select(db, field('count', { equals: field('tag') }), { columns }), [...values.keys()])
 })

@@ -83,7 +83,7 @@ export function matchField(key: Field, source: Field, form: KeyForm, refusal: Re
   const { absent, fallback } = source
   const { matches, mayMatch, isUsable } = matchPresent(key, source, form, refusal)
   if (fallback === undefined) {
-    // An absent value refers to nothing, but it is no id.
+    // An absent value finds no row, which denies. With `byId` it leaves the rule undecided instead.
     if (form.byId)
       return { matches, mayMatch, isUsable: isUsable === true ? sql`${source.name} IS NOT NULL` : isUsable }
     return { matches, mayMatch, isUsable: isUsable === true || or(absent, isUsable) }
@@ -96,11 +96,19 @@ export function matchField(key: Field, source: Field, form: KeyForm, refusal: Re
   }
 }
 
+function canJoin({ declared: { type }, translation }: Field, source: Field, { byId }: KeyForm): boolean {
+  const sourceType = source.declared.type
+  if (sourceType === 'boolean') return type === 'boolean' && !byId
+  // SQLite cannot write every fraction as JavaScript does. An id is never one.
+  if (sourceType === 'number' && type === 'text') return byId === true || translation.options.dialect !== 'sqlite'
+  return sourceType !== 'timestamp'
+}
+
 function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal): KeyMatch {
   const column = keyColumnOf(key, refusal)
   const [type, sourceType] = [key.declared.type, source.declared.type]
   if (source.declared.list && !form.takesList) return UNUSABLE
-  if (!column.key || sourceType === 'timestamp' || (sourceType === 'boolean' && (type !== sourceType || form.byId))) {
+  if (!column.key || !canJoin(key, source, form)) {
     throw refusal(
       `${form.byId ? 'an id' : 'a key'} of the type '${type}' cannot come from a column of the type '${sourceType}'`,
     )
@@ -111,7 +119,7 @@ function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal
   const asKey = (from: Column): Reading => {
     if (type === sourceType) return from.key as Reading
     const { spelling, isFraction = false } = from as Required<Column>
-    // A fraction is no id, and of all keys only a text can be spelt like one.
+    // A fraction is no id. Only a text key needs this test, as no other can be spelt '1.5'.
     const isChecked = form.byId && type === 'text' && isFraction !== false
     const converted = (column as Required<Column>).keySpelt(
       isChecked ? sql`CASE WHEN ${fails(isFraction, dialect)} THEN ${spelling} END` : spelling,

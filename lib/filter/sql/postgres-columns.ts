@@ -155,7 +155,7 @@ function numberColumn(name: Fragment, { storage }: SqlColumn): Column {
     // JavaScript writes a number below 0.000001 with an exponent, as in 1e-7.
     spelling: sql`CASE WHEN ${isDecimal} THEN ${name}::text WHEN abs(${exact}) < 1e-6 AND ${name} <> 0
       THEN replace(${name}::text, 'e-0', 'e-') WHEN ${safeFloat} THEN ${exact}::text END`,
-    // A decimal arrives as text, which is no fraction.
+    // A driver hands a decimal over as text, and '1.5' as text is a valid id.
     isFraction: and(isFloat, sql`${value} <> trunc(${value})`),
     number: { value: exact, readable: finite },
     equality(comparison) {

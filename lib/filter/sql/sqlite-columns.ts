@@ -96,12 +96,17 @@ function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColu
   return { allows: unlessAmbiguous(allows, true), denies: unlessAmbiguous(denies, false) }
 }
 
-/** SQLite writes 5 as `5.0` and 1e-7 as `1.0e-07`. A fraction that it cannot write in full stays a number. */
-function spellingOf(name: Fragment): Fragment {
-  const [text, whole] = [sql`CAST(${name} AS TEXT)`, sql`CAST(${name} AS INTEGER)`]
+/**
+ * SQLite writes 5 as `5.0`, 1e-7 as `1.0e-07` and 0.00001 as `1.0e-05`. It cannot write a fraction of more than 15
+ * digits. That one stays a number in a `number` column, which is compared only with numbers, and is unreadable in others.
+ */
+function spellingOf(name: Fragment, { type }: SqlColumn): Fragment {
+  const whole = sql`CAST(${name} AS INTEGER)`
+  const text = sql`printf('%.15g', ${name})`
   return sql`CASE WHEN typeof(${name}) = 'text' THEN NULLIF(${name} COLLATE BINARY, '') WHEN NOT ${holdsNumber(name)} THEN NULL
-    WHEN ${name} = ${whole} THEN CAST(${whole} AS TEXT)
-    WHEN ${name} = 0 + ${text} THEN replace(replace(${text}, '.0e', 'e'), 'e-0', 'e-') ELSE ${name} END`
+    WHEN ${name} = ${whole} THEN CAST(${whole} AS TEXT) WHEN ${name} <> 0 + ${text} THEN ${type === 'number' ? name : sql`NULL`}
+    WHEN abs(${name}) < 1e-6 THEN replace(${text}, 'e-0', 'e-') WHEN abs(${name}) >= 1e-4 THEN ${text}
+    ELSE rtrim(printf('%.*f', 19 + (abs(${name}) < 1e-5), ${name}), '0') END`
 }
 
 function holdsUuid(name: Fragment): Predicate {
@@ -121,7 +126,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   }
   if (type === 'timestamp') return { ...any, ...dates }
   const scalar: Column = {
-    spelling: spellingOf(name),
+    spelling: spellingOf(name, declared),
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,
