@@ -70,7 +70,7 @@ async function enter(
   const verification = context.issuer.verification(contest.tokens)
   const { port } = await server.ask('start', { ...variant, size, app: contest.app, verification })
 
-  const guarded = variant.library !== 'bare'
+  const guarded = variant.library !== 'bare' && variant.library !== 'hooks'
   await assertAnswers(port, probes, guarded)
 
   const connections = smoke ? 2 : (contest.connections ?? CONNECTIONS)

@@ -21,6 +21,8 @@ export const uncachedPlugin = contestant('plugin', 'authorize-uncached', 'fastif
 
 export const byHand = contestant('hand', 'hand', 'By hand, with a token cache', { library: 'hand' })
 
+export const emptyHooks = contestant('hand', 'hooks', 'Three hooks that check nothing', { library: 'hooks' })
+
 export function onOwnJwt(cache: boolean): Contestant {
   return { ...plugin, variant: { library: 'authorize', ownJwt: true, cache } }
 }

@@ -8,6 +8,7 @@ import {
   byHand,
   cachedPeers,
   control,
+  emptyHooks,
   onOwnJwt,
   plugin,
   rawBodyPeers,
@@ -148,7 +149,7 @@ export const contests: Contest[] = [
     name: 'public',
     title: 'A public route',
     app: 'public',
-    contestants: [bare, control, plugin],
+    contestants: [bare, control, emptyHooks, plugin],
     distinct: 1,
     request: () => HEALTH,
     probes: (sign) => [

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 
-export type Library = 'bare' | 'hand' | 'authorize' | 'auth' | 'guard' | 'casl' | 'casbin' | 'raw-body'
+export type Library = 'bare' | 'hand' | 'hooks' | 'authorize' | 'auth' | 'guard' | 'casl' | 'casbin' | 'raw-body'
 export type AppName = 'role' | 'public' | 'payment' | 'rawBody' | 'manyRoutes' | 'manyRoles'
 
 export type Verification =
