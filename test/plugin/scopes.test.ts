@@ -160,6 +160,23 @@ t.test('a route declared before the plugin loaded', async (t) => {
   t.equal(await statuses(await build({ fallback: A }), '/none'), NEEDS_A, 'or gets the fallback')
 })
 
+t.test(
+  'where the boot cannot see the route, the rules read what an earlier preHandler of the scope left',
+  async (t) => {
+    const app = bareApp(t)
+    const ofOrgA = access([{ body: 'org', equals: 'a' }])
+    app.register(jwt, { secret: SECRET })
+    app.post('/unseen', ofOrgA, ok)
+    app.addHook('preHandler', async ({ body, headers }: any) => void (body.org = headers['x-org']))
+    await app.register(authorize)
+    app.setNotFoundHandler(ofOrgA, ok)
+    const post = async (url, org) =>
+      (await app.inject({ method: 'POST', url, body: { org: 'a' }, headers: { ...bearer(app), 'x-org': org } }))
+        .statusCode
+    for (const url of ['/unseen', '/nowhere']) t.same([await post(url, 'a'), await post(url, 'b')], [200, 403], url)
+  },
+)
+
 t.test('what the boot cannot see waits for the check of its "matches" schemas', async (t) => {
   const word = (options) => [{ query: 'word', matches: Type.String(options) }]
   const app = bareApp(t)
