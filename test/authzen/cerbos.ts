@@ -1,10 +1,10 @@
 import { spawn, type ChildProcess } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises'
-import { createServer, type AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { freePort } from '../support/free-port.js'
 
 export const skip = !process.env.CERBOS_BIN && 'Cerbos: set CERBOS_BIN to its binary'
 
@@ -23,14 +23,6 @@ function policyOf(resource: string, grants: Grant[]): object {
     condition: when && { match: { expr: when } },
   }))
   return { apiVersion: 'api.cerbos.dev/v1', resourcePolicy: { resource, version: 'default', rules } }
-}
-
-async function freePort(): Promise<number> {
-  const probe = createServer()
-  await once(probe.listen(0, '127.0.0.1'), 'listening')
-  const { port } = probe.address() as AddressInfo
-  await once(probe.close(), 'close')
-  return port
 }
 
 /** A Cerbos server of the caller's own, on loopback and with its telemetry off. */

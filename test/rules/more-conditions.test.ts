@@ -179,10 +179,11 @@ t.test('a filter keeps related records, with the values of the request filled in
       { ...field('doc', 'a'), exists: true },
     ],
     unrelated: [mine],
+    known: [{ load: 'users', id: me, where: { orgId: field('doc', 'orgId') } }],
     checked: [{ ...share, rules: [{ check: () => true }] }],
     many: [{ load: 'users', ids: field('doc', 'userIds') }],
   }
-  const users = { ...table([]), idField: 'uid' }
+  const users = { ...table([]), idField: 'uid', findById: (uid) => ({ uid, orgId: 'o1' }) }
   const app = await guardedApp(t, {
     repositories: { ...repositories, users },
     policies,
@@ -206,6 +207,7 @@ t.test('a filter keeps related records, with the values of the request filled in
     { allOf: [{ some: 'users', where: { uid: loadOwner.id }, as: 'owner', byId: true, rules: [sameOrg] }, last] },
   ])
   t.strictSame(await get('unrelated'), [false])
+  t.strictSame(await get('known'), [{ ...field('doc', 'orgId'), equals: 'o1' }], 'a load by an id of the request runs')
   t.match((await get('checked')).message, 'a function may read anything of the record, in the rule that a custom check')
   t.match((await get('many')).message, 'a load with "ids" would have to run for each row')
 })

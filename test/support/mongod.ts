@@ -1,21 +1,12 @@
 import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
-import { createServer, type AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import type { Test } from 'tap'
+import { freePort } from './free-port.js'
 
 export const skip = !process.env.MONGOD_BIN && 'MongoDB: set MONGOD_BIN to the mongod binary'
-
-async function freePort(): Promise<number> {
-  const probe = createServer()
-  await once(probe.listen(0, '127.0.0.1'), 'listening')
-  const { port } = probe.address() as AddressInfo
-  await once(probe.close(), 'close')
-  return port
-}
 
 /** A MongoDB server of the test's own on loopback. It stops with the test, or earlier by `stop()`. */
 export async function startMongod(t: Test): Promise<{ url: string; stop: () => Promise<void> }> {
