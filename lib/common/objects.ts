@@ -67,6 +67,8 @@ export function capitalized(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1)
 }
 
+export const newMap = <Value>(): Map<string, Value> => new Map()
+
 /** The map's entry for the key, which is created if there is none. */
 export function entryIn<K, V>(map: Map<K, V>, key: K, create: () => NoInfer<V>): V {
   let value = map.get(key)

@@ -12,10 +12,10 @@ export const FEW = 8
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
 
 /** `5`, `'5'` and `5n` are one key. A boolean is a key of its own, since it equals both `1` and `'true'`. */
-export function spellingOf(value: Scalar): string {
+export function signatureOfKey(value: Scalar): string {
   if (typeof value === 'boolean') return String(value)
   const text = String(value)
-  // With the length in front, no two lists of spellings join to the same text.
+  // With the length in front, no two lists of keys join to the same text.
   return `${text.length}:${text}`
 }
 
@@ -23,7 +23,7 @@ export function spellingOf(value: Scalar): string {
 export function signatureOf(lookup: Lookup): string {
   let signature = ''
   for (const values of lookup) {
-    for (const value of values) signature += spellingOf(value)
+    for (const value of values) signature += signatureOfKey(value)
     signature += ';'
   }
   return signature

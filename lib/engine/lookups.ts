@@ -1,10 +1,10 @@
 import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import { entryIn, isList } from '../common/objects.js'
+import { entryIn, isList, newMap } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
 import type { EvaluationContext } from './context.js'
-import { bucketOf, FEW, matcherOf, signatureOf, spellingOf, type Lookup } from './lookup-keys.js'
-import { RecordSource } from './records.js'
+import { bucketOf, FEW, matcherOf, signatureOf, signatureOfKey, type Lookup } from './lookup-keys.js'
+import { RecordSource, type Found } from './records.js'
 import { EvaluationError } from './result.js'
 import { readKey } from './values/paths.js'
 import { readId, readScalar, type Scalar } from './values/scalars.js'
@@ -49,10 +49,11 @@ export class LookupSource {
   /** The request's one entry for this lookup. */
   entryFor({ cache }: EvaluationContext, lookup: Lookup): LookupEntry {
     const entries = entryIn((cache.lookups ??= newMap()), this.cacheKey, newMap<object>)
-    const signature = signatureOf(lookup)
-    let entry = entries.get(signature) as LookupEntry | undefined
-    if (entry === undefined) entries.set(signature, (entry = { lookup, matches: undefined, pending: undefined }))
-    return entry
+    return entryIn(entries, signatureOf(lookup), () => ({
+      lookup,
+      matches: undefined,
+      pending: undefined,
+    })) as LookupEntry
   }
 
   /** Fills in the entries' matches, with one call for all that are new. */
@@ -76,19 +77,18 @@ export class LookupSource {
       entries.forEach((entry, index) => (entry.matches = all instanceof EvaluationError ? all : all[index]))
     }
     if (context.cache.relatedRecords > LIMITS.relatedRecords) return keep([])
-    const repository = context.repositories[this.name] as Repository
-    // Without `findWhere`, the boot has checked that the id is the only key.
-    const ids = keys[0] as Id[]
-    if (repository.findWhere || ids.length > 1) return andThen(this.ask(repository, context, keys), keep)
-    return andThen(this.records.one(context, ids[0] as Id), (it) => keep(it instanceof EvaluationError ? it : [it]))
+    return andThen(this.ask(context, keys), keep)
   }
 
-  private ask(repository: Repository, context: EvaluationContext, keys: Lookup): MaybePromise<unknown> {
+  private ask(context: EvaluationContext, keys: Lookup): MaybePromise<unknown> {
+    const repository = context.repositories[this.name] as Repository
     if (repository.findWhere) {
       const byField = Object.fromEntries(this.fields.map((field, index) => [field, [...(keys[index] as Scalar[])]]))
       return context.callShared(this.title, (given) => repository.findWhere?.(byField, given))
     }
+    // The boot has checked that the id is the only key.
     const ids = keys[0] as Id[]
+    if (ids.length === 1) return andThen(this.records.one(context, ids[0] as Id), asList)
     if (!repository.findByIds) return this.records.each(context, ids)
     return context.callShared(this.title, (given) => repository.findByIds?.([...ids], given))
   }
@@ -134,7 +134,9 @@ export class LookupSource {
   }
 }
 
-const newMap = <Value>(): Map<string, Value> => new Map()
+function asList(found: Found): Found[] | EvaluationError {
+  return found instanceof EvaluationError ? found : [found]
+}
 
 /** A record with the values of its key fields. */
 interface Row {
@@ -150,7 +152,7 @@ function keysOf(entries: readonly LookupEntry[]): Lookup {
     if (entries.length === 1 && first.length === 1) return first
     const distinct = new Map<string, Scalar>()
     for (const { lookup } of entries)
-      for (const value of lookup[index] as Scalar[]) distinct.set(spellingOf(value), value)
+      for (const value of lookup[index] as Scalar[]) distinct.set(signatureOfKey(value), value)
     return [...distinct.values()]
   })
 }

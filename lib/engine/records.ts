@@ -1,6 +1,6 @@
 import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import { entryIn, isList, isRecord } from '../common/objects.js'
+import { entryIn, isList, isRecord, newMap } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
 import type { EvaluationContext } from './context.js'
 import { EvaluationError } from './result.js'
@@ -21,7 +21,7 @@ export class RecordSource {
   /** Whether the id's column can hold it as it is spelt. Only the repository can tell. */
   accepts(context: EvaluationContext, id: Id): boolean {
     const repository = this.repositoryOf(context)
-    if (repository.acceptsKey) return repository.acceptsKey(repository.idField ?? 'id', id) === true
+    if (repository.acceptsKey != null) return repository.acceptsKey(repository.idField ?? 'id', id) === true
     return !isMongooseModel(repository) || canCast(repository, id)
   }
 
@@ -67,7 +67,7 @@ export class RecordSource {
     const result = context.callShared<unknown>(this.title, (given) => {
       const repository = this.repositoryOf(context)
       // Mongoose would take the context for a projection.
-      return isMongooseModel(repository) ? findInModel(repository, id) : repository.findById(id, given)
+      return isMongooseModel(repository) ? repository.findById(id) : repository.findById(id, given)
     })
     return andThen(result, (record) => this.asRecord(context, record))
   }
@@ -119,11 +119,9 @@ export class RecordSource {
   }
 
   private knownTo({ cache: { records } }: EvaluationContext): Map<string, MaybePromise<Found>> {
-    return entryIn(records, this.name, newKnown)
+    return entryIn(records, this.name, newMap<MaybePromise<Found>>)
   }
 }
-
-const newKnown = (): Map<string, MaybePromise<Found>> => new Map()
 
 // `instanceof Response` would make Node load its whole HTTP client.
 function isResponse(value: object): boolean {
@@ -173,10 +171,6 @@ interface MongooseModel {
 
 function isMongooseModel(repository: object): repository is MongooseModel {
   return typeof repository === 'function' && 'modelName' in repository && 'schema' in repository
-}
-
-async function findInModel(model: MongooseModel, id: Id): Promise<object | null> {
-  return model.findById(id)
 }
 
 /** Casting the query does not run it. An id that cannot be cast must not count as a missing record, which `not` allows. */

@@ -123,7 +123,7 @@ export class RelatedFinder {
       if (entries.size === 0) return searches
       if (step > LIMITS.followSteps) throw new RangeError(`"follow" went past the limit of ${LIMITS.followSteps} steps`)
       await this.source.fill(first, entries)
-      for (const search of searches) this.collect(search, first, judged)
+      for (const search of searches) if (search.next.length > 0) this.collect(search, first, judged)
     }
   }
 

@@ -28,6 +28,7 @@ export class RoleGraph {
 
   /** The roles that are, or include, one of these. */
   holdersOfRoles(roles: readonly string[]): ReadonlySet<string> {
+    // Where no role includes another, there is nothing to work out and so nothing worth remembering.
     if (this.includedBy.size === 0) return new Set(roles)
     const key = JSON.stringify(roles)
     let holders = this.holders.get(key)

@@ -133,9 +133,8 @@ function stateFor(
   state: RequestState,
 ): RequestState {
   const given = Object.keys(records)
-  if (!policy.servedBy.has(state.repositories) || policy.bindings.some(({ name }) => given.includes(name))) {
-    checkUse(policy, given, state)
-  }
+  const clashes = policy.bindings.filter(({ name }) => given.includes(name))
+  if (clashes.length > 0 || !policy.servedBy.has(state.repositories)) checkUse(policy, clashes, state)
   const resources = { ...state.resources, ...records }
   for (const name of policy.needs.keys()) {
     if (Object.hasOwn(resources, name) && resources[name] != null) continue
@@ -149,14 +148,17 @@ function stateFor(
   return copy
 }
 
-function checkUse(policy: CompiledPolicy, given: readonly string[], { repositories, setup }: RequestState): void {
+/** `clashes` are the policy's loads that would replace a given record. */
+function checkUse(
+  policy: CompiledPolicy,
+  clashes: CompiledPolicy['bindings'],
+  { repositories, setup }: RequestState,
+): void {
   const issues = new Set<string>()
   const path = new ConfigPath(issues, `policy "${policy.name}"`)
   for (const use of policy.lookups) checkRepository(repositories, use, path, setup)
-  for (const { name } of policy.bindings) {
-    if (given.includes(name)) {
-      path.report(`loads "${name}" itself, so it would not judge the record that is asked about; move the load out`)
-    }
+  for (const { name } of clashes) {
+    path.report(`loads "${name}" itself, so it would not judge the record that is asked about; move the load out`)
   }
   if (issues.size > 0) throw configError(issues)
   policy.servedBy.add(repositories)

@@ -122,10 +122,8 @@ export class RouteTable implements RouteList {
   planOf(request: FastifyRequest): MaybePromise<Plan> | undefined {
     const { config } = request.routeOptions
     if (request.is404 && !mentionsAccess(config)) return undefined
-    return (config as Config)[ROUTE]?.plan ?? this.planOfUnseen(request, config)
-  }
-
-  private planOfUnseen(request: FastifyRequest, config: object): MaybePromise<Plan> | undefined {
+    const known = (config as Config)[ROUTE]?.plan
+    if (known !== undefined) return known
     // Fastify copies a route's config, but not-found handlers may share theirs. A scope has at most one of them.
     const key = request.is404 ? request.server : config
     if (!this.unseenPlans.has(key)) this.unseenPlans.set(key, this.planUnseen(request, key))
@@ -197,8 +195,7 @@ function groupTwins(routes: readonly PlannedRoute[]): PlannedRoute[][] {
 
 function isHeadOf(get: PlannedRoute, head: PlannedRoute): boolean {
   return (
-    head.methods.length === 1 &&
-    head.methods[0] === 'HEAD' &&
+    head.methods.join() === 'HEAD' &&
     get.methods.includes('GET') &&
     (head.url === get.url || head.url === `${get.url}/`) &&
     head.scope === get.scope &&

@@ -49,11 +49,9 @@ export class RouteFinder {
     const own = this.shownAt(operation)
     if (this.isExact && own.length > 0) return bestOf(own, operation)?.route
     const likeliest = this.likeliest(operation, own)
-    if (likeliest === undefined || opennessOf(likeliest) < LEAST_OPEN_FIRST.indexOf('anonymous'))
-      return likeliest?.route
+    if (likeliest === undefined || needsCredential(likeliest)) return likeliest?.route
     const rivals = this.rivalsOf(likeliest, operation).filter((it) => opennessOf(it) < opennessOf(likeliest))
-    const closed = rivals.filter((it) => opennessOf(it) < LEAST_OPEN_FIRST.indexOf('anonymous'))
-    return (bestOf(closed, operation) ?? bestOf(rivals, operation) ?? likeliest).route
+    return (bestOf(rivals.filter(needsCredential), operation) ?? bestOf(rivals, operation) ?? likeliest).route
   }
 
   private likeliest(operation: Entry, own: readonly Candidate[]): Candidate | undefined {
@@ -64,6 +62,7 @@ export class RouteFinder {
       const byId = claimants.filter((it) => labels[0] && it.labels[0] === labels[0])
       return [byId, ...this.withShapeOf(operation)].map(onlyOne).find(Boolean)
     }
+    // The first two labels, `operationId` and `summary`, name a route. The others may be shared.
     const named = claimants.filter((it) => [0, 1].some((at) => labels[at] && it.labels[at] === labels[at]))
     const hasFit = own.some((it) => fits(it, operation))
     const near = [
@@ -147,6 +146,10 @@ function favours({ labels }: Entry, first: Entry, second: Entry): boolean {
 
 function opennessOf({ route }: Candidate): number {
   return LEAST_OPEN_FIRST.indexOf(String(route.resolved?.access.level))
+}
+
+function needsCredential(candidate: Candidate): boolean {
+  return opennessOf(candidate) < LEAST_OPEN_FIRST.indexOf('anonymous')
 }
 
 /** Among equals, the last wins, as it does in `@fastify/swagger`. */

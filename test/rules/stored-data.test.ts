@@ -96,6 +96,20 @@ t.test('an acceptsKey of null is one that is left out', async (t) => {
   }
 })
 
+t.test('an acceptsKey that is no method refuses a load, under not too', async (t) => {
+  const options = { repositories: { items: { findById: () => null, acceptsKey: false } } }
+  const load = { load: 'items', id: { body: 'id' } }
+  for (const rule of [load, { not: load }]) {
+    t.equal((await ask(t, [rule], { options, body: { id: 7 } })).verdict, '503 AUTH_UNAVAILABLE')
+  }
+})
+
+t.test('the boot says what byId may be', async (t) => {
+  const app = await guardedApp(t, { repositories: { items: { findById: () => null } } })
+  app.get('/', access([{ some: 'items', where: { id: 1 }, byId: false }]), ok)
+  await t.rejects(app.ready(), /byId: must be true/)
+})
+
 t.test('a Mongoose model is a repository on a MongoDB server', { skip: mongod.skip }, async (t) => {
   const server = await mongod.startMongod(t)
   const connection = await mongoose.createConnection(server.url, { serverSelectionTimeoutMS: 1000 }).asPromise()

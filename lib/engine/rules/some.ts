@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import type { ConfigPath } from '../../common/config-path.js'
-import { ListOf, MapOf, Name } from '../../common/shapes.js'
+import { ListOf, MapOf, Name, True } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { forOne, RecordContext } from '../batch.js'
 import { catchingErrors } from '../combine.js'
@@ -83,10 +83,10 @@ function flip(compare: Compare): (context: EvaluationContext, record: object) =>
   return (context, record) => compare(record, context)
 }
 
-const GRAVITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
+const SEVERITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
 
 function worseOf(earlier: DeniedResult | undefined, later: DeniedResult): DeniedResult {
-  return earlier === undefined || GRAVITY[later.kind] > GRAVITY[earlier.kind] ? later : earlier
+  return earlier === undefined || SEVERITY[later.kind] > SEVERITY[earlier.kind] ? later : earlier
 }
 
 /** Combines the results of one context's records. `why` tells the log which lookup came to nothing. */
@@ -124,7 +124,7 @@ export const some: LeafKind<RelationRule> = {
       as: Type.Optional(Name),
       rules: Type.Optional(ListOf(nested, 'a list of rules')),
       follow: Type.Optional({ ...MapOf(Name, "an object such as { id: 'parentId' }"), minProperties: 1 }),
-      byId: Type.Optional(Type.Literal(true)),
+      byId: Type.Optional(True),
     }),
   check: checkKeys,
   inputs: (rule) => whereInputs(rule.where),

@@ -75,6 +75,7 @@ export function bare(predicate: Predicate): Predicate {
   const { connective, size } = predicate
   const flat = (part: Predicate): Predicate[] =>
     part instanceof Junction && part.connective === connective ? part.parts.flatMap(flat) : [part]
+  // Two joins may need the same test of a column, which is written once.
   return size > MAX_PARTS
     ? predicate
     : separated([...new Set(flat(predicate))], connective === 'allOf' ? ' AND ' : ' OR ')

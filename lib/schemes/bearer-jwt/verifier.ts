@@ -4,11 +4,12 @@ import { copyOf } from '../../common/objects.js'
 import type { Caller } from '../../engine/caller.js'
 import type { EvaluationError } from '../../engine/result.js'
 import { keptOf, type CallerReader, type Payload, type Verified } from '../claims.js'
-import { invalidToken, TOKEN_EXPIRED, TOKEN_INVALID } from '../credentials.js'
+import { invalidToken, TOKEN_INVALID } from '../credentials.js'
 import { AuthenticationFailure, type Authentication, type AuthenticationContext } from '../scheme.js'
 import { callWithSecret } from '../secrets.js'
 import type { TokenCache } from '../token-cache.js'
 import { failureOfType } from '../token-type.js'
+import { failureFor, rejectOrThrow } from './failures.js'
 import type { FindMethod } from './find-method.js'
 import type { JwtDecorator, Registration } from './jwt-plugin.js'
 import { uncopied } from './lazy-user.js'
@@ -44,11 +45,6 @@ type Decorated = Record<string, unknown>
 interface Accepted {
   readonly user: unknown
 }
-
-const EXPIRED_CODES = new Set<unknown>(['FAST_JWT_EXPIRED', 'FST_JWT_AUTHORIZATION_TOKEN_EXPIRED'])
-const KEY_FAILURE_CODES = new Set<unknown>(['FAST_JWT_KEY_FETCHING_ERROR', 'FAST_JWT_INVALID_OPTION'])
-// The last two are get-jwks finding no such key or domain.
-const INVALID_CODE = /^(?:FAST_JWT_|FST_JWT_|JWK_NOT_FOUND$|DOMAIN_NOT_ALLOWED$)/
 
 const UNTRUSTED = invalidToken('the trusted option refused it')
 const LACKS_CLAIM = invalidToken('it has no issuer or no audience, and one is required')
@@ -240,20 +236,4 @@ export class JwtVerifier {
 /** Waits for an async `formatUser`, which may still refuse the token. */
 function onceFormatted(user: unknown): MaybePromise<Accepted> {
   return isThenable(user) ? Promise.resolve(user).then(() => ({ user })) : { user }
-}
-
-function rejectOrThrow(error: unknown): AuthenticationFailure {
-  const failure = failureFor(error)
-  if (failure === undefined) throw error
-  return failure
-}
-
-function failureFor(error: unknown): AuthenticationFailure | undefined {
-  const { code, statusCode, status, message } = Object(error) as Decorated
-  if (EXPIRED_CODES.has(code)) return TOKEN_EXPIRED
-  if (KEY_FAILURE_CODES.has(code)) return undefined
-  // The message may quote the token, so the log gets the code.
-  if (INVALID_CODE.test(String(code))) return invalidToken(String(code))
-  // The verifier puts a Date in its message, and that throws for an exp or nbf beyond a Date's range.
-  return statusCode === 401 || status === 401 || message === 'Invalid time value' ? TOKEN_INVALID : undefined
 }

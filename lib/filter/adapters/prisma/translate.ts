@@ -158,9 +158,10 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   const parts = (rule.rules ?? []).map((inner) => translate(inner, scope, database))
   const { allows, denies } = combinePartial('allOf', parts)
   const hasNoKey = or(...joins.map(([source]) => source.isAbsent))
-  const isNone = noneAlong(path, and(...matches, negation(denies)), !rule.byId && hasNoKey)
+  const isNone = noneAlong(path, and(...matches, negation(denies)), hasNoKey)
   return {
     allows: and(someAlong(path, and(...matches, allows)), negation(hasNoKey)),
+    // An absent key finds no row, which denies. With `byId` it leaves the rule undecided instead.
     denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone),
   }
 }
