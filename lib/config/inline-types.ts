@@ -20,12 +20,16 @@ type WithOn = RoleRule | AnyRoleRule | PermissionRule
 type WithRules = AllOfRule | AnyOfRule | NotRule | SomeRule
 type Plain = Without<'where' | 'on' | 'follow'>
 
+// Beside a list of a fixed length, TypeScript infers a type for each element. With one type for all of them, it would
+// intersect every member of `Rule` with every member of `InlineRule`, which takes seconds.
+type InlineRules = (readonly InlineRule[] & { readonly length: 0 }) | readonly InlineRule[]
+
 interface InlineAllOf extends AllOfRule, Plain {
-  allOf: readonly InlineRule[]
+  allOf: InlineRules
 }
 
 interface InlineAnyOf extends AnyOfRule, Plain {
-  anyOf: readonly InlineRule[]
+  anyOf: InlineRules
 }
 
 interface InlineNot extends NotRule, Plain {
@@ -33,7 +37,7 @@ interface InlineNot extends NotRule, Plain {
 }
 
 interface InlineSome extends SomeRule, Without<'on'> {
-  rules?: readonly InlineRule[]
+  rules?: InlineRules
 }
 
 /** A `Rule` as it is written in a route or a scope. */
@@ -50,8 +54,8 @@ export type InlineRule =
   | (Extract<Condition, { equals: Operand }> & { equals: Operand } & Plain)
 
 interface InlineBlock extends AccessBlock {
-  rules?: readonly InlineRule[]
-  trial?: readonly InlineRule[]
+  rules?: InlineRules
+  trial?: InlineRules
 }
 
 type BlockWith<Key extends keyof InlineBlock> = Key extends unknown
@@ -64,4 +68,4 @@ type BlockWith<Key extends keyof InlineBlock> = Key extends unknown
  * @example
  * const access: Access | undefined = request.routeOptions.config.authorize
  */
-export type InlineAccess = 'public' | 'authenticated' | BlockWith<keyof InlineBlock> | readonly InlineRule[]
+export type InlineAccess = 'public' | 'authenticated' | BlockWith<keyof InlineBlock> | InlineRules

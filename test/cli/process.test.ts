@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import t from 'tap'
 import { reportOfModule } from '../../lib/cli/app/isolate.js'
+import { compiled } from '../support/compiled.js'
 import { cli, moduleWith, PREAMBLE } from './support.js'
 
 t.setTimeout(300_000)
@@ -87,12 +88,12 @@ t.test('a module that never finishes loading is stopped', async (t) => {
 })
 
 t.test('the exit code reaches the shell', async (t) => {
-  t.equal(await launch('routes').code, 2)
+  t.equal((await once(spawn(process.execPath, [compiled('lib/cli/main.ts'), 'routes']), 'exit'))[0], 2)
 })
 
 t.test('a reader that has gone away changes no exit code', async (t) => {
   for (const [argument, expected] of Object.entries({ '--help': 0, routes: 2 })) {
-    const child = spawn(process.execPath, ['--import=tsx', lib('cli/main.ts'), argument])
+    const child = spawn(process.execPath, [compiled('lib/cli/main.ts'), argument])
     child.stdout.destroy()
     child.stderr.destroy()
     t.equal((await once(child, 'exit'))[0], expected)

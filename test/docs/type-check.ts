@@ -46,6 +46,9 @@ const ambient = addFile(`
   declare global { const app: import('fastify').FastifyInstance }
 `)
 
+/** Intersecting the members of two unions of rules makes more types than this, and takes a user's editor seconds. */
+const MOST_TYPES = 30_000
+
 const augments = (file: ts.SourceFile) => file.statements.some(ts.isModuleDeclaration)
 
 /**
@@ -63,12 +66,15 @@ export function typeErrors(examples: Example[]): Map<Example, string[]> {
   for (const group of groups) {
     const program = ts.createProgram([ambient.fileName, ...group.map(({ file }) => file.fileName)], options, host)
     for (const { example, file } of group) {
+      const typesBefore = program.getTypeCount()
       const diagnostics = [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]
       const describe = ({ start = 0, messageText }: ts.Diagnostic) => {
         const line = example.line + file.getLineAndCharacterOfPosition(start).line
         return `${example.page}:${line}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`
       }
-      errors.set(example, diagnostics.map(describe))
+      const isSlow = program.getTypeCount() - typesBefore > MOST_TYPES
+      const slow = isSlow ? [`${example.page}:${example.line}: makes more than ${MOST_TYPES} types`] : []
+      errors.set(example, [...diagnostics.map(describe), ...slow])
     }
   }
   return errors

@@ -24,6 +24,13 @@ export async function service(t: Test, { env, ...options }: AppOptions = {}) {
   return app
 }
 
+/** Fills a database with the sample data. A process of the service would hash each password at the full cost. */
+export async function seed(t: Test, env: AppOptions['env']) {
+  const app = await service(t, { env })
+  await app.database.open()
+  await app.close()
+}
+
 export function login(app: FastifyInstance, payload: object, remoteAddress?: string) {
   return app.inject({ method: 'POST', url: '/api/auth/login', payload, remoteAddress })
 }

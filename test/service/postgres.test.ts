@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { PASSWORD, query, relayTo, skip, startCluster } from './cluster.js'
-import { loginOf, service } from './harness.js'
+import { loginOf, seed, service } from './harness.js'
 import { testOnDatabase } from './on-any-database.js'
 import { testOrgs, testUpgrade } from './orgs.js'
 import { launch, quickStart, startServer, until } from './process.js'
@@ -50,6 +51,8 @@ function writeLoad(servers: Server[], alice: Headers) {
       const { status, text } = await call('/api/something', alice, CHANGE)
       statuses.add(status)
       if (status === 200) acknowledged.push(JSON.parse(text).id)
+      // Asking without a pause would take the processor from the database as it starts.
+      else await sleep(50)
     }
   })
   return {
@@ -103,6 +106,7 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
 
   await t.test('two processes on one database', async (t) => {
     const DATABASE_URL = await cluster.createDatabase('shared')
+    await seed(t, { DATABASE_URL })
     const servers = await Promise.all([startServer(t, { DATABASE_URL }), startServer(t, { DATABASE_URL })])
     const alice = await servers[0].signedIn('alice')
     const both = (url: string, headers: Headers) =>
@@ -148,7 +152,9 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
   })
 
   await t.test('a database that falls silent gives 503, and its dead connections are not used again', async (t) => {
-    const relay = await relayTo(t, await cluster.createDatabase('silent'))
+    const DATABASE_URL = await cluster.createDatabase('silent')
+    await seed(t, { DATABASE_URL })
+    const relay = await relayTo(t, DATABASE_URL)
     const server = await startServer(t, { DATABASE_URL: relay.url })
     const alice = await server.signedIn('alice')
     t.strictSame(await probe(server, alice), { needed: [200], others: [200] })

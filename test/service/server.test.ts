@@ -3,7 +3,7 @@ import { Agent, request } from 'node:http'
 import { join } from 'node:path'
 import t from 'tap'
 import { ACCESS_TABLE, titleOf } from './access-table.js'
-import { loginOf, scratchFolder, service, USERS } from './harness.js'
+import { loginOf, scratchFolder, seed, USERS } from './harness.js'
 import { launch, NODE_START, NPM_START, quickStart, startServer, until } from './process.js'
 
 t.test('`npm start` answers every route over a socket as the table says', async (t) => {
@@ -28,12 +28,8 @@ t.test('`npm start` answers every route over a socket as the table says', async 
 
 for (const signal of ['SIGTERM', 'SIGINT'] as const) {
   t.test(`after ${signal}, a request under way is answered and the process ends cleanly`, async (t) => {
-    // The process itself would hash each sample password at the full cost.
     const env = { DATABASE_FILE: join(await scratchFolder(t), 'data.sqlite') }
-    const seeder = await service(t, { env })
-    await seeder.database.open()
-    await seeder.close()
-
+    await seed(t, env)
     const server = await startServer(t, env)
     const agent = new Agent({ keepAlive: true })
     t.teardown(() => agent.destroy())
