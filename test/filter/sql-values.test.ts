@@ -138,7 +138,9 @@ await onBoth(t, 'SQL and can() agree', async (t, db) => {
           field(name, { [it]: operand, ignoreCase: true }),
         ]),
       ),
-      field('text', { partOf: 'a\ud800ab' }),
+      ...['a\ud800ab', '\ud800', 'a\ud800', '\ud800a', '\0'].flatMap((operand) =>
+        ['prefixOf', 'suffixOf', 'partOf'].map((it) => field('text', { [it]: operand })),
+      ),
       field('text', { contains: '\ud800' }),
       field('text', { contains: 'Σ', ignoreCase: true }),
     ],

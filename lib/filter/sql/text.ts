@@ -38,7 +38,8 @@ export function compareText(
 /** A stored text cannot match across a character that the database cannot store. These parts are left to compare. */
 function storableParts(text: string, operator: OperatorName, { storesNul }: Dialect): string[] {
   const parts = text.split(storesNul ? LONE_SURROGATE : /[\0\p{Surrogate}]/u)
-  if (operator === 'prefixOf') return parts.slice(0, 1)
-  if (operator === 'suffixOf') return parts.slice(-1)
-  return operator === 'partOf' || parts.length === 1 ? parts : []
+  if (!MIRRORS[operator]) return parts.length === 1 ? parts : []
+  const reached = operator === 'prefixOf' ? parts.slice(0, 1) : operator === 'suffixOf' ? parts.slice(-1) : parts
+  // No readable text fits into an empty one, and SQLite gives NULL for the end of that.
+  return reached.filter((part) => part !== '')
 }
