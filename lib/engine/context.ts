@@ -126,9 +126,13 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
     return Object.assign(this.copy(), { ownCache: new RequestCache(), hasOwnCache: true })
   }
 
-  /** Not `Object.create(this)`: each such object has a shape of its own, which slows all code that reads it. */
   private copy(): this {
-    return Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this)
+    return Object.assign(this.blank() as this, this)
+  }
+
+  /** An object of this class, for `copy` to fill in. Not `Object.create(this)`, whose shape would differ each time. */
+  protected blank(): object {
+    return Object.create(Object.getPrototypeOf(this) as object) as object
   }
 
   /** Calls user code or a remote service under the time-out. `what` names it, as in `the check "isOwner"`. */

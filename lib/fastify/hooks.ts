@@ -82,7 +82,7 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
 /** Keeps the resources that earlier hooks have set. A principal that they set is kept only on a public route. */
 function beginState(request: FastifyRequest, reply: FastifyReply, plan: Plan, setup: Setup): GuardedState {
   const earlier = findState(request)
-  const state = new RequestState(request, setup, plan, reply)
+  const state = new RequestState(request, setup, plan, reply).attach()
   if (earlier !== undefined) {
     state.resources = earlier.resources
     if (plan.access.level === 'public') state.principal = earlier.principal

@@ -45,7 +45,16 @@ export class RequestState extends EvaluationContext<FastifyRequest> implements A
     readonly reply?: FastifyReply,
   ) {
     super(request, setup.definitions, plan?.repositories ?? repositoriesIn(request.server))
-    ;(request as WithState)[STATE] = this
+  }
+
+  /** Makes this the request's state, which `findState` gives from now on. */
+  attach(): this {
+    return ((this.request as WithState)[STATE] = this)
+  }
+
+  /** V8 turns an object that is given this many fields after its creation into a slow dictionary. */
+  protected override blank(): RequestState {
+    return new RequestState(this.request, this.setup, this.plan, this.reply)
   }
 
   verifyScheme(name: string): MaybePromise<Result> {
@@ -105,5 +114,5 @@ export function findState(request: FastifyRequest): RequestState | undefined {
 }
 
 export function stateOf(request: FastifyRequest, setup: Setup): RequestState {
-  return findState(request) ?? new RequestState(request, setup)
+  return findState(request) ?? new RequestState(request, setup).attach()
 }
