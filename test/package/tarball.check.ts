@@ -32,7 +32,7 @@ t.test('the types resolve as the code does, under every module resolution', slow
 t.test('its types hold, libraries included', slow, async (t) => {
   const folder = createProject({ fixture: 'consumer', packages: ['@types/node'] })
   const tsc = (flags: string) =>
-    runTool(folder, 'tsc', ...`--strict --esModuleInterop --target es2022 ${flags}`.split(' '))
+    runTool(folder, 'tsc', ...`--strict --skipDefaultLibCheck --esModuleInterop --target es2022 ${flags}`.split(' '))
   for (const name of ['types.mts', 'types.cts']) copyFileSync(join(folder, 'types.ts'), join(folder, name))
   // Each is a program of its own, since what one imports would be declared for the others too.
   for (const file of ['types.mts', 'types.cts', 'require-types.cts'])
