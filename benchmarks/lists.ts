@@ -24,7 +24,8 @@ async function buildApp(db: Database, limit: number): Promise<FastifyInstance> {
   const app = Fastify()
   await app.register(authorize, {
     jwt: { secret: 'a secret for the benchmark' },
-    policies: { readEntity: READ_ENTITY },
+    // A filter that reads the request is not kept for the caller.
+    policies: { readEntity: READ_ENTITY, readEntityAnew: [{ header: 'host', exists: true }, ...READ_ENTITY] },
   })
   app.authorize('authenticated')
   app.get('/hand', async ({ principal }) => {
@@ -32,11 +33,11 @@ async function buildApp(db: Database, limit: number): Promise<FastifyInstance> {
     return list(`client_id = ${dialect === 'sqlite' ? '?' : '$1'}`, [principal?.claims.client_id])
   })
   let serial = 0
-  for (const url of ['/policy', '/first']) {
+  for (const [url, policy] of Object.entries({ '/policy': 'readEntity', '/first': 'readEntityAnew' })) {
     app.get(url, async (request) => {
       // Options that toSql has not seen make it translate anew, as it does for a caller's first page.
       const options = { dialect, columns: COLUMNS, now: url === '/first' ? serial++ : undefined }
-      const { text, values } = toSql(await request.accessFilter('readEntity', 'entity'), options)
+      const { text, values } = toSql(await request.accessFilter(policy, 'entity'), options)
       return list(text, values)
     })
   }

@@ -3,7 +3,7 @@ import { deepStrictEqual, doesNotMatch } from 'node:assert'
 import { parseArgs } from 'node:util'
 import Fastify, { type FastifyInstance } from 'fastify'
 import authorize, { toSql, type Context } from 'fastify-authorize'
-import { DATABASES, type Database } from './harness/databases.js'
+import { DATABASES, PREPARING, type Database } from './harness/databases.js'
 import { bodyOf, timeInTurns } from './harness/turns.js'
 import {
   fillTrees,
@@ -83,11 +83,12 @@ async function compare(app: FastifyInstance, rules: string, others: string[]): P
 
 console.log('| Database | Documents | Request | Compared with | Rules | Other | Ratio (quartiles) |')
 console.log('| --- | --- | --- | --- | --- | --- | --- |')
-for (const [name, open] of Object.entries(DATABASES)) {
+for (const [name, open] of Object.entries({ ...DATABASES, ...PREPARING })) {
   for (const size of SIZES) {
     const db = await open()
     await fillTrees(db, size)
-    const peer = SPICEDB_MISSING || smoke || size > MOST_IN_SPICEDB ? undefined : await startSpiceDb(db)
+    const hasPeer = !SPICEDB_MISSING && !smoke && size <= MOST_IN_SPICEDB && name in DATABASES
+    const peer = hasPeer ? await startSpiceDb(db) : undefined
     const app = await buildApp(db, peer)
     // A small table is rightly scanned.
     if (size >= 100_000)

@@ -24,12 +24,18 @@ function openSqlite(): Database {
   }
 }
 
-async function openPostgres(url: string): Promise<Database> {
+async function openPostgres(url: string, { prepares = false } = {}): Promise<Database> {
   const client = new pg.Client(url)
   await client.connect()
+  // pg prepares a statement that has a name, once for each connection.
+  const names = new Map<string, string>()
+  function nameOf(text: string): string | undefined {
+    if (prepares && !names.has(text)) names.set(text, `statement${names.size}`)
+    return names.get(text)
+  }
   return {
     dialect: 'postgres',
-    query: async (text, values) => (await client.query<object>(text, values)).rows,
+    query: async (text, values) => (await client.query<object>({ text, values, name: nameOf(text) })).rows,
     close: () => client.end(),
   }
 }
@@ -41,6 +47,11 @@ export const DATABASES: Record<string, () => Database | Promise<Database>> = {
   SQLite: openSqlite,
   ...(url && { PostgreSQL: () => openPostgres(url) }),
 }
+
+/** PostgreSQL again, for queries that take it longer to read than to run. */
+export const PREPARING: typeof DATABASES = url
+  ? { 'PostgreSQL, prepared': () => openPostgres(url, { prepares: true }) }
+  : {}
 
 /** A temporary table of entities, of which each client owns one in a hundred. */
 export async function fill(db: Database, size: number): Promise<void> {

@@ -18,6 +18,8 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>
   /** The lists that the credential withheld or garbled: lacking an entry there proves nothing. */
   readonly unknown: readonly Grant[]
+  /** Set if the app holds none of its lists and claims, as with a token's, so that they never change. */
+  readonly isFixed?: true
 }
 
 export type Grant = 'roles' | 'scopes' | 'permissions'

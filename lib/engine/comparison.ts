@@ -3,7 +3,14 @@ import type { ConfigPath } from '../common/config-path.js'
 import { capitalized, type Key } from '../common/objects.js'
 import { Flag } from '../common/shapes.js'
 import type { EvaluationContext } from './context.js'
-import { OPERATOR_NAMES, OPERATORS, type Modifiers, type OperatorName, type Operators } from './operators.js'
+import {
+  OPERATOR_NAMES,
+  OPERATORS,
+  readsClock,
+  type Modifiers,
+  type OperatorName,
+  type Operators,
+} from './operators.js'
 import { denied, undecided, type DeniedResult, type RuleBase } from './result.js'
 import {
   compileSelector,
@@ -60,6 +67,11 @@ export function operandInputs(comparison: Comparison, at: readonly Key[] = []): 
   return clausesOf(comparison).flatMap(({ operator, selector }) =>
     selector === undefined ? [] : [{ selector, at: [...at, operator] }],
   )
+}
+
+/** Whether it reads nothing but its value and operands. `matches` may run the app's code. */
+export function isPureComparison(comparison: Comparison): boolean {
+  return clausesOf(comparison).every(({ operator }) => !readsClock(operator) && operator !== 'matches')
 }
 
 /** Reports what would leave the comparison undecided on every request. */

@@ -91,6 +91,11 @@ export interface LeafKind<R extends RuleBase = RuleBase> extends KindBase {
   isLate?(rule: R): boolean
   /** Set if the rule may read any record without naming it in `inputs`. Such a rule cannot be part of a list filter. */
   readonly readsAnyRecord?: true
+  /**
+   * Whether the rule reads nothing but the caller, its `inputs` and its `lookup`: not the request, the clock or the
+   * app's code. A list's filter that is made of such rules may be kept for the caller's next request.
+   */
+  isPure?(rule: R): boolean
   /** Runs once, at boot. If the function that it gives throws, the engine makes that an error result. */
   compile(rule: R, definitions: Definitions, compileNested: CompileBatch): Evaluate
   /** For a kind that looks records up: the same for many contexts, with one call for all. It must catch its own errors. */

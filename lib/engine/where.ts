@@ -8,6 +8,7 @@ import {
   clausesOf,
   COMPARISON_PROPERTIES,
   compileClause,
+  isPureComparison,
   operandInputs,
   withSomeOperator,
   type Compare,
@@ -48,6 +49,10 @@ export function whereInputs(where: Where): Input[] {
     const inputs = operandInputs(comparisonOf(given), ['where', field])
     return isComparison(given) ? inputs : inputs.map((input) => ({ ...input, at: ['where', field] }))
   })
+}
+
+export function isPureWhere(where: Where): boolean {
+  return fieldsOf(where).every(([, comparison]) => isPureComparison(comparison))
 }
 
 /** Compares a record, and gives the answer of the first operator that does not hold. */

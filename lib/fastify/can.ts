@@ -3,7 +3,7 @@ import { ConfigPath } from '../common/config-path.js'
 import { codedError, configError } from '../common/errors.js'
 import { isThenable, type MaybePromise } from '../common/maybe-promise.js'
 import type { NameIn, Policies } from '../common/names.js'
-import { isRecord } from '../common/objects.js'
+import { entryIn, isRecord } from '../common/objects.js'
 import { nearest, unknownName } from '../common/suggest.js'
 import { checkRepository } from '../config/repository-checks.js'
 import type { Setup } from '../config/setup.js'
@@ -13,7 +13,7 @@ import type { RepositoryUse } from '../engine/kind.js'
 import { EvaluationError, unavailable, type DeniedResult } from '../engine/result.js'
 import type { LoadRule } from '../engine/rules/load.js'
 import { allOfRules, leavesOf } from '../engine/walk.js'
-import { compileFilter, type AccessFilter, type MakeFilter } from '../filter/access-filter.js'
+import { compileFilter, type AccessFilter, type CompiledFilter } from '../filter/access-filter.js'
 import { requestedRecordsIn, resourceUseOf, type ResourceUse } from '../filter/resource-use.js'
 import { denialOf } from './denial.js'
 import { findState, stateOf, type RequestState } from './request-state.js'
@@ -55,7 +55,7 @@ interface CompiledPolicy extends ResourceUse {
   /** The repositories that have been found to offer those lookups. */
   readonly servedBy: WeakSet<RepositoryMap>
   /** By the name of the listed record. */
-  readonly filters: Map<string, MakeFilter>
+  readonly filters: Map<string, CompiledFilter>
 }
 
 /** A placeholder for the listed record. Rules that read that record become the filter, and are not run. */
@@ -102,9 +102,10 @@ export function decorateCan(app: FastifyInstance, setup: Setup): void {
     if (typeof record !== 'string' || record === '') {
       throw misuse(`accessFilter("${name}") needs the name by which the policy reads the record, such as 'todo'`)
     }
-    const { filters } = policy
-    if (!filters.has(record)) filters.set(record, compileFilter(name, record, definitions))
-    const result = await ask(policy, { [record]: ANY_ROW }, state, filters.get(record) as MakeFilter)
+    const { make, kept } = entryIn(policy.filters, record, () => compileFilter(name, record, definitions))
+    const earlier = kept?.get(state)
+    if (earlier !== undefined) return earlier
+    const result = await ask(policy, { [record]: ANY_ROW }, state, make)
     if (result instanceof Error) throw result
     if ('filter' in result) return result.filter
     if (result.kind === 'error') throw denialOf(result)

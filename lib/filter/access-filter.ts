@@ -6,14 +6,16 @@ import { compileRule } from '../engine/compile.js'
 import type { Definitions, EvaluationContext } from '../engine/context.js'
 import { describeLeaf } from '../engine/describe.js'
 import { sizeOfFilter, toFilterRule } from '../engine/filter-relation.js'
-import { instantOf, type FilterRule, type ListScope, type Reduce } from '../engine/filter-rule.js'
+import type { FilterRule, ListScope, Reduce } from '../engine/filter-rule.js'
 import type { Leaf, RuleKind } from '../engine/kind.js'
 import { compilePartial, type Knowledge } from '../engine/partial-evaluator.js'
 import { settledBy, TOO_LARGE, type PartialResult } from '../engine/partial-result.js'
 import type { DeniedResult, RuleBase } from '../engine/result.js'
 import type { PolicyRule } from '../engine/rule.js'
-import { allOfRules, kindOf } from '../engine/walk.js'
+import { allOfRules, kindOf, leavesOf } from '../engine/walk.js'
+import { CallerCache, readsOnlyCaller } from './caller-cache.js'
 import { resourceUseOf, type ResourceUse } from './resource-use.js'
+import { keyOfFilter, trustFilter } from './trusted-filters.js'
 
 /**
  * The records that a caller may have: all (`true`), none (`false`), or those that a rule about their fields allows.
@@ -27,65 +29,68 @@ import { resourceUseOf, type ResourceUse } from './resource-use.js'
 export type AccessFilter = boolean | FilterRule
 
 /** Gives the filter, the failed call that keeps it from being known, or the error that says that it is too large. */
-export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: AccessFilter } | DeniedResult | Error>
+type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: AccessFilter } | DeniedResult | Error>
 
-/** The filters that were made from a checked policy, and whether each has a part that JSON does not show exactly. */
-const trusted = new WeakMap<object, boolean>()
-
-/** Whether the filter was made from a checked policy. It is frozen, so `toSql` need not check it again. */
-export function isTrustedFilter(filter: unknown): boolean {
-  return trusted.has(filter as object)
-}
-
-/** Whether it is trusted, and any filter with the same JSON means the same. */
-export function isJsonFilter(filter: unknown): boolean {
-  return trusted.get(filter as object) === false
+export interface CompiledFilter {
+  readonly make: MakeFilter
+  /** What `make` has given, if that is the same for all of a caller's requests. Making it is a tenth of a page's time. */
+  readonly kept: CallerCache<AccessFilter> | undefined
 }
 
 /** Throws if the policy cannot be a filter. That does not depend on the request, so it shows for every caller. */
-export function compileFilter(policy: string, record: string, definitions: Definitions): MakeFilter {
+export function compileFilter(policy: string, record: string, definitions: Definitions): CompiledFilter {
   const cannotFilter = (cause: string): Error =>
     codedError('AUTH_CONFIG_INVALID', `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`)
-  const knowledge = new ListKnowledge(new Map([[record, record]]), definitions, cannotFilter)
+  const compilation: Compilation = { definitions, cannotFilter, readsOnlyCaller: true }
+  const knowledge = new ListKnowledge(new Map([[record, record]]), compilation)
   const reduce = compilePartial({ policy } as PolicyRule, definitions.policies, knowledge)
-  const conclude = ({ allows, error }: PartialResult<FilterRule>): ReturnType<MakeFilter> => {
+  const kept = compilation.readsOnlyCaller ? new CallerCache<AccessFilter>() : undefined
+  const conclude = (
+    { allows, error }: PartialResult<FilterRule>,
+    context: EvaluationContext,
+  ): ReturnType<MakeFilter> => {
     if (error !== undefined) return error
-    if (typeof allows === 'boolean') return { filter: allows }
-    const filter = toFilterRule(allows)
-    if (sizeOfFilter(filter) > LIMITS.ruleSize) return cannotFilter(TOO_LARGE)
-    trusted.set(filter, freezeDeeply(filter, new Set()))
+    const filter = typeof allows === 'boolean' ? allows : toFilterRule(allows)
+    if (typeof filter !== 'boolean') {
+      if (sizeOfFilter(filter) > LIMITS.ruleSize) return cannotFilter(TOO_LARGE)
+      trustFilter(filter)
+    }
+    // A filter without a key may be large.
+    if (typeof filter === 'boolean' || keyOfFilter(filter) !== undefined) kept?.set(context, filter)
     return { filter }
   }
-  return (context) => andThen(reduce(context), conclude)
+  return { make: (context) => andThen(reduce(context), (result) => conclude(result, context)), kept }
 }
 
-/**
- * Tells whether it holds the time of its making, or a bigint, which an app's own `BigInt.prototype.toJSON` may round.
- * A filter shares its parts, so `seen` keeps each from being visited twice.
- */
-function freezeDeeply(value: unknown, seen: Set<object>): boolean {
-  if (typeof value !== 'object' || value === null || seen.has(value)) return typeof value === 'bigint'
-  seen.add(Object.freeze(value))
-  let isBeyondJson = instantOf(value) !== undefined
-  for (const part of Object.values(value)) isBeyondJson = freezeDeeply(part, seen) || isBeyondJson
-  return isBeyondJson
+/** What all parts of one policy share while it is compiled. */
+interface Compilation {
+  readonly definitions: Definitions
+  readonly cannotFilter: (cause: string) => Error
+  /** Whether the parts so far come to the same for every request of one caller. */
+  readsOnlyCaller: boolean
 }
 
 /** A list knows everything about the request, but not its `rows`: the listed record and those related to it. */
 class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
   /** For each load by a field of a row, the rules that have to be evaluated inside its lookup. */
   private readonly later = new Map<RuleBase, readonly RuleBase[]>()
+  private readonly definitions: Definitions
 
   constructor(
     private readonly rows: ListScope['rows'],
-    private readonly definitions: Definitions,
-    private readonly cannotFilter: (cause: string) => Error,
+    private readonly compilation: Compilation,
     /** The filter's names for all rows around this place, hidden ones too. */
     private readonly aliases: readonly string[] = [...rows.values()],
-  ) {}
+  ) {
+    this.definitions = compilation.definitions
+  }
 
   compileWhole(rule: RuleBase, kind: RuleKind): Reduce | undefined {
     if (!this.readsRow(rule)) {
+      // A lookup that reads no row is made now, and its answer may have changed by the next request.
+      this.compilation.readsOnlyCaller &&= leavesOf([rule], this.definitions.policies).every(
+        (leaf) => leaf.kind.lookup === undefined && readsOnlyCaller(leaf, this.rows),
+      )
       const evaluate = compileRule(rule, this.definitions)
       return (context) => andThen(evaluate(context), settledBy)
     }
@@ -139,6 +144,7 @@ class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
     const { rows, definitions } = this
     const { readsAny } = resourceUseOf(leaf.rule, definitions.policies)
     if (readsAny !== undefined) this.refuse(readsAny, 'a function may read anything of the record')
+    this.compilation.readsOnlyCaller &&= readsOnlyCaller(leaf, rows)
     const reduce = leaf.kind.partialForList?.(leaf.rule, {
       rows,
       definitions,
@@ -155,10 +161,7 @@ class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
   private enter(name: string): ReturnType<ListScope['enter']> {
     let alias = name
     for (let count = 2; this.aliases.includes(alias); count++) alias = `${name}${count}`
-    const inner = new ListKnowledge(new Map(this.rows).set(name, alias), this.definitions, this.cannotFilter, [
-      ...this.aliases,
-      alias,
-    ])
+    const inner = new ListKnowledge(new Map(this.rows).set(name, alias), this.compilation, [...this.aliases, alias])
     return { alias, reduce: (rules) => inner.reduce(rules) }
   }
 
@@ -183,6 +186,6 @@ class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
   }
 
   private refuse(leaf: Leaf, cause: string): never {
-    throw this.cannotFilter(`${cause}, in the rule that ${describeLeaf(leaf, this.definitions.policies)}`)
+    throw this.compilation.cannotFilter(`${cause}, in the rule that ${describeLeaf(leaf, this.definitions.policies)}`)
   }
 }

@@ -127,6 +127,7 @@ export function callerReader({ claims = {}, issuer, audience }: ClaimOptions, sc
       permissions: namesIn(own, permissions, 'permissions', unknown),
       claims: payload,
       unknown: unknown.length === 0 ? NONE : unknown,
+      isFixed: true,
     }
   }
 

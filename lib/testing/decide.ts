@@ -72,7 +72,7 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
 }
 
 async function listOf({ policy, as }: DeclaredList, context: TestContext): Promise<Partial<TracedDecision>> {
-  const made = await compileFilter(policy, as, context.definitions)(context.withResources(context.resources))
+  const made = await compileFilter(policy, as, context.definitions).make(context.withResources(context.resources))
   if (made instanceof Error) throw made
   if ('filter' in made) return { list: { policy, as, filter: made.filter } }
   return decisionOf(made)

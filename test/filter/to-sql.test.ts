@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { TranslationCache } from '../../lib/filter/sql/translation-cache.js'
+import { cacheOfPieces } from '../../lib/filter/sql/translation-cache.js'
 import { toSql } from '../../lib/index.js'
 import { field, filterOf, NOW, requestMaker, onBoth, openSqlite, selectedIds } from './support.js'
 
@@ -170,7 +170,7 @@ t.test('an equal filter gets the SQL of its own options and its own time', async
 
 t.test('the SQL that is kept is bounded', async (t) => {
   const request = await (await requestMaker(t, { policies: { p: [owner] } }))()
-  const [cache, filter] = [new TranslationCache(), await request.accessFilter('p', 'row')]
+  const [cache, filter] = [cacheOfPieces(), await request.accessFilter('p', 'row')]
   const translations = (options, pieces = ['sql']) => {
     let count = 0
     for (let time = 0; time < 2; time++) cache.sqlOf(filter, options, () => (count++, pieces))

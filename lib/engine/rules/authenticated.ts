@@ -12,6 +12,7 @@ export const authenticated: LeafKind<AuthenticatedRule> = {
   keys: ['authenticated'],
   schema: () => ruleSchema({ authenticated: True }),
   credentials: () => ({ caller: true }),
+  isPure: () => true,
   // The engine has already refused a request without a caller.
   compile: () => () => true,
   describe: () => 'the caller is signed in',

@@ -6,6 +6,7 @@ import {
   clausesOf,
   COMPARISON_PROPERTIES,
   compileClause,
+  isPureComparison,
   operandInputs,
   sentenceAbout,
   undecidedBy,
@@ -66,6 +67,7 @@ export const condition: LeafKind<Condition> = {
     }
   },
   inputs,
+  isPure: isPureComparison,
   compile,
   describe: (rule) => describeComparison(nameOfValue(parseSelector(rule)), rule, parseSelector(rule)),
   mask: (rule) => maskComparison(rule, parseSelector(rule)),

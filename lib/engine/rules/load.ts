@@ -36,7 +36,16 @@ import {
 } from '../selectors.js'
 import { EACH, readEach, readKey, segmentsOf, TOO_MANY } from '../values/paths.js'
 import { readId } from '../values/scalars.js'
-import { checkWhere, compileWhere, describeWhere, fieldsOf, maskWhere, whereInputs, WhereSchema } from '../where.js'
+import {
+  checkWhere,
+  compileWhere,
+  describeWhere,
+  fieldsOf,
+  isPureWhere,
+  maskWhere,
+  whereInputs,
+  WhereSchema,
+} from '../where.js'
 import type { Condition } from './condition.js'
 
 /** The record with that id must exist and match `where`. It is kept in `request.resources`. */
@@ -219,6 +228,7 @@ export const load: LeafKind<LoadRule> = {
   },
   lookup: (rule) => ({ repository: rule.load, fields: Object.keys(rule.where ?? {}), at: 'load' }),
   isLate: () => true,
+  isPure: (rule) => isPureWhere(rule.where),
   compile: compileLoad,
   compileBatch,
   partialForList,

@@ -87,6 +87,7 @@ export function membershipVariant<R extends RuleBase>(requirement: Requirement<R
       return membership && lookupOfMembership(membership)
     },
     isLate: () => true,
+    isPure: () => true,
     compile: (rule, definitions, compile) => forOne(compileBatch(rule, definitions, compile)),
     compileBatch,
     describe(rule) {

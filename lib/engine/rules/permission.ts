@@ -35,6 +35,7 @@ export const permission: LeafKind<PermissionRule> = {
     },
   }),
   credentials: (rule) => ({ caller: true, permissions: [rule.permission] }),
+  isPure: () => true,
   compile(rule, { roles }) {
     const { permission: name } = rule
     const holders = roles.holdersOfPermission(name)

@@ -53,6 +53,7 @@ const shared = {
     },
   }),
   credentials: (rule) => ({ caller: true, roles: rolesIn(rule) }),
+  isPure: () => true,
   compile(rule, { roles }) {
     const holders = roles.holdersOfRoles(rolesIn(rule))
     const lacking = denied(rule, 'AUTH_ROLE_REQUIRED', `${capitalized(describeRoles(rule))} is required`)

@@ -20,7 +20,7 @@ import {
 } from '../related.js'
 import { denied, EvaluationError, unavailable, undecided, type DeniedResult, type Result } from '../result.js'
 import { UnknownValue, type Truth } from '../values/scalars.js'
-import { checkWhere, compileWhere, describeWhere, maskWhere, whereInputs, WhereSchema } from '../where.js'
+import { checkWhere, compileWhere, describeWhere, isPureWhere, maskWhere, whereInputs, WhereSchema } from '../where.js'
 
 function checkKeys(rule: RelationRule, path: ConfigPath): void {
   checkWhere(rule.where, path)
@@ -136,6 +136,7 @@ export const some: LeafKind<RelationRule> = {
   }),
   nested: (rule) => ({ name: recordNameOf(rule), rules: rule.rules ?? [] }),
   isLate: () => true,
+  isPure: (rule) => isPureWhere(rule.where),
   compile: (rule, definitions, compile) => forOne(compileSome(rule, lackingFor(rule), definitions, compile)),
   compileBatch: (rule, definitions, compile) => compileSome(rule, lackingFor(rule), definitions, compile),
   describe(rule, nested) {

@@ -12,7 +12,7 @@ import type { SqlPiece } from '../sql/fragment.js'
 import { acceptsKey } from '../sql/keys.js'
 import type { SqlOptions, SqlTable } from '../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../sql/to-sql.js'
-import { TranslationCache } from '../sql/translation-cache.js'
+import { cacheOfPieces } from '../sql/translation-cache.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from './repository.js'
 
 export type { TableRepository } from './repository.js'
@@ -119,7 +119,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     })
   })
 
-  const translations = new TranslationCache()
+  const translations = cacheOfPieces()
   function where(filter: AccessFilter, repository: string, alias?: string): RawBuilder<SqlBool> {
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)

@@ -9,7 +9,8 @@ import type { RelationRule } from '../../engine/related.js'
 import type { Condition } from '../../engine/rules/condition.js'
 import { parseSelector } from '../../engine/selectors.js'
 import { kindOf } from '../../engine/walk.js'
-import { isTrustedFilter, type AccessFilter } from '../access-filter.js'
+import type { AccessFilter } from '../access-filter.js'
+import { isTrustedFilter } from '../trusted-filters.js'
 import { checkOptions } from './check-options.js'
 import { translateComparison, type Translated } from './comparison.js'
 import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
@@ -23,10 +24,7 @@ import { TranslationCache } from './translation-cache.js'
 
 const DIALECTS = { postgres, sqlite }
 
-/** `length` is the number of pieces that it was written from. */
-type Written = SqlCondition & { readonly length: number }
-
-const translations = new TranslationCache<Written>()
+const translations = new TranslationCache<SqlCondition>(({ text }) => text.length)
 
 const NO_POLICIES: PolicyMap = new Map()
 const NO_NAMES = { role: undefined, scheme: new Set<string>(), attribute: new Set<string>() }
@@ -43,14 +41,13 @@ const NO_NAMES = { role: undefined, scheme: new Set<string>(), attribute: new Se
  * ```
  */
 export function toSql(filter: AccessFilter, options: SqlOptions): SqlCondition {
-  checkArguments(filter, options)
   // The options are the user's objects and may have changed, so their content is part of the key.
-  const { text, values } = translations.sqlOf(filter, options, () => write(translateFilter(filter, options), options))
+  const { text, values } = translations.sqlOf(filter, options, () => write(toSqlPieces(filter, options), options))
   // The app may add its own parameters to the list.
   return { text, values: [...values] }
 }
 
-function write(pieces: readonly SqlPiece[], options: SqlOptions): Written {
+function write(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition {
   const dialect = DIALECTS[options.dialect]
   const [{ quote }, { firstParameter = 1 }] = [dialect, options]
   const values: Value[] = []
@@ -59,16 +56,12 @@ function write(pieces: readonly SqlPiece[], options: SqlOptions): Written {
     if (piece instanceof Identifier) return quote + piece.name.replaceAll(quote, quote + quote) + quote
     return dialect.placeholder(firstParameter - 1 + values.push(piece.value))
   })
-  return { text: texts.join(''), values, length: pieces.length }
+  return { text: texts.join(''), values }
 }
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
 export function toSqlPieces(filter: AccessFilter, options: SqlOptions): SqlPiece[] {
   checkArguments(filter, options)
-  return translateFilter(filter, options)
-}
-
-function translateFilter(filter: AccessFilter, options: SqlOptions): SqlPiece[] {
   const translation = new Translation(DIALECTS[options.dialect], options)
   return piecesOf(typeof filter === 'boolean' ? filter : translate(filter, new Scope(translation)).allows, translation)
 }

@@ -1,27 +1,42 @@
-import { isJsonFilter } from '../access-filter.js'
+import { keyOfFilter } from '../trusted-filters.js'
 import type { SqlPiece } from './fragment.js'
 
 const MOST_ENTRIES = 2000
 const MOST_KEY_LENGTH = 4000
-const MOST_PIECES = 400
+const MOST_SQL_LENGTH = 8000
 
-/**
- * The SQL of recent filters. A caller gets an equal filter page after page, and translating it costs several times as
- * much as making it. The filter itself is made anew for each request, so no decision is kept here.
- */
-export class TranslationCache<Sql extends { readonly length: number } = readonly SqlPiece[]> {
+/** The SQL of recent filters. A caller gets an equal filter page after page, and translating it is the dearest step. */
+export class TranslationCache<Sql> {
   private readonly entries = new Map<string, Sql>()
+
+  /** `lengthOf` estimates the memory that an entry holds, in characters. */
+  constructor(private readonly lengthOf: (sql: Sql) => number) {}
 
   /** `options` is whatever else the SQL depends on, as JSON data. */
   sqlOf(filter: unknown, options: unknown, translate: () => Sql): Sql {
-    const key = isJsonFilter(filter) ? JSON.stringify([filter, options]) : undefined
+    const key = keyOf(filter, options)
     if (key === undefined || key.length > MOST_KEY_LENGTH) return translate()
     let sql = this.entries.get(key)
     if (sql === undefined) {
       sql = translate()
       if (this.entries.size >= MOST_ENTRIES) this.entries.clear()
-      if (sql.length <= MOST_PIECES) this.entries.set(key, sql)
+      if (this.lengthOf(sql) <= MOST_SQL_LENGTH) this.entries.set(key, sql)
     }
     return sql
+  }
+}
+
+/** For a query builder, which takes the SQL in pieces. A piece holds about twenty characters. */
+export function cacheOfPieces(): TranslationCache<readonly SqlPiece[]> {
+  return new TranslationCache((pieces) => pieces.length * 20)
+}
+
+function keyOf(filter: unknown, options: unknown): string | undefined {
+  const filterKey = keyOfFilter(filter)
+  try {
+    return filterKey && filterKey + JSON.stringify(options)
+  } catch {
+    // The options are no JSON data. Translating will say what is wrong with them.
+    return undefined
   }
 }

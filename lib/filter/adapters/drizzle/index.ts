@@ -12,7 +12,7 @@ import type { Identifier, SqlPiece } from '../../sql/fragment.js'
 import { acceptsKey } from '../../sql/keys.js'
 import type { SqlColumn, SqlOptions } from '../../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../sql/to-sql.js'
-import { TranslationCache } from '../../sql/translation-cache.js'
+import { cacheOfPieces } from '../../sql/translation-cache.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
 import { fieldsOf, idFieldOf, type Database, type Field } from './table.js'
 
@@ -114,7 +114,7 @@ export function fromDrizzle<Tables extends object>(
     })
   })
 
-  const translations = new TranslationCache()
+  const translations = cacheOfPieces()
   function where(filter: AccessFilter, repository: string, alias?: Table): SQL {
     const { columns } = tableNamed(sqlTables, repository)
     const options = { dialect, columns, table: repository, tables: sqlTables }
