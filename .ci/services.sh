@@ -27,7 +27,7 @@ install_cerbos() {
 # NODE_24_BIN names the folder of a Node 24 that is already there. Otherwise conda-forge's build is installed.
 install_node_24() {
   [[ -z ${NODE_24_BIN:-} ]] || return 0
-  NODE_24_BIN=$tools/node24/bin
+  export NODE_24_BIN=$tools/node24/bin
   [[ ! -x $NODE_24_BIN/node ]] || return 0
   command -v micromamba || { echo 'Install micromamba, or set NODE_24_BIN to the bin folder of Node 24' && return 1; }
   micromamba create --yes --quiet --prefix "$tools/node24" --channel conda-forge nodejs=24

@@ -33,9 +33,11 @@ export function run(cwd: string, command: string, ...args: string[]) {
 export const runBin = (folder: string, name: string, ...args: string[]) =>
   run(folder, join(folder, 'node_modules/.bin', name), ...args)
 
-/** Runs one of this repository's own tools, such as `tsc`, in `folder`. */
-export const runTool = (folder: string, name: string, ...args: string[]) =>
-  run(folder, join(root, 'node_modules/.bin', name), ...args)
+/** Runs one of this repository's own tools, such as `tsc`, in `folder`. They are faster on Node 24, which CI has. */
+export function runTool(folder: string, name: string, ...args: string[]) {
+  const node = process.env.NODE_24_BIN ? join(process.env.NODE_24_BIN, 'node') : process.execPath
+  return run(folder, node, join(root, 'node_modules/.bin', name), ...args)
+}
 
 let packed = process.env.PACKAGE_TARBALL
 
@@ -61,16 +63,28 @@ export function install(folder: string, ...packages: string[]) {
  *     const folder = createProject({ fixture: 'jest', packages: ['jest@30', '@fastify/jwt'] })
  *     runBin(folder, 'jest')
  *
- * `fixture` is a folder in test/package/ whose files are copied in. It may bring its own package.json.
+ * `fixture` is a folder in test/package/ whose files are copied in.
  */
 export function createProject(options: { fixture?: string; packages?: string[]; source?: string } = {}) {
-  const { fixture, packages = [], source = tarball() } = options
+  const { fixture, packages = [], source } = options
   const folder = mkdtempSync(join(scratch, 'project-'))
-  writeFileSync(join(folder, 'package.json'), '{ "private": true }')
+  if (source) startProject(folder, source)
+  else cpSync(baseProject(), folder, { recursive: true, verbatimSymlinks: true })
   if (fixture) cpSync(join(root, 'test/package', fixture), folder, { recursive: true })
-  install(folder, source, 'fastify', ...packages)
+  if (packages.length > 0) install(folder, ...packages)
   return folder
 }
+
+function startProject(folder: string, source: string) {
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }')
+  install(folder, source, 'fastify')
+  return folder
+}
+
+let base: string | undefined
+
+/** The tarball is installed once. Copying that project takes far less time than installing it again. */
+const baseProject = () => (base ??= startProject(mkdtempSync(join(scratch, 'base-')), tarball()))
 
 /** The block of code on a page of the manual that contains this text. */
 export function exampleIn(page: string, text: string) {
