@@ -1,6 +1,6 @@
 import t from 'tap'
 import { compareWithCan } from './sql-oracle.js'
-import { field, onBoth } from './support.js'
+import { allowedIds, field, onBoth, openSqlite, requestMaker, selectedIds } from './support.js'
 
 t.setTimeout(240_000)
 
@@ -115,6 +115,7 @@ const isTime = ({ type, list }) => !list && (type === 'integer' || type === 'tim
 const pairs = (lefts, rights, make) => lefts.flatMap((left) => rights.flatMap((right) => make(left, right)))
 const between = (lefts, operators, rights = lefts) =>
   pairs(lefts, rights, (left, right) => operators.map((operator) => field(left, { [operator]: field(`${right}2`) })))
+const ignoringCase = (rule) => ({ ...rule, ignoreCase: true })
 const many = (make) => Array.from({ length: 30 }, (_, index) => make(index))
 
 await onBoth(t, 'SQL and can() agree', async (t, db) => {
@@ -204,7 +205,8 @@ await onBoth(t, 'SQL and can() agree', async (t, db) => {
       ...between(['text'], ['contains', 'gt', 'before'], ['integer']),
       ...[...scalars, 'texts'].map((name) => field(name, { equals: field(name) })),
       field('text', { equals: field('plain'), ignoreCase: true }),
-      field('text', { equals: field('integer2'), ignoreCase: true }),
+      ...between(['text', 'integer', 'number', 'flag'], ['equals'], ['integer', 'number', 'flag']).map(ignoringCase),
+      ...between(['text', 'integer'], ['in'], ['integers']).map(ignoringCase),
       ...pairs([5, 'a', [5, 2 ** 60], []], [undefined, '5', [1]], (left, right) =>
         ['equals', 'in', 'includes', 'gt'].map((operator) =>
           field('integer', { default: left, [operator]: field('integer2', right && { default: right }) }),
@@ -248,4 +250,30 @@ await onBoth(t, 'SQL and can() agree', async (t, db) => {
     ],
     [/cannot be a key$/, /a key of the type _ cannot come from/, /a list cannot be a key/],
   )
+})
+
+t.test('ignoreCase holds for the text that SQLite keeps in a numeric column, and never lists too much', async (t) => {
+  const db = openSqlite(t)
+  const values = [...quoted('abc', 'ABC', 'k', '\u212a', '1E-7', 'é', 'É', 'i', 'İ', 'abc '), '1e-7', '5', "x'35'"]
+  const all = `(SELECT ${values.join(' AS value UNION ALL SELECT ')})`
+  await db.query('CREATE TABLE things (id INTEGER PRIMARY KEY, text TEXT COLLATE RTRIM, a INTEGER, b INTEGER)')
+  await db.query(`INSERT INTO things SELECT NULL, one.value, one.value, other.value FROM ${all} one, ${all} other`)
+  const rows = await db.query('SELECT * FROM things')
+  const isBeyondAscii = ({ a, b }) => a !== b && [a, b].every((value) => /[éÉİ]/.test(String(value)))
+  const leftOut = rows.filter(isBeyondAscii).map(({ id }) => Number(id))
+  const columns = { text: { type: 'text' }, a: { type: 'integer' }, b: { type: 'integer' } }
+
+  for (const name of ['text', 'a']) {
+    const rule = ignoringCase(field(name, { equals: field('b') }))
+    const request = await (await requestMaker(t, { policies: { is: [rule], not: [{ not: rule }] } }))()
+    for (const policy of ['is', 'not']) {
+      const allowed = await allowedIds(request, policy, rows)
+      const selected = await selectedIds(db, await request.accessFilter(policy, 'row'), columns)
+      t.strictSame(
+        selected,
+        allowed.filter((id) => !leftOut.includes(id)),
+        `${name}: ${policy}`,
+      )
+    }
+  }
 })

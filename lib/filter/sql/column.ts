@@ -33,6 +33,12 @@ export interface Reading {
   readonly readable: Predicate
 }
 
+/** A value's spelling with its ASCII letters in lower case. That is JavaScript's lower case where `isAscii` holds. */
+export interface Lowered {
+  readonly spelling: Fragment
+  readonly isAscii: Predicate
+}
+
 /** Writes comparisons for one type of column. An absent value is neither allowed nor denied. */
 export interface Column {
   /** NULL or `''`. */
@@ -44,6 +50,8 @@ export interface Column {
   time?(comparison: ColumnComparison): PartialResult<Fragment>
   /** The value as JavaScript spells it, or NULL if it cannot be read. */
   readonly spelling?: Fragment
+  /** For a database in which a column of any type may hold text. */
+  lowered?(): Lowered
   /** For a type that can hold one: the value is a number that is not whole. */
   readonly isFraction?: Predicate
   readonly text?: Reading

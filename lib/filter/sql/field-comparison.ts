@@ -1,5 +1,5 @@
 import { OPERATORS, type OperatorName } from '../../engine/operators.js'
-import { and, UNDECIDED, type PartialResult } from '../../engine/partial-result.js'
+import { and, or, UNDECIDED, type PartialResult } from '../../engine/partial-result.js'
 import type { Column, ColumnComparison, Dialect, Reading } from './column.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
 import type { SqlColumn } from './options.js'
@@ -64,7 +64,7 @@ export function compareFields(
   const compare = (second: Column): PartialResult<Fragment> => {
     const result =
       takes === 'value'
-        ? areAlike && compareReadings(spellingOf(first), ['=', '<>'], spellingOf(second))
+        ? areAlike && compareSpellings(first, second, comparison)
         : compareColumns(first, operator, second, comparison, left.translation.dialect)
     if (result) return result
     throw comparison.refusal(`it has no exact SQL between columns of the types '${types.join("' and '")}'`)
@@ -75,7 +75,18 @@ export function compareFields(
 }
 
 const orNull = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
-const spellingOf = (column: Column): Reading | undefined => orNull(column.spelling)
+
+function compareSpellings(
+  left: Column,
+  right: Column,
+  { ignoreCase }: Comparison,
+): PartialResult<Fragment> | undefined {
+  const [first, second] = ignoreCase ? [left.lowered?.(), right.lowered?.()] : []
+  const result = compareReadings(orNull((first ?? left).spelling), ['=', '<>'], orNull((second ?? right).spelling))
+  if (!result || !first || !second) return result
+  // Two texts that are both beyond ASCII may differ only in case.
+  return { allows: result.allows, denies: and(result.denies, or(first.isAscii, second.isAscii)) }
+}
 
 function compareColumns(
   left: Column,

@@ -1,5 +1,5 @@
 import { and, or, type PartialResult } from '../../engine/partial-result.js'
-import type { Column, ColumnComparison, Equality, Ordering } from './column.js'
+import type { Column, ColumnComparison, Equality, Lowered, Ordering } from './column.js'
 import { equalityBySpelling, type MatchTexts } from './equality.js'
 import { isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from './fragment.js'
 import { lowersTo, type Patterns } from './letter-case.js'
@@ -100,13 +100,19 @@ function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColu
  * SQLite writes 5 as `5.0`, 1e-7 as `1.0e-07` and 0.00001 as `1.0e-05`. It cannot write a fraction of more than 15
  * digits. That one stays a number in a `number` column, which is compared only with numbers, and is unreadable in others.
  */
-function spellingOf(name: Fragment, { type }: SqlColumn): Fragment {
+function spellingOf(name: Fragment, { type }: SqlColumn, asText = sql`${name} COLLATE BINARY`): Fragment {
   const whole = sql`CAST(${name} AS INTEGER)`
   const text = sql`printf('%.15g', ${name})`
-  return sql`CASE WHEN typeof(${name}) = 'text' THEN NULLIF(${name} COLLATE BINARY, '') WHEN NOT ${holdsNumber(name)} THEN NULL
+  return sql`CASE WHEN typeof(${name}) = 'text' THEN NULLIF(${asText}, '') WHEN NOT ${holdsNumber(name)} THEN NULL
     WHEN ${name} = ${whole} THEN CAST(${whole} AS TEXT) WHEN ${name} <> 0 + ${text} THEN ${type === 'number' ? name : sql`NULL`}
     WHEN abs(${name}) < 1e-6 THEN replace(${text}, 'e-0', 'e-') WHEN abs(${name}) >= 1e-4 THEN ${text}
     ELSE rtrim(printf('%.*f', 19 + (abs(${name}) < 1e-5), ${name}), '0') END`
+}
+
+function loweredOf(name: Fragment, declared: SqlColumn): Lowered {
+  // The Kelvin sign is the one other character whose lower case is ASCII.
+  const text = sql`lower(replace(${name}, char(8490), 'k'))`
+  return { spelling: spellingOf(name, declared, text), isAscii: sql`length(${text}) = length(CAST(${text} AS BLOB))` }
 }
 
 function holdsUuid(name: Fragment): Predicate {
@@ -127,6 +133,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   if (type === 'timestamp') return { ...any, ...dates }
   const scalar: Column = {
     spelling: spellingOf(name, declared),
+    lowered: () => loweredOf(name, declared),
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,
