@@ -53,9 +53,11 @@ function reduceKey(clause: Clause, rule: RelationRule, list: ListScope): (contex
   if (field !== undefined)
     return () => ({ operand: clause.operator === 'in' ? { in: field } : field, isIncomplete: false })
   const read = compileKey(clause, rule)
+  // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.
+  const leastInList = rule.follow && clause.operator === 'in' ? 1 : 2
   return (context) => {
     const { values, isIncomplete } = read(context)
-    return { operand: values.length > 1 ? { in: values } : values[0], isIncomplete }
+    return { operand: values.length >= leastInList ? { in: values } : values[0], isIncomplete }
   }
 }
 

@@ -377,3 +377,25 @@ t.test('SQLite spells a fraction of up to 15 digits as JavaScript does', async (
   const columns = { count: { type: 'integer' }, tag: { type: 'text' } }
   t.strictSame(await select(db, field('count', { equals: field('tag') }), { columns }), [...values.keys()])
 })
+
+await onBoth(t, 'follow leads on from a list, however many values the caller starts with', async (t, db) => {
+  const [type, listOf] =
+    db.dialect === 'sqlite' ? ['text', (ids) => `'[${ids}]'`] : ['integer[]', (ids) => `'{${ids}}'`]
+  await db.query(`CREATE TABLE teams (id integer, parents ${type})`)
+  await db.query(`INSERT INTO teams VALUES (1, ${listOf('2,3')}), (2, NULL), (3, ${listOf('')}), (4, NULL)`)
+  const columns = { id: { type: 'integer' }, parents: { type: 'integer', list: true } }
+  const isAbove = {
+    some: 'teams',
+    where: { id: { in: { claim: 'teams' } } },
+    follow: { id: 'parents' },
+    rules: [of('teams', 'id', { equals: field('id') })],
+  }
+  const listed = async (rule, teams) => {
+    const filter = await filterOf(t, [rule], { teams }, { repositories: { teams: { findWhere: () => [] } } })
+    return select(db, filter, { table: 'teams', columns, tables: { teams: { columns } } }, 'teams')
+  }
+  for (const teams of [1, [1], [1, 2]]) {
+    t.strictSame(await listed(isAbove, teams), [1, 2, 3])
+    t.strictSame(await listed({ not: isAbove }, teams), [4])
+  }
+})
