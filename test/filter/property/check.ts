@@ -84,6 +84,9 @@ function depthOf(rule: any): number {
   return Number('some' in rule || 'on' in rule || 'load' in rule) + Math.max(...inner)
 }
 
+/** Drizzle gives the driver's error as the cause of its own. */
+const isTooDeep = (error: any): boolean => (error.cause ?? error).message.endsWith('parser stack overflow')
+
 /** The repositories, each of which is down while `outage` names its table. */
 function withOutage({ tables, dialect, repositories = repositoriesOf(tables, dialect) }: Run, outage: { of?: string }) {
   const entries = Object.entries(repositories).map(([name, repository]) => {
@@ -133,7 +136,7 @@ export async function checkLists(t, run: Run, tally = new Tally()): Promise<{ wr
       const isDown = error.message.includes('"down"') || (failing && error.message.includes(`"${failing}"`))
       if (error.code === 'AUTH_UNAVAILABLE' && isDown) tally.unavailable++
       else if (cause) tally.refused[cause] = (tally.refused[cause] ?? 0) + 1
-      else if (error.message === 'parser stack overflow' && depthOf(rule) >= 3) tally.tooDeep.push(depthOf(rule))
+      else if (isTooDeep(error) && depthOf(rule) >= 3) tally.tooDeep.push(depthOf(rule))
       else report({ error: error.message })
       continue
     }
