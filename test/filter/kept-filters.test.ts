@@ -7,7 +7,7 @@ import { field, NOW } from './support.js'
 
 const me = { principal: 'id' }
 const owns = field('owner', { equals: me })
-const CLAIMS = { sub: 'u1', roles: ['Member'], scope: 'read', team: 't1', born: '2000-01-01', auth_time: NOW / 1000 }
+const CLAIMS = { sub: 'u1', roles: ['Member'], team: 't1', born: '2000-01-01', auth_time: NOW / 1000 }
 const teams = { findById: (id) => ({ id }), findWhere: () => [{ id: 't1', user: 'u1', role: 'lead' }] }
 const OPTIONS = {
   now: () => NOW,
@@ -43,8 +43,8 @@ async function listOf(t, rules, options = {}) {
 }
 
 const ON_THE_CALLER = {
-  'a role, a scope and a permission': {
-    anyOf: [{ permission: 'a' }, { allOf: [{ role: 'Member' }, { scope: 'read' }] }],
+  'roles and a permission': {
+    anyOf: [{ permission: 'a' }, { allOf: [{ role: 'Member' }, { anyRole: ['Member'] }] }],
   },
   'being signed in': { authenticated: true },
   'a claim': { not: { claim: 'team', equals: 't2' } },

@@ -12,7 +12,6 @@ export const scope: LeafKind<ScopeRule> = {
   keys: ['scope'],
   schema: () => ruleSchema({ scope: { ...Name, description: 'one scope; write a rule for each' } }),
   credentials: (rule) => ({ caller: true, scopes: [rule.scope] }),
-  isPure: () => true,
   compile(rule) {
     const { scope: name } = rule
     const lacking = { ...denied(rule, 'AUTH_SCOPE_REQUIRED', `The scope "${name}" is required`), scope: name }
