@@ -49,6 +49,8 @@ const WARM_UP_ROUNDS = 8
 /** A round is cut into turns, so that a short disturbance falls on every contestant alike. */
 const TURNS = 6
 const MOST_TRIES = 3
+/** V8 grows its young generation by the luck of a process, which sets two identical servers up to 4% apart. */
+const FULL_YOUNG_GENERATION = ['--min-semi-space-size=16']
 
 function blame(contestant: Contestant): (cause: Error) => never {
   return (cause) => {
@@ -66,7 +68,7 @@ async function enter(
   const { variant, ...standing } = contestant
   const { smoke } = context.options
   const size = smoke && variant.size ? Math.min(variant.size, SMOKE_SIZE) : variant.size
-  const server = context.servers.launch()
+  const server = context.servers.launch(smoke ? [] : FULL_YOUNG_GENERATION)
   const verification = context.issuer.verification(contest.tokens)
   const { port } = await server.ask('start', { ...variant, size, app: contest.app, verification })
 

@@ -39,6 +39,7 @@ export class Load {
   /** Sends exactly that many requests, and waits for their answers. */
   async turn(requests: number): Promise<void> {
     const stall = setTimeout(() => this.#fail('The server stopped answering'), STALL_MILLISECONDS)
+    const stopPolling = keepPolling()
     try {
       for (let left = requests; left > 0; left -= this.#sockets.length) {
         await this.#wave(this.#sockets.slice(0, left))
@@ -46,6 +47,7 @@ export class Load {
         stall.refresh()
       }
     } finally {
+      stopPolling()
       clearTimeout(stall)
     }
   }
@@ -86,6 +88,14 @@ export class Load {
     this.#failure ??= new Error(message)
     this.#onWaveEnd()
   }
+}
+
+/** Keeps this process from sleeping between answers. Waking it would count as the server's CPU time, and that varies. */
+function keepPolling(): () => void {
+  let next = setImmediate(function poll() {
+    next = setImmediate(poll)
+  })
+  return () => clearImmediate(next)
 }
 
 /** Every answer in the benchmark has a Content-Length. */
