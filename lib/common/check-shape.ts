@@ -1,7 +1,7 @@
 import { Kind, type TArray, type TObject, type TSchema } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
 import type { ConfigPath } from './config-path.js'
-import { isList, isRecord } from './objects.js'
+import { isList, isPlain, isRecord } from './objects.js'
 import { unknownKey } from './suggest.js'
 
 /**
@@ -11,9 +11,22 @@ import { unknownKey } from './suggest.js'
 export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): boolean {
   if (value === undefined) return schema.mayBeUndefined === true || fail(path, 'is undefined; give it a value')
   const choices = choicesIn(schema)
-  if (choices.objects.length > 0 && isRecord(value)) return checkObject(choices.objects, value, path)
+  if (choices.objects.length > 0 && isRecord(value)) {
+    const issue = builtInIssue(value, schema, choices.objects)
+    return issue === undefined ? checkObject(choices.objects, value, path) : fail(path, issue)
+  }
   if (isList(value) && choices.list !== undefined) return checkList(choices.list, value, path)
   return choices.others.some((other) => Value.Check(other, value)) || fail(path, `must be ${schema.description}`)
+}
+
+const WITHOUT_KEYS = [Date, RegExp, Map, Set]
+
+/** Such objects have no keys. They would pass for empty options, or be said to lack a key that they were never to have. */
+function builtInIssue(value: object, { description }: TSchema, objects: readonly TObject[]): string | undefined {
+  if (value instanceof Promise) return 'is a promise; await it'
+  if (isPlain(value) || !objects.every(({ required, minProperties }) => required ?? minProperties)) return undefined
+  const type = WITHOUT_KEYS.find((it) => value instanceof it)
+  return type && `is a ${type.name}; it must be ${description ?? 'a plain object'}`
 }
 
 interface Choices {

@@ -207,6 +207,7 @@ function notARule(value: unknown): string {
 }
 
 function noKind(rule: object): string {
+  if (rule instanceof Promise) return 'is a promise; await it'
   const kinds = [...new Set([...MOST_USED_KEYS, ...KIND_BY_KEY.keys()])]
   const keys = Object.keys(rule)
   const misspelt = keys.find((key) => nearest(key, kinds) !== undefined)

@@ -42,6 +42,22 @@ t.test('access that is a promise or a collection stops the boot', async (t) => {
   }
 })
 
+t.test('a promise or a collection deeper in the configuration is named as that', async (t) => {
+  const promise = Promise.resolve({})
+  for (const [rule, message] of [
+    [promise, '[0]: is a promise; await it'],
+    [{ role: 'A', otherwise: promise }, '[0].otherwise: is a promise; await it'],
+    [{ body: 'at', before: new Date() }, '[0].before: is a Date; it must be one value'],
+    [{ body: 'name', startsWith: /a/ }, '[0].startsWith: is a RegExp; it must be one value'],
+    [{ body: 'id', in: new Set([1]) }, '[0].in: is a Set; it must be a list of values'],
+    [{ load: 'docs', id: { body: 'id' }, where: new Map([['a', 1]]) }, '[0].where: is a Map; it must be an object'],
+  ]) {
+    const app = await guardedApp(t, { repositories: { docs: { findById: () => null } } })
+    app.post('/', access([rule]), ok)
+    t.match(await bootError(t, app), message)
+  }
+})
+
 t.test('an operator that is undefined does not fit the schema', async (t) => {
   t.notOk(Value.Check(RuleSchema, { claim: 'a', equals: undefined }))
   t.ok(Value.Check(RuleSchema, { claim: 'a', equals: 1 }))

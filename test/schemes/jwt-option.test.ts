@@ -37,6 +37,7 @@ t.test('a bad option rejects register, with its place and no secret', async (t) 
     [{ secret: undefined }, 'options at jwt.secret: is undefined'],
     [{ secret: '' }, 'jwt.secret: must be a non-empty string'],
     [{}, 'jwt: lacks "secret"'],
+    [{ secret, verify: Promise.resolve({ allowedAud: 'shop' }) }, 'jwt.verify: is a promise; await it'],
     [secret, 'jwt: must be the options of @fastify/jwt'],
     [[], 'jwt: is empty'],
     [[named, { secret, trusted: true }], 'jwt[1].trusted: must be a function'],
