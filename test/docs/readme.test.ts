@@ -7,16 +7,15 @@ import { bearer, SECRET, verdictOf } from '../support/app.js'
 import { blockOf, pageText, runExample } from './run.js'
 
 t.test('the example guards a record and its list', async (t) => {
-  const env = { JWT_SECRET: SECRET, DATABASE_URL: ':memory:' }
-  const { app, db } = await runExample('README.md', 'Fastify()', ['app', 'db'], { process: { env } })
+  const printed = []
+  const given = { process: { env: { JWT_SECRET: SECRET } }, console: { log: (line) => printed.push(line) } }
+  const { app } = await runExample('README.md', 'Fastify()', ['app'], given)
   t.teardown(() => app.close())
-  await db.$client.executeMultiple(`
-    CREATE TABLE members (orgId, userId, role); INSERT INTO members VALUES ('a', 'ann', 'member');
-    CREATE TABLE docs (id INTEGER, orgId); INSERT INTO docs VALUES (1, 'a'), (2, 'b');`)
   const get = (url) => app.inject({ url, headers: bearer(app, { sub: 'ann' }) })
 
   t.equal(verdictOf(await app.inject('/docs')), '401 AUTH_CREDENTIALS_MISSING')
-  t.strictSame((await get('/docs')).json(), [{ id: 1, orgId: 'a' }])
+  t.strictSame((await get('/docs')).json(), [{ id: 1, orgId: 'acme' }])
+  t.strictSame(printed, [/console\.log.* \/\/ (.*)/.exec(pageText('README.md'))[1]], 'it prints what the page shows')
   t.equal(verdictOf(await get('/docs/1')), '200')
   t.equal(verdictOf(await get('/docs/2')), '403 AUTH_ROLE_REQUIRED')
 })

@@ -12,7 +12,7 @@ t.test('the guide', slow, async (t) => {
   const folder = createProject({ packages: ['@fastify/jwt', 'drizzle-orm', '@libsql/client', 'tsx', '@types/node'] })
   run(folder, 'npm', 'pkg', 'set', 'type=module')
   const tsx = (...args: string[]) => runBin(folder, 'tsx', ...args)
-  const audit = () => tsx('node_modules/.bin/fastify-authorize', 'audit', 'app.ts')
+  const audit = () => tsx('node_modules/fastify-authorize/dist/cli/main.js', 'audit', 'app.ts')
 
   function check(orm: string) {
     tsx('seed.ts')
