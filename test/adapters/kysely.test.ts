@@ -4,7 +4,7 @@ import { fromKysely } from '../../lib/filter/adapters/kysely.js'
 import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../filter/support.js'
 import { createTables } from '../filter/property/tables.js'
 import { checkAdapter, seed } from './property.js'
-import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
 
 t.setTimeout(240_000)
 
@@ -103,6 +103,41 @@ await t.test('a list in SQLite is parsed, with or without the JSON plugin', asyn
     const condition = store.where(await filterOf(t, [field('tags', { includes: 'x' })]), 'posts')
     t.strictSame(await kysely.selectFrom('posts').select('slug').where(condition).execute(), [{ slug: 'a' }])
   }
+})
+
+await t.test('arrays that pg leaves as text, or rounds', { skip: withoutPostgres }, async (t) => {
+  const db = await openPostgres(t)
+  await db.query(`CREATE TYPE plan AS ENUM ('free', 'a "b", c'); CREATE DOMAIN serial_no AS integer;
+    CREATE DOMAIN plans AS plan[];
+    CREATE TABLE things (id integer, plan_list plan[], old_plans plans, numbers serial_no[], prices numeric[], ids integer[]);
+    INSERT INTO things VALUES (1, '{free}', '{free}', '{7}', '{5.50}', '{7}'), (2, '{}', '{}', '{8}', '{5.5}', '{8}'),
+      (3, ARRAY['a "b", c', NULL]::plan[], NULL, NULL, NULL, NULL)`)
+  const kysely = kyselyOn(db, new CamelCasePlugin())
+  const listOf = (type, name?) => ({ type, list: true, name })
+  const columns = {
+    id: { type: 'integer' },
+    plans: listOf('text', 'planList'),
+    oldPlans: listOf('text'),
+    numbers: listOf('integer'),
+    prices: listOf('number'),
+    ids: listOf('integer'),
+  } as any
+  const { repositories, where } = fromKysely(kysely, { dialect: 'postgres', tables: { things: { columns } } })
+  const rows = await repositories.things.findByIds([1, 2, 3])
+  const lists = { plans: ['free'], oldPlans: ['free'], numbers: ['7'], prices: ['5.50'], ids: [7] }
+  t.strictSame(rows[0], { id: 1, planList: '{free}', ...lists })
+  const wanted = [
+    ['plans', 'free'],
+    ['plans', 'a "b", c'],
+    ['oldPlans', 'free'],
+    ['numbers', 7],
+    ['prices', 5.5],
+    ['ids', 7],
+  ]
+  const rules = wanted.map(([name, includes]) => field(name, { includes }))
+  await checkConditions(t, rules, rows, (filter) =>
+    kysely.selectFrom('things').select('id').where(where(filter, 'things')).execute(),
+  )
 })
 
 await onBoth(t, 'more keys than a query takes, and more rows than a request may read', async (t, db) => {

@@ -13,6 +13,7 @@ import { acceptsKey } from '../sql/keys.js'
 import type { SqlOptions, SqlTable } from '../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../sql/to-sql.js'
 import { cacheOfPieces } from '../sql/translation-cache.js'
+import { listReaderOf } from './kysely-lists.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from './repository.js'
 
 export type { TableRepository } from './repository.js'
@@ -102,8 +103,8 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
       column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
     )
-    const from = sql`SELECT ${sql.join([sql`*`, ...renamed])} FROM ${sql.id(...name)}`
-    const lists = Object.keys(columns).filter((field) => dialect === 'sqlite' && columns[field]?.list)
+    const lists = listReaderOf({ dialect, columns }, table)
+    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...lists.selections])} FROM ${sql.id(...name)}`
     return repositoryOf(repository, {
       fields: [...Object.keys(columns), ...otherFields],
       idField: idField ?? (columns.id && 'id'),
@@ -113,7 +114,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
         const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
         const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
         const { rows } = await query.execute(db)
-        for (const row of rows) for (const field of lists) row[field] = parsedJson(row[field])
+        for (const row of rows) lists.complete(row)
         return rows
       },
     })
@@ -162,13 +163,4 @@ function toExpression(pieces: readonly SqlPiece[]): RawBuilder<SqlBool> {
     typeof piece === 'string' ? sql.raw(piece) : 'value' in piece ? sql.val(piece.value) : sql.id(piece.name),
   )
   return sql<SqlBool>`${sql.join(parts, sql``)}`
-}
-
-/** SQLite gives a list as JSON text, unless a plugin has parsed it. */
-function parsedJson(value: unknown): unknown {
-  try {
-    return typeof value === 'string' ? JSON.parse(value) : value
-  } catch {
-    return value
-  }
 }
