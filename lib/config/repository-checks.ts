@@ -11,6 +11,7 @@ import { leavesOf } from '../engine/walk.js'
 import type { Declaration } from './declaration.js'
 import { repositoriesIn } from './scopes.js'
 import type { Setup } from './setup.js'
+import { recordFieldsReadBy } from './usage.js'
 
 /** Why the repository cannot be used in that way. */
 function repositoryIssues(repositories: RepositoryMap, { repository: name, keys }: RepositoryUse): string[] {
@@ -62,10 +63,9 @@ export function checkUnusedRepositories(
 ): void {
   const { definitions, checker, issues, fallback } = setup
   const available = [...scopes, ...setup.scopes.byScope.keys()].map(repositoriesIn)
-  const checkUse = (use: RepositoryUse, path: ConfigPath): void => {
-    const holder = available.find((repositories) => use.repository in repositories) ?? repositoriesIn(app)
-    checkRepository(holder, use, path, setup)
-  }
+  const holderOf = (name: string): RepositoryMap => available.find((it) => name in it) ?? repositoriesIn(app)
+  const checkUse = (use: RepositoryUse, path: ConfigPath): void =>
+    checkRepository(holderOf(use.repository), use, path, setup)
   for (const [name, membership] of definitions.memberships) {
     checkUse(lookupOfMembership(membership), new ConfigPath(issues, OPTIONS_OWNER, ['memberships', name]))
   }
@@ -75,6 +75,9 @@ export function checkUnusedRepositories(
     for (const { rule, kind } of leavesOf(walkable, definitions.policies)) {
       const use = kind.lookup?.(rule, definitions.memberships)
       if (use !== undefined) checkUse(use, path)
+    }
+    for (const [name, field] of recordFieldsReadBy(walkable, definitions)) {
+      checkRecordField(holderOf(name), name, field, path)
     }
   }
   for (const [name, rules] of definitions.policies) check(rules, new ConfigPath(issues, `policy "${name}"`))

@@ -1,11 +1,11 @@
-import type { ConfigPath } from '../common/config-path.js'
+import { ConfigPath } from '../common/config-path.js'
 import { nearest } from '../common/suggest.js'
 import type { Definitions } from '../engine/context.js'
 import type { Binding, RepositoryUse } from '../engine/kind.js'
 import type { RuleBase } from '../engine/result.js'
 import type { Rule } from '../engine/rule.js'
 import type { Input } from '../engine/selectors.js'
-import { foldRule } from '../engine/walk.js'
+import { allOfRules, foldRule } from '../engine/walk.js'
 import type { CheckedList } from './declaration.js'
 import type { CheckedField } from './field-rules.js'
 import { pathOfPart, type RuleChecker } from './rule-checker.js'
@@ -76,6 +76,19 @@ export function checkFieldUsage(
 ): void {
   const before = as === undefined ? loaded : withRelated(as, loaded)
   checkListUsage(rules, checked, contents, before, path.seenFrom(route).at('rules'))
+}
+
+/** The fields that well-formed rules read of the records which they look up themselves. It needs no route. */
+export function recordFieldsReadBy(rules: readonly RuleBase[], definitions: Definitions): [string, string][] {
+  const fields: [repository: string, field: string][] = []
+  const contents: RouteContents = {
+    checkInput() {},
+    checkRepository() {},
+    checkRecordField: (repository, field) => void fields.push([repository, field]),
+  }
+  // A handler may give these rules any record, so the other issues are dropped.
+  checkUsage(allOfRules(rules), definitions, contents, NOTHING_LOADED, new ConfigPath(new Set(), ''))
+  return fields
 }
 
 /** Follows every path through a well-formed rule. */

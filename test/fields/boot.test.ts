@@ -101,6 +101,7 @@ t.test('a repository with recordFields has misspelt fields found at boot', async
   const docs = { findById: () => null, findWhere: () => [], recordFields: ['id', 'ownerId', 'parentId'] }
   const load = { load: 'docs', id: { query: 'id' }, as: 'doc' }
   const membership = { repository: 'docs', targetField: 'id', userField: 'ownerID', roleField: 'parentId' }
+  const misspelt = (name) => ({ resource: [name, 'ownerID'], exists: false })
   const cases = [
     [[{ ...load, where: { ownerID: 1 } }]],
     [[load, { resource: ['doc', 'ownerID'], exists: true }]],
@@ -108,6 +109,11 @@ t.test('a repository with recordFields has misspelt fields found at boot', async
     [[{ some: 'docs', where: { id: 1 }, rules: [{ claim: 'a', equals: { resource: ['docs', 'ownerID'] } }] }]],
     [rules, { memberships: { org: membership } }],
     [rules, { policies: { unused: [{ ...load, where: { ownerID: 1 } }] } }],
+    [rules, { policies: { unused: [load, misspelt('doc')] } }],
+    [
+      rules,
+      { policies: { unused: [{ some: 'docs', where: { id: { resource: ['a', 'b'] } }, rules: [misspelt('docs')] }] } },
+    ],
   ]
   for (const [list, options] of cases) {
     const app = await guardedApp(t, { repositories: { docs }, ...options })
