@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { CallerCache } from '../../lib/filter/caller-cache.js'
 import { toSql } from '../../lib/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
-import { field, NOW } from './support.js'
+import { field, filterOf, NOW } from './support.js'
 
 const me = { principal: 'id' }
 const owns = field('owner', { equals: me })
@@ -148,4 +148,16 @@ t.test('wrong options are refused after right ones, also those that are no JSON'
   for (const firstParameter of [0, NaN, 2n]) {
     t.throws(() => toSql(filter, { ...options, firstParameter } as any), /firstParameter: must be a whole number/)
   }
+})
+
+t.test('options that differ only in what JSON does not show get SQL of their own', async (t) => {
+  const filter = await filterOf(t, [field('ownerId', { equals: { principal: 'id' } })])
+  const base = { dialect: 'postgres', columns: { ownerId: { type: 'text' } } }
+  for (const table of ['a', 'b']) {
+    t.match(toSql(filter, Object.assign(Object.create({ table }), base)).text, `"${table}"."ownerId"`)
+    const ownerId = Object.assign(Object.create({ name: table }), { type: 'text' })
+    t.match(toSql(filter, { ...base, columns: { ownerId } }).text, `("${table}"`)
+  }
+  t.ok(toSql(filter, base))
+  t.throws(() => toSql(filter, { ...base, table: () => 'a' }), /table: must be a name/)
 })

@@ -1,3 +1,4 @@
+import { isList, isPlain } from '../../common/objects.js'
 import { keyOfFilter } from '../trusted-filters.js'
 import type { SqlPiece } from './fragment.js'
 
@@ -12,7 +13,7 @@ export class TranslationCache<Sql> {
   /** `lengthOf` estimates the memory that an entry holds, in characters. */
   constructor(private readonly lengthOf: (sql: Sql) => number) {}
 
-  /** `options` is whatever else the SQL depends on, as JSON data. */
+  /** `options` is whatever else the SQL depends on. Unless it is plain data, nothing is kept. */
   sqlOf(filter: unknown, options: unknown, translate: () => Sql): Sql {
     const key = keyOf(filter, options)
     if (key === undefined || key.length > MOST_KEY_LENGTH) return translate()
@@ -34,9 +35,15 @@ export function cacheOfPieces(): TranslationCache<readonly SqlPiece[]> {
 function keyOf(filter: unknown, options: unknown): string | undefined {
   const filterKey = keyOfFilter(filter)
   try {
-    return filterKey && filterKey + JSON.stringify(options)
+    return filterKey && showsInJson(options) ? filterKey + JSON.stringify(options) : undefined
   } catch {
     // The options are no JSON data. Translating will say what is wrong with them.
     return undefined
   }
+}
+
+/** JSON leaves out functions, and what an object inherits, such as a table's name from a getter of its class. */
+function showsInJson(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value !== 'function' && typeof value !== 'symbol'
+  return (isList(value) || isPlain(value)) && Object.values(value).every(showsInJson)
 }
