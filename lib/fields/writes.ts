@@ -54,6 +54,10 @@ export function findWrites(body: unknown, keys: readonly string[]): Writes {
     } else if (names.length > 0) found(holder, isHidden)
     for (const name of own) {
       if (name === key) continue
+      if (namesSameColumn(name, key)) {
+        if (at + 1 < keys.length) visit(readKey(holder, name), at + 1, depth + 1, true)
+        else found(holder, true)
+      }
       if (/[.[]/.test(name)) writes.isUnreadable ||= spellsPath(name, keys, at)
       else if (PASSED_THROUGH.test(name) && key !== EACH) {
         const inner = readKey(holder, name)
@@ -67,6 +71,11 @@ export function findWrites(body: unknown, keys: readonly string[]): Writes {
   return writes
 }
 
+/** SQLite ignores the case of a name, and a query builder may write both `ownerId` and `owner_id` to one column. */
+function namesSameColumn(name: string, key: string): boolean {
+  return name.replaceAll('_', '').toLowerCase() === key.replaceAll('_', '').toLowerCase()
+}
+
 /** Whether a key such as `items[0].price` leads to the field, to one of its parents, or into it. */
 function spellsPath(name: string, keys: readonly string[], start: number): boolean {
   let positions = new Set([start])
@@ -76,7 +85,7 @@ function spellsPath(name: string, keys: readonly string[], start: number): boole
     for (const at of positions) {
       if (at === keys.length) return true
       if (keys[at] === EACH) positions.add(at + 1)
-      if (keys[at] === EACH || keys[at] === step) next.add(at + 1)
+      if (keys[at] === EACH || namesSameColumn(step, keys[at] as string)) next.add(at + 1)
       if (PASSED_THROUGH.test(step)) next.add(at)
     }
     if (next.size === 0) return false

@@ -75,6 +75,28 @@ t.test('rules may read the value, but not where the body also spells it another 
   t.equal(await allows(block, { 'address.country': 'US' }, { principal: { roles: ['Admin'] } }), true)
 })
 
+t.test('a key that differs only in case or underscores may reach the same column', async (t) => {
+  for (const [path, body, expected] of [
+    ['ownerId', { owner_id: 1 }, false],
+    ['ownerId', { OWNERID: 1 }, false],
+    ['owner_id', { $set: { ownerId: 1 } }, false],
+    [['homeAddress', 'country'], { home_address: { Country: 'US' } }, false],
+    [['homeAddress', 'country'], { 'home_address.COUNTRY': 'US' }, false],
+    [['homeAddress', 'country'], { home_address: { city: 'Bonn' } }, true],
+    ['ownerId', { ownerIds: [1] }, true],
+  ]) {
+    t.equal(await allows(guard(path), body), expected, JSON.stringify(body))
+  }
+  const isOwn = guard('ownerId', [{ body: 'ownerId', equals: { principal: 'id' } }])
+  t.equal(await allows(isOwn, { ownerId: 'u1' }), true)
+  t.equal(
+    await allows(isOwn, { ownerId: 'u1', owner_id: 'u2' }),
+    false,
+    'the value that a rule reads is not the only one',
+  )
+  t.equal(await allows(guard('ownerId'), { owner_id: 1 }, { principal: { roles: ['Admin'] } }), true)
+})
+
 t.test('"as" judges each element, with one lookup for all', async (t) => {
   const asked: object[] = []
   const findWhere = (keys) => (
