@@ -38,7 +38,7 @@ export function bucketOf(value: Scalar): string {
 function fitsKey(value: Scalar, key: Scalar): boolean {
   if (value === key) return true
   // Values in one bucket differ at most in case, which does not matter for a UUID.
-  return bucketOf(value) === bucketOf(key) && (areEqual(value, key, false) === true || UUID.test(String(key)))
+  return bucketOf(value) === bucketOf(key) && (areEqual(value, key, false) === true || isUuid(key))
 }
 
 /** Gives a function that finds the keys which a value may fit. */
@@ -57,4 +57,26 @@ export function matcherOf(lookup: Lookup): (values: readonly (Scalar | UnknownVa
       const value = values[field] as Scalar | UnknownValue
       return !(value instanceof UnknownValue) && keysFor(value).some((key) => fitsKey(value, key))
     })
+}
+
+/**
+ * Splits lookups so that no call asks for one UUID in two cases on behalf of different records. A text column tells the
+ * two apart, but a row that it found for one would fit the other too.
+ */
+export function separateByCase<Entry extends { readonly lookup: Lookup }>(entries: Entry[]): Entry[][] {
+  if (entries.length === 1) return [entries]
+  const uuidsOf = ({ lookup }: Entry): string[] => lookup.flat().filter(isUuid)
+  const spellings = new Map<string, Set<string>>()
+  for (const uuid of entries.flatMap(uuidsOf)) entryIn(spellings, uuid.toLowerCase(), () => new Set()).add(uuid)
+  if ([...spellings.values()].every(({ size }) => size === 1)) return [entries]
+  const isAmbiguous = (key: Scalar): boolean => isUuid(key) && spellings.get(key.toLowerCase())?.size !== 1
+  const groups = new Map<string, Entry[]>()
+  for (const entry of entries) {
+    entryIn(groups, signatureOf(entry.lookup.map((keys) => keys.filter(isAmbiguous))), () => []).push(entry)
+  }
+  return [...groups.values()]
+}
+
+function isUuid(key: Scalar): key is string {
+  return typeof key === 'string' && UUID.test(key)
 }

@@ -3,7 +3,7 @@ import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { entryIn, isList, newMap } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
 import type { EvaluationContext } from './context.js'
-import { bucketOf, FEW, matcherOf, signatureOf, signatureOfKey, type Lookup } from './lookup-keys.js'
+import { bucketOf, FEW, matcherOf, separateByCase, signatureOf, signatureOfKey, type Lookup } from './lookup-keys.js'
 import { RecordSource, type Found } from './records.js'
 import { EvaluationError } from './result.js'
 import { readKey } from './values/paths.js'
@@ -65,7 +65,10 @@ export class LookupSource {
       if (entry.pending instanceof Promise) others.push(entry.pending)
       else fresh.push(entry)
     }
-    const pending = fresh.length > 0 ? this.fetch(context, fresh) : undefined
+    let pending: MaybePromise<void> = undefined
+    for (const group of fresh.length > 0 ? separateByCase(fresh) : []) {
+      pending = andThen<void, void>(pending, () => this.fetch(context, group))
+    }
     for (const entry of fresh) entry.pending = pending
     return others.length === 0 ? pending : Promise.all([...new Set(others), Promise.resolve(pending)])
   }

@@ -20,6 +20,26 @@ async function outcomeOf(rule, repositories, { doc = {}, ...input } = {}) {
   return statusCode === 503 ? 503 : outcome
 }
 
+t.test('a row for one case of a UUID does not answer for a record that has the other', async (t) => {
+  const lower = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'
+  const orgIds = [lower, lower.toUpperCase(), 'other', lower, 'another']
+  const orgs = table(orgIds.map((orgId, id) => ({ id, orgId, userId: 'u1' })))
+  const isMember = { some: 'members', where: { orgId: field('org', 'orgId') } }
+  const ofOrg = (id) => ({
+    some: 'orgs',
+    as: 'org',
+    where: { userId: me },
+    rules: [isMember, { ...field('org', 'id'), equals: id }],
+  })
+  for (const answer of [(rows) => rows, (rows) => Promise.resolve(rows)]) {
+    const asked = []
+    const findWhere = ({ orgId }) => (asked.push(orgId), answer(orgId.includes(lower) ? [{ orgId: lower }] : []))
+    t.equal(await outcomeOf(ofOrg(1), { orgs, members: { findWhere } }), 'denied')
+    t.strictSame(asked.slice(0, 3), [[lower], [lower.toUpperCase()], ['other', 'another']], 'the rest share a call')
+    t.equal(await outcomeOf(ofOrg(3), { orgs, members: { findWhere } }), 'allowed')
+  }
+})
+
 t.test('a share of a folder reaches the documents below it', async (t) => {
   const repositories = {
     docs: table([{ id: 1, folderId: 3 }]),
