@@ -94,9 +94,8 @@ export function decorateCan(app: FastifyInstance, setup: Setup): void {
 
   async function filterFor(state: RequestState, name?: string, record?: string): Promise<AccessFilter> {
     if (name === undefined) {
-      throw misuse(
-        "accessFilter() needs a policy and a record's name, or a route with authorize: { list: { policy, as } }",
-      )
+      const declared = 'a route with authorize: { list: { policy, as } } and a call after its onRequest hooks'
+      throw misuse(`accessFilter() needs a policy and a record's name, or ${declared}`)
     }
     const policy = policyNamed(name)
     if (typeof record !== 'string' || record === '') {
