@@ -120,6 +120,13 @@ const TIME = [{ inFuture: true }, { before: '2028-02-29T00:00:01Z' }, { newerTha
 const BIG = [2n ** 60n, 2n ** 60n + 1n, -5n, 7n]
 const NUMBER = [{ equals: '1152921504606846977' }, { gt: 2n ** 60n }, { lte: 7 }]
 const WORD = [{ equals: 'low' }, { in: ['high', 'none'] }, { startsWith: 'hi' }]
+const FLAG = [
+  { equals: true },
+  { equals: 'true' },
+  { equals: 0 },
+  { equals: 'junk' },
+  { equals: 'FALSE', default: false },
+]
 
 /** By field: the column, its type in SQL, its values, and the conditions to try. */
 const MODES = {
@@ -133,6 +140,7 @@ const MODES = {
     bigNumber: [pg.bigint({ mode: 'number' }), 'bigint', [7, 8, 2 ** 40, -1], [{ gt: 7 }, { equals: 2 ** 40 }]],
     price: [pg.numeric(), 'numeric', ['7.50', '7', '100', '0.1'], [{ gt: 7 }, { equals: '7.50' }]],
     priceNumber: [pg.numeric({ mode: 'number' }), 'numeric(5, 2)', [7.5, 7, 100, 0.1], [{ equals: 7.5 }]],
+    flag: [pg.boolean(), 'boolean', [true, false, false, true], FLAG],
     level: [pg.pgEnum('level', ['low', 'high'])(), 'level', ['low', 'high', 'low', 'low'], WORD],
   }),
   sqlite: () => ({
@@ -141,6 +149,7 @@ const MODES = {
     asText: [lite.text(), 'text', texts.with(3, '2028-03-01 10:00:00'), TIME],
     big: [lite.blob({ mode: 'bigint' }), 'blob', BIG, NUMBER],
     level: [lite.text({ enum: ['low', 'high'] }), 'text', ['low', 'high', 'low', 'low'], WORD],
+    flag: [lite.integer({ mode: 'boolean' }), 'integer', [true, false, false, true], FLAG],
     tags: [lite.text({ mode: 'json' }), 'text', [['a'], ['b', 7], [], ['c']], [{ includes: 'a' }, { includes: 7 }]],
   }),
 }
@@ -160,6 +169,24 @@ await onBothByUrl(t, 'dates, bigints, decimals and enums, in each mode', async (
   await checkConditions(t, rules, await repositories.things.findByIds(ids), (filter) =>
     orm.select().from(things).where(where(filter, 'things')),
   )
+})
+
+await t.test('a boolean in SQLite that is neither 1 nor 0 is never listed, as Drizzle reads it as false', async (t) => {
+  const orm = onLibsql(':memory:')
+  t.teardown(() => orm.$client.close())
+  await orm.$client.executeMultiple(`CREATE TABLE things (id integer, flag integer);
+    INSERT INTO things VALUES (1, 1), (2, 'true'), (3, ''), (4, 2), (5, NULL)`)
+  const things = lite.sqliteTable('things', { id: lite.integer(), flag: lite.integer({ mode: 'boolean' }) })
+  const { where } = fromDrizzle(orm, { things })
+  const list = async (rule) =>
+    idsOf(
+      await orm
+        .select()
+        .from(things)
+        .where(where(await filterOf(t, [rule]), 'things')),
+    )
+  t.strictSame(await list(field('flag', { equals: true, default: true })), [1, 5])
+  t.strictSame(await list({ not: field('flag', { equals: false }) }), [1])
 })
 
 await onBothByUrl(t, 'a key that is not called id, and a custom type', async (t, db) => {

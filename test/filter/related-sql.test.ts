@@ -250,6 +250,7 @@ t.test('what is missing or wrong in the options is named', async (t) => {
     [withFolders({ id: { type: 'integer', storage: 'iso' } }), /has no storage 'iso'; it takes seconds, milliseconds/],
     [withFolders({ id: { type: 'uuid', storage: 'plain' } }), /it takes none/],
     [withFolders({ id: { type: 'timestamp', asDate: true } }), /asDate needs/],
+    [withFolders({ id: { type: 'integer', asBoolean: true } }), /asBoolean needs/],
     [{ tables: { folders: {} } }, /tables.folders: lacks "columns"/],
     [{ columns: undefined }, /columns: is undefined/],
     [{}, /a filter has only conditions/, inFolder(sharedWith({ principal: 'id' }))],

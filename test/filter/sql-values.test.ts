@@ -54,6 +54,7 @@ const COLUMNS = {
     ],
     integers: [list('integer'), 'TEXT', quoted('[]', '[5]', '[0, 1]', '[1, null]', '[9007199254740993]')],
     uuids: [list('uuid'), 'TEXT', quoted('[]', `["${UUID}"]`, `["${UUID}", "a"]`)],
+    converted: [{ type: 'boolean', asBoolean: true }, 'INTEGER', ['0', '1']],
     flags: [list('boolean'), 'TEXT', quoted('[]', '[true]', '[false]')],
   },
   postgres: {
@@ -98,6 +99,7 @@ async function fill(db) {
   for (const [name, column] of db.dialect === 'sqlite' ? fields : []) {
     for (const row of things.filter((it) => it[name] !== null)) {
       if (column.list) row[name] = JSON.parse(row[name])
+      if (column.asBoolean) row[name] = row[name] === 1n
       if (column.asDate) row[name] = new Date(Number(row[name]))
     }
   }

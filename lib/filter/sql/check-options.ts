@@ -29,6 +29,7 @@ const ColumnSchema = Exact(
     list: Maybe(Flag),
     storage: Maybe(OneOf([...new Set(Object.values(STORAGES).flat())])),
     asDate: Maybe(Flag),
+    asBoolean: Maybe(Flag),
   },
   'an object: { type, name? }',
 )
@@ -77,7 +78,8 @@ function checkColumns(columns: SqlOptions['columns'], path: ConfigPath): boolean
   return fits
 }
 
-function issueOf({ type, storage, asDate }: SqlColumn): string | undefined {
+function issueOf({ type, storage, asDate, asBoolean }: SqlColumn): string | undefined {
+  if (asBoolean && type !== 'boolean') return "asBoolean needs the type 'boolean'"
   if (storage !== undefined && !STORAGES[type].includes(storage)) {
     return `the type '${type}' has no storage '${storage}'; it takes ${STORAGES[type].join(', ') || 'none'}`
   }

@@ -61,10 +61,11 @@ export function compareFields(
   const areAlike =
     types.every((type) => type !== 'timestamp') &&
     (types.includes('boolean') ? types[0] === types[1] : !(types.includes('number') && types.some(isText)))
+  const compareValues = left.declared.asBoolean || right.declared.asBoolean ? compareBooleans : compareSpellings
   const compare = (second: Column): PartialResult<Fragment> => {
     const result =
       takes === 'value'
-        ? areAlike && compareSpellings(first, second, comparison)
+        ? areAlike && compareValues(first, second, comparison)
         : compareColumns(first, operator, second, comparison, left.translation.dialect)
     if (result) return result
     throw comparison.refusal(`it has no exact SQL between columns of the types '${types.join("' and '")}'`)
@@ -75,6 +76,11 @@ export function compareFields(
 }
 
 const orNull = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
+
+/** Their keys leave out whatever else than 1 or 0 SQLite has stored, of which the app makes its own reading. */
+function compareBooleans(left: Column, right: Column): PartialResult<Fragment> | undefined {
+  return compareReadings(left.key, ['=', '<>'], right.key)
+}
 
 function compareSpellings(
   left: Column,

@@ -24,6 +24,8 @@ export interface SqlColumn {
   storage?: 'plain' | 'float' | 'decimal' | 'iso' | 'datetime' | 'seconds' | 'milliseconds' | undefined
   /** For an epoch `storage`: records hold a `Date` made from the number, so times before 1973 are dates too. */
   asDate?: boolean | undefined
+  /** For `boolean` in SQLite: records hold `true` and `false`, and not the driver's 1 and 0. */
+  asBoolean?: boolean | undefined
 }
 
 /**

@@ -85,14 +85,19 @@ function ordering(name: Fragment, { bound, upwards, test }: Ordering): PartialRe
   return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, holdsNumber(name))
 }
 
-/** The app may keep the driver's 0 and 1 or turn them into booleans, so the SQL has to be right for both. */
+/** Unless `asBoolean` tells, the app may keep the driver's 0 and 1 or convert them, and the SQL has to suit both. */
 function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColumn): PartialResult<Fragment> {
   const { test, refusal } = comparison
+  if (declared.asBoolean) {
+    const rowsWhere = (truth: boolean): Predicate =>
+      or(test(true) === truth && sql`${name} = 1`, test(false) === truth && sql`${name} = 0`)
+    return { allows: rowsWhere(true), denies: rowsWhere(false) }
+  }
   const { allows, denies } = equality(name, comparison, declared)
   const unlessAmbiguous = (rows: Predicate, truth: boolean): Predicate =>
     [false, true].every((flag) => (test(flag) === truth) === (test(Number(flag)) === truth))
       ? rows
-      : sql`${refusal("it matters whether a record has 1 or true; compare with a boolean, or use the type 'integer'")}`
+      : sql`${refusal("it matters whether a record has 1 or true; set asBoolean, or use the type 'integer'")}`
   return { allows: unlessAmbiguous(allows, true), denies: unlessAmbiguous(denies, false) }
 }
 
@@ -142,6 +147,8 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   if (type === 'boolean') {
     return {
       ...scalar,
+      // What converts 1 to true makes false of '', which then takes no default.
+      absent: declared.asBoolean ? sql`${name} IS NULL` : scalar.absent,
       equality: (comparison) => booleanEquality(name, comparison, declared),
       key: { value: name, readable: and(isInteger, sql`${name} IN (0, 1)`) },
       keySpelt: (spelling) => sql`CASE ${spelling} WHEN '1' THEN 1 WHEN '0' THEN 0 END`,

@@ -41,7 +41,7 @@ const MAPPINGS = new Map([
   ...all('SQLiteInteger SQLiteNumericBigInt', INTEGER),
   ...all('PgText PgVarchar PgChar PgEnumColumn PgEnumObjectColumn PgInet PgCidr PgMacaddr PgMacaddr8 SQLiteText', TEXT),
   ...all('PgUUID', { declared: { type: 'uuid' } }),
-  ...all('PgBoolean SQLiteBoolean', { declared: { type: 'boolean' } }),
+  ...all('PgBoolean SQLiteBoolean', { declared: { type: 'boolean', asBoolean: true } }),
   ...all('PgReal SQLiteReal SQLiteNumeric SQLiteNumericNumber', { declared: { type: 'number' } }),
   ...all('PgDoublePrecision', { declared: { type: 'number', storage: 'float' } }),
   ...all('PgNumeric PgNumericBigInt', { declared: { type: 'number', storage: 'decimal' } }),
