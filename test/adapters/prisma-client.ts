@@ -14,10 +14,11 @@ const modules = fileURLToPath(new URL('../../node_modules', import.meta.url))
 export const OFFLINE = { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' }
 
 /** Runs the real `prisma generate`, once for each schema and version, and connects the client. */
-export async function prismaOn(t, { dialect, url }, models: string) {
+export async function prismaOn(t, { dialect, url }, models: string, options = {}) {
   const schema = `generator client {
   provider = "prisma-client-js"
   output   = "client"
+  previewFeatures = ["views"]
 }
 datasource db {
   provider = "${dialect === 'sqlite' ? 'sqlite' : 'postgresql'}"
@@ -38,7 +39,7 @@ ${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
   const { PrismaClient } = createRequire(import.meta.url)(join(cwd, 'client'))
   const adapter =
     dialect === 'sqlite' ? new PrismaLibSql({ url, intMode: 'bigint' }) : new PrismaPg({ connectionString: url })
-  const prisma = new PrismaClient({ adapter })
+  const prisma = new PrismaClient({ adapter, ...options })
   t.teardown(() => prisma.$disconnect())
   return { prisma, schema }
 }

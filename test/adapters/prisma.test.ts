@@ -3,7 +3,8 @@ import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
 import { parseSchema } from '../../lib/filter/adapters/prisma/schema.js'
 import { Drawer, RELATED } from '../filter/property/draw.js'
 import { createTables } from '../filter/property/tables.js'
-import { field, filterOf, NOW, onBothByUrl } from '../filter/support.js'
+import { allowedIds, field, filterOf, NOW, onBothByUrl, requestMaker } from '../filter/support.js'
+import { access, bearer, guardedApp, verdictOf } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
 import { checkAdapter, seed, withoutUuids } from './property.js'
 import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
@@ -94,6 +95,11 @@ model Share {
   @@map("shares")
   @@schema("tenant")
 }
+view Editor {
+  userId String @map("user_id")
+  @@map("editors")
+  @@schema("tenant")
+}
 enum Level {
   low
   high @map("HIGH")
@@ -120,7 +126,12 @@ function kindsOn(dialect: string): Record<string, [string, string, unknown[], ob
   if (dialect === 'sqlite') return common as any
   return {
     ...common,
-    text: ['String?', 'text', ['a%', 'ab', 'A_\\', ''], [{ startsWith: 'a%' }, { contains: '_' }, { endsWith: '\\' }]],
+    text: [
+      'String?',
+      'text',
+      ['a%', 'ab', 'A_\\', ''],
+      [{ startsWith: 'a%' }, { contains: '_' }, { contains: 'a\0' }, { endsWith: '\\' }],
+    ],
     day: ['DateTime? @db.Date', 'date', dates, TIME],
     small: ['Int? @db.SmallInt', 'smallint', [1, 32767, -2], [{ in: [1, 40000] }, { gt: 2 }, { lt: 40000 }]],
     price: ['Decimal?', 'numeric', ['7.50', '7', '0', '0.00000001'], [{ gt: 7 }, { lte: '+7.0' }]],
@@ -138,13 +149,13 @@ function kindsOn(dialect: string): Record<string, [string, string, unknown[], ob
 }
 
 /** One schema for all tests, since generating a client takes seconds. */
-function open(t, db) {
+function open(t, db, options = {}) {
   const fields = Object.entries(kindsOn(db.dialect)).map(([name, [type]]) => `${name} ${type}`)
   const thing = `model Thing {\nid Int @id\n${fields.join('\n')}\n@@schema("public")\n}\n`
   const isSqlite = db.dialect === 'sqlite'
   // Without schemas, the drawn tables would have the names of the sharing app's.
   const sharing = isSqlite ? MODELS.replaceAll('@@map("', '@@map("tenant_') : MODELS
-  return prismaOn(t, db, `${sharing}\n${thing}${drawnModels(isSqlite)}`)
+  return prismaOn(t, db, `${sharing}\n${thing}${drawnModels(isSqlite)}`, options)
 }
 
 await onBothByUrl(t, 'for drawn policies, the list has the rows that can() allows', async (t, db) => {
@@ -165,10 +176,7 @@ await onBothByUrl(t, 'for drawn policies, the list has the rows that can() allow
 })
 
 await onBothByUrl(t, 'mapped names, in a schema', async (t, db) => {
-  const prefix = db.dialect === 'postgres' ? 'tenant.' : 'tenant_'
-  if (db.dialect === 'postgres') await db.query('CREATE SCHEMA tenant')
-  await createSharing(db, prefix)
-  const { prisma, schema } = await open(t, db)
+  const { prisma, schema, prefix } = await openSharing(t, db)
   const store = fromPrisma<any, any>(prisma, { schema, models: { docs: 'doc', folders: 'folder', shares: 'share' } })
   const list = (filter) => prisma.doc.findMany({ where: store.where(filter, 'docs'), include: { folder: true } })
   await checkSharing(t, store, list, ['editDoc', 'unshared'])
@@ -184,6 +192,63 @@ await onBothByUrl(t, 'mapped names, in a schema', async (t, db) => {
   const isShared = { some: 'shares', where: { folderId: other('folderId') } }
   const unshared = await filterOf(t, [{ not: isShared }], undefined, { repositories: store.repositories })
   t.strictSame(idsOf(await list(unshared)), [3, 4], 'a share counts even if its folder is gone')
+})
+
+async function openSharing(t, db, options = {}) {
+  const prefix = db.dialect === 'postgres' ? 'tenant.' : 'tenant_'
+  if (db.dialect === 'postgres') await db.query('CREATE SCHEMA tenant')
+  await createSharing(db, prefix)
+  return { prefix, ...(await open(t, db, options)) }
+}
+
+await onBothByUrl(
+  t,
+  'a query that Prisma splits for its length lists no refused row, and none twice',
+  async (t, db) => {
+    const { prisma, schema } = await openSharing(t, db)
+    const { repositories, where } = fromPrisma<any, any>(prisma, { schema })
+    const most = db.dialect === 'sqlite' ? 999 : 32_766
+    const blocked = ['ann', ...Array.from({ length: 600 }, (_, index) => `u${index}`), 'bob']
+    const ids = Array.from({ length: most - 300 }, (_, id) => id)
+    const isBlocked = field('ownerId', { in: blocked })
+    const rows = await prisma.doc.findMany()
+    for (const rule of [isBlocked, { not: isBlocked }, { anyOf: [isBlocked, field('id', { gt: 0 })] }]) {
+      const request = await (await requestMaker(t, { repositories, policies: { p: [rule] } }))()
+      const allowed = await allowedIds(request, 'p', rows)
+      const condition = where(await request.accessFilter('p', 'row'), 'doc')
+      t.strictSame(idsOf(await prisma.doc.findMany({ where: condition })), allowed)
+      t.strictSame(idsOf(await prisma.doc.findMany({ where: { AND: [condition, { id: { in: ids } }] } })), allowed)
+    }
+    if (db.dialect === 'postgres') return
+    const tooMany = await filterOf(t, [{ not: field('ownerId', { in: [...blocked, ...ids] }) }])
+    await t.rejects(prisma.doc.deleteMany({ where: where(tooMany, 'doc') }))
+    t.equal(await prisma.doc.count(), rows.length, 'nothing is deleted')
+  },
+)
+
+await onBothByUrl(t, 'rules read a field that the client omits, and an answer does not show it', async (t, db) => {
+  const { prisma, schema } = await openSharing(t, db, { omit: { doc: { ownerId: true } } })
+  const labelled = prisma.$extends({
+    result: { doc: { label: { needs: { id: true }, compute: ({ id }) => `#${id}` } } },
+  })
+  const app = await guardedApp(t, { repositories: fromPrisma<any, any>(labelled, { schema }).repositories })
+  const rules = (exists) => [{ load: 'doc', id: { params: 'id' }, where: { ownerId: { exists } } }]
+  for (const exists of [true, false]) app.get(`/${exists}/:id`, access(rules(exists)), async (it) => it.resources.doc)
+  const get = (url) => app.inject({ url, headers: bearer(app, { sub: 'u1' }) })
+  t.equal(verdictOf(await get('/false/1')), '404 AUTH_RESOURCE_NOT_FOUND')
+  t.strictSame(Object.keys((await get('/true/1')).json()), ['id', 'folderId', 'label'])
+  t.equal(verdictOf(await get('/true/99')), '404 AUTH_RESOURCE_NOT_FOUND')
+
+  const findMany = ({ args, query }) => query({ ...args, omit: { ownerId: true } })
+  const { doc } = fromPrisma<any, any>(prisma.$extends({ query: { doc: { findMany } } }), { schema }).repositories
+  await t.rejects(doc.findById(1), /repository "doc", the rows lack the field "ownerId"/)
+})
+
+await onBothByUrl(t, 'a view is a repository too', async (t, db) => {
+  const { prisma, schema, prefix } = await openSharing(t, db)
+  await db.query(`CREATE VIEW ${prefix}editors AS SELECT user_id FROM ${prefix}shares WHERE role = 'editor'`)
+  const { editor } = fromPrisma<any, any>(prisma, { schema }).repositories
+  t.strictSame(await editor.findWhere({ userId: ['bob', 'cat'] }), [{ userId: 'cat' }])
 })
 
 await onBothByUrl(t, 'dates, bigints, decimals, enums and lists', async (t, db) => {

@@ -58,6 +58,11 @@ export function repositoryOf(name: string, source: TableSource): TableRepository
       for (const row of await source.select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
       if (rows.length >= limit) break
     }
+    // A rule would take such a field for NULL, and `exists: false` would then allow.
+    const lacking = rows[0] && fields.find((field) => !(field in (rows[0] as object)))
+    if (lacking !== undefined) {
+      throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", the rows lack the field "${lacking}"`)
+    }
     return rows
   }
 

@@ -1,3 +1,4 @@
+import { isList } from '../../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../../engine/partial-result.js'
 import type { SqlOptions } from '../../sql/options.js'
 import type { ScalarField } from './schema.js'
@@ -12,11 +13,24 @@ export type Outcome = PartialResult<Where>
 
 /** For a predicate that is no constant: Prisma drops an empty `AND` or `OR` that stands inside another. */
 export function toWhere(predicate: Where | Junction<Where>): Where {
-  return writeFormula<Where, Where>(
-    predicate,
-    (atom) => atom,
-    (connective, parts) => ({ [connective === 'allOf' ? 'AND' : 'OR']: parts }),
-  )
+  return writeFormula<Where, Where>(predicate, withoutIn, (connective, parts) => ({
+    [connective === 'allOf' ? 'AND' : 'OR']: parts,
+  }))
+}
+
+/** Like `toWhere`, but a condition that the whole query must meet keeps its `in`, which is faster. */
+export function toOutermostWhere(predicate: Where | Junction<Where>): Where {
+  if (!(predicate instanceof Junction)) return predicate
+  return predicate.connective === 'allOf' ? { AND: predicate.parts.map(toOutermostWhere) } : toWhere(predicate)
+}
+
+/**
+ * Prisma splits the `in` lists of a query that has too many parameters, and adds up the rows of all parts. Under NOT
+ * that gives refused rows, and under OR a row twice. It never splits single comparisons, and fails instead.
+ */
+function withoutIn(atom: Where): Where {
+  const [name, filter] = Object.entries(atom)[0] as [string, Where]
+  return isList(filter.in) ? { OR: filter.in.map((equals) => ({ [name]: { equals } })) } : atom
 }
 
 /** Holds for all rows or for none, wherever it stands. Any field that has the filter `in` will do. */
@@ -43,8 +57,8 @@ export class Column {
 
   /** Prisma refuses to compare a required field with `null`. A list that is NULL reaches the app as an empty one. */
   get isNull(): Predicate {
-    const { name, isOptional, isList } = this.field
-    return (isOptional || isList) && { [name]: { equals: null } }
+    const { name, isOptional } = this.field
+    return (isOptional || this.field.isList) && { [name]: { equals: null } }
   }
 
   /** NULL or `''`. */

@@ -63,7 +63,10 @@ function listIncludes(column: Column, comparison: LiteralComparison): Outcome | 
 function compareText(column: Column, { operator, operand, ignoreCase }: LiteralComparison): Outcome | undefined {
   const { field, dialect } = column
   const isPattern = operator === 'startsWith' || operator === 'endsWith' || operator === 'contains'
-  if (!isPattern || ignoreCase || dialect === 'sqlite' || !acceptsValue(field, operand as string, dialect)) return
+  if (!isPattern || ignoreCase || dialect === 'sqlite') return undefined
+  // No text in PostgreSQL has a NUL.
+  if (String(operand).includes('\0')) return column.split(false)
+  if (!acceptsValue(field, operand as string, dialect)) return undefined
   return column.split(column.has({ [operator]: String(operand).replace(/[\\%_]/g, '\\$&') }))
 }
 

@@ -8,7 +8,8 @@ import { unknownName } from '../../../common/suggest.js'
 import type { AccessFilter } from '../../access-filter.js'
 import { isTrustedFilter } from '../../trusted-filters.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
-import { constant, toWhere, type Where } from './column.js'
+import { constant, toOutermostWhere, type Where } from './column.js'
+import { rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { translateFilter, type Database } from './translate.js'
 import { acceptsValue, toInputs } from './values.js'
@@ -44,11 +45,6 @@ export interface PrismaStore<Client, Models extends Record<string, keyof Client>
   repositories: { [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> }
   /** The `where` that selects the rows of that repository which the filter allows. */
   where<Name extends keyof Models & string>(filter: AccessFilter, name: Name): WhereOf<Client[Models[Name]]>
-}
-
-interface Delegate {
-  readonly fields: Readonly<Record<string, { typeName?: string } | undefined>>
-  findMany(args: { where: Where; take: number }): PromiseLike<object[]>
 }
 
 const DIALECTS = new Map<unknown, Database['dialect']>([
@@ -92,6 +88,7 @@ export function fromPrisma<
 
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
+    const findRows = rowFinder(delegateOf(client, model), model)
     return repositoryOf(repository, {
       fields: [...model.fields.keys()],
       idField: model.idField,
@@ -104,7 +101,9 @@ export function fromPrisma<
           if (fieldOf(name).type === 'Boolean') return { OR: inputs.map((input) => ({ [name]: input })) }
           return { [name]: { in: inputs } }
         })
-        return delegateOf(client, model).findMany({ where: { AND: filters }, take })
+        // On a view, Prisma accepts `take` only with an order.
+        const order = model.isView && { orderBy: { [Object.keys(keys)[0] as string]: 'asc' as const } }
+        return findRows({ where: { AND: filters }, take, ...order })
       },
     })
   })
@@ -119,7 +118,9 @@ export function fromPrisma<
       ({ type, isList }) => !isList && type !== 'Boolean' && type !== 'Json',
     )
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [typeof predicate === 'boolean' ? constant(field?.name as string, predicate) : toWhere(predicate)] }
+    return {
+      AND: [typeof predicate === 'boolean' ? constant(field?.name as string, predicate) : toOutermostWhere(predicate)],
+    }
   }
   return { repositories, where } as unknown as PrismaStore<Client, Models>
 }

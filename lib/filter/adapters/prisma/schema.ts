@@ -28,6 +28,7 @@ export interface Model {
   readonly fields: ReadonlyMap<string, ScalarField>
   readonly relations: readonly Relation[]
   readonly idField: string | undefined
+  readonly isView: boolean
 }
 
 export interface Schema {
@@ -61,12 +62,12 @@ export function parseSchema(source: string): Schema {
   const enums = new Map(ofKind('enum').map(({ name, body }) => [name, body.match(/(?<=^\s*)[^\s@]+/gm) ?? []]))
   const bodies = ofKind('model', 'view').filter(({ body }) => !/@@ignore\b/.test(body))
   const lines = new Map(bodies.map(({ name, body }) => [name, linesOf(body)]))
-  const models = bodies.map(({ name, body }): [string, Model] => {
+  const models = bodies.map(({ kind, name, body }): [string, Model] => {
     const own = lines.get(name) as Line[]
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
     const fields = new Map(scalars.map((line) => [line.name, scalarOf(line, enums.get(line.type))]))
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => relationOf(line, name, lines))
-    return [name, { name, fields, relations, idField: idFieldOf(scalars, body) }]
+    return [name, { name, fields, relations, idField: idFieldOf(scalars, body), isView: kind === 'view' }]
   })
   return { provider: strings[Number(provider)]?.slice(1, -1), models: new Map(models) }
 }
