@@ -140,6 +140,54 @@ await t.test('arrays that pg leaves as text, or rounds', { skip: withoutPostgres
   )
 })
 
+await t.test('arrays of a domain, and an array among the other fields', { skip: withoutPostgres }, async (t) => {
+  const db = await openPostgres(t)
+  await db.query(`CREATE TYPE plan AS ENUM ('free'); CREATE DOMAIN flag AS boolean; CREATE DOMAIN share AS float8;
+    CREATE TABLE things (id integer, flags flag[], shares share[], plans plan[], data jsonb);
+    INSERT INTO things VALUES (1, '{t,f,NULL}', '{1e-7,0.5}', '{free}', '["a"]')`)
+  const columns = {
+    id: { type: 'integer' },
+    flags: { type: 'boolean', list: true },
+    shares: { type: 'number', list: true },
+  } as const
+  const tables = { things: { columns, otherFields: ['plans', 'data'] } }
+  const { things } = fromKysely(kyselyOn(db), { dialect: 'postgres', tables }).repositories
+  t.strictSame(await things.findById(1), {
+    id: 1,
+    flags: [true, false, null],
+    shares: [1e-7, '0.5'],
+    plans: ['free'],
+    data: ['a'],
+  })
+})
+
+await t.test('asBoolean and asDate convert what SQLite gives', async (t) => {
+  const db = openSqlite(t)
+  await db.query('CREATE TABLE things (id integer, flag integer, seconds integer, millis integer)')
+  await db.query('INSERT INTO things VALUES (1, 1, 5, 5), (2, 0, NULL, NULL)')
+  const date = (storage) => ({ type: 'timestamp', storage, asDate: true })
+  const flag = { type: 'boolean', asBoolean: true }
+  const columns = { id: { type: 'integer' }, flag, seconds: date('seconds'), millis: date('milliseconds') } as any
+  const { things } = fromKysely(kyselyOn(db), { dialect: 'sqlite', tables: { things: { columns } } }).repositories
+  t.strictSame(await things.findByIds([1, 2]), [
+    { id: 1, flag: true, seconds: new Date(5000), millis: new Date(5) },
+    { id: 2, flag: false, seconds: null, millis: null },
+  ])
+})
+
+await onBoth(t, 'a field that the rows do not have is an error, and does not count as NULL', async (t, db) => {
+  await db.query('CREATE TABLE members (id integer, revoked_at text)')
+  await db.query("INSERT INTO members VALUES (1, '2020-01-01')")
+  for (const [name, ...plugins] of [['revokedAt'], ['revoked_at', new CamelCasePlugin()]] as const) {
+    const columns = { id: { type: 'integer' }, [name]: { type: 'text' } } as const
+    const { members } = fromKysely(kyselyOn(db, ...plugins), {
+      dialect: db.dialect,
+      tables: { members: { columns } },
+    }).repositories
+    await t.rejects(members.findById(1), { message: `In the repository "members", the rows lack the field "${name}"` })
+  }
+})
+
 await onBoth(t, 'more keys than a query takes, and more rows than a request may read', async (t, db) => {
   await db.query('CREATE TABLE items (id integer PRIMARY KEY, kind integer)')
   await db.query(

@@ -13,7 +13,7 @@ import { acceptsKey } from '../sql/keys.js'
 import type { SqlOptions, SqlTable } from '../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../sql/to-sql.js'
 import { cacheOfPieces } from '../sql/translation-cache.js'
-import { listReaderOf } from './kysely-lists.js'
+import { rowReaderOf } from './kysely-rows.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from './repository.js'
 
 export type { TableRepository } from './repository.js'
@@ -103,8 +103,8 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
       column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
     )
-    const lists = listReaderOf({ dialect, columns }, table)
-    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...lists.selections])} FROM ${sql.id(...name)}`
+    const reader = rowReaderOf({ dialect, columns }, table, otherFields)
+    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${sql.id(...name)}`
     return repositoryOf(repository, {
       fields: [...Object.keys(columns), ...otherFields],
       idField: idField ?? (columns.id && 'id'),
@@ -114,7 +114,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
         const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
         const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
         const { rows } = await query.execute(db)
-        for (const row of rows) lists.complete(row)
+        for (const row of rows) reader.convert(row)
         return rows
       },
     })
