@@ -5,6 +5,7 @@ export const LIMITS = {
   relatedRecords: 10_000,
   followSteps: 100,
   judgedRecords: 100_000,
+  uuidSpellings: 4,
   selectedRanges: 1000,
   lookupsInFlight: 10,
   ruleDepth: 32,

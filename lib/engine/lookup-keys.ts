@@ -1,3 +1,4 @@
+import { LIMITS } from '../common/limits.js'
 import { entryIn } from '../common/objects.js'
 import { areEqual, UnknownValue, type Scalar } from './values/scalars.js'
 
@@ -60,21 +61,33 @@ export function matcherOf(lookup: Lookup): (values: readonly (Scalar | UnknownVa
 }
 
 /**
- * Splits lookups so that no call asks for one UUID in two cases on behalf of different records. A text column tells the
- * two apart, but a row that it found for one would fit the other too.
+ * Groups lookups into calls, so that no call asks for one UUID in two cases on behalf of different records. A text
+ * column tells the two apart, but a row that it found for one would fit the other too. Gives nothing past the limit.
  */
-export function separateByCase<Entry extends { readonly lookup: Lookup }>(entries: Entry[]): Entry[][] {
+export function separateByCase<Entry extends { readonly lookup: Lookup }>(entries: Entry[]): Entry[][] | undefined {
   if (entries.length === 1) return [entries]
-  const uuidsOf = ({ lookup }: Entry): string[] => lookup.flat().filter(isUuid)
-  const spellings = new Map<string, Set<string>>()
-  for (const uuid of entries.flatMap(uuidsOf)) entryIn(spellings, uuid.toLowerCase(), () => new Set()).add(uuid)
-  if ([...spellings.values()].every(({ size }) => size === 1)) return [entries]
-  const isAmbiguous = (key: Scalar): boolean => isUuid(key) && spellings.get(key.toLowerCase())?.size !== 1
-  const groups = new Map<string, Entry[]>()
+  const calls: { entries: Entry[]; spellings: Map<string, string> }[] = []
   for (const entry of entries) {
-    entryIn(groups, signatureOf(entry.lookup.map((keys) => keys.filter(isAmbiguous))), () => []).push(entry)
+    const own = [...spellingsIn(entry.lookup)]
+    let call = calls.find(({ spellings }) => own.every(([uuid, spelt]) => (spellings.get(uuid) ?? spelt) === spelt))
+    if (call === undefined) calls.push((call = { entries: [], spellings: new Map() }))
+    if (calls.length > LIMITS.uuidSpellings) return undefined
+    call.entries.push(entry)
+    for (const [uuid, spelt] of own) call.spellings.set(uuid, spelt)
   }
-  return [...groups.values()]
+  return calls.map((call) => call.entries)
+}
+
+/** For each UUID of each field, all the ways in which the lookup spells it. */
+function spellingsIn(lookup: Lookup): Map<string, string> {
+  const spellings = new Map<string, string>()
+  lookup.forEach((keys, field) => {
+    for (const key of keys.filter(isUuid)) {
+      const uuid = field + key.toLowerCase()
+      spellings.set(uuid, (spellings.get(uuid) ?? '') + key)
+    }
+  })
+  return spellings
 }
 
 function isUuid(key: Scalar): key is string {

@@ -65,12 +65,19 @@ export class LookupSource {
       if (entry.pending instanceof Promise) others.push(entry.pending)
       else fresh.push(entry)
     }
-    let pending: MaybePromise<void> = undefined
-    for (const group of fresh.length > 0 ? separateByCase(fresh) : []) {
-      pending = andThen<void, void>(pending, () => this.fetch(context, group))
-    }
+    const pending = fresh.length > 0 ? this.fetchAll(context, fresh) : undefined
     for (const entry of fresh) entry.pending = pending
     return others.length === 0 ? pending : Promise.all([...new Set(others), Promise.resolve(pending)])
+  }
+
+  private fetchAll(context: EvaluationContext, entries: LookupEntry[]): MaybePromise<void> {
+    const groups = separateByCase(entries)
+    if (groups?.length === 1) return this.fetch(context, entries)
+    if (groups !== undefined)
+      return Promise.all(groups.map(async (it) => this.fetch(context, it))).then(() => undefined)
+    const cause = new RangeError(`its keys spell a UUID in more than the limit of ${LIMITS.uuidSpellings} ways`)
+    const error = context.fail(this.title, cause)
+    for (const entry of entries) entry.matches = error
   }
 
   private fetch(context: EvaluationContext, entries: readonly LookupEntry[]): MaybePromise<void> {

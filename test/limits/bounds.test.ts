@@ -141,6 +141,7 @@ t.test('docs/limits.md has a row with the value of each limit', async (t) => {
     responseBytes: 'Response of',
     relatedRecords: 'Records that',
     followSteps: 'Steps of',
+    uuidSpellings: 'Spellings of',
     judgedRecords: 'Records judged',
     selectedRanges: 'Ranges that',
     serverCallsInFlight: "A scheme's key fetches",

@@ -35,8 +35,27 @@ t.test('a row for one case of a UUID does not answer for a record that has the o
     const asked = []
     const findWhere = ({ orgId }) => (asked.push(orgId), answer(orgId.includes(lower) ? [{ orgId: lower }] : []))
     t.equal(await outcomeOf(ofOrg(1), { orgs, members: { findWhere } }), 'denied')
-    t.strictSame(asked.slice(0, 3), [[lower], [lower.toUpperCase()], ['other', 'another']], 'the rest share a call')
+    t.strictSame(asked.slice(0, 2), [[lower, 'other', 'another'], [lower.toUpperCase()]], 'the rest share a call')
     t.equal(await outcomeOf(ofOrg(3), { orgs, members: { findWhere } }), 'allowed')
+  }
+})
+
+t.test('UUIDs in several cases take a call for each case, up to the limit', async (t) => {
+  const spelt = (uuid, capitals) => uuid.slice(0, capitals).toUpperCase() + uuid.slice(capitals)
+  const uuids = Array.from({ length: 50 }, (_, index) => `abcdefab-9c0b-4ef8-bb6d-6bb9bd380a${index + 10}`)
+  const rule = {
+    some: 'orgs',
+    where: { userId: me },
+    rules: [{ some: 'members', where: { orgId: field('orgs', 'id') } }],
+  }
+  for (const [cases, outcome, calls] of [
+    [LIMITS.uuidSpellings, 'denied', LIMITS.uuidSpellings],
+    [LIMITS.uuidSpellings + 1, 503, 0],
+  ]) {
+    const ids = uuids.flatMap((uuid) => Array.from({ length: cases }, (_, capitals) => spelt(uuid, capitals)))
+    const [orgs, members] = [table(ids.map((id) => ({ id, userId: 'u1' }))), table([])]
+    t.equal(await outcomeOf(rule, { orgs, members }), outcome)
+    t.equal(members.calls.length, 2 * calls, 'for the rule, and for it under not')
   }
 })
 
