@@ -35,9 +35,14 @@ function repositoryIssues(repositories: RepositoryMap, { repository: name, keys 
 
 /** Reports a field that the repository's records lack. Only a repository with `recordFields` can tell. */
 export function checkRecordField(repositories: RepositoryMap, name: string, field: string, path: ConfigPath): void {
-  const { recordFields } = Object(repositories[name]) as Repository
-  if (!isList(recordFields) || recordFields.includes(field)) return
+  if (mayHaveField(repositories, name, field)) return
+  const { recordFields } = repositories[name] as Required<Repository>
   path.report(`in the repository "${name}", ${unknownName('field', field, recordFields)}`)
+}
+
+function mayHaveField(repositories: RepositoryMap, name: string, field: string): boolean {
+  const { recordFields } = Object(repositories[name]) as Repository
+  return !isList(recordFields) || recordFields.includes(field)
 }
 
 /** A valid use is checked only once. An invalid one is reported wherever it occurs. */
@@ -63,9 +68,13 @@ export function checkUnusedRepositories(
 ): void {
   const { definitions, checker, issues, fallback } = setup
   const available = [...scopes, ...setup.scopes.byScope.keys()].map(repositoriesIn)
-  const holderOf = (name: string): RepositoryMap => available.find((it) => name in it) ?? repositoriesIn(app)
+  const holderOf = (name: string, fields: readonly string[]): RepositoryMap => {
+    const holders = available.filter((it) => name in it)
+    const fitting = holders.find((it) => fields.every((field) => mayHaveField(it, name, field)))
+    return fitting ?? holders[0] ?? repositoriesIn(app)
+  }
   const checkUse = (use: RepositoryUse, path: ConfigPath): void =>
-    checkRepository(holderOf(use.repository), use, path, setup)
+    checkRepository(holderOf(use.repository, use.fields), use, path, setup)
   for (const [name, membership] of definitions.memberships) {
     checkUse(lookupOfMembership(membership), new ConfigPath(issues, OPTIONS_OWNER, ['memberships', name]))
   }
@@ -77,7 +86,7 @@ export function checkUnusedRepositories(
       if (use !== undefined) checkUse(use, path)
     }
     for (const [name, field] of recordFieldsReadBy(walkable, definitions)) {
-      checkRecordField(holderOf(name), name, field, path)
+      checkRecordField(holderOf(name, [field]), name, field, path)
     }
   }
   for (const [name, rules] of definitions.policies) check(rules, new ConfigPath(issues, `policy "${name}"`))

@@ -5,8 +5,9 @@ import { isThenable, type MaybePromise } from '../common/maybe-promise.js'
 import type { NameIn, Policies } from '../common/names.js'
 import { entryIn, isRecord } from '../common/objects.js'
 import { nearest, unknownName } from '../common/suggest.js'
-import { checkRepository } from '../config/repository-checks.js'
+import { checkRecordField, checkRepository } from '../config/repository-checks.js'
 import type { Setup } from '../config/setup.js'
+import { recordFieldsReadBy } from '../config/usage.js'
 import { compileRules } from '../engine/compile.js'
 import type { Definitions, Evaluate, RepositoryMap } from '../engine/context.js'
 import type { RepositoryUse } from '../engine/kind.js'
@@ -52,7 +53,8 @@ interface CompiledPolicy extends ResourceUse {
   /** The records that the policy is about: those it reads, and those it loads by an id from the request. */
   readonly subjects: readonly string[]
   readonly lookups: readonly RepositoryUse[]
-  /** The repositories that have been found to offer those lookups. */
+  readonly recordFields: readonly (readonly [repository: string, field: string])[]
+  /** The repositories that have been found to offer those lookups and fields. */
   readonly servedBy: WeakSet<RepositoryMap>
   /** By the name of the listed record. */
   readonly filters: Map<string, CompiledFilter>
@@ -123,7 +125,8 @@ function compilePolicy(name: string, definitions: Definitions): CompiledPolicy {
   )
   const subjects = [...new Set([...use.needs.keys(), ...requestedRecordsIn(rules, policies)])]
   const evaluate = compileRules(rules, definitions)
-  return { ...use, name, subjects, lookups, evaluate, servedBy: new WeakSet(), filters: new Map() }
+  const recordFields = recordFieldsReadBy(rules, definitions)
+  return { ...use, name, subjects, lookups, recordFields, evaluate, servedBy: new WeakSet(), filters: new Map() }
 }
 
 /** Checks every branch of the policy, so that misuse shows for every caller and not only for some. */
@@ -157,6 +160,7 @@ function checkUse(
   const issues = new Set<string>()
   const path = new ConfigPath(issues, `policy "${policy.name}"`)
   for (const use of policy.lookups) checkRepository(repositories, use, path, setup)
+  for (const [name, field] of policy.recordFields) checkRecordField(repositories, name, field, path)
   for (const { name } of clashes) {
     path.report(`loads "${name}" itself, so it would not judge the record that is asked about; move the load out`)
   }

@@ -2,7 +2,7 @@ import swagger from '@fastify/swagger'
 import { serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod'
 import t from 'tap'
 import { z } from 'zod'
-import { access, bootError, guardedApp, ok } from '../support/app.js'
+import { access, bearer, bootError, guardedApp, ok } from '../support/app.js'
 
 const rules = [{ role: 'Admin' }]
 const object = (properties, rest = {}) => ({ type: 'object', properties, ...rest })
@@ -95,6 +95,27 @@ t.test('the report and OpenAPI say who may write and see each field', async (t) 
   const { description, responses } = app.authorization.openapi(app.swagger()).paths['/'].post
   t.match(description, sentences.replace('*', '\\*'))
   t.ok(responses[403])
+})
+
+t.test("a policy's field need be in only one scope's records, and can() fails in the others", async (t) => {
+  const load = { load: 'docs', id: { principal: 'id' }, as: 'doc' }
+  const policies = { unlocked: [load, { resource: ['doc', 'locked'], exists: false }] }
+  for (const versions of [
+    ['old', 'new'],
+    ['new', 'old'],
+  ]) {
+    const app = await guardedApp(t, { policies })
+    for (const version of versions) {
+      const docs = { findById: (id) => ({ id }), recordFields: version === 'new' ? ['id', 'locked'] : ['id'] }
+      await app.register(async (scope) => {
+        scope.decorate('repositories', { docs })
+        scope.get(`/${version}`, access('authenticated'), (request) => request.can('unlocked'))
+      })
+    }
+    const get = async (url) => (await app.inject({ url, headers: bearer(app, { sub: 'u1' }) })).json()
+    t.equal(await get('/new'), true)
+    t.match(await get('/old'), { code: 'AUTH_CONFIG_INVALID', message: 'unknown field "locked"' })
+  }
 })
 
 t.test('a repository with recordFields has misspelt fields found at boot', async (t) => {
