@@ -1,7 +1,7 @@
 import { Kind, type TArray, type TObject, type TSchema } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
 import type { ConfigPath } from './config-path.js'
-import { isList, isPlain, isRecord } from './objects.js'
+import { isList, isRecord } from './objects.js'
 import { unknownKey } from './suggest.js'
 
 /**
@@ -12,7 +12,7 @@ export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): b
   if (value === undefined) return schema.mayBeUndefined === true || fail(path, 'is undefined; give it a value')
   const choices = choicesIn(schema)
   if (choices.objects.length > 0 && isRecord(value)) {
-    const issue = builtInIssue(value, schema, choices.objects)
+    const issue = builtInIssue(value, schema)
     return issue === undefined ? checkObject(choices.objects, value, path) : fail(path, issue)
   }
   if (isList(value) && choices.list !== undefined) return checkList(choices.list, value, path)
@@ -21,12 +21,11 @@ export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): b
 
 const WITHOUT_KEYS = [Date, RegExp, Map, Set]
 
-/** Such objects have no keys. They would pass for empty options, or be said to lack a key that they were never to have. */
-function builtInIssue(value: object, { description }: TSchema, objects: readonly TObject[]): string | undefined {
+/** These objects have no keys, so they would pass for empty options. A class that extends one may have some. */
+function builtInIssue(value: object, { description = 'an object' }: TSchema): string | undefined {
   if (value instanceof Promise) return 'is a promise; await it'
-  if (isPlain(value) || !objects.every(({ required, minProperties }) => required ?? minProperties)) return undefined
-  const type = WITHOUT_KEYS.find((it) => value instanceof it)
-  return type && `is a ${type.name}; it must be ${description ?? 'a plain object'}`
+  const type = WITHOUT_KEYS.find(({ prototype }) => Object.getPrototypeOf(value) === prototype)
+  return type && Object.keys(value).length === 0 ? `is a ${type.name}; it must be ${description}` : undefined
 }
 
 interface Choices {
