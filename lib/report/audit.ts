@@ -7,14 +7,15 @@ import type { RouteFacts } from '../config/route.js'
 import type { Setup } from '../config/setup.js'
 import { parseUrlPattern } from '../config/url-pattern.js'
 import { clausesOf } from '../engine/comparison.js'
-import type { Definitions } from '../engine/context.js'
+import type { Definitions, PolicyMap } from '../engine/context.js'
 import { inputsOf, type Leaf } from '../engine/kind.js'
+import type { RuleBase } from '../engine/result.js'
 import type { Rule } from '../engine/rule.js'
 import { condition, type Condition } from '../engine/rules/condition.js'
 import { nameOfValue, parseSelector, resourceNameIn, type ParsedSelector } from '../engine/selectors.js'
 import { EACH } from '../engine/values/paths.js'
 import { areEqual } from '../engine/values/scalars.js'
-import { leavesOf } from '../engine/walk.js'
+import { kindOf, leavesOf } from '../engine/walk.js'
 import { cellsOf } from './cells.js'
 
 /** A likely hole. */
@@ -60,15 +61,20 @@ export function auditRoute(
   return [...new Map(findings.map((finding) => [finding.cause, finding])).values()]
 }
 
-/** Whether the rule only loads a record that exists, which keeps no caller out. */
-function onlyLoads(rule: Rule): boolean {
-  return 'load' in rule && rule.where === undefined
+/** The rules that must all hold, without those that only load a record, which keeps no caller out. */
+function judgingRulesOf(rules: readonly RuleBase[], policies: PolicyMap): RuleBase[] {
+  return rules.flatMap((rule) => {
+    const kind = kindOf(rule)
+    const branches = 'branches' in kind ? kind.branches(rule, policies) : undefined
+    if (branches?.combine === 'allOf') return judgingRulesOf(branches.rules, policies)
+    return 'load' in rule && !('where' in rule) ? [] : rule
+  })
 }
 
 function anyId({ facts, resolved, definitions }: AuditedRoute): Finding[] {
   const { level, rules, list } = resolved.access
   if (level === 'public' || list !== undefined) return []
-  const judging = rules.filter((rule) => !onlyLoads(rule))
+  const judging = judgingRulesOf(rules, definitions.policies) as Rule[]
   const [cell] = cellsOf({ ...resolved, access: { ...resolved.access, rules: judging } }, definitions, [{ roles: [] }])
   const [name] = parseUrlPattern(facts.url)
     .flatMap((part) => (typeof part === 'string' ? [] : part.name))

@@ -1,7 +1,8 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { ResolvedRoute } from '../config/resolve-route.js'
 import type { Definitions } from '../engine/context.js'
 import { describeLeaf } from '../engine/describe.js'
-import { needsCaller, type KnownCaller, type Leaf } from '../engine/kind.js'
+import { inputsOf, needsCaller, type KnownCaller, type Leaf } from '../engine/kind.js'
 import { compilePartial } from '../engine/partial-evaluator.js'
 import {
   deniesInOrder,
@@ -13,7 +14,7 @@ import {
   type PartialResult,
 } from '../engine/partial-result.js'
 import { combinePhrases, dependsOn, type Phrase } from '../engine/phrase.js'
-import { allOfRules } from '../engine/walk.js'
+import { allOfRules, leavesOf } from '../engine/walk.js'
 
 /** `true`: always gets in. `false`: never does. Text: the condition that is left, in English. */
 export type Cell = boolean | string
@@ -34,8 +35,10 @@ export function columnsFor(roles: readonly string[], membershipRoles: readonly M
 export function cellsOf(route: ResolvedRoute, definitions: Definitions, columns: readonly Column[]): Cell[] {
   const { level, rules } = route.access
   const schemes = [...route.signInSchemes.keys()]
+  const isOfColumn = firstTargetsOf(leavesOf(rules, definitions.policies, { nested: false }))
   const evaluate = compilePartial<Phrase, KnownCaller>(allOfRules(rules), definitions.policies, {
-    compileWhole: (rule, kind) => ('branches' in kind ? undefined : compileLeaf({ rule, kind }, definitions)),
+    compileWhole: (rule, kind) =>
+      'branches' in kind ? undefined : compileLeaf({ rule, kind }, definitions, isOfColumn),
     deniesInOrder: deniesInPlainWords,
   })
   return columns.map(({ roles, membership }) => {
@@ -46,11 +49,31 @@ export function cellsOf(route: ResolvedRoute, definitions: Definitions, columns:
   })
 }
 
-function compileLeaf(leaf: Leaf, definitions: Definitions): (known: KnownCaller) => PartialResult<Phrase> {
+/**
+ * A column such as "admin in org" is about the first organization that the route names, and says nothing of another.
+ * Gives a test that fails for a rule about another.
+ */
+function firstTargetsOf(leaves: readonly Leaf[]): (leaf: Leaf) => boolean {
+  const membershipOf = ({ rule, kind }: Leaf): string | undefined => kind.credentials?.(rule).membership?.name
+  return (leaf) => {
+    const name = membershipOf(leaf)
+    const first = name === undefined ? leaf : (leaves.find((it) => membershipOf(it) === name) as Leaf)
+    return isDeepStrictEqual(inputsOf(first), inputsOf(leaf))
+  }
+}
+
+function compileLeaf(
+  leaf: Leaf,
+  definitions: Definitions,
+  isOfColumn: (leaf: Leaf) => boolean,
+): (known: KnownCaller) => PartialResult<Phrase> {
   const { rule, kind } = leaf
   const whole = dependsOn(describeLeaf(leaf, definitions.policies))
-  return (known) =>
-    known.roles === null && needsCaller(leaf) ? UNDECIDED : (kind.partialForRoles?.(rule, known, definitions) ?? whole)
+  const canSettle = isOfColumn(leaf)
+  return (known) => {
+    if (known.roles === null && needsCaller(leaf)) return UNDECIDED
+    return (canSettle && kind.partialForRoles?.(rule, known, definitions)) || whole
+  }
 }
 
 /** The exact condition, "not A, or A and not B", is hard to read. This says "not A or not B". */

@@ -42,6 +42,19 @@ t.test('each role of a membership has a column', async (t) => {
   t.match(html, '<i>list</i> <span>Lists each')
 })
 
+t.test('a column is about the first organization that a route names', async (t) => {
+  const to = { org: { query: 'to' } }
+  for (const [second, expected] of [
+    [{ role: 'admin', on: to }, /^the caller has the role "admin" in the org named by .*"to"$/],
+    [{ not: { role: 'member', on: to } }, /^not \(the caller has the role "member" in the org named by .*"to"\)$/],
+  ]) {
+    const { routes } = await reportWith(t, { routes: { 'DELETE /:id': [{ role: 'admin', on }, second] } })
+    const [, , admin, member] = routes[0].cells
+    t.match(admin, expected)
+    t.equal(member, false)
+  }
+})
+
 t.test('--check sees a change to a membership or a list', async (t) => {
   const file = join(t.testdir({ 'access.json': await printed(await reportWith(t), 'json') }), 'access.json')
   const check = async (change) => cli(['routes', 'app.js', '--check', file], await reportWith(t, change))
