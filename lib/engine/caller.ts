@@ -18,7 +18,7 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>
   /** The lists that the credential withheld or garbled: lacking an entry there proves nothing. */
   readonly unknown: readonly Grant[]
-  /** Set if the app holds none of its lists and claims, as with a token's, so that they never change. */
+  /** Set if its lists and claims never change, as a token's do not. Those that the app's own code returned may. */
   readonly isFixed?: true
 }
 

@@ -55,7 +55,7 @@ export function compileFilter(policy: string, record: string, definitions: Defin
       if (sizeOfFilter(filter) > LIMITS.ruleSize) return cannotFilter(TOO_LARGE)
       trustFilter(filter)
     }
-    // A filter without a key may be large.
+    // Only a filter that is small enough for the cache of SQL has a key there. Larger ones are not kept here either.
     if (typeof filter === 'boolean' || keyOfFilter(filter) !== undefined) kept?.set(context, filter)
     return { filter }
   }

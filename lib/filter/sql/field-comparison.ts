@@ -77,7 +77,7 @@ export function compareFields(
 
 const orNull = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
 
-/** Their keys leave out whatever else than 1 or 0 SQLite has stored, of which the app makes its own reading. */
+/** Compares only the rows that hold 1 or 0, as a join does. SQLite may hold other values, and apps read those differently. */
 function compareBooleans(left: Column, right: Column): PartialResult<Fragment> | undefined {
   return compareReadings(left.key, ['=', '<>'], right.key)
 }

@@ -147,7 +147,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   if (type === 'boolean') {
     return {
       ...scalar,
-      // What converts 1 to true makes false of '', which then takes no default.
+      // Drizzle reads a stored '' as false and not as missing, so a rule's default does not apply to it.
       absent: declared.asBoolean ? sql`${name} IS NULL` : scalar.absent,
       equality: (comparison) => booleanEquality(name, comparison, declared),
       key: { value: name, readable: and(isInteger, sql`${name} IN (0, 1)`) },
