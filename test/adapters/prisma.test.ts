@@ -234,11 +234,22 @@ await onBothByUrl(t, 'rules read a field that the client omits, and an answer do
   const app = await guardedApp(t, { repositories: fromPrisma<any, any>(labelled, { schema }).repositories })
   const rules = (exists) => [{ load: 'doc', id: { params: 'id' }, where: { ownerId: { exists } } }]
   for (const exists of [true, false]) app.get(`/${exists}/:id`, access(rules(exists)), async (it) => it.resources.doc)
+  const send = async (request) => request.resources.doc
+  const properties = { id: { type: 'integer' }, ownerId: { type: 'string' } }
+  app.get('/schema/:id', access(rules(true), { schema: { response: { 200: { type: 'object', properties } } } }), send)
+  const ifUnowned = { response: 'folderId', as: 'it', rules: [{ resource: ['it', 'ownerId'], exists: false }] }
+  app.get('/fields/:id', access({ rules: rules(true), fields: [ifUnowned] }), send)
   const get = (url) => app.inject({ url, headers: bearer(app, { sub: 'u1' }) })
+  t.strictSame((await get('/schema/1')).json(), { id: 1 }, 'not even where the response schema lists it')
+  t.strictSame((await get('/fields/1')).json(), { id: 1, label: '#1' }, 'a field rule reads it too')
   t.equal(verdictOf(await get('/false/1')), '404 AUTH_RESOURCE_NOT_FOUND')
   t.strictSame(Object.keys((await get('/true/1')).json()), ['id', 'folderId', 'label'])
   t.equal(verdictOf(await get('/true/99')), '404 AUTH_RESOURCE_NOT_FOUND')
 
+  const spreading = prisma.$extends({
+    result: { doc: { toJSON: { needs: {}, compute: (row) => () => ({ ...row }) } } },
+  })
+  await t.rejects(fromPrisma<any, any>(spreading, { schema }).repositories.doc.findById(1), /from a toJSON/)
   const findMany = ({ args, query }) => query({ ...args, omit: { ownerId: true } })
   const { doc } = fromPrisma<any, any>(prisma.$extends({ query: { doc: { findMany } } }), { schema }).repositories
   await t.rejects(doc.findById(1), /repository "doc", the rows lack the field "ownerId"/)

@@ -4,12 +4,26 @@ import { NO_FIELDS, UnknownValue } from './scalars.js'
 export const EACH = '*'
 export const TOO_MANY = Symbol('too many')
 
+/**
+ * The key of a record's function that gives the fields which only rules may read, such as those that an ORM omits.
+ * No serializer follows a symbol, and a spread keeps it. Symbol.for, so that the CommonJS and ESM builds share it.
+ */
+export const OMITTED_FIELDS = Symbol.for('fastify-authorize.omitted-fields')
+
+type WithOmitted = { [OMITTED_FIELDS]?: (key: Key) => unknown }
+
 /** An own property or a model class's getter. Methods, and whatever `Object.prototype` holds, are no values. */
 export function readKey(holder: unknown, key: Key): unknown {
   if (typeof holder !== 'object' || holder === null) return undefined
   const value = (holder as Record<Key, unknown>)[key]
-  if (value === undefined || typeof value === 'function') return undefined
+  if (value === undefined) return readOmitted(holder, key)
+  if (typeof value === 'function') return undefined
   return key in Object.prototype && !ownsBelowRoot(holder, key) ? undefined : value
+}
+
+function readOmitted(holder: WithOmitted, key: Key): unknown {
+  // A proxy may answer for every key, also for one that it does not have.
+  return Object.hasOwn(holder, OMITTED_FIELDS) ? holder[OMITTED_FIELDS]?.(key) : undefined
 }
 
 function ownsBelowRoot(holder: object | null, key: Key): boolean {

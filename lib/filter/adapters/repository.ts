@@ -2,6 +2,7 @@ import { codedError } from '../../common/errors.js'
 import { LIMITS } from '../../common/limits.js'
 import { unknownName } from '../../common/suggest.js'
 import type { Context, Id, KeyValue } from '../../common/types.js'
+import { readKey } from '../../engine/values/paths.js'
 
 /**
  * The repository that an adapter makes for one table. A table without a single id column has no `findById` and
@@ -59,7 +60,8 @@ export function repositoryOf(name: string, source: TableSource): TableRepository
       if (rows.length >= limit) break
     }
     // A rule would take such a field for NULL, and `exists: false` would then allow.
-    const lacking = rows[0] && fields.find((field) => !(field in (rows[0] as object)))
+    const [row] = rows
+    const lacking = row && fields.find((field) => !(field in row) && readKey(row, field) === undefined)
     if (lacking !== undefined) {
       throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", the rows lack the field "${lacking}"`)
     }

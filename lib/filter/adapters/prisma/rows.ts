@@ -1,3 +1,4 @@
+import { OMITTED_FIELDS } from '../../../engine/values/paths.js'
 import type { Where } from './column.js'
 import type { Model } from './schema.js'
 
@@ -14,30 +15,30 @@ export interface Query {
 }
 
 /**
- * Fetches rows with all their fields. A rule would take a field that the client's `omit` leaves out for NULL, so it is
- * fetched too. It is not enumerable, which keeps it out of an answer that sends the record.
+ * Fetches rows as the client gives them. A rule would take a field that the client's `omit` leaves out for NULL, so
+ * such fields are fetched too, and kept where only rules find them.
  */
 export function rowFinder(delegate: Delegate, model: Model): (query: Query) => Promise<object[]> {
-  const names = [...model.fields.keys()]
-  const lackingIn = ([row]: object[]): string[] => (row === undefined ? [] : names.filter((name) => !(name in row)))
   // The client does not tell what it omits, so this is learnt from the first row.
-  let known: readonly string[] = []
-
-  async function findWith(omitted: readonly string[], query: Query): Promise<object[]> {
-    const rows = await delegate.findMany({ ...query, omit: Object.fromEntries(omitted.map((name) => [name, false])) })
-    return rows.map((row) => withHidden(row, omitted))
-  }
-
+  let omitted: readonly string[] = []
   return async (query) => {
-    if (known.length > 0) return findWith(known, query)
-    const rows = await delegate.findMany(query)
-    const omitted = lackingIn(rows)
-    return omitted.length === 0 ? rows : findWith((known = omitted), query)
+    if (omitted.length === 0) {
+      const rows = await delegate.findMany(query)
+      const lacking = [...model.fields.keys()].filter((name) => rows[0] !== undefined && !(name in rows[0]))
+      if (lacking.length === 0) return rows
+      omitted = lacking
+    }
+    const rows = await delegate.findMany({ ...query, omit: Object.fromEntries(omitted.map((name) => [name, false])) })
+    return rows.map((row) => withOmitted(row, omitted))
   }
 }
 
-function withHidden(row: object, names: readonly string[]): object {
-  const copy = { ...row }
-  for (const name of names.filter((it) => it in copy)) Object.defineProperty(copy, name, { enumerable: false })
-  return copy
+function withOmitted(row: object, omitted: readonly string[]): object {
+  // It would send the row as it was fetched.
+  if ('toJSON' in row)
+    throw new TypeError('fromPrisma cannot keep omitted fields from a toJSON; pass the client without that extension')
+  const entries = Object.entries(row)
+  const hidden = new Map(entries.filter(([name]) => omitted.includes(name)))
+  const shown = entries.filter(([name]) => !hidden.has(name))
+  return { ...Object.fromEntries(shown), [OMITTED_FIELDS]: (name: string): unknown => hidden.get(name) }
 }
