@@ -89,7 +89,7 @@ await t.test('tables in a schema', { skip: withoutPostgres }, async (t) => {
 await t.test('a list in SQLite is parsed, with or without the JSON plugin', async (t) => {
   const db = openSqlite(t)
   await db.query('CREATE TABLE posts (slug TEXT PRIMARY KEY, tags TEXT, body TEXT)')
-  await db.query(`INSERT INTO posts VALUES ('a', '["x"]', 'text'), ('b', 'x', ''), ('c', NULL, '')`)
+  await db.query(`INSERT INTO posts VALUES ('a', '["x"]', 'text'), ('b', 'x', '["ann"]'), ('c', NULL, '7')`)
   const columns = { slug: { type: 'text' }, tags: { type: 'text', list: true } } as const
   for (const kysely of [kyselyOn(db), kyselyOn(db, new ParseJSONResultsPlugin())]) {
     const tables = { posts: { columns, idField: 'slug', otherFields: ['body'] } }
@@ -98,6 +98,10 @@ await t.test('a list in SQLite is parsed, with or without the JSON plugin', asyn
     t.strictSame(
       (await posts.findByIds(['a', 'b', 'c'])).map(({ tags }) => tags),
       [['x'], 'x', null],
+    )
+    t.strictSame(
+      (await posts.findByIds(['a', 'b', 'c'])).map(({ body }) => body),
+      ['text', ['ann'], '7'],
     )
     t.equal(posts.acceptsKey('body', 'text'), false, 'a field without a column is no key')
     const condition = store.where(await filterOf(t, [field('tags', { includes: 'x' })]), 'posts')
@@ -143,14 +147,14 @@ await t.test('arrays that pg leaves as text, or rounds', { skip: withoutPostgres
 await t.test('arrays of a domain, and an array among the other fields', { skip: withoutPostgres }, async (t) => {
   const db = await openPostgres(t)
   await db.query(`CREATE TYPE plan AS ENUM ('free'); CREATE DOMAIN flag AS boolean; CREATE DOMAIN share AS float8;
-    CREATE TABLE things (id integer, flags flag[], shares share[], plans plan[], data jsonb);
-    INSERT INTO things VALUES (1, '{t,f,NULL}', '{1e-7,0.5}', '{free}', '["a"]')`)
+    CREATE TABLE things (id integer, flags flag[], shares share[], plans plan[], data jsonb, spots point[]);
+    INSERT INTO things VALUES (1, '{t,f,NULL}', '{1e-7,0.5}', '{free}', '["a"]', '{"(1,2)"}')`)
   const columns = {
     id: { type: 'integer' },
     flags: { type: 'boolean', list: true },
     shares: { type: 'number', list: true },
   } as const
-  const tables = { things: { columns, otherFields: ['plans', 'data'] } }
+  const tables = { things: { columns, otherFields: ['plans', 'data', 'spots'] } }
   const { things } = fromKysely(kyselyOn(db), { dialect: 'postgres', tables }).repositories
   t.strictSame(await things.findById(1), {
     id: 1,
@@ -158,20 +162,22 @@ await t.test('arrays of a domain, and an array among the other fields', { skip: 
     shares: [1e-7, '0.5'],
     plans: ['free'],
     data: ['a'],
+    spots: [{ x: 1, y: 2 }],
   })
 })
 
 await t.test('asBoolean and asDate convert what SQLite gives', async (t) => {
   const db = openSqlite(t)
   await db.query('CREATE TABLE things (id integer, flag integer, seconds integer, millis integer)')
-  await db.query('INSERT INTO things VALUES (1, 1, 5, 5), (2, 0, NULL, NULL)')
+  await db.query('INSERT INTO things VALUES (1, 1, 5, 5), (2, 0, NULL, NULL), (3, -1, NULL, NULL)')
   const date = (storage) => ({ type: 'timestamp', storage, asDate: true })
   const flag = { type: 'boolean', asBoolean: true }
   const columns = { id: { type: 'integer' }, flag, seconds: date('seconds'), millis: date('milliseconds') } as any
   const { things } = fromKysely(kyselyOn(db), { dialect: 'sqlite', tables: { things: { columns } } }).repositories
-  t.strictSame(await things.findByIds([1, 2]), [
+  t.strictSame(await things.findByIds([1, 2, 3]), [
     { id: 1, flag: true, seconds: new Date(5000), millis: new Date(5) },
     { id: 2, flag: false, seconds: null, millis: null },
+    { id: 3, flag: -1, seconds: null, millis: null },
   ])
 })
 

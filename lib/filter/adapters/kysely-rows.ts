@@ -34,9 +34,15 @@ export function rowReaderOf(
       arrays.forEach((field, index) => {
         const texts = row[aliasOf(index)]
         delete row[aliasOf(index)]
-        if (isList(texts)) row[field] = texts.map((text) => elementOf(text, columns[field]))
+        // No SQL compares the other fields, so an array that the driver has read stays as it is.
+        const isRead = columns[field] === undefined && isList(row[field])
+        if (isList(texts) && !isRead) row[field] = texts.map((text) => elementOf(text, columns[field]))
       })
       for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
+      for (const field of dialect === 'sqlite' ? otherFields : []) {
+        const value = row[field]
+        if (typeof value === 'string' && /^\s*[[{]/.test(value)) row[field] = parsedJson(value)
+      }
     },
   }
 }
@@ -64,7 +70,9 @@ function elementOf(text: unknown, column: SqlColumn | undefined): unknown {
 function fromSqlite(value: unknown, { list, asBoolean, storage }: SqlColumn): unknown {
   if (list) return typeof value === 'string' ? parsedJson(value) : value
   if (typeof value !== 'number' && typeof value !== 'bigint') return value
-  return asBoolean ? Number(value) === 1 : new Date(Number(value) * (storage === 'seconds' ? 1000 : 1))
+  const number = Number(value)
+  if (asBoolean) return number === 0 || number === 1 ? number === 1 : value
+  return new Date(number * (storage === 'seconds' ? 1000 : 1))
 }
 
 function parsedJson(text: string): unknown {
