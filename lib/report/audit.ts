@@ -67,6 +67,8 @@ function judgingRulesOf(rules: readonly RuleBase[], policies: PolicyMap): RuleBa
     const kind = kindOf(rule)
     const branches = 'branches' in kind ? kind.branches(rule, policies) : undefined
     if (branches?.combine === 'allOf') return judgingRulesOf(branches.rules, policies)
+    const isOpen = (part: RuleBase): boolean => judgingRulesOf([part], policies).length === 0
+    if (branches?.combine === 'anyOf' && branches.rules.some(isOpen)) return []
     return 'load' in rule && !('where' in rule) ? [] : rule
   })
 }

@@ -38,10 +38,14 @@ t.test('any id will do', (t) =>
   expectFindings(
     t,
     'Any id will do',
-    ['authenticated', [{ authenticated: true }], [load], [{ allOf: [load] }], { anonymous: true }].map((it) => [
-      'GET /docs/:id',
-      it,
-    ]),
+    [
+      'authenticated',
+      [{ authenticated: true }],
+      [load],
+      [{ allOf: [load] }],
+      [{ anyOf: [{ role: 'Admin' }, load] }],
+      { anonymous: true },
+    ].map((it) => ['GET /docs/:id', it]),
     [
       ['GET /docs', 'authenticated'],
       ...[
