@@ -114,8 +114,9 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   if (isSuccess(reply, payload)) return done(misuse(reply, payload, NO_FIELDS))
   const parsed = isText ? parsedJson(content.toString()) : undefined
   if (parsed === undefined) {
-    // A stream may be an error page, or an error that an onSend hook has compressed. Any other could be a record.
-    const isMessage = isText || failed.has(reply) || String(reply.getHeader('content-type')).startsWith('text/html')
+    // It may be an error page, or an error that an onSend hook has compressed. Lines of JSON or a stream could be records.
+    const type = String(reply.getHeader('content-type'))
+    const isMessage = failed.has(reply) || type.startsWith('text/html') || (isText && !/json/i.test(type))
     // A scope's onSend hook may have wrapped or encoded the error's JSON.
     return isMessage && !failedWithField.delete(reply) ? done(null, payload) : done(misuse(reply, payload, NO_FIELDS))
   }

@@ -9,7 +9,7 @@ export type Members = Record<string, unknown>
  * Adds each copy that holds a guarded field to that field's list in `holders`.
  */
 export function copyAlong(value: unknown, tree: PathTree, holders: readonly object[][]): unknown {
-  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value
+  if (!mayHaveMembers(value)) return value
   const { toJSON } = value as { toJSON?: unknown }
   const shown: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value
   if (isList(shown)) {
@@ -22,6 +22,12 @@ export function copyAlong(value: unknown, tree: PathTree, holders: readonly obje
   // A Date or Decimal stays as it is, for a schema that asks for one, unless it has a member that a path names.
   const leadsOn = [...tree.members.keys(), ...tree.ofObject.map(([, key]) => key)].some((key) => key in value)
   return leadsOn ? shown : value
+}
+
+/** JSON shows a function that has a `toJSON` as it shows any object. */
+function mayHaveMembers(value: unknown): value is object {
+  if (typeof value === 'function') return 'toJSON' in value && typeof value.toJSON === 'function'
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)
 }
 
 function copyObject(source: Members, tree: PathTree, holders: readonly object[][]): Members {

@@ -120,6 +120,7 @@ t.test('decide() gives what is left of a response', async (t) => {
     { pay: [] },
   ])
   t.strictSame(await left(['a', 'salary'], { a: { ...ann(), toJSON: () => 'u1' } }), { a: 'u1' })
+  t.strictSame(await left(['a', 'salary'], { a: Object.assign(() => {}, { toJSON: ann }) }), { a: { id: 'u1' } })
   const failing = hiding('salary', [{ check: () => Promise.reject(new Error('down')) }])
   t.match(await decide(failing, { principal: {}, response: ann() }), {
     allowed: false,
@@ -175,6 +176,9 @@ t.test('at any status', async (t) => {
   const thrown = () => Promise.reject(Object.assign(new Error('taken'), ann(), { statusCode: 409 }))
   t.equal((await answer(t, hiding(), thrown, { route: { schema } })).body, '{"message":"taken"}')
   t.equal(verdictOf(await answer(t, hiding(), failing(Readable.from([text])))), '500 AUTH_CONFIG_INVALID')
+  const lines = failing(`${text}\n${text}\n`, 'application/x-ndjson')
+  t.equal(verdictOf(await answer(t, hiding(), lines)), '500 AUTH_CONFIG_INVALID')
+  t.equal((await answer(t, hiding(), failing('Taken', 'text/plain'))).body, 'Taken')
   for (const payload of ['<p>', Readable.from(['<p>'])])
     t.equal((await answer(t, hiding(), failing(payload, 'text/html'))).body, '<p>')
 })
