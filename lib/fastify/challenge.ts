@@ -32,8 +32,8 @@ function tokenChallenge(statusCode: number, { scope, stepUp }: DeniedResult, sta
   const { caller, plan, request } = state
   const scheme = caller === null ? undefined : plan.signInSchemes.get(caller.scheme)
   if (!scheme?.isBearer) return undefined
-  const dpop = scheme.oauth?.dpop
-  const isDpop = dpop === 'required' || (dpop === 'optional' && dpopTokenIn(request) !== undefined)
+  const { dpop, header } = scheme.oauth ?? {}
+  const isDpop = dpop === 'required' || (dpop === 'optional' && dpopTokenIn(request, header) !== undefined)
   const withError = (error: string, parameters: Parameters): string =>
     withParameters(isDpop ? dpopChallenge(error) : `Bearer error="${error}"`, parameters)
   if (statusCode === 403 && scope !== undefined)

@@ -67,6 +67,8 @@ export interface OAuthFacts {
   readonly issuers: readonly string[]
   readonly dpop?: 'optional' | 'required' | undefined
   readonly mtls?: boolean
+  /** The header of the token in lower case, if it is not `Authorization`. */
+  readonly header?: string | undefined
 }
 
 /** One app's instance of a scheme, with its caches and keys. */

@@ -28,9 +28,10 @@ export function failureOfType(
   return required === undefined || mediaTypeOf(typ) === mediaTypeOf(required) ? undefined : NOT_REQUIRED_TYPE
 }
 
-/** For the `token_type` of an introspected token, where `DPoP` does mean an access token. */
+/** For the `token_type` of an introspected token, where `DPoP` is an access token and Keycloak's `Offline` is not. */
 export function namesOtherType(type: unknown): boolean {
-  return purposeOf(type) !== 'dpop' && OTHER_TYPES.has(purposeOf(type))
+  const purpose = purposeOf(type)
+  return purpose === 'offline' || (purpose !== 'dpop' && OTHER_TYPES.has(purpose))
 }
 
 /** RFC 7515, section 4.1.9: the case and the prefix `application/` make no difference. */

@@ -188,6 +188,11 @@ t.test('the error is in the challenge of the scheme that the client used', async
   const expired = await send('proof', { token: await issuer.sign({ exp: 1 }) })
   t.strictSame([verdictOf(expired), shown(expired)], [EXPIRED, 'DPoP error="invalid_token", algs'])
 
+  const elsewhere = await setUp(t, { dpop: true, header: 'X-Token' }, { rules })
+  const proof = await proofOf(elsewhere.token, { htu: `http://${HOST}/scoped` })
+  const sent = { url: '/scoped', authorization: 'Basic gateway', 'x-token': `DPoP ${elsewhere.token}` }
+  t.equal(shown(await elsewhere.send(proof, sent)), 'DPoP error="insufficient_scope", algs, scope="a"')
+
   const strict = await setUp(t, { dpop: { required: true } }, { rules })
   t.equal(shown(await strict.app.inject('/me')), 'DPoP algs')
   t.equal(shown(await strict.ask(await strict.issuer.sign())), 'DPoP error="invalid_token", algs')

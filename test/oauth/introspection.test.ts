@@ -43,7 +43,7 @@ t.test('only an active access token for this audience passes', async (t) => {
         { nbf: '1' },
       ],
     ],
-    [INVALID, [{ token_type: 'refresh_token' }, { token_use: 'refresh_token' }, { typ: 'ID' }]],
+    [INVALID, [{ token_type: 'refresh_token' }, { token_use: 'refresh_token' }, { typ: 'ID' }, { typ: 'Offline' }]],
     [EXPIRED, [{ exp: seconds() }, { exp: 0 }]],
   ]) {
     for (const change of changes) {

@@ -246,6 +246,7 @@ t.test("many tenants: without jwksUri, each has its own issuer's keys", async (t
     sso: oidc({ issuer, tenants: [A.toUpperCase(), B], audience: 'client', fetch }),
   })
   t.strictSame([await verdict(await tenantToken(A.replace('a', 'c'))), fetch.asked], [INVALID, []])
+  t.strictSame([await verdict(await tenantToken(A.replace('a', 'A'))), fetch.asked], [INVALID, []], 'mixed case')
   for (const token of [tenantToken(A), tenantToken(A, { iss: v1 }), tenantToken(B, {}, other)])
     t.equal(await verdict(await token), '200')
   t.equal(await verdict(await tenantToken(B)), INVALID)

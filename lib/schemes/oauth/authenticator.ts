@@ -93,7 +93,7 @@ export function oauthAuthenticator(options: Options, host: SchemeHost, verifier:
     },
     security: securityOf({ ...options, header }, dpop, verifier),
     isBearer: true,
-    oauth: { issuers: verifier.issuers, dpop, mtls: mtls !== false },
+    oauth: { issuers: verifier.issuers, dpop, mtls: mtls !== false, header: header?.toLowerCase() },
     impersonate: (_authContext, caller) => withTokenClaims(caller, options.claims),
   }
 }

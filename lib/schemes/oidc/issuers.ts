@@ -69,6 +69,8 @@ function tenantIssuers(
     storeFor({ iss, tid }, authContext) {
       if (typeof tid !== 'string' || !GUID.test(tid) || !spellingsOf(tid).includes(iss as string)) return OTHER_ISSUER
       const id = tid.toLowerCase()
+      // Each spelling has keys of its own, so mixing the case would let anyone cause a fetch with every request.
+      if (tid !== id && tid !== tid.toUpperCase()) return OTHER_ISSUER
       const answer = isList(tenants) ? allowed.has(id) : authContext.call(title, (context) => tenants(id, context))
       return andThen(answer, (it) =>
         it === true ? storeOf(iss as string) : it instanceof EvaluationError ? it : OTHER_TENANT,
