@@ -121,10 +121,16 @@ function flapper(issuer) {
 async function closeInFlight(traffic, ledger: Ledger, options) {
   const app = await traffic.serve(options)
   let closed
-  await traffic.send([app], REQUESTS_BEFORE_CLOSE, () => {
+  const close = () => {
     ledger.waiting.forEach(() => ledger.count('in flight at close()'))
     closed = app.close()
-  })
+  }
+  // Node 20 uses freed memory when it refuses a new stream of a closing HTTP/2 session, and may then abort.
+  // So that server is closed only once the last request has reached it.
+  let arrived = 0
+  if (options.http2) app.server.on('request', () => ++arrived === REQUESTS_BEFORE_CLOSE && close())
+  await traffic.send([app], REQUESTS_BEFORE_CLOSE, options.http2 ? () => {} : close)
+  if (closed === undefined) ledger.violation('the last request never arrived', arrived)
   await closed
   ledger.count('close() calls')
 }
