@@ -19,10 +19,26 @@ export function rowReaderOf(
   table: string,
   otherFields: readonly string[],
 ): RowReader {
-  const converted = Object.entries(columns).filter(
-    ([, it]) => dialect === 'sqlite' && (it.list || it.asBoolean || it.asDate),
-  )
-  const arrays = dialect === 'sqlite' ? [] : [...Object.keys(columns).filter((it) => columns[it]?.list), ...otherFields]
+  return dialect === 'sqlite' ? sqliteReader(columns, otherFields) : postgresReader(columns, table, otherFields)
+}
+
+function sqliteReader(columns: SqlOptions['columns'], otherFields: readonly string[]): RowReader {
+  const converted = Object.entries(columns).filter(([, it]) => it.list || it.asBoolean || it.asDate)
+  return {
+    selections: [],
+    convert(row) {
+      for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
+      for (const field of otherFields) {
+        const value = row[field]
+        if (typeof value === 'string' && /^\s*[[{]/.test(value)) row[field] = parsedJson(value)
+      }
+    },
+  }
+}
+
+/** Selects each field that may be an array a second time, as `text[]`, for where the driver cannot read it. */
+function postgresReader(columns: SqlOptions['columns'], table: string, otherFields: readonly string[]): RowReader {
+  const arrays = [...Object.keys(columns).filter((it) => columns[it]?.list), ...otherFields]
   // One word, so that no plugin renames it.
   const aliasOf = (index: number): string => `authorizelist${index}`
   return {
@@ -38,11 +54,6 @@ export function rowReaderOf(
         const isRead = columns[field] === undefined && isList(row[field])
         if (isList(texts) && !isRead) row[field] = texts.map((text) => elementOf(text, columns[field]))
       })
-      for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
-      for (const field of dialect === 'sqlite' ? otherFields : []) {
-        const value = row[field]
-        if (typeof value === 'string' && /^\s*[[{]/.test(value)) row[field] = parsedJson(value)
-      }
     },
   }
 }
