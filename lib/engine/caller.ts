@@ -18,7 +18,7 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>
   /** The lists that the credential withheld or garbled: lacking an entry there proves nothing. */
   readonly unknown: readonly Grant[]
-  /** Set if its lists and claims never change, as a token's do not. Those that the app's own code returned may. */
+  /** Set for a token's caller, whose lists and claims never change. An identity from the app's own code may change. */
   readonly isFixed?: true
 }
 

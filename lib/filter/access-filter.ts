@@ -55,7 +55,7 @@ export function compileFilter(policy: string, record: string, definitions: Defin
       if (sizeOfFilter(filter) > LIMITS.ruleSize) return cannotFilter(TOO_LARGE)
       trustFilter(filter)
     }
-    // Only a filter that is small enough for the cache of SQL has a key there. Larger ones are not kept here either.
+    // Keep only what the cache of SQL would keep too: a small filter that holds no time and no bigint.
     if (typeof filter === 'boolean' || keyOfFilter(filter) !== undefined) kept?.set(context, filter)
     return { filter }
   }

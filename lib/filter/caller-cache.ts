@@ -16,8 +16,8 @@ export function readsOnlyCaller(leaf: Leaf, rows: ReadonlyMap<string, string>): 
 }
 
 /**
- * A value for each of the recent callers. Requests with one token share a caller for as long as that token is cached,
- * and no longer, so an entry never outlives the token.
+ * A value for each of the recent callers. Requests with one token share a caller only while that token is cached,
+ * so an entry never outlives the token.
  */
 export class CallerCache<Value> {
   private entries = new WeakMap<Caller, { value: Value; repositories: RepositoryMap }>()

@@ -85,7 +85,7 @@ function ordering(name: Fragment, { bound, upwards, test }: Ordering): PartialRe
   return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, holdsNumber(name))
 }
 
-/** Unless `asBoolean` tells, the app may keep the driver's 0 and 1 or convert them, and the SQL has to suit both. */
+/** Without `asBoolean`, the app may keep the driver's 0 and 1 or convert them, and the SQL has to suit both. */
 function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColumn): PartialResult<Fragment> {
   const { test, refusal } = comparison
   if (declared.asBoolean) {

@@ -34,7 +34,7 @@ export function rowFinder(delegate: Delegate, model: Model): (query: Query) => P
 }
 
 function withOmitted(row: object, omitted: readonly string[]): object {
-  // It would send the row as it was fetched.
+  // An extension's toJSON holds the row as it was fetched, so it could send the omitted fields.
   if ('toJSON' in row)
     throw new TypeError('fromPrisma cannot keep omitted fields from a toJSON; pass the client without that extension')
   const entries = Object.entries(row)
