@@ -12,7 +12,7 @@ import {
   READ_DOC,
   repositoriesOf,
   SHARED_DOC,
-  TABLES,
+  tablesOf,
   type Repositories,
 } from './related/data.js'
 import { SPICEDB_MISSING, startSpiceDb, type Peer } from './related/spicedb.js'
@@ -58,9 +58,13 @@ async function buildApp(db: Database, peer: Peer | undefined): Promise<FastifyIn
   for (const [index, query] of handWrittenLists(db).entries()) {
     app.get(`/list/${index}`, ({ principal }) => db.query(query, [principal?.id, principal?.id]))
   }
-  const options = { dialect: db.dialect, ...TABLES }
   const explain = db.dialect === 'sqlite' ? 'EXPLAIN QUERY PLAN ' : 'EXPLAIN '
-  for (const [url, prefix] of Object.entries({ '/list': '', '/plan': explain })) {
+  for (const [url, prefix, storage] of [
+    ['/list', '', 'strict'],
+    ['/plan', explain, 'strict'],
+    ['/checked', '', undefined],
+  ] as const) {
+    const options = { dialect: db.dialect, ...tablesOf({ type: 'integer', storage }) }
     app.get(url, async (request) => {
       const { text, values } = toSql(await request.accessFilter('readDoc', 'doc'), options)
       return db.query(prefix + PAGE.replace('%s', () => text), values)
@@ -97,6 +101,8 @@ for (const [name, open] of Object.entries({ ...DATABASES, ...PREPARING })) {
       console.log(`| ${[name, size.toLocaleString('en-US'), ...cells].join(' | ')} |`)
     const lists = handWrittenLists(db).map((_query, index) => `/list/${index}`)
     print('A page of 50', 'The best query by hand', ...(await compare(app, '/list', lists)))
+    if (db.dialect === 'sqlite')
+      print("The same, without `'strict'`", 'The best query by hand', ...(await compare(app, '/checked', lists)))
     const one = `/rules/${SHARED_DOC}`
     print('One document', 'The same lookups by hand', ...(await compare(app, one, [`/hand/${SHARED_DOC}`])))
     if (peer) print('One document', 'SpiceDB in memory', ...(await compare(app, one, [`/peer/${SHARED_DOC}`])))

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { median, rotation } from '../report/statistics.js'
 
@@ -24,6 +25,9 @@ export async function timeInTurns(app: FastifyInstance, urls: readonly string[],
     const end = performance.now() + (smoke ? 0 : ROUND_MILLISECONDS)
     for (let lap = 0; lap === 0 || performance.now() < end; lap++) {
       for (const url of rotation(urls, lap)) {
+        // `inject` never turns the event loop, and libsql frees its statements only then. Memory would grow by 28 KB a
+        // request, and whichever query needs the most would pay for the page faults of all.
+        await setImmediate()
         const start = performance.now()
         await bodyOf(app, url)
         times.get(url)?.push((performance.now() - start) * 1000)

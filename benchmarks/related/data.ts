@@ -1,5 +1,5 @@
 // Documents in trees of folders, which are shared with users. Each user has as many rows at every size.
-import type { Repository, Rule, SqlOptions } from 'fastify-authorize'
+import type { Repository, Rule, SqlColumn, SqlOptions } from 'fastify-authorize'
 import type { Database } from '../harness/databases.js'
 
 const DOCS_PER_USER = 100
@@ -28,22 +28,18 @@ export const READ_DOC: Rule[] = [
 /** It is 8 folders below the one that is shared with the caller `u1`, who does not own it. */
 export const SHARED_DOC = FOLDERS_PER_TREE - 1
 
-export const TABLES = {
-  table: 'docs',
-  columns: {
-    ownerId: { type: 'text', storage: 'plain', name: 'owner_id' },
-    folderId: { type: 'integer', name: 'folder_id' },
-  },
-  tables: {
-    folders: { columns: { id: { type: 'integer' }, parentId: { type: 'integer', name: 'parent_id' } } },
-    shares: {
-      columns: {
-        folderId: { type: 'integer', name: 'folder_id' },
-        userId: { type: 'text', storage: 'plain', name: 'user_id' },
-      },
+export function tablesOf(integer: SqlColumn): Omit<SqlOptions, 'dialect'> {
+  const text = { type: 'text', storage: 'plain' } as const
+  const folderId = { ...integer, name: 'folder_id' }
+  return {
+    table: 'docs',
+    columns: { ownerId: { ...text, name: 'owner_id' }, folderId },
+    tables: {
+      folders: { columns: { id: integer, parentId: { ...integer, name: 'parent_id' } } },
+      shares: { columns: { folderId, userId: { ...text, name: 'user_id' } } },
     },
-  },
-} as const satisfies Omit<SqlOptions, 'dialect'>
+  }
+}
 
 export async function fillTrees(db: Database, docs: number): Promise<void> {
   const users = docs / DOCS_PER_USER
@@ -53,10 +49,11 @@ export async function fillTrees(db: Database, docs: number): Promise<void> {
     `WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < ${count - 1})`
   const place = `i % ${FOLDERS_PER_TREE}`
   const parent = `CASE WHEN ${place} = 0 THEN NULL WHEN ${place} < ${DEPTH} THEN i - 1 ELSE i - ${place} + ${DEPTH - 2} END`
+  const strict = db.dialect === 'sqlite' ? 'STRICT' : ''
   for (const statement of [
-    'CREATE TEMPORARY TABLE folders (id integer PRIMARY KEY, parent_id integer)',
-    'CREATE TEMPORARY TABLE docs (id integer PRIMARY KEY, owner_id text, folder_id integer, title text)',
-    'CREATE TEMPORARY TABLE shares (user_id text, folder_id integer, PRIMARY KEY (user_id, folder_id))',
+    `CREATE TEMPORARY TABLE folders (id integer PRIMARY KEY, parent_id integer) ${strict}`,
+    `CREATE TEMPORARY TABLE docs (id integer PRIMARY KEY, owner_id text, folder_id integer, title text) ${strict}`,
+    `CREATE TEMPORARY TABLE shares (user_id text, folder_id integer, PRIMARY KEY (user_id, folder_id)) ${strict}`,
     `INSERT INTO folders ${upTo(folders)} SELECT i, ${parent} FROM n`,
     `INSERT INTO docs ${upTo(docs)} SELECT i, 'u' || ((i + 2) % ${users}), i % ${folders}, 'Document ' || i FROM n`,
     // Each user has a share of one whole tree, and of the middle of another.

@@ -133,6 +133,7 @@ await onBoth(t, 'related records', async (t, db) => {
 
 for (const [name, id, declared] of [
   ['integers', 'integer', { type: 'integer' }],
+  ['strict integers', 'integer', { type: 'integer', storage: 'strict' }],
   ['text', 'text', { type: 'text' }],
   ['plain text', 'text', { type: 'text', storage: 'plain' }],
 ] as const) {
@@ -234,6 +235,35 @@ t.test('a wrongly declared column of a related table fails the query', { skip: w
   t.strictSame(await run('ip', { type: 'text' }, { in: ['10.0.0.1', '::1'] }), [], 'so is an address')
 })
 
+t.test('one wrong column among several integers fails the query', { skip: withoutPostgres }, async (t) => {
+  const db = await openPostgres(t)
+  await db.query('CREATE DOMAIN count AS smallint; CREATE DOMAIN amount AS numeric')
+  await createTables(db)
+  const filter = { not: inFolder(of('folder', 'parentId', { equals: 'none' })) }
+  const withParent = async (real) => {
+    await db.query(`ALTER TABLE folders DROP parent_id, ADD parent_id ${real}`)
+    return select(db, filter)
+  }
+  for (const real of ['smallint', 'bigint', 'count']) t.strictSame(await withParent(real), [], real)
+  for (const real of ['numeric', 'amount', 'real', 'float8', 'oid']) {
+    await t.rejects(withParent(real), /the column .*folders\.parent_id.* is declared as integer/, real)
+  }
+  for (const real of ['text', 'uuid', 'boolean', 'money', 'integer[]', 'jsonb', '"char"']) {
+    await t.rejects(withParent(real), /COALESCE/, real)
+  }
+})
+
+t.test("SQLite asks for a key's type unless its column is strict", async (t) => {
+  const db = await openSqlite(t)
+  await createTables(db)
+  await db.query("INSERT INTO docs VALUES (1, 1, ''), (2, 1, 1.5), (3, 1, 3), (4, 1, NULL)")
+  await db.query("INSERT INTO shares VALUES ('', 7), (1.5, 7), (3, 7), (NULL, 7)")
+  const isShared = { some: 'shares', where: { folderId: field('folderId'), userId: 7 } }
+  t.strictSame(await select(db, isShared), [3])
+  const { text } = toSql(readDoc(7), { dialect: 'sqlite', ...schemaOf({ type: 'integer', storage: 'strict' }) })
+  t.notMatch(text, 'typeof')
+})
+
 t.test('what is missing or wrong in the options is named', async (t) => {
   const isOpen = of('folder', 'open', { equals: true })
   // To deny, each allOf repeats its first part.
@@ -247,7 +277,8 @@ t.test('what is missing or wrong in the options is named', async (t) => {
     [withFolders({}), /in tables.folders.columns, unknown field "id"/],
     [withFolders({ id: { type: 'integer', name: ['other', 'id'] } }), /names a column of another table/],
     [withFolders({ id: { type: 'int' } }), /tables.folders.columns.id.type: must be one of/],
-    [withFolders({ id: { type: 'integer', storage: 'iso' } }), /has no storage 'iso'; it takes seconds, milliseconds/],
+    [withFolders({ id: { type: 'integer', storage: 'iso' } }), /has no storage 'iso'; it takes strict, seconds, milli/],
+    [withFolders({ id: { type: 'integer', storage: 'strict', list: true } }), /a list has no storage 'strict'/],
     [withFolders({ id: { type: 'uuid', storage: 'plain' } }), /it takes none/],
     [withFolders({ id: { type: 'timestamp', asDate: true } }), /asDate needs/],
     [withFolders({ id: { type: 'integer', asBoolean: true } }), /asBoolean needs/],

@@ -36,6 +36,7 @@ const COLUMNS = {
     plain: [{ type: 'text', storage: 'plain' }, 'TEXT', TEXTS],
     uuid: [{ type: 'uuid' }, 'TEXT', quoted(UUID, UUID.toUpperCase(), UUID.replace('a', 'A'), 'a', '')],
     integer: [{ type: 'integer' }, 'INTEGER', [...INTEGERS, ...STRAYS]],
+    whole: [{ type: 'integer', storage: 'strict' }, 'INTEGER', INTEGERS],
     number: [{ type: 'number', storage: 'float' }, 'REAL', [...NUMBERS, ...STRAYS]],
     flag: [{ type: 'boolean' }, 'INTEGER', ['0', '1', '2']],
     time: [{ type: 'timestamp' }, 'DATETIME', [...TIMES, '1835438400', "'2028-02-29 13:00+01'", ...STRAYS]],

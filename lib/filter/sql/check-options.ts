@@ -7,7 +7,7 @@ import type { SqlColumn, SqlOptions } from './options.js'
 
 const STORAGES: Record<SqlColumn['type'], readonly string[]> = {
   text: ['plain'],
-  integer: ['seconds', 'milliseconds'],
+  integer: ['strict', 'seconds', 'milliseconds'],
   number: ['float', 'decimal'],
   boolean: [],
   timestamp: ['iso', 'datetime', 'seconds', 'milliseconds'],
@@ -78,11 +78,12 @@ function checkColumns(columns: SqlOptions['columns'], path: ConfigPath): boolean
   return fits
 }
 
-function issueOf({ type, storage, asDate, asBoolean }: SqlColumn): string | undefined {
+function issueOf({ type, list, storage, asDate, asBoolean }: SqlColumn): string | undefined {
   if (asBoolean && type !== 'boolean') return "asBoolean needs the type 'boolean'"
   if (storage !== undefined && !STORAGES[type].includes(storage)) {
     return `the type '${type}' has no storage '${storage}'; it takes ${STORAGES[type].join(', ') || 'none'}`
   }
+  if (list && storage === 'strict') return "a list has no storage 'strict', since its JSON may hold anything"
   const isEpoch = type === 'timestamp' && (storage === 'seconds' || storage === 'milliseconds')
   return asDate && !isEpoch
     ? "asDate needs the type 'timestamp' and the storage 'seconds' or 'milliseconds'"

@@ -17,11 +17,12 @@ export interface SqlColumn {
    * How the values are stored, so that a plain comparison can be used and an index can serve it.
    *
    * - For `text`: `'plain'` is `text` or `varchar` in a collation that compares bytes, as the default ones do.
+   * - For `integer` in SQLite: `'strict'` is a column that holds nothing but integers and NULL, as in a `STRICT` table.
    * - For `number` in PostgreSQL: `'float'` is `double precision`, and `'decimal'` is `numeric`.
    * - For `timestamp` in SQLite: `'iso'` is the text of `toISOString()`, and `'datetime'` that of `CURRENT_TIMESTAMP`.
    * - For `timestamp` in SQLite, and for `integer`: epoch `'seconds'` or `'milliseconds'`.
    */
-  storage?: 'plain' | 'float' | 'decimal' | 'iso' | 'datetime' | 'seconds' | 'milliseconds' | undefined
+  storage?: 'plain' | 'strict' | 'float' | 'decimal' | 'iso' | 'datetime' | 'seconds' | 'milliseconds' | undefined
   /** For an epoch `storage`: records hold a `Date` made from the number, so times before 1973 are dates too. */
   asDate?: boolean | undefined
   /** For `boolean` in SQLite: records hold `true` and `false`, and not the driver's 1 and 0. */

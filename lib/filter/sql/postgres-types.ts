@@ -47,13 +47,13 @@ const valueOf = ({ expression, declared }: TypeCheck): Fragment =>
   declared.list ? sql`(${expression})[1]` : expression
 
 /** The CASE gives a domain's base type. It is removed before planning, so no row is read and the check runs once. */
-function typeOf(check: TypeCheck): Fragment {
-  return sql`pg_typeof(CASE WHEN FALSE THEN ${valueOf(check)} END)::oid`
+function typeOf(value: Fragment): Fragment {
+  return sql`pg_typeof(CASE WHEN FALSE THEN ${value} END)::oid`
 }
 
 /** A collation that is not deterministic takes an accented letter for the letter followed by its accent. */
 function ignoresBytes(check: TypeCheck): Fragment {
-  return sql`CASE WHEN FALSE THEN ${valueOf(check)}::text ELSE chr(233) END = 'e' || chr(769)`
+  return sql`CASE WHEN FALSE THEN ${valueOf(check)}::text ELSE E'\\u00e9' END = E'e\\u0301'`
 }
 
 function failure(isWrong: Fragment, checks: readonly TypeCheck[], declaration: string): Fragment {
@@ -76,26 +76,40 @@ function checkByOid(check: TypeCheck): Fragment[] {
   const isUuidKey = type === 'uuid' && uses.has('key')
   const accepted = isUuidKey ? UUID_KEY : (stored ?? (type !== 'text' && ACCEPTED[type]))
   if (!accepted || usesToCheck(check)[0] === 'exists') return []
-  const wrongType = sql`${typeOf(check)} <> ALL (${accepted})`
+  const wrongType = sql`${typeOf(valueOf(check))} <> ALL (${accepted})`
   const declaration = `${declared.list ? 'a list of ' : ''}${type}${stored ? ` with the storage ${storage}` : ''}`
   const isWrong = storage === 'plain' ? sql`${wrongType} OR ${ignoresBytes(check)}` : wrongType
   return [failure(isWrong, [check], isUuidKey ? 'a uuid key' : declaration)]
 }
 
-export function typeCheck(checks: readonly TypeCheck[]): Predicate {
+const isSingleInteger = (check: TypeCheck): boolean =>
+  check.declared.type === 'integer' && !check.declared.list && usesToCheck(check)[0] !== 'exists'
+
+/**
+ * A check takes PostgreSQL about 20 µs to read, so the integers share one. COALESCE gives an integer type only if all
+ * of them have one. A type that is no number at all fails it with PostgreSQL's own message.
+ */
+function checkIntegers(checks: readonly TypeCheck[]): Fragment[] {
+  if (checks.length < 2) return checks.flatMap(checkByOid)
+  const common = typeOf(sql`COALESCE(${separated(checks.map(valueOf), ', ')})`)
+  return [failure(sql`${common} <> ALL (${ACCEPTED.integer})`, checks, 'integer')]
+}
+
+export function typeCheck(all: readonly TypeCheck[]): Predicate {
+  const checks = all.filter((check) => !isSingleInteger(check))
   const byOid = checks.map(checkByOid)
   // One look at the catalog costs as much as ten other checks, so the columns share it.
   const byCatalog = Object.entries(CATALOG_TESTS).flatMap(([use, [test, declaration]]) => {
     const group = checks.filter((check, index) => usesToCheck(check).includes(use) && byOid[index]?.length === 0)
     if (group.length === 0) return []
-    const types = sql`ARRAY[${separated(group.map(typeOf), ', ')}]`
+    const types = sql`ARRAY[${separated(group.map(valueOf).map(typeOf), ', ')}]`
     return failure(
       sql`EXISTS (SELECT FROM pg_catalog.pg_type WHERE oid = ANY (${types}) AND NOT (${test}))`,
       group,
       declaration,
     )
   })
-  const failures = [...byOid.flat(), ...byCatalog]
+  const failures = [...checkIntegers(all.filter(isSingleInteger)), ...byOid.flat(), ...byCatalog]
   // A query has no way to raise an error, but a cast that fails shows its text.
   return failures.length === 0 || sql`CASE ${separated(failures, ' ')} ELSE 'true' END::boolean`
 }

@@ -8,7 +8,7 @@ import type { SqlColumn } from './options.js'
 import { splitByStoredTime, storedTime } from './sqlite-dates.js'
 
 // Any column may hold any kind of value, and a comparison converts its operand to suit the column.
-// So every test also asks what the row holds.
+// So every test also asks what the row holds, unless the column's storage is 'strict'.
 
 /** GLOB ends a text at NUL, and takes these three characters for one. */
 const BEYOND_GLOB = /[\0\ufffd-\uffff]/
@@ -80,9 +80,9 @@ function equality(name: Fragment, comparison: Equality, { type, storage, list }:
   )
 }
 
-function ordering(name: Fragment, { bound, upwards, test }: Ordering): PartialResult<Fragment> {
+function ordering(name: Fragment, { bound, upwards, test }: Ordering, isNumber: Predicate): PartialResult<Fragment> {
   const pivot = pivotFor(bound)
-  return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, holdsNumber(name))
+  return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, isNumber)
 }
 
 /** Without `asBoolean`, the app may keep the driver's 0 and 1 or convert them, and the SQL has to suit both. */
@@ -126,11 +126,12 @@ function holdsUuid(name: Fragment): Predicate {
 }
 
 export function column(name: Fragment, declared: SqlColumn): Column {
-  const { type } = declared
+  const { type, storage } = declared
+  const isStrict = storage === 'strict'
   const bytes = sql`${name} COLLATE BINARY`
   const any = { absent: or(sql`${name} IS NULL`, sql`${bytes} = ''`), readable: isReadable(name) }
-  // The storage of a text says nothing of how a date in it is written.
-  const stored = type === 'text' ? { type } : declared
+  // These storages say nothing of how a date is written.
+  const stored = storage === 'plain' || isStrict ? { type } : declared
   const dates: Partial<Column> = {
     time: (comparison) => splitByStoredTime(name, stored, comparison),
     instant: (comparison) => storedTime(name, stored, comparison),
@@ -160,14 +161,15 @@ export function column(name: Fragment, declared: SqlColumn): Column {
     const key = { value: sql`${name} COLLATE NOCASE`, readable: holdsUuid(name) }
     return { text, key, keySpelt: (spelling) => sql`CASE WHEN ${holdsUuid(spelling)} THEN ${spelling} END`, ...scalar }
   }
+  const isNumber = isStrict || holdsNumber(name)
   const numeric: Column = {
-    number: { value: name, readable: holdsNumber(name) },
-    ordering: (comparison) => ordering(name, comparison),
+    number: { value: name, readable: isNumber },
+    ordering: (comparison) => ordering(name, comparison, isNumber),
     ...scalar,
   }
   if (type === 'number') return numeric
   return {
-    key: { value: name, readable: isInteger },
+    key: { value: name, readable: isStrict || isInteger },
     keySpelt(spelling) {
       const integer = sql`CAST(${spelling} AS INTEGER)`
       return sql`CASE WHEN CAST(${integer} AS TEXT) = ${spelling} THEN ${integer} END`

@@ -40,6 +40,7 @@ function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
   const isSqlite = dialect === 'sqlite'
   return {
     parent: [{ type: 'integer' }, isSqlite && hasStrays ? [...NUMBERS, 1.5, 2.5] : NUMBERS],
+    whole: [{ type: 'integer', storage: 'strict' }, NUMBERS],
     ref: [{ type: 'text' }, TEXTS],
     plain: [{ type: 'text', storage: 'plain' }, TEXTS],
     token: [{ type: 'uuid' }, UUIDS],
@@ -74,7 +75,7 @@ export async function createTables(
   const ids: Record<string, Field> = {
     docs: [{ type: 'integer' }, upTo(docs)],
     folders: [{ type: 'integer' }, upTo(7)],
-    shares: [{ type: 'integer' }, upTo(14)],
+    shares: [{ type: 'integer', storage: 'strict' }, upTo(14)],
     tags: [{ type: 'text' }, [...new Set(TEXTS)].slice(1).filter(Boolean)],
     users: [{ type: 'uuid' }, [LOWER, MIXED.toUpperCase()]],
   }
