@@ -9,6 +9,7 @@ export interface CallHost {
   resources: Record<string, unknown> | undefined
   readonly repositories: unknown
   readonly definitions: { readonly timeout: number }
+  readonly cache: { readonly untimedCalls: Call[] }
   fail(what: string, cause: unknown): EvaluationError
   /** Ends the call if the client goes away. Gives a function that stops watching. */
   watch(call: Call): () => void
@@ -85,9 +86,19 @@ export class Call implements Context {
         (result) => this.#end(result),
         (cause: unknown) => this.#resolve && this.#end(this.#host.fail(this.#what, cause)),
       )
-      // A call that waits for no I/O, as with a cache or SQLite, ends among the microtasks and needs no timer.
-      // A tick that is queued by a microtask runs once they are all done.
-      void NEXT_MICROTASK.then(() => this.#resolve && process.nextTick(() => this.#resolve && this.#startWaiting()))
+      const { untimedCalls } = this.#host.cache
+      if (untimedCalls.push(this) === 1) void NEXT_MICROTASK.then(() => Call.#timeLater(untimedCalls))
+    })
+  }
+
+  /**
+   * A call that waits for no I/O, as with a cache or SQLite, ends among the microtasks and needs no timer.
+   * A tick that is queued by a microtask runs once they are all done. It also serves the calls made until then.
+   */
+  static #timeLater(calls: Call[]): void {
+    if (!calls.some((call) => call.#resolve)) return void (calls.length = 0)
+    process.nextTick(() => {
+      for (const call of calls.splice(0)) if (call.#resolve) call.#startWaiting()
     })
   }
 

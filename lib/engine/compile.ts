@@ -1,9 +1,9 @@
 import { andThen } from '../common/maybe-promise.js'
 import { batchAll, batchAny, batchNot, oneByOne } from './batch.js'
 import { evaluateAll, evaluateAny, evaluateNot, withInputs } from './combine.js'
-import type { Definitions, Evaluate, EvaluateBatch } from './context.js'
+import type { Definitions, Evaluate, EvaluateBatch, EvaluationContext } from './context.js'
 import { inputsOf, type BranchKind, type Leaf, type RuleKind } from './kind.js'
-import { withOtherwise, type RuleBase } from './result.js'
+import { withOtherwise, type Result, type RuleBase } from './result.js'
 import { originOf, type Input } from './selectors.js'
 import { allOfRules, foldRule, kindOf, leavesOf } from './walk.js'
 
@@ -49,9 +49,13 @@ export function compileBatch(
   }
   const compileParts = (rule: RuleBase, kind: RuleKind): EvaluateBatch => {
     if (!('branches' in kind)) {
-      const prepare = oneByOne(withInputs({ rule, kind }, definitions, () => true))
       const evaluate = kind.compileBatch?.(rule, definitions, (nested) => compileBatch(nested, definitions))
-      return batchAll([prepare, evaluate as EvaluateBatch])
+      // The caller and the attributes are the request's, so what holds for the first context holds for all.
+      const prepare = withInputs({ rule, kind }, definitions, (): Result => true)
+      return (contexts) =>
+        andThen(prepare(contexts[0] as EvaluationContext), (result) =>
+          result === true ? (evaluate as EvaluateBatch)(contexts) : contexts.map(() => result),
+        )
     }
     const { combine, rules: inner } = kind.branches(rule, policies)
     const parts = inner.map(compile)

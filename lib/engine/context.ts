@@ -59,6 +59,9 @@ class RequestCache {
   attributes: Map<string, unknown> | undefined
   /** By name: whether that scheme's credential is valid. */
   schemes: Map<string, MaybePromise<Result>> | undefined
+  /** The calls that gave a promise and have no timer yet. */
+  readonly untimedCalls: Call[] = []
+  /** The calls that are waiting. */
   calls: Set<Call> | undefined
   hasHungUp = false
 }

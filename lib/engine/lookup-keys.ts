@@ -10,21 +10,23 @@ export type Lookup = readonly (readonly Scalar[])[]
 /** Up to this many values, looking at each is faster than making an index. */
 export const FEW = 8
 
+export const hasSeveral = (keys: readonly Scalar[]): boolean => keys.length > 1
+
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
 
 /** `5`, `'5'` and `5n` are one key. A boolean is a key of its own, since it equals both `1` and `'true'`. */
-export function signatureOfKey(value: Scalar): string {
-  if (typeof value === 'boolean') return String(value)
-  const text = String(value)
-  // With the length in front, no two lists of keys join to the same text.
-  return `${text.length}:${text}`
-}
+export const signatureOfKey = (value: Scalar): string | boolean => (typeof value === 'boolean' ? value : String(value))
 
-/** Equal for two lookups exactly when they have the same keys. */
-export function signatureOf(lookup: Lookup): string {
+/** Equal for two lookups of the same fields exactly when they have the same keys. A lookup of one field has one key. */
+export function signatureOf(lookup: Lookup): string | boolean {
+  if (lookup.length === 1) return signatureOfKey(lookup[0]?.[0] as Scalar)
   let signature = ''
   for (const values of lookup) {
-    for (const value of values) signature += signatureOfKey(value)
+    for (const value of values) {
+      const key = signatureOfKey(value)
+      // With the length in front, no two lists of keys join to the same text.
+      signature += typeof key === 'string' ? `${key.length}:${key}` : key
+    }
     signature += ';'
   }
   return signature
@@ -38,26 +40,51 @@ export function bucketOf(value: Scalar): string {
 
 function fitsKey(value: Scalar, key: Scalar): boolean {
   if (value === key) return true
+  if (typeof value === 'number' && typeof key === 'number') return false
   // Values in one bucket differ at most in case, which does not matter for a UUID.
   return bucketOf(value) === bucketOf(key) && (areEqual(value, key, false) === true || isUuid(key))
 }
 
 /** Gives a function that finds the keys which a value may fit. */
 function indexOf(keys: readonly Scalar[]): (value: Scalar) => readonly Scalar[] {
-  if (keys.length <= FEW) return () => keys
   const index = new Map<string, Scalar[]>()
   for (const key of keys) entryIn(index, bucketOf(key), () => []).push(key)
   return (value) => index.get(bucketOf(value)) ?? []
 }
 
-/** Gives a test of whether each value of a record is among the lookup's for that field. */
-export function matcherOf(lookup: Lookup): (values: readonly (Scalar | UnknownValue)[]) => boolean {
+/** The values of a record's key fields. */
+type KeyValues = readonly (Scalar | UnknownValue)[]
+
+function fitsAny(value: Scalar | UnknownValue, keys: readonly Scalar[]): boolean {
+  if (value instanceof UnknownValue) return false
+  for (const key of keys) if (fitsKey(value, key)) return true
+  return false
+}
+
+/** Whether each value of a record is among the lookup's for that field. */
+type Matcher = (values: KeyValues, lookup: Lookup) => boolean
+
+const fitsFew: Matcher = (values, lookup) => {
+  for (let field = 0; field < lookup.length; field++)
+    if (!fitsAny(values[field] as Scalar | UnknownValue, lookup[field] as Scalar[])) return false
+  return true
+}
+
+const areFew = (keys: readonly Scalar[]): boolean => keys.length <= FEW
+
+export function matcherOf(lookup: Lookup): Matcher {
+  if (lookup.every(areFew)) return fitsFew
   const indexes = lookup.map(indexOf)
   return (values) =>
     indexes.every((keysFor, field) => {
       const value = values[field] as Scalar | UnknownValue
-      return !(value instanceof UnknownValue) && keysFor(value).some((key) => fitsKey(value, key))
+      return !(value instanceof UnknownValue) && fitsAny(value, keysFor(value))
     })
+}
+
+/** Whether several lookups are to share a call and one has a UUID, so that `separateByCase` is needed. */
+export function mayMixCases(entries: readonly { readonly lookup: Lookup }[]): boolean {
+  return entries.length > 1 && entries.some(({ lookup }) => lookup.some(hasUuid))
 }
 
 /**
@@ -65,7 +92,6 @@ export function matcherOf(lookup: Lookup): (values: readonly (Scalar | UnknownVa
  * column tells the two apart, but a row that it found for one would fit the other too. Gives nothing past the limit.
  */
 export function separateByCase<Entry extends { readonly lookup: Lookup }>(entries: Entry[]): Entry[][] | undefined {
-  if (entries.length === 1) return [entries]
   const calls: { entries: Entry[]; spellings: Map<string, string> }[] = []
   for (const entry of entries) {
     const own = [...spellingsIn(entry.lookup)]
@@ -90,6 +116,8 @@ function spellingsIn(lookup: Lookup): Map<string, string> {
   return spellings
 }
 
+const hasUuid = (keys: readonly Scalar[]): boolean => keys.some(isUuid)
+
 function isUuid(key: Scalar): key is string {
-  return typeof key === 'string' && UUID.test(key)
+  return typeof key === 'string' && key.length === 36 && UUID.test(key)
 }

@@ -1,13 +1,23 @@
 import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import { entryIn, isList, newMap } from '../common/objects.js'
+import { appended, entryIn, isList, newMap } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
 import type { EvaluationContext } from './context.js'
-import { bucketOf, FEW, matcherOf, separateByCase, signatureOf, signatureOfKey, type Lookup } from './lookup-keys.js'
+import {
+  bucketOf,
+  FEW,
+  hasSeveral,
+  matcherOf,
+  mayMixCases,
+  separateByCase,
+  signatureOf,
+  signatureOfKey,
+  type Lookup,
+} from './lookup-keys.js'
 import { RecordSource, type Found } from './records.js'
 import { EvaluationError } from './result.js'
 import { readKey } from './values/paths.js'
-import { readId, readScalar, type Scalar } from './values/scalars.js'
+import { readId, readScalar, type Scalar, type UnknownValue } from './values/scalars.js'
 
 export interface Matches {
   readonly records: readonly object[]
@@ -37,8 +47,14 @@ export class LookupSource {
     this.records = new RecordSource(name)
   }
 
-  /** Whether the field can hold this value as it is spelt. Only the repository can tell. */
-  accepts(context: EvaluationContext, field: string, value: Scalar): boolean {
+  /** The values that the field can hold as they are spelt. Only the repository can tell. */
+  accepted(context: EvaluationContext, field: string, values: Scalar[]): Scalar[] {
+    let accepted: Scalar[] = []
+    for (const value of values) if (this.accepts(context, field, value)) accepted = appended(accepted, value)
+    return accepted
+  }
+
+  private accepts(context: EvaluationContext, field: string, value: Scalar): boolean {
     const repository = context.repositories[this.name] as Repository
     if (repository.acceptsKey) return repository.acceptsKey(field, value) === true
     if (repository.findWhere !== undefined) return true
@@ -48,22 +64,21 @@ export class LookupSource {
 
   /** The request's one entry for this lookup. */
   entryFor({ cache }: EvaluationContext, lookup: Lookup): LookupEntry {
-    const entries = entryIn((cache.lookups ??= newMap()), this.cacheKey, newMap<object>)
-    return entryIn(entries, signatureOf(lookup), () => ({
-      lookup,
-      matches: undefined,
-      pending: undefined,
-    })) as LookupEntry
+    const entries = entryIn((cache.lookups ??= newMap()), this.cacheKey, newMap<object>) as Map<unknown, LookupEntry>
+    const signature = signatureOf(lookup)
+    let entry = entries.get(signature)
+    if (entry === undefined) entries.set(signature, (entry = { lookup, matches: undefined, pending: undefined }))
+    return entry
   }
 
   /** Fills in the entries' matches, with one call for all that are new. */
-  fill(context: EvaluationContext, entries: Iterable<LookupEntry>): MaybePromise<unknown> {
-    const fresh: LookupEntry[] = []
+  fill(context: EvaluationContext, entries: readonly LookupEntry[]): MaybePromise<unknown> {
+    let fresh: LookupEntry[] = []
     const others: Promise<void>[] = []
     for (const entry of entries) {
       if (entry.matches !== undefined) continue
       if (entry.pending instanceof Promise) others.push(entry.pending)
-      else fresh.push(entry)
+      else fresh = appended(fresh, entry)
     }
     const pending = fresh.length > 0 ? this.fetchAll(context, fresh) : undefined
     for (const entry of fresh) entry.pending = pending
@@ -71,8 +86,8 @@ export class LookupSource {
   }
 
   private fetchAll(context: EvaluationContext, entries: LookupEntry[]): MaybePromise<void> {
+    if (!mayMixCases(entries)) return this.fetch(context, entries)
     const groups = separateByCase(entries)
-    if (groups?.length === 1) return this.fetch(context, entries)
     if (groups !== undefined)
       return Promise.all(groups.map(async (it) => this.fetch(context, it))).then(() => undefined)
     const cause = new RangeError(`its keys spell a UUID in more than the limit of ${LIMITS.uuidSpellings} ways`)
@@ -83,32 +98,34 @@ export class LookupSource {
   private fetch(context: EvaluationContext, entries: readonly LookupEntry[]): MaybePromise<void> {
     const keys = keysOf(entries)
     const keep = (answer: unknown): void => {
-      const all = answer instanceof EvaluationError ? answer : this.matchesIn(answer, context, keys, entries)
-      entries.forEach((entry, index) => (entry.matches = all instanceof EvaluationError ? all : all[index]))
+      const error = answer instanceof EvaluationError ? answer : this.take(answer, context, keys, entries)
+      if (error !== undefined) for (const entry of entries) entry.matches = error
     }
     if (context.cache.relatedRecords > LIMITS.relatedRecords) return keep([])
-    return andThen(this.ask(context, keys), keep)
+    const repository = context.repositories[this.name] as Repository
+    // Without `findWhere`, the boot has checked that the id is the only key.
+    const ids = keys[0] as Id[]
+    if (repository.findWhere || ids.length > 1) return andThen(this.ask(context, repository, keys), keep)
+    return andThen(this.records.one(context, ids[0] as Id), (found) => keep(asList(found)))
   }
 
-  private ask(context: EvaluationContext, keys: Lookup): MaybePromise<unknown> {
-    const repository = context.repositories[this.name] as Repository
+  private ask(context: EvaluationContext, repository: Repository, keys: Lookup): MaybePromise<unknown> {
     if (repository.findWhere) {
       const byField = Object.fromEntries(this.fields.map((field, index) => [field, [...(keys[index] as Scalar[])]]))
       return context.callShared(this.title, (given) => repository.findWhere?.(byField, given))
     }
-    // The boot has checked that the id is the only key.
     const ids = keys[0] as Id[]
-    if (ids.length === 1) return andThen(this.records.one(context, ids[0] as Id), asList)
     if (!repository.findByIds) return this.records.each(context, ids)
     return context.callShared(this.title, (given) => repository.findByIds?.([...ids], given))
   }
 
-  private matchesIn(
+  /** Gives the entries their share of a repository's answer. Returns the error if it cannot be used. */
+  private take(
     records: unknown,
     context: EvaluationContext,
     keys: Lookup,
     entries: readonly LookupEntry[],
-  ): Matches[] | EvaluationError {
+  ): EvaluationError | undefined {
     const { cache } = context
     try {
       if (!isList(records)) throw new TypeError('findWhere and findByIds must give a list of records')
@@ -116,32 +133,43 @@ export class LookupSource {
       if (cache.relatedRecords > LIMITS.relatedRecords) {
         throw new RangeError(`one request looked up more than the limit of ${LIMITS.relatedRecords} related records`)
       }
-      return this.distribute(records, keys, entries)
+      this.distribute(records, keys, entries)
+      return undefined
     } catch (cause) {
       return context.fail(this.title, cause)
     }
   }
 
   /** Gives each lookup the records that fit its own keys. */
-  private distribute(records: readonly unknown[], keys: Lookup, entries: readonly LookupEntry[]): Matches[] {
+  private distribute(records: readonly unknown[], keys: Lookup, entries: readonly LookupEntry[]): void {
     const fits = matcherOf(keys)
-    const rows: Row[] = []
+    let rows: Row[] = []
     let hasStray = false
     for (const record of records) {
       // A loader in the style of DataLoader leaves a null where a record is missing.
       if (record == null) continue
-      const values = this.fields.map((field) => readScalar(readKey(record, field)))
-      if (fits(values)) rows.push({ record, values: values as Scalar[] })
+      const values = valuesOf(record, this.fields)
+      if (fits(values, keys)) rows = appended(rows, { record, values: values as Scalar[] })
       else hasStray = true
     }
-    if (entries.length === 1) return [{ records: rows.map(recordOf), hasStray }]
-    const candidatesOf = rows.length <= FEW ? (): Row[] => rows : groupRows(rows, keys)
-    return entries.map(({ lookup }) => {
-      const fitsOwn = matcherOf(lookup)
-      const found = candidatesOf(lookup).filter(({ values }) => fitsOwn(values))
-      return { records: found.map(recordOf), hasStray }
-    })
+    const candidatesOf = entries.length > 1 && rows.length > FEW ? groupRows(rows, keys) : undefined
+    for (const entry of entries) {
+      const { lookup } = entry
+      const own = entries.length === 1 ? rows.map(recordOf) : recordsFitting(lookup, candidatesOf?.(lookup) ?? rows)
+      entry.matches = { records: own, hasStray }
+    }
   }
+}
+
+function valuesOf(record: unknown, fields: readonly string[]): (Scalar | UnknownValue)[] {
+  return fields.map((field) => readScalar(readKey(record, field)))
+}
+
+function recordsFitting(lookup: Lookup, rows: readonly Row[]): object[] {
+  const fits = matcherOf(lookup)
+  let records: object[] = []
+  for (const { record, values } of rows) if (fits(values, lookup)) records = appended(records, record)
+  return records
 }
 
 function asList(found: Found): Found[] | EvaluationError {
@@ -158,9 +186,10 @@ const recordOf = ({ record }: Row): object => record
 
 /** The values of all these lookups, for one call. */
 function keysOf(entries: readonly LookupEntry[]): Lookup {
-  return (entries[0] as LookupEntry).lookup.map((first, index) => {
-    if (entries.length === 1 && first.length === 1) return first
-    const distinct = new Map<string, Scalar>()
+  const { lookup: first } = entries[0] as LookupEntry
+  if (entries.length === 1 && !first.some(hasSeveral)) return first
+  return first.map((_values, index) => {
+    const distinct = new Map<unknown, Scalar>()
     for (const { lookup } of entries)
       for (const value of lookup[index] as Scalar[]) distinct.set(signatureOfKey(value), value)
     return [...distinct.values()]

@@ -1,9 +1,8 @@
 import { LIMITS } from '../common/limits.js'
-import { toList } from '../common/objects.js'
-import { NONE } from './caller.js'
+import { appended, toList } from '../common/objects.js'
 import { clausesOf, type Clause } from './comparison.js'
 import type { EvaluationContext } from './context.js'
-import type { Lookup } from './lookup-keys.js'
+import { hasSeveral, type Lookup } from './lookup-keys.js'
 import { LookupSource, type LookupEntry, type Matches } from './lookups.js'
 import { EvaluationError, type RuleBase } from './result.js'
 import { compileSelector } from './selectors.js'
@@ -79,14 +78,14 @@ export function compileKey(clause: Clause, { byId }: Relation): (context: Evalua
   return (context) => readKeyValues(read(context), clause, selector?.source === 'resource')
 }
 
-/** The search for one context's related records. A rule may have 100,000 at once, so the sets are made only when needed. */
+/** The search for one context's related records. A rule may have 100,000 at once, so the sets are made only if needed. */
 export interface Search {
   records: Set<object> | undefined
   /** Why there may be further related records, if there is a reason. */
   gap: 'key' | 'stray' | EvaluationError | undefined
-  /** The lookups that have been made or planned, so that a cycle ends. */
+  /** The lookups that have been made or planned, where one could come up again, as in a cycle. */
   seen: Set<LookupEntry> | undefined
-  next: readonly LookupEntry[]
+  next: LookupEntry[]
 }
 
 /** Finds related records for many contexts, with one call to the repository for each step. */
@@ -108,19 +107,14 @@ export class RelatedFinder {
   async find(contexts: readonly EvaluationContext[], judged: { count: number }): Promise<Search[]> {
     const first = contexts[0] as EvaluationContext
     const searches = contexts.map((context) => {
-      const search: Search = { records: undefined, gap: undefined, seen: undefined, next: NONE }
-      search.next = this.plan(
-        search,
-        context,
-        this.readers.map((read) => read(context)),
-        judged,
-      )
+      const search: Search = { records: undefined, gap: undefined, seen: this.relation.follow && new Set(), next: [] }
+      const lookup = this.readers.map((read, index) => this.usableOf(read(context), index, search, context, judged))
+      this.plan(search, context, lookup)
       return search
     })
     for (let step = 0; ; step++) {
-      const entries = new Set<LookupEntry>()
-      for (const { next } of searches) for (const entry of next) entries.add(entry)
-      if (entries.size === 0) return searches
+      const entries = nextOf(searches)
+      if (entries.length === 0) return searches
       if (step > LIMITS.followSteps) throw new RangeError(`"follow" went past the limit of ${LIMITS.followSteps} steps`)
       await this.source.fill(first, entries)
       for (const search of searches) if (search.next.length > 0) this.collect(search, first, judged)
@@ -129,8 +123,9 @@ export class RelatedFinder {
 
   private collect(search: Search, context: EvaluationContext, judged: { count: number }): void {
     const { follow } = this.relation
-    const next: LookupEntry[] = []
-    for (const { matches } of search.next) {
+    const made = search.next
+    search.next = []
+    for (const { matches } of made) {
       if (matches instanceof EvaluationError) {
         search.gap = matches
         continue
@@ -141,48 +136,59 @@ export class RelatedFinder {
       for (const record of records) {
         ;(search.records ??= new Set()).add(record)
         if (follow === undefined) continue
-        const keys = this.keys.map(({ field, clause }) =>
-          readKeyValues(readField(record, follow[field] as string), clause, true),
-        )
-        for (const entry of this.plan(search, context, keys, judged)) next.push(entry)
+        const lookup = this.keys.map(({ field, clause }, index) => {
+          const key = readKeyValues(readField(record, follow[field] as string), clause, true)
+          return this.usableOf(key, index, search, context, judged)
+        })
+        this.plan(search, context, lookup)
       }
     }
-    search.next = next
   }
 
-  /** The lookups for these keys that the search has not made yet. */
-  private plan(
+  /** The values that the key field at this index can hold. Any other leaves a gap in the search. */
+  private usableOf(
+    { values, isIncomplete }: KeyValues,
+    index: number,
     search: Search,
     context: EvaluationContext,
-    keys: readonly KeyValues[],
     judged: { count: number },
-  ): readonly LookupEntry[] {
-    const lookup = keys.map(({ values, isIncomplete }, index) => {
-      if (values.length > LIMITS.relatedRecords) {
-        throw new RangeError(`a key has more than the limit of ${LIMITS.relatedRecords} values`)
-      }
-      countJudged(judged, Math.max(values.length - 1, 0))
-      const { field } = this.keys[index] as KeyField
-      const usable = values.filter((value) => this.source.accepts(context, field, value))
-      if (isIncomplete || usable.length < values.length) search.gap ??= 'key'
-      return usable
-    })
-    if (lookup.some((values) => values.length === 0)) return NONE
-    const entries = splitByValue(lookup).map((part) => this.source.entryFor(context, part))
-    if (this.relation.follow === undefined && entries.length === 1) return entries
-    const seen = (search.seen ??= new Set())
-    return entries.filter((entry) => !seen.has(entry) && seen.add(entry))
+  ): Scalar[] {
+    if (values.length > LIMITS.relatedRecords) {
+      throw new RangeError(`a key has more than the limit of ${LIMITS.relatedRecords} values`)
+    }
+    countJudged(judged, Math.max(values.length - 1, 0))
+    const { field } = this.keys[index] as KeyField
+    const usable = this.source.accepted(context, field, values)
+    if (isIncomplete || usable.length < values.length) search.gap ??= 'key'
+    return usable
+  }
+
+  /** Adds the lookups for these keys that the search has not made yet. */
+  private plan(search: Search, context: EvaluationContext, lookup: Lookup): void {
+    if (lookup.some(isEmpty)) return
+    const at = lookup.findIndex(hasSeveral)
+    // Each value of a list gets a lookup of its own, so that lists which overlap share them. Several lists stay one.
+    if (at !== -1 && at === lookup.findLastIndex(hasSeveral)) {
+      search.seen ??= new Set()
+      for (const value of lookup[at] as Scalar[]) this.plan(search, context, lookup.with(at, [value]))
+      return
+    }
+    const entry = this.source.entryFor(context, lookup)
+    if (search.seen?.has(entry)) return
+    search.seen?.add(entry)
+    search.next = appended(search.next, entry)
   }
 }
 
-/** One lookup for each value of a list, so that lists which overlap share them. Several lists stay one lookup. */
-function splitByValue(lookup: Lookup): Lookup[] {
-  const at = lookup.findIndex(hasSeveral)
-  if (at === -1 || at !== lookup.findLastIndex(hasSeveral)) return [lookup]
-  return (lookup[at] as Scalar[]).map((value) => lookup.with(at, [value]))
-}
+const isEmpty = (values: readonly Scalar[]): boolean => values.length === 0
 
-const hasSeveral = (values: readonly Scalar[]): boolean => values.length > 1
+/** The lookups that the searches need next, each once. */
+function nextOf(searches: readonly Search[]): readonly LookupEntry[] {
+  if (searches.length === 1) return (searches[0] as Search).next
+  const entries = new Set<LookupEntry>()
+  for (const { next } of searches) for (const entry of next) entries.add(entry)
+  return [...entries]
+}
 
 /** Throws past the limit on the work of one outermost `some`. */
 export function countJudged(judged: { count: number }, more: number): void {
