@@ -21,11 +21,18 @@ export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): b
 
 const WITHOUT_KEYS = [Date, RegExp, Map, Set]
 
-/** These objects have no keys, so they would pass for empty options. A class that extends one may have some. */
+/** These objects have no keys, so they would pass for empty options. A class that extends one may add some. */
 function builtInIssue(value: object, { description = 'an object' }: TSchema): string | undefined {
   if (value instanceof Promise) return 'is a promise; await it'
-  const type = WITHOUT_KEYS.find(({ prototype }) => Object.getPrototypeOf(value) === prototype)
-  return type && Object.keys(value).length === 0 ? `is a ${type.name}; it must be ${description}` : undefined
+  const type = WITHOUT_KEYS.find((it) => value instanceof it)
+  const isKeyless = type !== undefined && Object.keys(value).length === 0 && !addsGetters(value, type.prototype)
+  return isKeyless ? `is a ${type.name}; it must be ${description}` : undefined
+}
+
+function addsGetters(value: object, base: object): boolean {
+  if (value === base) return false
+  const hasOwn = Object.values(Object.getOwnPropertyDescriptors(value)).some((member) => 'get' in member)
+  return hasOwn || addsGetters(Object.getPrototypeOf(value) as object, base)
 }
 
 interface Choices {

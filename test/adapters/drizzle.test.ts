@@ -171,6 +171,31 @@ await onBothByUrl(t, 'dates, bigints, decimals and enums, in each mode', async (
   )
 })
 
+await t.test('infinity is no date, and NULL in a list of an enum is no word', { skip: withoutPostgres }, async (t) => {
+  const db = await openPostgres(t)
+  await db.query(`CREATE TYPE level AS ENUM ('low', 'high');
+    CREATE TABLE things (id integer, at timestamp, zoned timestamptz, day date, levels level[]);
+    INSERT INTO things VALUES (1, 'infinity', 'infinity', 'infinity', '{low,NULL}'),
+      (2, '-infinity', '-infinity', '-infinity', NULL), (3, '2000-01-01', '2000-01-01Z', '2000-01-01', '{low}'),
+      (4, NULL, NULL, NULL, '{high}')`)
+  const things = pg.pgTable('things', {
+    id: pg.integer(),
+    at: pg.timestamp(),
+    zoned: pg.timestamp({ withTimezone: true }),
+    day: pg.date({ mode: 'date' }),
+    levels: pg.pgEnum('level', ['low', 'high'])().array(),
+  })
+  const orm = drizzleOn(t, db)
+  const { repositories, where } = fromDrizzle(orm, { things })
+  const rows = await repositories.things.findByIds([1, 2, 3, 4])
+  t.strictSame(rows[2], (await orm.select().from(things))[2], 'other values are read as Drizzle reads them')
+  const rules = [
+    ...['at', 'zoned', 'day'].map((name) => field(name, { olderThan: '1y' })),
+    ...['low', 'high'].map((includes) => field('levels', { includes })),
+  ]
+  await checkConditions(t, rules, rows, (filter) => orm.select().from(things).where(where(filter, 'things')))
+})
+
 await t.test('a boolean in SQLite that is neither 1 nor 0 is never listed, as Drizzle reads it as false', async (t) => {
   const orm = onLibsql(':memory:')
   t.teardown(() => orm.$client.close())

@@ -176,9 +176,15 @@ t.test('at any status', async (t) => {
   const thrown = () => Promise.reject(Object.assign(new Error('taken'), ann(), { statusCode: 409 }))
   t.equal((await answer(t, hiding(), thrown, { route: { schema } })).body, '{"message":"taken"}')
   t.equal(verdictOf(await answer(t, hiding(), failing(Readable.from([text])))), '500 AUTH_CONFIG_INVALID')
-  const lines = failing(`${text}\n${text}\n`, 'application/x-ndjson')
-  t.equal(verdictOf(await answer(t, hiding(), lines)), '500 AUTH_CONFIG_INVALID')
-  t.equal((await answer(t, hiding(), failing('Taken', 'text/plain'))).body, 'Taken')
+  for (const type of ['application/x-ndjson', 'text/plain', 'text/html']) {
+    for (const lines of [`${text}\n${text}\n`, `Taken:\r\n [${text}]`, `data: ${text}\n\n`, `\x1e${text}\x1e${text}`])
+      t.equal(verdictOf(await answer(t, hiding(), failing(lines, type))), '500 AUTH_CONFIG_INVALID', type)
+  }
+  for (const message of ['Taken', 'Taken:\n[1]\n{"a": ?}'])
+    t.equal((await answer(t, hiding(), failing(message, 'text/plain'))).body, message)
+  const long = '{"ids":[9007199254740993],"name":null'
+  t.equal((await answer(t, hiding(), failing(`${long}}`))).body, `${long}}`)
+  t.equal(verdictOf(await answer(t, hiding(), failing(`${long},"salary":1}`))), '500 AUTH_CONFIG_INVALID')
   for (const payload of ['<p>', Readable.from(['<p>'])])
     t.equal((await answer(t, hiding(), failing(payload, 'text/html'))).body, '<p>')
 })

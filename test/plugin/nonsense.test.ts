@@ -58,6 +58,16 @@ t.test('a promise or a collection deeper in the configuration is named as that',
   }
 })
 
+t.test('a subclass of Map may give options by getters', async (t) => {
+  class Options extends Map {
+    get fallback() {
+      return 'public'
+    }
+  }
+  const app = await bareApp(t).register(authorize, new Options())
+  t.equal((await app.get('/', ok).inject('/')).statusCode, 200)
+})
+
 t.test('an operator that is undefined does not fit the schema', async (t) => {
   t.notOk(Value.Check(RuleSchema, { claim: 'a', equals: undefined }))
   t.ok(Value.Check(RuleSchema, { claim: 'a', equals: 1 }))

@@ -39,6 +39,7 @@ t.test('a bad option rejects register, with its place and no secret', async (t) 
     [{}, 'jwt: lacks "secret"'],
     [{ secret, verify: Promise.resolve({ allowedAud: 'shop' }) }, 'jwt.verify: is a promise; await it'],
     [{ secret, verify: new Map([['allowedAud', 'shop']]) }, 'jwt.verify: is a Map; it must be an object'],
+    [{ secret, verify: new (class extends Map {})([['allowedAud', 'shop']]) }, 'jwt.verify: is a Map'],
     [secret, 'jwt: must be the options of @fastify/jwt'],
     [[], 'jwt: is empty'],
     [[named, { secret, trusted: true }], 'jwt[1].trusted: must be a function'],

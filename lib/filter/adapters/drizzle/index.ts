@@ -14,6 +14,7 @@ import type { SqlColumn, SqlOptions } from '../../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../sql/to-sql.js'
 import { cacheOfPieces } from '../../sql/translation-cache.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { selectionOf } from './columns.js'
 import { fieldsOf, idFieldOf, type Database, type Field } from './table.js'
 
 export type { TableRepository } from '../repository.js'
@@ -93,6 +94,7 @@ export function fromDrizzle<Tables extends object>(
 
   const repositories = mapValues(sources, ({ table, fields }, repository) => {
     const { columns } = tableNamed(sqlTables, repository)
+    const selection = mapValues(fields, ({ column }) => selectionOf(column))
     return repositoryOf(repository, {
       fields: Object.keys(fields),
       idField: idFieldOf(table, fields),
@@ -106,7 +108,7 @@ export function fromDrizzle<Tables extends object>(
           return toDrizzleSql(keysToSqlPieces({ [key]: values }, { dialect, columns, table: repository }), table)
         })
         return (db as Database)
-          .select()
+          .select(selection)
           .from(table)
           .where(and(...conditions))
           .limit(limit)

@@ -6,7 +6,7 @@ import { mappingOf, type ColumnMapping } from './columns.js'
 
 /** The part of a Drizzle database that the adapter uses. It is the same for every driver. */
 export interface Database {
-  select(fields?: Record<string, Column>): {
+  select(fields: Record<string, Column | SQL>): {
     from(table: Table): {
       toSQL(): { sql: string }
       where(condition: SQL | undefined): { limit(limit: number): PromiseLike<object[]> }
