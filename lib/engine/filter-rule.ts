@@ -1,12 +1,12 @@
 import type { MaybePromise } from '../common/maybe-promise.js'
-import { copyOf, toList, type Key } from '../common/objects.js'
+import { copyOf, type Key } from '../common/objects.js'
 import { clausesOf, compileClause, whyUnknown, type Comparison } from './comparison.js'
 import type { Definitions, EvaluationContext } from './context.js'
 import { OPERATORS, readsClock, type Modifiers, type OperatorName, type Operators } from './operators.js'
 import { combinePartial, or, settled, UNDECIDED, type PartialResult } from './partial-result.js'
 import type { RuleBase } from './result.js'
 import { compileSelector, resourceNameIn, type Literal, type ParsedSelector } from './selectors.js'
-import { readScalar, UnknownValue } from './values/scalars.js'
+import { elementsOf, readScalar, UnknownValue } from './values/scalars.js'
 
 /** A field of the listed record, or of a related one. */
 export interface FieldReference {
@@ -162,7 +162,7 @@ function compareWithValue(
   modifiers: Modifiers,
 ): PartialResult<FilterRule> {
   if (whyUnknown(value)) return UNDECIDED
-  if (operator === 'in') return compareWithList(make, toList(value))
+  if (operator === 'in') return compareWithList(make, elementsOf(value))
   // The text of a date after the year 9999 cannot be read back, but its epoch can.
   const literal =
     value instanceof Date && value.getUTCFullYear() > 9999 && OPERATORS[operator].takes === 'date'

@@ -6,7 +6,7 @@ import { readDate } from './values/dates.js'
 import { describeDuration, DurationSchema, reachesAge, spanOf, type Duration } from './values/durations.js'
 import { checkSchema, compileMatch, MATCH_SCHEMA, type MatchSchema } from './values/matching.js'
 import { compareNumbers, readNumber, type Numeric } from './values/numbers.js'
-import { areEqual, readScalar, readText, UnknownValue, type Truth } from './values/scalars.js'
+import { areEqual, elementsOf, readScalar, readText, UnknownValue, type Truth } from './values/scalars.js'
 
 export type Operand = Literal | Selector
 
@@ -79,7 +79,7 @@ function unreadableBy(read: (value: unknown, modifiers: Modifiers) => unknown): 
 /** True if the test holds for an element. Otherwise, an element that cannot be read makes the answer unknown. */
 function someOf(list: unknown, test: (element: unknown) => Truth): Truth {
   let truth: Truth = false
-  for (const element of toList(list)) {
+  for (const element of elementsOf(list)) {
     const found = test(element)
     if (found === true) return true
     truth ||= found

@@ -1,12 +1,12 @@
 import { Type } from '@sinclair/typebox'
 import { isThenable } from '../common/maybe-promise.js'
-import { copyOf, isList, toList, type Key } from '../common/objects.js'
+import { copyOf, toList, type Key } from '../common/objects.js'
 import { Callback, Exact, Maybe, Name, Names, PathSchema } from '../common/shapes.js'
 import { NONE, type Caller, type Grant } from '../engine/caller.js'
 import type { EvaluationError } from '../engine/result.js'
 import { readClaim, WITHHELD, type Path } from '../engine/selectors.js'
 import { readPath } from '../engine/values/paths.js'
-import { idText, isAbsent } from '../engine/values/scalars.js'
+import { elementsOf, idText, isAbsent } from '../engine/values/scalars.js'
 import { invalidToken, OTHER_ISSUER } from './credentials.js'
 import { titleOf } from './identity.js'
 import type { AuthenticationContext, AuthenticationFailure } from './scheme.js'
@@ -179,7 +179,9 @@ function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant,
   for (const read of sources) {
     const value = read(payload)
     if (isAbsent(value)) continue
-    const entries = isList(value) ? value : grant === 'scopes' && typeof value === 'string' ? value.split(' ') : [value]
+    const elements = elementsOf(value)
+    const entries =
+      grant === 'scopes' && typeof value === 'string' ? [...value.split(' '), ...elements.slice(1)] : elements
     for (const entry of entries) {
       if (isAbsent(entry)) continue
       if (typeof entry === 'string') names.push(entry)

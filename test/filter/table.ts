@@ -5,7 +5,7 @@ const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'
 const TEXTS = [
   ...['', ' ', 'abc', 'ABC', 'abc ', "o'x", '"', '5', '05', '5.0', '1', '0', 'true', 'FALSE', '%', 'NaN', '1e-7'],
   ...['k', '\u212a', 'é', 'É', 'İ', 'i\u0307', 'I', 'ı', 'ß', 'ẞ', 'ΟΔΟΣ', 'οδος', 'οδοσ', 'Σ', 'σ', 'ς'],
-  ...['é*[.?\\', 'É*[.?\\', 'éx[x?\\', 'é\n', '𐐀', '𐐨', 'ǅ', 'ǆ', '\ufffd'],
+  ...['é*[.?\\', 'É*[.?\\', 'éx[x?\\', 'é\n', '𐐀', '𐐨', 'ǅ', 'ǆ', '\ufffd', '[5]', '{abc}', '[5}', '['],
 ]
 const INTEGERS = ['0', '1', '-1', '5', '6', '2147483647']
 const BIG = ['9007199254740991', '9007199254740993', '9223372036854775807', '-9223372036854775808']
@@ -28,7 +28,7 @@ const LOOSE_TIMES = [
 ]
 
 const quoted = (texts) => texts.map((text) => `'${text.replaceAll("'", "''")}'`)
-const STRAYS = ["''", "'abc'", "'TRUE'", '1.5', "x'35'", '9e999']
+const STRAYS = ["''", "'[5]'", "'abc'", "'TRUE'", '1.5', "x'35'", '9e999']
 
 /** By field: the type for `toSql`, the column's declaration, and its values as SQL. */
 export const TABLES = {

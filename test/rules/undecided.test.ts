@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox'
 import t from 'tap'
 import { decide } from '../../lib/testing/index.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
+import { judgeRows } from '../support/conditions.js'
 
 /** What cannot be known refuses the request whether the rule stands plainly or under `not`. */
 async function refusesBothWays(t, rule, input, code) {
@@ -35,6 +36,33 @@ t.test('no rule about the caller decides without one', async (t) => {
     { query: 'a', equals: { claim: 'a' } },
   ]) {
     await refusesBothWays(t, rule, {}, 'AUTH_CREDENTIALS_MISSING')
+  }
+})
+
+t.test('a list that is still text does not pass under not', async (t) => {
+  const [json, array] = ['["a","b"]', '{a,b}']
+  const other = { attribute: 'other' }
+  await judgeRows(t, [
+    [json, { includes: 'a' }, 'unreadable'],
+    [array, { includes: 'a' }, 'unreadable'],
+    ['a', { in: other }, 'unreadable', json],
+    [array, { includes: array }, true],
+    [[array], { includes: 'a' }, false],
+    ['[a] b', { includes: 'a' }, false],
+    [json, { equals: 'a' }, false],
+  ])
+  const app = await guardedApp(t, { repositories: { bans: { findWhere: () => [] } } })
+  const rules = {
+    roles: { role: 'a' },
+    scope: { scope: 'a' },
+    permissions: { permission: 'a' },
+    groups: { some: 'bans', where: { group: { in: { claim: 'groups' } } } },
+  }
+  for (const [claim, rule] of Object.entries(rules)) app.get(`/${claim}`, access([{ not: rule }]), ok)
+  for (const claim of Object.keys(rules)) {
+    const statusFor = async (text) =>
+      (await app.inject({ url: `/${claim}`, headers: bearer(app, { [claim]: text }) })).statusCode
+    t.strictSame([await statusFor('b'), await statusFor(json), await statusFor('[b, a]')], [200, 403, 403], claim)
   }
 })
 

@@ -20,6 +20,7 @@ const OBJECT = new UnknownValue('it is an object where one value belongs')
 const NOT_FINITE = new UnknownValue('it is not a finite number')
 const LOST_DIGITS = new UnknownValue('it is an integer past 2^53, which has lost digits; send it as a string')
 const NOT_BOOLEAN = new UnknownValue('it is not true or false')
+const LIST_AS_TEXT = new UnknownValue('it is a list that is written as text; parse it')
 const NOT_TEXT = new UnknownValue('it is not text')
 
 export type Scalar = string | number | bigint | boolean
@@ -48,6 +49,25 @@ export function readScalar(raw: unknown): Scalar | UnknownValue {
   if (typeof value !== 'number') return isList(value) ? LIST : OBJECT
   if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value
   return Number.isFinite(value) ? LOST_DIGITS : NOT_FINITE
+}
+
+/** The first and last character of a JSON list and of a PostgreSQL array. */
+export const LIST_BRACKETS = [
+  ['[', ']'],
+  ['{', '}'],
+] as const
+
+function spellsList(text: string): boolean {
+  return LIST_BRACKETS.some(([first, last]) => text.startsWith(first) && text.endsWith(last))
+}
+
+/**
+ * The elements of a value that stands where a list belongs. A lone value is a list of one. Text in brackets may also
+ * be a list that nobody parsed, so it has a further element that cannot be read. Otherwise `not` would allow everyone.
+ */
+export function elementsOf(value: unknown): readonly unknown[] {
+  if (isList(value)) return value
+  return typeof value === 'string' && spellsList(value) ? [value, LIST_AS_TEXT] : [value]
 }
 
 export function readText(raw: unknown, toLowerCase = false): string | UnknownValue {

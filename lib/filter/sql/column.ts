@@ -54,6 +54,8 @@ export interface Column {
   lowered?(): Lowered
   /** For a type that can hold one: the value is a number that is not whole. */
   readonly isFraction?: Predicate
+  /** For a type that can hold it: the value is text in the brackets of a list. */
+  readonly spellsList?: Predicate
   readonly text?: Reading
   readonly number?: Reading
   /** Epoch milliseconds, or NULL if the value is no date. */

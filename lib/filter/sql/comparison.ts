@@ -6,9 +6,9 @@ import { OPERATORS, readsClock, type Modifiers, type OperatorName } from '../../
 import { and, combinePartial, settled, UNDECIDED, type PartialResult } from '../../engine/partial-result.js'
 import { compileSelector, type Literal, type ParsedSelector } from '../../engine/selectors.js'
 import type { Numeric } from '../../engine/values/numbers.js'
-import { readScalar, UnknownValue } from '../../engine/values/scalars.js'
+import { elementsOf, readScalar, UnknownValue } from '../../engine/values/scalars.js'
 import type { Column, ColumnComparison } from './column.js'
-import { compareFields, someElement } from './field-comparison.js'
+import { asListOfOne, compareFields, someElement } from './field-comparison.js'
 import { negation, sql, type Fragment } from './fragment.js'
 import { onlyWhere, unionOf } from './numbers.js'
 import { untranslatable, type Field, type Refusal } from './scope.js'
@@ -113,9 +113,9 @@ function compareWithDefault(
 ): PartialResult<Fragment> {
   let isUsable = operator === 'in' || !isList(value)
   if (operator === 'in') {
-    const readable = toList(value).filter((element) => !(readScalar(element) instanceof UnknownValue))
+    const readable = elementsOf(value).filter((element) => !(readScalar(element) instanceof UnknownValue))
     const { allows, denies } = compareWithLiteral(field, operator, readable, context)
-    return { allows, denies: readable.length === toList(value).length && denies }
+    return { allows, denies: readable.length === elementsOf(value).length && denies }
   }
   OPERATORS[operator].check?.(value, () => (isUsable = false), context)
   return isUsable ? compareWithLiteral(field, operator, value, context) : UNDECIDED
@@ -135,8 +135,10 @@ function compareWithLiteral(
     throw context.refusal(`it has no exact SQL on a column of the type '${field.declared.type}'`)
   }
   let result: PartialResult<Fragment>
-  if (!field.declared.list) result = compare(field.column(OPERATORS[operator].takes === 'text' ? 'text' : 'value'))
-  else if (operator !== 'includes') throw context.refusal('the column is a list; use "includes" or "exists"')
+  if (!field.declared.list) {
+    const column = field.column(OPERATORS[operator].takes === 'text' ? 'text' : 'value')
+    result = operator === 'includes' ? asListOfOne(column, compare(column)) : compare(column)
+  } else if (operator !== 'includes') throw context.refusal('the column is a list; use "includes" or "exists"')
   else {
     const { allows, denies } = someElement(field, compare)
     const overlaps = field.list().overlaps?.({ operands: [operand as Literal], ...comparison })

@@ -36,6 +36,11 @@ export function someElement(
   }
 }
 
+/** For a single value that stands where a list belongs. As in the engine, text that spells a list is never denied. */
+export function asListOfOne({ spellsList = false }: Column, result: PartialResult<Fragment>): PartialResult<Fragment> {
+  return { allows: result.allows, denies: and(result.denies, negation(spellsList)) }
+}
+
 /** Compares two fields on the rows where neither is absent. */
 export function compareFields(
   left: Field,
@@ -70,7 +75,10 @@ export function compareFields(
     if (result) return result
     throw comparison.refusal(`it has no exact SQL between columns of the types '${types.join("' and '")}'`)
   }
-  if (!right.declared.list) return compare(right.column(use))
+  if (!right.declared.list) {
+    const second = right.column(use)
+    return operator === 'in' ? asListOfOne(second, compare(second)) : compare(second)
+  }
   const { allows, denies } = someElement(right, compare)
   return { allows, denies: and(first.readable, denies) }
 }

@@ -1,11 +1,11 @@
-import { isList, toList } from '../../common/objects.js'
+import { isList } from '../../common/objects.js'
 import { and, or } from '../../engine/partial-result.js'
 import type { Literal } from '../../engine/selectors.js'
-import { areEqual, readId, readScalar, UnknownValue } from '../../engine/values/scalars.js'
+import { areEqual, elementsOf, readId, readScalar, UnknownValue } from '../../engine/values/scalars.js'
 import type { Column, Reading } from './column.js'
 import { LONE_SURROGATE, UUID } from './equality.js'
 import { fails } from './field-comparison.js'
-import { exists, none, select, sql, type Predicate } from './fragment.js'
+import { exists, negation, none, select, sql, type Predicate } from './fragment.js'
 import { numberSpelt } from './numbers.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 import type { Field, Refusal } from './scope.js'
@@ -54,10 +54,11 @@ export function matchLiteral(key: Field, given: unknown, { takesList, byId }: Ke
   const { declared, translation } = key
   const column = keyColumnOf(key, refusal)
   if (isList(given) && !takesList) return UNUSABLE
-  const operands = toList(given).filter(
+  const all = takesList ? elementsOf(given) : [given]
+  const operands = all.filter(
     (value) => acceptsKey(declared, value, translation.options.dialect) && (!byId || readId(value) !== undefined),
   ) as Literal[]
-  const isUsable = operands.length === toList(given).length
+  const isUsable = operands.length === all.length
   if (declared.type === 'uuid') {
     const uuids = operands.map((uuid) => String(uuid).toLowerCase())
     const matches = translation.dialect.isOneOf((column.key as Reading).value, uuids)
@@ -127,10 +128,12 @@ function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal
     return { value: converted, readable: sql`${converted} IS NOT NULL` }
   }
   if (!source.declared.list) {
-    const own = asKey(source.column(use))
+    const from = source.column(use)
+    const own = asKey(from)
+    const isWhole = !form.takesList || negation(from.spellsList ?? false)
     // A converted key is NULL where it cannot be used, and NULL equals nothing.
     const mayMatch = and(sql`${value} = ${own.value}`, type !== sourceType || own.readable)
-    return { matches: and(mayMatch, readable), mayMatch, isUsable: own.readable }
+    return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, isWhole) }
   }
   const { from, element } = source.elements(use)
   const each = asKey(element)

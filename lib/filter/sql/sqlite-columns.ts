@@ -140,6 +140,8 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   const scalar: Column = {
     spelling: spellingOf(name, declared),
     lowered: () => loweredOf(name, declared),
+    // On text, `substr` stops at NUL.
+    spellsList: sql`substr(${name}, 1, 1) || substr(CAST(${name} AS BLOB), -1) IN ('[]', '{}')`,
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,

@@ -2,7 +2,7 @@ import { Value } from '@sinclair/typebox/value'
 import { comesOfAge, date } from './dates.js'
 import { FAILS, type Resources, type World } from './facts.js'
 import { all, any, holds, type Outcome } from './outcome.js'
-import { difference, equal, isMissing, scalar, unwrapped, valueAt } from './values.js'
+import { difference, elements, equal, isMissing, scalar, unwrapped, valueAt } from './values.js'
 
 const SOURCES = ['claim', 'principal', 'header', 'params', 'query', 'body', 'resource', 'attribute', 'now']
 
@@ -52,9 +52,8 @@ function dated(value: unknown, order: string | undefined, test: (moment: number)
   return moment === undefined ? 'undecided' : holds(test(moment))
 }
 
-// Choice: a single value is a list of one for `in` too.
 function contains(values: unknown, value: unknown, ignoreCase: boolean): Outcome {
-  const list = Array.isArray(values) ? values : [values]
+  const list = elements(values)
   return scalar(value) === undefined ? 'undecided' : any(list.map((element) => equal(element, value, ignoreCase)))
 }
 

@@ -3,7 +3,7 @@ import { FAILS, type Resources, type Table, type World } from './facts.js'
 import { conditionOf, matches } from './load.js'
 import { all, any, holds, type Outcome } from './outcome.js'
 import { principalOf } from './principal.js'
-import { equal, idText, scalar, valueAt, type Scalar } from './values.js'
+import { elements, equal, idText, scalar, valueAt, type Scalar } from './values.js'
 
 // Each lookup is a scan of the whole table, for one outer record at a time. Nothing is batched or remembered.
 
@@ -22,7 +22,7 @@ interface Key {
 /** The values that a key stands for, with `undefined` for each that cannot be used. */
 function valuesOf({ field, takesList, value, isFromRecord, byId }: Key, table: Table): Array<Scalar | undefined> {
   if (isFromRecord && !byId && (value === null || value === '')) return []
-  return (takesList && Array.isArray(value) ? value : [value]).map((element) => {
+  return (takesList ? elements(value) : [value]).map((element) => {
     const one = scalar(element)
     if (one === undefined || ((byId || table.byIdOnly) && idText(one) === undefined)) return undefined
     return table.acceptsKey?.(field, one) === false ? undefined : one

@@ -65,3 +65,9 @@ export function idText(value: unknown): string | undefined {
   const one = scalar(value)
   return typeof one === 'string' || typeof one === 'bigint' || Number.isSafeInteger(one) ? String(one) : undefined
 }
+
+/** Choice: a single value is a list of one. Text in the brackets of a list may hold more, which is unreadable. */
+export function elements(value: unknown): unknown[] {
+  if (Array.isArray(value)) return value
+  return typeof value === 'string' && /^(\[.*\]|\{.*\})$/s.test(value) ? [value, undefined] : [value]
+}

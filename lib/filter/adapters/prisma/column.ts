@@ -1,5 +1,6 @@
 import { isList } from '../../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../../engine/partial-result.js'
+import { LIST_BRACKETS } from '../../../engine/values/scalars.js'
 import type { SqlOptions } from '../../sql/options.js'
 import type { ScalarField } from './schema.js'
 import { sortOf, type Sort } from './values.js'
@@ -70,6 +71,13 @@ export class Column {
   get isReadable(): Predicate {
     if (this.sort === 'float') return this.has({ gte: -Number.MAX_SAFE_INTEGER, lte: Number.MAX_SAFE_INTEGER })
     return negation(this.isAbsent)
+  }
+
+  /** Where a list belongs, the rules never deny such a text. */
+  get spellsList(): Predicate {
+    return (
+      this.sort === 'text' && or(...LIST_BRACKETS.map(([startsWith, endsWith]) => this.has({ startsWith, endsWith })))
+    )
   }
 
   /** The value is not NULL, and passes Prisma's filter. */

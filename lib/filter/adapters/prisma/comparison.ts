@@ -25,7 +25,9 @@ export function compareWithLiteral(column: Column, comparison: LiteralComparison
   if (sort === 'enum' || sort === 'boolean') return tryEachValue(column, comparison.test)
   if (takes === 'value') {
     const values = valuesEqualTo(column, comparison)
-    return values && column.split(column.isOneOf(values))
+    if (values === undefined) return undefined
+    const { allows, denies } = column.split(column.isOneOf(values))
+    return { allows, denies: and(denies, comparison.operator !== 'includes' || negation(column.spellsList)) }
   }
   if (takes === 'text') return sort === 'text' ? compareText(column, comparison) : undefined
   if (takes === 'number') return compareNumber(column, comparison)

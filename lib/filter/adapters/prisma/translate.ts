@@ -131,6 +131,7 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   const joins: (readonly [source: Column, key: Column])[] = []
   const matches: Predicate[] = []
   let isUsable = true
+  const asLists: Column[] = []
   for (const { field, clause } of keyFieldsOf(rule)) {
     const key = columnOf(model, field, database, refusal)
     if (key.sort === undefined || key.sort === 'date' || key.sort === 'decimal' || key.field.isList) {
@@ -146,7 +147,11 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
         values.length === given.length && values.every((value) => acceptsValue(key.field, value, database.dialect))
       matches.push(key.isOneOf(toInputs(key.field, values, database.dialect)))
     } else if (clause.selector.fallback !== undefined) throw refusal('a key of a relation cannot have a "default"')
-    else joins.push([columnRead(clause.selector, outer, database, refusal), key])
+    else {
+      const source = columnRead(clause.selector, outer, database, refusal)
+      joins.push([source, key])
+      if (clause.operator === 'in') asLists.push(source)
+    }
   }
   const pairs = joins.map(([source, key]) => [source.field.name, key.field.name] as const)
   const path = pairs.length > 0 && findPath(database.schema, outer.model, model, pairs)
@@ -162,6 +167,6 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   return {
     allows: and(someAlong(path, and(...matches, allows)), negation(hasNoKey)),
     // An absent key finds no row, which denies. With `byId` it leaves the rule undecided instead.
-    denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone),
+    denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone, ...asLists.map((it) => negation(it.spellsList))),
   }
 }
