@@ -130,6 +130,8 @@ bothWays(t, 'roles that are withheld or garbled do not pass as lacking', async (
   for (const [claims, payload] of [
     [providers.keycloak(), { _claim_names: { realm_access: 'src1' } }],
     [providers.supabase(), { app_metadata: { roles: { banned: true } } }],
+    [providers.keycloak(), { realm_access: { roles: '["banned"]' } }],
+    [providers.supabase(), { user_role: '{banned}' }],
     [providers.zitadel(), { [`${ZITADEL}:roles`]: 'banned' }],
   ]) {
     const { issuer, ask } = await setUp({ claims }, { rules: { welcome: [{ not: { role: 'banned' } }] } })

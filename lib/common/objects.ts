@@ -67,7 +67,10 @@ export function capitalized(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1)
 }
 
-/** The list with one more element. Measured: a first `push` reserves 17 slots, and most of these lists stay at one. */
+/**
+ * Like `push`, but an empty list is replaced, so use the result. Measured: a first `push` reserves 17 slots, and most
+ * of these lists stay at one.
+ */
 export function appended<T>(list: T[], element: T): T[] {
   if (list.length === 0) return [element]
   list.push(element)

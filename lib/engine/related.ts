@@ -78,9 +78,9 @@ export function compileKey(clause: Clause, { byId }: Relation): (context: Evalua
   return (context) => readKeyValues(read(context), clause, selector?.source === 'resource')
 }
 
-/** The search for one context's related records. A rule may have 100,000 at once, so `seen` is made only if needed. */
+/** The search for one context's related records. A rule may have 100,000 at once, so the sets are made only if needed. */
 export interface Search {
-  records: object[]
+  records: Set<object> | undefined
   /** Why there may be further related records, if there is a reason. */
   gap: 'key' | 'stray' | EvaluationError | undefined
   /** The lookups that have been made or planned, where one could come up again, as in a cycle. */
@@ -107,7 +107,7 @@ export class RelatedFinder {
   async find(contexts: readonly EvaluationContext[], judged: { count: number }): Promise<Search[]> {
     const first = contexts[0] as EvaluationContext
     const searches = contexts.map((context) => {
-      const search: Search = { records: [], gap: undefined, seen: this.relation.follow && new Set(), next: [] }
+      const search: Search = { records: undefined, gap: undefined, seen: this.relation.follow && new Set(), next: [] }
       const lookup = this.readers.map((read, index) => this.usableOf(read(context), index, search, context, judged))
       this.plan(search, context, lookup)
       return search
@@ -134,7 +134,7 @@ export class RelatedFinder {
       if (hasStray) search.gap ??= 'stray'
       countJudged(judged, records.length)
       for (const record of records) {
-        search.records = appended(search.records, record)
+        ;(search.records ??= new Set()).add(record)
         if (follow === undefined) continue
         const lookup = this.keys.map(({ field, clause }, index) => {
           const key = readKeyValues(readField(record, follow[field] as string), clause, true)

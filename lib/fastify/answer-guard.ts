@@ -6,7 +6,7 @@ import { locationOf } from '../config/route.js'
 import { answerFor } from '../decision.js'
 import type { ResponseFilter } from '../fields/response.js'
 import { denialOf } from './denial.js'
-import { hasLineOfJson, hasLostDigits, parsedJson } from './json-text.js'
+import { hasLostDigits, jsonKeysIn, parsedJson } from './json-text.js'
 import { observe } from './observe.js'
 import type { Plan } from './plan.js'
 import { findState, type GuardedState } from './request-state.js'
@@ -20,7 +20,7 @@ const NO_FIELDS =
   'has rules for response fields, but answered with text, bytes or a stream, which cannot be filtered; send an object'
 
 const LOST_DIGITS =
-  'has rules for response fields, but answered with JSON text in which filtering would round an integer; send it as a string'
+  'has rules for response fields, but answered with JSON text in which filtering would round a number; send it as a string'
 
 const guardedRoutes = new WeakSet<RouteOptions>()
 /** The replies whose current payload has been through the filter. */
@@ -120,8 +120,9 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   if (parsed === undefined) {
     // It may be an error page, or an error that an onSend hook has compressed. Lines of JSON or a stream could be records.
     const type = String(reply.getHeader('content-type'))
-    const mayBeMessage = failed.has(reply) || type.startsWith('text/html') || (isText && !/json/i.test(type))
-    const isMessage = mayBeMessage && !(isText && hasLineOfJson(content.toString()))
+    const hasField = isText && jsonKeysIn(content.toString()).some((key) => filter.mayGuard(key))
+    const isMessage =
+      type.startsWith('text/html') || (!hasField && (failed.has(reply) || (isText && !/json/i.test(type))))
     // A scope's onSend hook may have wrapped or encoded the error's JSON.
     return isMessage && !failedWithField.delete(reply) ? done(null, payload) : done(misuse(reply, payload, NO_FIELDS))
   }
@@ -129,7 +130,7 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
     filtered.delete(reply)
     const text = JSON.stringify(result)
     if (error !== null || text === JSON.stringify(parsed)) return done(error, payload)
-    if (hasLostDigits(result)) return done(misuse(reply, payload, LOST_DIGITS))
+    if (hasLostDigits((content as string | Buffer).toString(), text)) return done(misuse(reply, payload, LOST_DIGITS))
     reply.removeHeader('content-length')
     done(null, text)
   })

@@ -8,16 +8,19 @@ export function parsedJson(text: string): unknown {
   }
 }
 
-/** Records that are sent line by line, or as server-sent events, under whatever content type. */
-export function hasLineOfJson(text: string): boolean {
-  return text.split(/[\n\r\x1e]/).some((line) => {
-    const content = line.replace(/^data:/, '').trim()
-    return /^[[{]/.test(content) && content.includes('":') && parsedJson(content) !== undefined
-  })
+/** The keys of whatever JSON the text holds, as in records that are sent line by line or as server-sent events. */
+export function jsonKeysIn(text: string): string[] {
+  return Array.from(text.matchAll(/"[^"\n]*"(?=\s*:)/g), ([key]) => String(parsedJson(key)))
 }
 
-/** Parsing has rounded such an integer, so the text cannot be written again as it was. */
-export function hasLostDigits(value: unknown): boolean {
-  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER
-  return typeof value === 'object' && value !== null && Object.values(value).some(hasLostDigits)
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|\d[\d.e+-]*/gi
+
+/** Whether a number of the JSON text `before` has lost digits in `after`, which was written from its parsed content. */
+export function hasLostDigits(before: string, after: string): boolean {
+  const written = new Set(after.match(STRING_OR_NUMBER))
+  const digitsOf = (number: string): string => number.replace(/e.*|\./gi, '').replace(/^0+|(?<!0)0+$/g, '')
+  return Array.from(before.matchAll(STRING_OR_NUMBER)).some(([token]) => {
+    const parsed = String(Number(token))
+    return written.has(parsed) && digitsOf(parsed) !== digitsOf(token)
+  })
 }

@@ -57,6 +57,11 @@ export class ResponseFilter {
     return holders.some(({ length }) => length > 0)
   }
 
+  /** Whether a member of this name may be guarded, or hold guarded members, wherever it stands. */
+  mayGuard(key: string): boolean {
+    return this.fields.some(({ keys }) => (keys.findLast((it) => it !== EACH) ?? key) === key)
+  }
+
   private hide(holders: readonly Members[], key: string): void {
     for (const holder of holders) {
       if (Array.isArray(holder)) holder.length = 0

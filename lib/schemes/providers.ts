@@ -6,7 +6,7 @@ import { isRecord, toList } from '../common/objects.js'
 import { Exact, Maybe, Name } from '../common/shapes.js'
 import { readClaim, WITHHELD } from '../engine/selectors.js'
 import { readPath } from '../engine/values/paths.js'
-import { isAbsent } from '../engine/values/scalars.js'
+import { elementsOf, isAbsent } from '../engine/values/scalars.js'
 import { pure, type ClaimMapping, type Payload } from './claims.js'
 
 /**
@@ -169,7 +169,7 @@ function allAt(...paths: (readonly [string, ...string[]])[]): Reader {
   return pure((payload) =>
     paths.flatMap(([name, ...rest]) => {
       const claim = readClaim(payload, name)
-      return claim === WITHHELD ? claim : readPath(claim, rest)
+      return claim === WITHHELD ? claim : elementsOf(readPath(claim, rest))
     }),
   )
 }

@@ -171,13 +171,13 @@ await onBothByUrl(t, 'dates, bigints, decimals and enums, in each mode', async (
   )
 })
 
-await t.test('infinity is no date, and NULL in a list of an enum is no word', { skip: withoutPostgres }, async (t) => {
+await t.test('infinity, early years and NULL in a list are read rightly', { skip: withoutPostgres }, async (t) => {
   const db = await openPostgres(t)
   await db.query(`CREATE TYPE level AS ENUM ('low', 'high');
     CREATE TABLE things (id integer, at timestamp, zoned timestamptz, day date, levels level[]);
     INSERT INTO things VALUES (1, 'infinity', 'infinity', 'infinity', '{low,NULL}'),
       (2, '-infinity', '-infinity', '-infinity', NULL), (3, '2000-01-01', '2000-01-01Z', '2000-01-01', '{low}'),
-      (4, '2100-01-01', '2100-01-01Z', '2100-01-01', '{high}')`)
+      (4, '2100-01-01', '2100-01-01Z', '2100-01-01', '{high}'), (5, '0049-01-01', '0049-01-01Z', '0049-01-01', '{}')`)
   const things = pg.pgTable('things', {
     id: pg.integer(),
     at: pg.timestamp(),
@@ -187,7 +187,8 @@ await t.test('infinity is no date, and NULL in a list of an enum is no word', { 
   })
   const orm = drizzleOn(t, db)
   const { repositories, where } = fromDrizzle(orm, { things })
-  const rows = await repositories.things.findByIds([1, 2, 3, 4])
+  const rows = await repositories.things.findByIds([1, 2, 3, 4, 5])
+  t.equal(rows[4].at.toISOString(), '0049-01-01T00:00:00.000Z')
   t.strictSame(rows[2], (await orm.select().from(things))[2], 'other values are read as Drizzle reads them')
   const rules = [
     ...['at', 'zoned', 'day'].map((name) => field(name, { olderThan: '1y' })),

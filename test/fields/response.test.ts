@@ -176,15 +176,26 @@ t.test('at any status', async (t) => {
   const thrown = () => Promise.reject(Object.assign(new Error('taken'), ann(), { statusCode: 409 }))
   t.equal((await answer(t, hiding(), thrown, { route: { schema } })).body, '{"message":"taken"}')
   t.equal(verdictOf(await answer(t, hiding(), failing(Readable.from([text])))), '500 AUTH_CONFIG_INVALID')
-  for (const type of ['application/x-ndjson', 'text/plain', 'text/html']) {
-    for (const lines of [`${text}\n${text}\n`, `Taken:\r\n [${text}]`, `data: ${text}\n\n`, `\x1e${text}\x1e${text}`])
-      t.equal(verdictOf(await answer(t, hiding(), failing(lines, type))), '500 AUTH_CONFIG_INVALID', type)
+  const pretty = JSON.stringify(ann(), null, 1)
+  for (const type of ['application/x-ndjson', 'text/plain']) {
+    for (const records of [
+      `${text}\n${text}`,
+      `"Taken" ${text}`,
+      `data: ${text}\n\n`,
+      pretty + pretty,
+      '{"s\\u0061lary" : 1},',
+    ])
+      t.equal(verdictOf(await answer(t, hiding(), failing(records, type))), '500 AUTH_CONFIG_INVALID', records)
   }
-  for (const message of ['Taken', 'Taken:\n[1]\n{"a": ?}'])
+  t.equal((await answer(t, hiding('*'), failing('{"a":1}{}', 'text/plain'))).statusCode, 500)
+  for (const message of ['Taken', 'The "salary" is taken:\n{"a": 1}'])
     t.equal((await answer(t, hiding(), failing(message, 'text/plain'))).body, message)
-  const long = '{"ids":[9007199254740993],"name":null'
-  t.equal((await answer(t, hiding(), failing(`${long}}`))).body, `${long}}`)
-  t.equal(verdictOf(await answer(t, hiding(), failing(`${long},"salary":1}`))), '500 AUTH_CONFIG_INVALID')
+  for (const number of ['9007199254740993', '12345678901234.123456']) {
+    t.equal((await answer(t, hiding(), failing(`{"n":${number}}`))).body, `{"n":${number}}`)
+    t.equal((await answer(t, hiding(), failing(`{"n":"${number}","salary":${number}}`))).body, `{"n":"${number}"}`)
+    t.equal(verdictOf(await answer(t, hiding(), failing(`{"n":${number},"salary":1}`))), '500 AUTH_CONFIG_INVALID')
+  }
+  t.equal((await answer(t, hiding(), failing('{"n":[1.50,1E21,0.0],"salary":1}'))).body, '{"n":[1.5,1e+21,0]}')
   for (const payload of ['<p>', Readable.from(['<p>'])])
     t.equal((await answer(t, hiding(), failing(payload, 'text/html'))).body, '<p>')
 })

@@ -40,6 +40,21 @@ t.test('a row for one case of a UUID does not answer for a record that has the o
   }
 })
 
+t.test('a record that is found twice is judged once', async (t) => {
+  const row = { userId: 'u1' }
+  let calls = 0
+  const rule = { some: 'members', where: { userId: me }, rules: [{ check: () => ++calls < 0 }] }
+  await decide([rule], { principal: { id: 'u1' }, repositories: { members: { findWhere: () => [row, row] } } })
+  t.equal(calls, 1)
+})
+
+t.test('a step that hangs times out, also after steps that needed no timer', async (t) => {
+  for (const pause of [async () => {}, async () => await null, () => new Promise(setImmediate)]) {
+    const findById = (id) => (id === 0 ? new Promise(() => {}) : pause().then(() => ({ id, parentId: id - 1 })))
+    t.equal(await outcomeOf(folders, { folders: { findById } }, { doc: { folderId: 3 }, timeout: 20 }), 503)
+  }
+})
+
 t.test('UUIDs in several cases take a call for each case, up to the limit', async (t) => {
   const spelt = (uuid, capitals) => uuid.slice(0, capitals).toUpperCase() + uuid.slice(capitals)
   const uuids = Array.from({ length: 50 }, (_, index) => `abcdefab-9c0b-4ef8-bb6d-6bb9bd380a${index + 10}`)

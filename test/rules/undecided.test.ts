@@ -45,6 +45,8 @@ t.test('a list that is still text does not pass under not', async (t) => {
   await judgeRows(t, [
     [json, { includes: 'a' }, 'unreadable'],
     [array, { includes: 'a' }, 'unreadable'],
+    [`${json}\n`, { includes: 'a' }, 'unreadable'],
+    [`[0:1]=${array}`, { includes: 'a' }, 'unreadable'],
     ['a', { in: other }, 'unreadable', json],
     [array, { includes: array }, true],
     [[array], { includes: 'a' }, false],

@@ -62,7 +62,7 @@ export function compileSome(
     // For each context and record: its result, or the index of the candidate that the rules still have to judge.
     const slots = searches.map(({ records }, index) => {
       const context = contexts[index] as EvaluationContext
-      return records.map((record): Result | number => {
+      return [...(records ?? [])].map((record): Result | number => {
         const truth = matches(context, record)
         if (truth === true)
           return judge === undefined || candidates.push(new RecordContext(context, name, record, judged)) - 1

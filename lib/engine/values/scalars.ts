@@ -51,14 +51,11 @@ export function readScalar(raw: unknown): Scalar | UnknownValue {
   return Number.isFinite(value) ? LOST_DIGITS : NOT_FINITE
 }
 
-/** The first and last character of a JSON list and of a PostgreSQL array. */
-export const LIST_BRACKETS = [
-  ['[', ']'],
-  ['{', '}'],
-] as const
+/** How a JSON list or a PostgreSQL array may start and end as text. Some encoders add a line end. */
+export const LIST_EDGES = { first: ['[', '{'], last: [']', '}', '\n'] }
 
 function spellsList(text: string): boolean {
-  return LIST_BRACKETS.some(([first, last]) => text.startsWith(first) && text.endsWith(last))
+  return LIST_EDGES.first.includes(text.charAt(0)) && LIST_EDGES.last.includes(text.slice(-1))
 }
 
 /**

@@ -54,7 +54,7 @@ export interface Column {
   lowered?(): Lowered
   /** For a type that can hold one: the value is a number that is not whole. */
   readonly isFraction?: Predicate
-  /** For a type that can hold it: the value is text in the brackets of a list. */
+  /** For a type that can hold it: the value is text that starts and ends as in `LIST_EDGES`. */
   readonly spellsList?: Predicate
   readonly text?: Reading
   readonly number?: Reading

@@ -74,7 +74,7 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
     absent: sql`${bytesOf(name)} = ''`,
     readable,
     spelling: sql`NULLIF(${collated(sql`concat(${name})`)}, '')`,
-    spellsList: sql`left(${value}, 1) || right(${value}, 1) IN ('[]', '{}')`,
+    spellsList: and(sql`left(${value}, 1) IN ('[', '{')`, sql`right(${value}, 1) IN (']', '}', chr(10))`),
     text: { value, readable },
     key: { value: key, readable: sql`${key} <> ''` },
     keySpelt: (spelling) => spelling,

@@ -140,8 +140,11 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   const scalar: Column = {
     spelling: spellingOf(name, declared),
     lowered: () => loweredOf(name, declared),
-    // On text, `substr` stops at NUL.
-    spellsList: sql`substr(${name}, 1, 1) || substr(CAST(${name} AS BLOB), -1) IN ('[]', '{}')`,
+    // The end is read as bytes, because `substr` would end a text at NUL.
+    spellsList: and(
+      sql`substr(${name}, 1, 1) IN ('[', '{')`,
+      sql`substr(CAST(${name} AS BLOB), -1) IN (x'5d', x'7d', x'0a')`,
+    ),
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,

@@ -66,15 +66,3 @@ export function mappingOf(
     ? { declared: { ...element.declared, list: true } }
     : undefined
 }
-
-/** What a repository selects for the column. Drizzle itself misreads two kinds of value, in ways that could allow. */
-export function selectionOf(column: Column & { baseColumn?: Column }): Column | SQL {
-  if (column.columnType === 'PgTimestamp' || column.columnType === 'PgDate') {
-    // It would read 'infinity' as a date in 2000.
-    const read = (value: unknown): unknown =>
-      value === 'infinity' || value === '-infinity' ? new Date(NaN) : column.mapFromDriverValue(value)
-    return sql`${column}`.mapWith(read)
-  }
-  // It would read a NULL in an array of an enum as the word. The driver parses an array of text rightly.
-  return column.baseColumn?.columnType.startsWith('PgEnum') ? sql`${column}::text[]`.mapWith(column) : column
-}

@@ -14,7 +14,7 @@ import type { SqlColumn, SqlOptions } from '../../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../sql/to-sql.js'
 import { cacheOfPieces } from '../../sql/translation-cache.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
-import { selectionOf } from './columns.js'
+import { selectionOf } from './selection.js'
 import { fieldsOf, idFieldOf, type Database, type Field } from './table.js'
 
 export type { TableRepository } from '../repository.js'

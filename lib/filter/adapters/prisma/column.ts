@@ -1,6 +1,6 @@
 import { isList } from '../../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../../engine/partial-result.js'
-import { LIST_BRACKETS } from '../../../engine/values/scalars.js'
+import { LIST_EDGES } from '../../../engine/values/scalars.js'
 import type { SqlOptions } from '../../sql/options.js'
 import type { ScalarField } from './schema.js'
 import { sortOf, type Sort } from './values.js'
@@ -73,11 +73,10 @@ export class Column {
     return negation(this.isAbsent)
   }
 
-  /** Where a list belongs, the rules never deny such a text. */
+  /** The value is text that may be a list which nobody parsed. */
   get spellsList(): Predicate {
-    return (
-      this.sort === 'text' && or(...LIST_BRACKETS.map(([startsWith, endsWith]) => this.has({ startsWith, endsWith })))
-    )
+    const opens = or(...LIST_EDGES.first.map((startsWith) => this.has({ startsWith })))
+    return and(this.sort === 'text', opens, or(...LIST_EDGES.last.map((endsWith) => this.has({ endsWith }))))
   }
 
   /** The value is not NULL, and passes Prisma's filter. */
