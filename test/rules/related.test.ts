@@ -51,7 +51,8 @@ t.test('a record that is found twice is judged once', async (t) => {
 t.test('a step that hangs times out, also after steps that needed no timer', async (t) => {
   for (const pause of [async () => {}, async () => await null, () => new Promise(setImmediate)]) {
     const findById = (id) => (id === 0 ? new Promise(() => {}) : pause().then(() => ({ id, parentId: id - 1 })))
-    t.equal(await outcomeOf(folders, { folders: { findById } }, { doc: { folderId: 3 }, timeout: 20 }), 503)
+    const repositories = { folders: { findById }, shares: table([]) }
+    t.equal(await outcomeOf(inSharedFolder, repositories, { doc: { folderId: 3 }, timeout: 20 }), 503)
   }
 })
 
