@@ -6,7 +6,8 @@ import { locationOf } from '../config/route.js'
 import { answerFor } from '../decision.js'
 import type { ResponseFilter } from '../fields/response.js'
 import { denialOf } from './denial.js'
-import { hasLostDigits, jsonKeysIn, parsedJson } from './json-text.js'
+import { isMessage } from './failure-message.js'
+import { hasLostDigits, parsedJson } from './json-text.js'
 import { observe } from './observe.js'
 import type { Plan } from './plan.js'
 import { findState, type GuardedState } from './request-state.js'
@@ -118,13 +119,9 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   if (isSuccess(reply, payload)) return done(misuse(reply, payload, NO_FIELDS))
   const parsed = isText ? parsedJson(content.toString()) : undefined
   if (parsed === undefined) {
-    // It may be an error page, or an error that an onSend hook has compressed. Lines of JSON or a stream could be records.
-    const type = String(reply.getHeader('content-type'))
-    const hasField = isText && jsonKeysIn(content.toString()).some((key) => filter.mayGuard(key))
-    const isMessage =
-      type.startsWith('text/html') || (!hasField && (failed.has(reply) || (isText && !/json/i.test(type))))
-    // A scope's onSend hook may have wrapped or encoded the error's JSON.
-    return isMessage && !failedWithField.delete(reply) ? done(null, payload) : done(misuse(reply, payload, NO_FIELDS))
+    // A scope's onSend hook may have wrapped or encoded the JSON of an error that has a guarded field.
+    const maySend = isMessage(payload, reply, filter, failed.has(reply)) && !failedWithField.delete(reply)
+    return maySend ? done(null, payload) : done(misuse(reply, payload, NO_FIELDS))
   }
   filterObject(filter, reply, parsed, (error, result) => {
     filtered.delete(reply)

@@ -8,9 +8,11 @@ export function parsedJson(text: string): unknown {
   }
 }
 
+const KEY = /[{,]\s*(?:data:\s*)?("[^"\\]*(?:\\.[^"\\]*)*")\s*:/g
+
 /** The keys of whatever JSON the text holds, as in records that are sent line by line or as server-sent events. */
 export function jsonKeysIn(text: string): string[] {
-  return Array.from(text.matchAll(/"[^"\n]*"(?=\s*:)/g), ([key]) => String(parsedJson(key)))
+  return Array.from(text.matchAll(KEY), ([, key]) => String(parsedJson(key as string)))
 }
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|\d[\d.e+-]*/gi
@@ -21,6 +23,6 @@ export function hasLostDigits(before: string, after: string): boolean {
   const digitsOf = (number: string): string => number.replace(/e.*|\./gi, '').replace(/^0+|(?<!0)0+$/g, '')
   return Array.from(before.matchAll(STRING_OR_NUMBER)).some(([token]) => {
     const parsed = String(Number(token))
-    return written.has(parsed) && digitsOf(parsed) !== digitsOf(token)
+    return parsed === 'Infinity' || (written.has(parsed) && digitsOf(parsed) !== digitsOf(token))
   })
 }

@@ -173,28 +173,37 @@ await onBothByUrl(t, 'dates, bigints, decimals and enums, in each mode', async (
 
 await t.test('infinity, early years and NULL in a list are read rightly', { skip: withoutPostgres }, async (t) => {
   const db = await openPostgres(t)
-  await db.query(`CREATE TYPE level AS ENUM ('low', 'high');
-    CREATE TABLE things (id integer, at timestamp, zoned timestamptz, day date, levels level[]);
-    INSERT INTO things VALUES (1, 'infinity', 'infinity', 'infinity', '{low,NULL}'),
-      (2, '-infinity', '-infinity', '-infinity', NULL), (3, '2000-01-01', '2000-01-01Z', '2000-01-01', '{low}'),
-      (4, '2100-01-01', '2100-01-01Z', '2100-01-01', '{high}'), (5, '0049-01-01', '0049-01-01Z', '0049-01-01', '{}')`)
+  const times = ['infinity', '-infinity', '1999-12-31 23:59:59.9996', '2100-01-01', '0049-01-01', '1930-01-01']
+  const lists = ['{2,NULL}', '[0:0]={1}', '{1}', '{2}', '{}', '{{1},{2}}']
+  await db.query(`SET TIME ZONE 'Europe/Amsterdam'; CREATE TYPE level AS ENUM ('1', '2');
+    CREATE TABLE things (id integer, at timestamp, zoned timestamptz, day date,
+      levels level[], counts bigint[], ids bigint[], prices numeric[], smalls integer[])`)
+  for (const [id, time] of times.entries()) {
+    await db.query(`INSERT INTO things VALUES (${id}${`, '${time}'`.repeat(3)}${`, '${lists[id]}'`.repeat(5)})`)
+  }
   const things = pg.pgTable('things', {
     id: pg.integer(),
     at: pg.timestamp(),
     zoned: pg.timestamp({ withTimezone: true }),
     day: pg.date({ mode: 'date' }),
-    levels: pg.pgEnum('level', ['low', 'high'])().array(),
+    levels: pg.pgEnum('level', ['1', '2'])().array(),
+    counts: pg.bigint({ mode: 'number' }).array(),
+    ids: pg.bigint({ mode: 'bigint' }).array(),
+    prices: pg.numeric().array(),
+    smalls: pg.integer().array(),
   })
   const orm = drizzleOn(t, db)
   const { repositories, where } = fromDrizzle(orm, { things })
-  const rows = await repositories.things.findByIds([1, 2, 3, 4, 5])
+  const rows = await repositories.things.findByIds([0, 1, 2, 3, 4, 5])
   t.equal(rows[4].at.toISOString(), '0049-01-01T00:00:00.000Z')
-  t.strictSame(rows[2], (await orm.select().from(things))[2], 'other values are read as Drizzle reads them')
+  const [usual] = await orm.select().from(things).where(eq(things.id, 2))
+  t.strictSame(rows[2], usual, 'other values are read as Drizzle reads them')
   const rules = [
     ...['at', 'zoned', 'day'].map((name) => field(name, { olderThan: '1y' })),
-    field('levels', { includes: 'high' }),
+    ...['levels', 'counts', 'ids', 'prices', 'smalls'].map((name) => field(name, { includes: 1 })),
   ]
-  await checkConditions(t, rules, rows, (filter) => orm.select().from(things).where(where(filter, 'things')))
+  const list = (filter) => orm.select({ id: things.id }).from(things).where(where(filter, 'things'))
+  await checkConditions(t, rules, rows, list)
 })
 
 await t.test('a boolean in SQLite that is neither 1 nor 0 is never listed, as Drizzle reads it as false', async (t) => {

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { gzipSync } from 'node:zlib'
 import compress from '@fastify/compress'
 import { gunzipSync } from 'node:zlib'
 import { serializerCompiler } from 'fastify-type-provider-zod'
@@ -177,7 +178,7 @@ t.test('at any status', async (t) => {
   t.equal((await answer(t, hiding(), thrown, { route: { schema } })).body, '{"message":"taken"}')
   t.equal(verdictOf(await answer(t, hiding(), failing(Readable.from([text])))), '500 AUTH_CONFIG_INVALID')
   const pretty = JSON.stringify(ann(), null, 1)
-  for (const type of ['application/x-ndjson', 'text/plain']) {
+  for (const type of ['application/x-ndjson', 'text/plain', 'text/html']) {
     for (const records of [
       `${text}\n${text}`,
       `"Taken" ${text}`,
@@ -188,7 +189,7 @@ t.test('at any status', async (t) => {
       t.equal(verdictOf(await answer(t, hiding(), failing(records, type))), '500 AUTH_CONFIG_INVALID', records)
   }
   t.equal((await answer(t, hiding('*'), failing('{"a":1}{}', 'text/plain'))).statusCode, 500)
-  for (const message of ['Taken', 'The "salary" is taken:\n{"a": 1}'])
+  for (const message of ['Taken', 'Invalid "salary": required', 'The "salary" is taken:\n{"a": 1}'])
     t.equal((await answer(t, hiding(), failing(message, 'text/plain'))).body, message)
   for (const number of ['9007199254740993', '12345678901234.123456']) {
     t.equal((await answer(t, hiding(), failing(`{"n":${number}}`))).body, `{"n":${number}}`)
@@ -198,6 +199,33 @@ t.test('at any status', async (t) => {
   t.equal((await answer(t, hiding(), failing('{"n":[1.50,1E21,0.0],"salary":1}'))).body, '{"n":[1.5,1e+21,0]}')
   for (const payload of ['<p>', Readable.from(['<p>'])])
     t.equal((await answer(t, hiding(), failing(payload, 'text/html'))).body, '<p>')
+})
+
+t.test('records in another form do not pass for the message of a failure', async (t) => {
+  const lines = '{"id":1,"salary":9}\n{"id":2,"salary":8}'
+  const sending = (type, payload) => (_request, reply) => reply.code(409).type(type).send(payload)
+  const response = (type, body) => new Response(body, { status: 409, headers: { 'content-type': type } })
+  for (const handler of [
+    sending('text/csv', 'id,salary\n1,9'),
+    sending('application/xml', '<row><salary>9</salary></row>'),
+    sending('text/plain', 'data: {\ndata:  "salary": 9\ndata: }'),
+    sending('application/json', '{"n":1E400,"salary":9}'),
+    sending('text/html', response('application/json', lines)),
+    (request, reply) => sending('text/plain', gzipSync(lines))(request, reply.header('content-encoding', 'gzip')),
+  ]) {
+    t.equal(verdictOf(await answer(t, hiding(), handler)), '500 AUTH_CONFIG_INVALID')
+  }
+  for (const send of [sending('text/plain', Readable.from([lines])), sending('text/csv', 'id,salary\n1,9')]) {
+    const prepare = (app) => app.setErrorHandler((_error, request, reply) => send(request, reply))
+    const thrown = await answer(t, hiding(), () => Promise.reject(new Error('taken')), { prepare })
+    t.equal(verdictOf(thrown), '500 AUTH_CONFIG_INVALID')
+  }
+  for (const handler of [
+    sending('application/xml', '<p>Taken</p>'),
+    async () => response('text/html', '<p>Taken</p>'),
+  ]) {
+    t.match(await answer(t, hiding(), handler), { statusCode: 409, body: '<p>Taken</p>' })
+  }
 })
 
 t.test("an answer from before the route's rules allowed has no guarded field", async (t) => {

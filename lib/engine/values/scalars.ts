@@ -51,8 +51,8 @@ export function readScalar(raw: unknown): Scalar | UnknownValue {
   return Number.isFinite(value) ? LOST_DIGITS : NOT_FINITE
 }
 
-/** How a JSON list or a PostgreSQL array may start and end as text. Some encoders add a line end. */
-export const LIST_EDGES = { first: ['[', '{'], last: [']', '}', '\n'] }
+/** How a JSON list or a PostgreSQL array may start and end as text. An encoder or a column may pad it. */
+export const LIST_EDGES = { first: ['[', '{', ' ', '\n'], last: [']', '}', ' ', '\n'] }
 
 function spellsList(text: string): boolean {
   return LIST_EDGES.first.includes(text.charAt(0)) && LIST_EDGES.last.includes(text.slice(-1))

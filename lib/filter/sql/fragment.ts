@@ -125,3 +125,7 @@ export function flatten(
   pieces.push(text)
   return count > MAX_SLOTS ? undefined : pieces
 }
+
+/** The code points of some characters, as the list after `IN`. */
+export const codesOf = (characters: readonly string[]): Fragment =>
+  constant(characters.map((character) => character.codePointAt(0)).join(', '))

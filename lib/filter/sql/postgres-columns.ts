@@ -2,9 +2,20 @@ import { isIP } from 'node:net'
 import { and, or } from '../../engine/partial-result.js'
 import { LAST_DATE } from '../../engine/values/dates.js'
 import { decimalText } from '../../engine/values/numbers.js'
+import { LIST_EDGES } from '../../engine/values/scalars.js'
 import type { Column, ColumnComparison } from './column.js'
 import { equalityBySpelling, UUID, type MatchTexts } from './equality.js'
-import { constant, isOneOf, LONG_LIST, negation, sql, type Fragment, type Predicate, type Value } from './fragment.js'
+import {
+  codesOf,
+  constant,
+  isOneOf,
+  LONG_LIST,
+  negation,
+  sql,
+  type Fragment,
+  type Predicate,
+  type Value,
+} from './fragment.js'
 import { lowersTo, type Patterns } from './letter-case.js'
 import {
   epochMilliseconds,
@@ -74,7 +85,10 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
     absent: sql`${bytesOf(name)} = ''`,
     readable,
     spelling: sql`NULLIF(${collated(sql`concat(${name})`)}, '')`,
-    spellsList: and(sql`left(${value}, 1) IN ('[', '{')`, sql`right(${value}, 1) IN (']', '}', chr(10))`),
+    spellsList: and(
+      sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
+      sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
+    ),
     text: { value, readable },
     key: { value: key, readable: sql`${key} <> ''` },
     keySpelt: (spelling) => spelling,

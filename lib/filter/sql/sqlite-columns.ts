@@ -1,7 +1,8 @@
 import { and, or, type PartialResult } from '../../engine/partial-result.js'
+import { LIST_EDGES } from '../../engine/values/scalars.js'
 import type { Column, ColumnComparison, Equality, Lowered, Ordering } from './column.js'
 import { equalityBySpelling, type MatchTexts } from './equality.js'
-import { isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from './fragment.js'
+import { codesOf, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from './fragment.js'
 import { lowersTo, type Patterns } from './letter-case.js'
 import { MAX_SAFE, numberSpelt, pivotFor, splitAt } from './numbers.js'
 import type { SqlColumn } from './options.js'
@@ -125,6 +126,13 @@ function holdsUuid(name: Fragment): Predicate {
     AND ${name} NOT GLOB '*[^0-9a-fA-F-]*' AND length(CAST(replace(${name}, '-', '') AS BLOB)) = 32`
 }
 
+function spellsList(name: Fragment): Predicate {
+  // The end is read as bytes, because `substr` would end a text at NUL. For NUL itself, `unicode` gives NULL.
+  const startsWith = (text: Fragment, characters: readonly string[]): Predicate =>
+    sql`ifnull(unicode(${text}), 0) IN (${codesOf(characters)})`
+  return and(startsWith(name, LIST_EDGES.first), startsWith(sql`substr(CAST(${name} AS BLOB), -1)`, LIST_EDGES.last))
+}
+
 export function column(name: Fragment, declared: SqlColumn): Column {
   const { type, storage } = declared
   const isStrict = storage === 'strict'
@@ -140,11 +148,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   const scalar: Column = {
     spelling: spellingOf(name, declared),
     lowered: () => loweredOf(name, declared),
-    // The end is read as bytes, because `substr` would end a text at NUL.
-    spellsList: and(
-      sql`substr(${name}, 1, 1) IN ('[', '{')`,
-      sql`substr(CAST(${name} AS BLOB), -1) IN (x'5d', x'7d', x'0a')`,
-    ),
+    spellsList: spellsList(name),
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,

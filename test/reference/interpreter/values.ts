@@ -69,5 +69,5 @@ export function idText(value: unknown): string | undefined {
 /** Choice: a single value is a list of one. Text in the brackets of a list may hold more, which is unreadable. */
 export function elements(value: unknown): unknown[] {
   if (Array.isArray(value)) return value
-  return typeof value === 'string' && /^[[{].*[\]}\n]$/s.test(value) ? [value, undefined] : [value]
+  return typeof value === 'string' && /^[[{ \n]/.test(value) && /[\]} \n]$/.test(value) ? [value, undefined] : [value]
 }

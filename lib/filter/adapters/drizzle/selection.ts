@@ -1,24 +1,28 @@
 import { sql, type Column, type SQL } from 'drizzle-orm'
 
-/** What a repository selects for the column. Drizzle itself misreads some values, in ways that could allow. */
+/** By Drizzle's `columnType`: the elements that JSON holds as they are, and those that it would round. */
+const PLAIN_ELEMENT = /^Pg(?:Enum|Text|Varchar|Char|UUID|Boolean|Integer|SmallInt|Real|DoublePrecision)/
+const LONG_ELEMENT = /^Pg(?:BigInt|Numeric)/
+
+/**
+ * What a repository selects for the column. Drizzle and some drivers misread PostgreSQL's text in ways that could
+ * allow: 'infinity' as a date in 2000, the year 49 as 2049, and NULL in an array as the word or as 0.
+ */
 export function selectionOf(column: Column & { baseColumn?: Column }): Column | SQL {
-  if (column.columnType === 'PgTimestamp' || column.columnType === 'PgDate') {
-    return sql`${column}`.mapWith((value: unknown) => readTime(column, value))
-  }
-  // In an array, Drizzle and some drivers read NULL as the word. JSON tells the two apart.
-  if (/^Pg(?:Enum|Text|Varchar)/.test(column.baseColumn?.columnType ?? '')) {
-    return sql`to_json(${column})::text`.mapWith((json: string): unknown => JSON.parse(json))
-  }
-  return column
+  const { columnType, baseColumn: element } = column
+  if (columnType === 'PgDate') return asDate(sql`${column}`)
+  if (columnType === 'PgTimestamp') return asDate(sql`date_trunc('milliseconds', ${column})`)
+  if (element === undefined) return column
+  if (LONG_ELEMENT.test(element.columnType)) return asList(sql`${column}::text[]`, element)
+  return PLAIN_ELEMENT.test(element.columnType) ? asList(sql`${column}`, element) : column
 }
 
-/** The calendar repeats after this many years. */
-const CYCLE = 400
+function asDate(time: SQL): SQL {
+  return sql`round(extract(epoch FROM ${time}) * 1000)`.mapWith((epoch: unknown) => new Date(Number(epoch)))
+}
 
-/** Drizzle would read 'infinity' as a date in 2000, and the year 49 as 2049. */
-function readTime(column: Column, value: unknown): unknown {
-  if (value === 'infinity' || value === '-infinity') return new Date(NaN)
-  if (typeof value !== 'string' || !value.startsWith('00')) return column.mapFromDriverValue(value)
-  const later = column.mapFromDriverValue(`04${value.slice(2)}`) as Date
-  return new Date(later.setUTCFullYear(later.getUTCFullYear() - CYCLE))
+function asList(array: SQL, element: Column): SQL {
+  const read = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(read) : value === null ? null : element.mapFromDriverValue(value)
+  return sql`to_json(${array})::text`.mapWith((json: string) => read(JSON.parse(json)))
 }
