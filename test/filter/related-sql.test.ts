@@ -235,6 +235,20 @@ t.test('a wrongly declared column of a related table fails the query', { skip: w
   t.strictSame(await run('ip', { type: 'text' }, { in: ['10.0.0.1', '::1'] }), [], 'so is an address')
 })
 
+await onBoth(t, 'a NULL among the ids of a lookup is undecided, whatever its column', async (t, db) => {
+  for (const [real, id] of [
+    ['integer', { type: 'integer', storage: 'strict' }],
+    ['uuid', { type: 'uuid' }],
+  ]) {
+    for (const table of ['docs', 'folders', 'shares']) await db.query(`DROP TABLE IF EXISTS ${table}`)
+    await createTables(db, real)
+    await db.query(`INSERT INTO docs (id) VALUES ('${real === 'uuid' ? '0'.repeat(32) : 1}')`)
+    const lookup = { some: 'folders', where: { id: { in: field('folderId') } } }
+    t.equal((await select(db, { not: lookup }, schemaOf(id))).length, 1, real)
+    t.strictSame(await select(db, { not: { ...lookup, byId: true } }, schemaOf(id)), [], real)
+  }
+})
+
 t.test('one wrong column among several integers fails the query', { skip: withoutPostgres }, async (t) => {
   const db = await openPostgres(t)
   await db.query('CREATE DOMAIN count AS smallint; CREATE DOMAIN amount AS numeric')

@@ -85,8 +85,7 @@ export function matchField(key: Field, source: Field, form: KeyForm, refusal: Re
   const { matches, mayMatch, isUsable } = matchPresent(key, source, form, refusal)
   if (fallback === undefined) {
     // An absent value finds no row, which denies. With `byId` it leaves the rule undecided instead.
-    if (form.byId)
-      return { matches, mayMatch, isUsable: isUsable === true ? sql`${source.name} IS NOT NULL` : isUsable }
+    if (form.byId) return { matches, mayMatch, isUsable: and(sql`${source.name} IS NOT NULL`, isUsable) }
     return { matches, mayMatch, isUsable: isUsable === true || or(absent, isUsable) }
   }
   const other = matchLiteral(key, fallback, form, refusal)
