@@ -53,7 +53,7 @@ function indexOf(keys: readonly Scalar[]): (value: Scalar) => readonly Scalar[] 
 }
 
 /** The values of a record's key fields. */
-type KeyValues = readonly (Scalar | UnknownValue)[]
+type RecordKeys = readonly (Scalar | UnknownValue)[]
 
 function fitsAny(value: Scalar | UnknownValue, keys: readonly Scalar[]): boolean {
   if (value instanceof UnknownValue) return false
@@ -62,7 +62,7 @@ function fitsAny(value: Scalar | UnknownValue, keys: readonly Scalar[]): boolean
 }
 
 /** Whether each value of a record is among the lookup's for that field. */
-type Matcher = (values: KeyValues, lookup: Lookup) => boolean
+type Matcher = (values: RecordKeys, lookup: Lookup) => boolean
 
 const fitsFew: Matcher = (values, lookup) => {
   for (let field = 0; field < lookup.length; field++)
@@ -72,6 +72,7 @@ const fitsFew: Matcher = (values, lookup) => {
 
 const areFew = (keys: readonly Scalar[]): boolean => keys.length <= FEW
 
+/** Gives the test to call with this lookup. For few keys it is a shared one, so that no closure is made. */
 export function matcherOf(lookup: Lookup): Matcher {
   if (lookup.every(areFew)) return fitsFew
   const indexes = lookup.map(indexOf)

@@ -179,9 +179,7 @@ function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant,
   for (const read of sources) {
     const value = read(payload)
     if (isAbsent(value)) continue
-    const elements = elementsOf(value)
-    const entries =
-      grant === 'scopes' && typeof value === 'string' ? [...value.split(' '), ...elements.slice(1)] : elements
+    const entries = grant === 'scopes' && typeof value === 'string' ? scopesIn(value) : elementsOf(value)
     for (const entry of entries) {
       if (isAbsent(entry)) continue
       if (typeof entry === 'string') names.push(entry)
@@ -189,4 +187,10 @@ function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant,
     }
   }
   return names.length === 0 ? NONE : names
+}
+
+/** The words of the text. If it may be a list that nobody parsed, the entry that says so follows them. */
+function scopesIn(text: string): unknown[] {
+  const [, ...unreadable] = elementsOf(text.trim())
+  return [...text.split(' '), ...unreadable]
 }

@@ -65,7 +65,11 @@ t.test('a list that is still text does not pass under not', async (t) => {
   for (const claim of Object.keys(rules)) {
     const statusFor = async (text) =>
       (await app.inject({ url: `/${claim}`, headers: bearer(app, { [claim]: text }) })).statusCode
-    t.strictSame([await statusFor('b'), await statusFor(json), await statusFor('[b, a]')], [200, 403, 403], claim)
+    t.strictSame(
+      [await statusFor(claim === 'scope' ? ' b c ' : 'b'), await statusFor(json), await statusFor('[b, a]')],
+      [200, 403, 403],
+      claim,
+    )
   }
 })
 
