@@ -48,6 +48,15 @@ t.test('a record that is found twice is judged once', async (t) => {
   t.equal(calls, 1)
 })
 
+t.test('a lookup inside another is not made if its attribute fails or its caller is missing', async (t) => {
+  const repositories = { folders: table(chain(3)), shares: { findWhere: () => t.fail('it was asked') } }
+  const given = { repositories, resources: { doc: { folderId: 2 } } }
+  const byTeam = { ...folders, rules: [{ some: 'shares', where: { team: { attribute: 'team' } } }] }
+  const attributes = { team: () => Promise.reject(new Error('down')) }
+  t.equal((await decide([byTeam], { ...given, principal: { id: 'u1' }, attributes })).statusCode, 503)
+  t.equal((await decide({ anonymous: true, rules: [inSharedFolder] }, given)).statusCode, 401)
+})
+
 t.test('a step that hangs times out, also after steps that needed no timer', async (t) => {
   for (const pause of [async () => {}, async () => await null, () => new Promise(setImmediate)]) {
     const findById = (id) => (id === 0 ? new Promise(() => {}) : pause().then(() => ({ id, parentId: id - 1 })))

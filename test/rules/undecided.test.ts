@@ -47,6 +47,7 @@ t.test('a list that is still text does not pass under not', async (t) => {
     [array, { includes: 'a' }, 'unreadable'],
     [`${json}\n`, { includes: 'a' }, 'unreadable'],
     [` ${json} `, { includes: 'a' }, 'unreadable'],
+    [`\n${json}`, { includes: 'a' }, 'unreadable'],
     [`[0:1]=${array}`, { includes: 'a' }, 'unreadable'],
     ['a', { in: other }, 'unreadable', json],
     [array, { includes: array }, true],
