@@ -7,7 +7,7 @@ import { answerFor } from '../decision.js'
 import type { ResponseFilter } from '../fields/response.js'
 import { denialOf } from './denial.js'
 import { isMessage } from './failure-message.js'
-import { hasLostDigits, parsedJson } from './json-text.js'
+import { parsedJson, rewritten, UNCHANGED } from './json-text.js'
 import { observe } from './observe.js'
 import type { Plan } from './plan.js'
 import { findState, type GuardedState } from './request-state.js'
@@ -20,8 +20,8 @@ const NO_FILTER =
 const NO_FIELDS =
   'has rules for response fields, but answered with text, bytes or a stream, which cannot be filtered; send an object'
 
-const LOST_DIGITS =
-  'has rules for response fields, but answered with JSON text in which filtering would round a number; send it as a string'
+const NOT_REWRITTEN =
+  'has rules for response fields, but answered with JSON text that cannot be filtered exactly, as with a long number or deep nesting; send an object'
 
 const guardedRoutes = new WeakSet<RouteOptions>()
 /** The replies whose current payload has been through the filter. */
@@ -125,9 +125,10 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   }
   filterObject(filter, reply, parsed, (error, result) => {
     filtered.delete(reply)
-    const text = JSON.stringify(result)
-    if (error !== null || text === JSON.stringify(parsed)) return done(error, payload)
-    if (hasLostDigits((content as string | Buffer).toString(), text)) return done(misuse(reply, payload, LOST_DIGITS))
+    if (error !== null) return done(error, payload)
+    const text = rewritten((content as string | Buffer).toString(), parsed, result)
+    if (text === UNCHANGED) return done(null, payload)
+    if (text === undefined) return done(misuse(reply, payload, NOT_REWRITTEN))
     reply.removeHeader('content-length')
     done(null, text)
   })

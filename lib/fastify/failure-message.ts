@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify'
+import { EACH } from '../engine/values/paths.js'
 import type { ResponseFilter } from '../fields/response.js'
 import { jsonKeysIn } from './json-text.js'
 
@@ -16,9 +17,16 @@ export function isMessage(payload: unknown, reply: FastifyReply, filter: Respons
   if (typeof payload !== 'string' && !Buffer.isBuffer(payload)) return isHtml
   const text = payload.toString()
   if (isHtml && /^\s*</.test(text)) return true
-  if (jsonKeysIn(text).some((key) => filter.mayGuard(key))) return false
+  const { names } = filter
+  if (jsonKeysIn(text).some((key) => names.includes(key) || names.includes(EACH))) return false
   if (isHtml || type.startsWith('text/plain')) return true
   if (/json/i.test(type)) return isOfError
   // A format such as CSV or XML has its own way to name a field.
-  return !text.split(/[^\p{L}\p{N}_$]+/u).some((word) => filter.mayGuard(word))
+  const words = wordsOf(text)
+  return !names.some((name) => words.includes(wordsOf(name)))
+}
+
+/** The words with a space around each. A name without words, such as `'*'`, is one space, and so is found in any text. */
+function wordsOf(text: string): string {
+  return ['', ...(text.match(/[\p{L}\p{N}_$]+/gu) ?? []), ''].join(' ')
 }

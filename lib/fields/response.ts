@@ -57,9 +57,9 @@ export class ResponseFilter {
     return holders.some(({ length }) => length > 0)
   }
 
-  /** Whether a member of this name may be guarded, or hold guarded members, wherever it stands. */
-  mayGuard(key: string): boolean {
-    return this.fields.some(({ keys }) => (keys.findLast((it) => it !== EACH) ?? key) === key)
+  /** The last name on each guarded path. It is `'*'` for a path that has no other, where any member may be guarded. */
+  get names(): string[] {
+    return this.fields.map(({ keys }) => keys.findLast((key) => key !== EACH) ?? EACH)
   }
 
   private hide(holders: readonly Members[], key: string): void {

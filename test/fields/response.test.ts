@@ -201,6 +201,22 @@ t.test('at any status', async (t) => {
     t.equal((await answer(t, hiding(), failing(payload, 'text/html'))).body, '<p>')
 })
 
+t.test('a guarded name of several words is found in the CSV of a failure', async (t) => {
+  const sending = (text) => (_request, reply) => reply.code(409).type('text/csv').send(text)
+  for (const name of ['base-pay', 'base pay', '€']) {
+    t.equal(verdictOf(await answer(t, hiding(name), sending(`id,${name}\n1,9`))), '500 AUTH_CONFIG_INVALID', name)
+  }
+  t.equal((await answer(t, hiding('id'), sending('error\ninvalid'))).body, 'error\ninvalid')
+})
+
+t.test('JSON text that cannot be written again is refused, also after a rule that waits', async (t) => {
+  const deep = '['.repeat(200_000) + ']'.repeat(200_000)
+  const send = (_request, reply) => reply.code(409).type('application/json').send(`{"salary":9,"rest":${deep}}`)
+  const { statusCode, body } = await answer(t, hiding('salary', [{ check: async () => false }]), send)
+  t.equal(statusCode, 500)
+  t.notMatch(body, 'salary')
+})
+
 t.test('records in another form do not pass for the message of a failure', async (t) => {
   const lines = '{"id":1,"salary":9}\n{"id":2,"salary":8}'
   const sending = (type, payload) => (_request, reply) => reply.code(409).type(type).send(payload)
