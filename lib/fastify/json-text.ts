@@ -1,12 +1,6 @@
-// Reads an answer that a handler or Fastify has already turned into text.
+import { parsedJson } from '../common/json.js'
 
-export function parsedJson(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
-  }
-}
+// Reads an answer that a handler or Fastify has already turned into text.
 
 const KEY = /[{,]\s*(?:data:\s*)?("[^"\\]*(?:\\.[^"\\]*)*")\s*:/g
 

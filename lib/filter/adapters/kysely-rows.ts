@@ -1,4 +1,5 @@
 import { sql, type RawBuilder } from 'kysely'
+import { parsedJson } from '../../common/json.js'
 import { isList, toList } from '../../common/objects.js'
 import type { SqlColumn, SqlOptions } from '../sql/options.js'
 
@@ -30,7 +31,7 @@ function sqliteReader(columns: SqlOptions['columns'], otherFields: readonly stri
       for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
       for (const field of otherFields) {
         const value = row[field]
-        if (typeof value === 'string' && /^\s*[[{]/.test(value)) row[field] = parsedJson(value)
+        if (typeof value === 'string' && /^\s*[[{]/.test(value)) row[field] = parsedJson(value, value)
       }
     },
   }
@@ -79,17 +80,9 @@ function elementOf(text: unknown, column: SqlColumn | undefined): unknown {
 
 /** A value that a plugin has converted already is left as it is. */
 function fromSqlite(value: unknown, { list, asBoolean, storage }: SqlColumn): unknown {
-  if (list) return typeof value === 'string' ? parsedJson(value) : value
+  if (list) return typeof value === 'string' ? parsedJson(value, value) : value
   if (typeof value !== 'number' && typeof value !== 'bigint') return value
   const number = Number(value)
   if (asBoolean) return number === 0 || number === 1 ? number === 1 : value
   return new Date(number * (storage === 'seconds' ? 1000 : 1))
-}
-
-function parsedJson(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return text
-  }
 }

@@ -55,7 +55,7 @@ export interface Column {
   /** For a type that can hold one: the value is a number that is not whole. */
   readonly isFraction?: Predicate
   /** For a type that can hold it: the value is text that starts and ends as in `LIST_EDGES`. */
-  readonly spellsList?: Predicate
+  spellsList?(): Predicate
   readonly text?: Reading
   readonly number?: Reading
   /** Epoch milliseconds, or NULL if the value is no date. */

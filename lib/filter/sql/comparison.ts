@@ -113,9 +113,10 @@ function compareWithDefault(
 ): PartialResult<Fragment> {
   let isUsable = operator === 'in' || !isList(value)
   if (operator === 'in') {
-    const readable = elementsOf(value).filter((element) => !(readScalar(element) instanceof UnknownValue))
+    const elements = elementsOf(value)
+    const readable = elements.filter((element) => !(readScalar(element) instanceof UnknownValue))
     const { allows, denies } = compareWithLiteral(field, operator, readable, context)
-    return { allows, denies: readable.length === elementsOf(value).length && denies }
+    return { allows, denies: readable.length === elements.length && denies }
   }
   OPERATORS[operator].check?.(value, () => (isUsable = false), context)
   return isUsable ? compareWithLiteral(field, operator, value, context) : UNDECIDED

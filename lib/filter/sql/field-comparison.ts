@@ -37,8 +37,8 @@ export function someElement(
 }
 
 /** For a single value that stands where a list belongs. As in the engine, text that spells a list is never denied. */
-export function asListOfOne({ spellsList = false }: Column, result: PartialResult<Fragment>): PartialResult<Fragment> {
-  return { allows: result.allows, denies: and(result.denies, negation(spellsList)) }
+export function asListOfOne(column: Column, result: PartialResult<Fragment>): PartialResult<Fragment> {
+  return { allows: result.allows, denies: and(result.denies, negation(column.spellsList?.() ?? false)) }
 }
 
 /** Compares two fields on the rows where neither is absent. */

@@ -129,10 +129,10 @@ function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal
   if (!source.declared.list) {
     const from = source.column(use)
     const own = asKey(from)
-    const isWhole = !form.takesList || negation(from.spellsList ?? false)
+    const hidesNoKeys = !form.takesList || negation(from.spellsList?.() ?? false)
     // A converted key is NULL where it cannot be used, and NULL equals nothing.
     const mayMatch = and(sql`${value} = ${own.value}`, type !== sourceType || own.readable)
-    return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, isWhole) }
+    return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, hidesNoKeys) }
   }
   const { from, element } = source.elements(use)
   const each = asKey(element)

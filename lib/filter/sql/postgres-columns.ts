@@ -85,10 +85,11 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
     absent: sql`${bytesOf(name)} = ''`,
     readable,
     spelling: sql`NULLIF(${collated(sql`concat(${name})`)}, '')`,
-    spellsList: and(
-      sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
-      sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
-    ),
+    spellsList: () =>
+      and(
+        sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
+        sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
+      ),
     text: { value, readable },
     key: { value: key, readable: sql`${key} <> ''` },
     keySpelt: (spelling) => spelling,

@@ -148,7 +148,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   const scalar: Column = {
     spelling: spellingOf(name, declared),
     lowered: () => loweredOf(name, declared),
-    spellsList: spellsList(name),
+    spellsList: () => spellsList(name),
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,
