@@ -80,7 +80,11 @@ export function appended<T>(list: T[], element: T): T[] {
 export const newMap = <Value>(): Map<string, Value> => new Map()
 
 /** The map's entry for the key, which is created if there is none. */
-export function entryIn<K, V>(map: Map<K, V>, key: K, create: () => NoInfer<V>): V {
+export function entryIn<K, V>(
+  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
+  key: NoInfer<K>,
+  create: () => NoInfer<V>,
+): V {
   let value = map.get(key)
   if (value === undefined) map.set(key, (value = create()))
   return value

@@ -1,14 +1,18 @@
 import type { FastifyInstance } from 'fastify'
 import { ConfigPath } from '../common/config-path.js'
-import { isRecord } from '../common/objects.js'
+import { entryIn, isRecord } from '../common/objects.js'
 import type { RepositoryMap } from '../engine/context.js'
 import { readDeclaration, type Declaration } from './declaration.js'
 import type { RuleChecker } from './rule-checker.js'
 
+const lineages = new WeakMap<FastifyInstance, readonly FastifyInstance[]>()
+
 /** The scope and those around it, outermost first. Fastify makes each the prototype of its children. */
-export function lineageOf(scope: FastifyInstance): FastifyInstance[] {
-  const parent = Object.getPrototypeOf(scope) as FastifyInstance
-  return parent === Object.prototype ? [scope] : [...lineageOf(parent), scope]
+export function lineageOf(scope: FastifyInstance): readonly FastifyInstance[] {
+  return entryIn(lineages, scope, () => {
+    const parent = Object.getPrototypeOf(scope) as FastifyInstance
+    return parent === Object.prototype ? [scope] : [...lineageOf(parent), scope]
+  })
 }
 
 /** What `app.authorize()` has declared in each scope. */
@@ -55,12 +59,9 @@ const repositoriesByScope = new WeakMap<FastifyInstance, RepositoryMap>()
 
 /** For use once the app is ready. A scope's own `repositories` add to, and override, those around it. */
 export function repositoriesIn(scope: FastifyInstance): RepositoryMap {
-  let repositories = repositoriesByScope.get(scope)
-  if (repositories === undefined) {
+  return entryIn(repositoriesByScope, scope, () => {
     const decorated = lineageOf(scope).filter((member) => Object.hasOwn(member, 'repositories'))
     const maps = decorated.map((member): unknown => member.repositories).filter(isRecord)
-    repositories = (maps.length === 1 ? maps[0] : Object.assign({}, ...maps)) as RepositoryMap
-    repositoriesByScope.set(scope, repositories)
-  }
-  return repositories
+    return (maps.length === 1 ? maps[0] : Object.assign({}, ...maps)) as RepositoryMap
+  })
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { withEntry } from '../common/objects.js'
-import type { Context } from '../common/types.js'
+import type { Invoke, ReadResult } from './call.js'
 import { mergeAlternatives, negationFor } from './combine.js'
 import { EvaluationContext, type Evaluate, type EvaluateBatch } from './context.js'
 import type { DeniedResult, EvaluationError, Result, RuleBase } from './result.js'
@@ -33,11 +33,8 @@ export class RecordContext extends EvaluationContext {
   }
 
   /** The result is cached for all records, so the callee does not see this one. */
-  override callShared<T>(
-    what: string,
-    invoke: (context: Context) => T | PromiseLike<T>,
-  ): MaybePromise<T | EvaluationError> {
-    return this.root.callShared(what, invoke)
+  override callShared<T>(what: string, invoke: Invoke<T>, read?: ReadResult<T>): MaybePromise<T | EvaluationError> {
+    return this.root.callShared(what, invoke, read)
   }
 
   override forAttribute(): EvaluationContext {

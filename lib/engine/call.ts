@@ -15,6 +15,11 @@ export interface CallHost {
   watch(call: Call): () => void
 }
 
+export type Invoke<T> = (context: Context) => T | PromiseLike<T>
+
+/** Checks what user code gave, and throws if it is of no use. This spares the caller a further promise. */
+export type ReadResult<T> = (result: unknown) => T
+
 const NEXT_MICROTASK = Promise.resolve()
 const HUNG_UP = new EvaluationError('Access could not be checked: the client went away', 'AUTH_REQUEST_ABORTED')
 
@@ -66,10 +71,10 @@ export class Call implements Context {
     return (this.#controller ??= new AbortController()).signal
   }
 
-  run<T>(invoke: (context: Context) => T | PromiseLike<T>): MaybePromise<T | EvaluationError> {
+  run<T>(invoke: Invoke<unknown>, read: ReadResult<T>): MaybePromise<T | EvaluationError> {
     try {
       const result = invoke(new Proxy(this, AS_PLAIN_OBJECT))
-      return isThenable(result) ? (this.#waitFor(result) as Promise<T | EvaluationError>) : result
+      return isThenable(result) ? (this.#waitFor(result, read) as Promise<T | EvaluationError>) : read(result)
     } catch (cause) {
       return this.#host.fail(this.#what, cause)
     }
@@ -79,16 +84,29 @@ export class Call implements Context {
     this.#abort(HUNG_UP, new DOMException('The client went away', 'AbortError'))
   }
 
-  #waitFor(pending: PromiseLike<unknown>): Promise<unknown> {
+  #waitFor(pending: PromiseLike<unknown>, read: ReadResult<unknown>): Promise<unknown> {
     return new Promise((resolve) => {
       this.#resolve = resolve
       Promise.resolve(pending).then(
-        (result) => this.#end(result),
-        (cause: unknown) => this.#resolve && this.#end(this.#host.fail(this.#what, cause)),
+        (result) => this.#succeed(result, read),
+        (cause: unknown) => this.#fail(cause),
       )
       const { untimedCalls } = this.#host.cache
       if (untimedCalls.push(this) === 1) void NEXT_MICROTASK.then(() => Call.#timeLater(untimedCalls))
     })
+  }
+
+  #succeed(result: unknown, read: ReadResult<unknown>): void {
+    try {
+      this.#end(read(result))
+    } catch (cause) {
+      this.#fail(cause)
+    }
+  }
+
+  /** A call that has ended, as by the time-out, has been logged already. */
+  #fail(cause: unknown): void {
+    if (this.#resolve) this.#end(this.#host.fail(this.#what, cause))
   }
 
   /**
@@ -96,7 +114,8 @@ export class Call implements Context {
    * A tick that is queued by a microtask runs once they are all done. It also serves the calls made until then.
    */
   static #timeLater(calls: Call[]): void {
-    if (!calls.some((call) => call.#resolve)) return void (calls.length = 0)
+    while (calls.length > 0 && !(calls.at(-1) as Call).#resolve) calls.pop()
+    if (calls.length === 0) return
     process.nextTick(() => {
       for (const call of calls.splice(0)) if (call.#resolve) call.#startWaiting()
     })

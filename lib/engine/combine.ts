@@ -12,6 +12,7 @@ import {
   type Result,
   type RuleBase,
 } from './result.js'
+import type { Input, ParsedSelector } from './selectors.js'
 
 /** The result of the first part that does not allow. */
 export function evaluateAll<Subject extends EvaluationContext>(parts: readonly Evaluate<Subject>[]): Evaluate<Subject> {
@@ -84,9 +85,13 @@ export function catchingErrors<Value, Extra = void>(
     try {
       return run(context, extra)
     } catch (cause) {
-      return unavailable(rule, context.fail('reading a value', cause))
+      return failedToRead(rule, context, cause)
     }
   }
+}
+
+function failedToRead(rule: RuleBase | undefined, context: EvaluationContext, cause: unknown): DeniedResult {
+  return unavailable(rule, context.fail('reading a value', cause))
 }
 
 /** Runs a leaf only once it has the caller and the attributes that it needs, so that it can read them synchronously. */
@@ -98,18 +103,31 @@ export function withInputs<Value>(
   const { rule } = leaf
   const inputs = inputsOf(leaf)
   const anonymous = needsCaller(leaf, inputs) ? noPrincipal(rule) : undefined
-  const names = inputs.flatMap(({ selector }) => (selector.source === 'attribute' ? (selector.keys[0] as string) : []))
-  const steps = names.map((name) => computeAttribute(rule, name, attributes.get(name) as Attribute))
-  const compute = steps.length === 0 ? undefined : evaluateAll(steps)
-  const safely = catchingErrors(rule, run)
+  const steps = inputs.filter(readsAttribute).map(({ selector }) => computeAttribute(rule, selector, attributes))
+  const evaluate = steps.length === 0 ? run : after(evaluateAll(steps), catchingErrors(rule, run))
+  // Measured: `catchingErrors` would be one more call for every rule of every request.
   return (context) => {
     if (anonymous !== undefined && context.caller === null) return anonymous
-    if (compute === undefined) return safely(context)
-    return andThen<Result, Value | DeniedResult>(compute(context), (it) => (it === true ? safely(context) : it))
+    try {
+      return evaluate(context)
+    } catch (cause) {
+      return failedToRead(rule, context, cause)
+    }
   }
 }
 
-function computeAttribute(rule: RuleBase, name: string, attribute: Attribute): Evaluate {
+const readsAttribute = ({ selector }: Input): boolean => selector.source === 'attribute'
+
+function after<Value>(
+  first: Evaluate,
+  next: (context: EvaluationContext) => MaybePromise<Value>,
+): (context: EvaluationContext) => MaybePromise<Value | DeniedResult> {
+  return (context) => andThen<Result, Value | DeniedResult>(first(context), (it) => (it === true ? next(context) : it))
+}
+
+function computeAttribute(rule: RuleBase, { keys }: ParsedSelector, attributes: Definitions['attributes']): Evaluate {
+  const name = keys[0] as string
+  const attribute = attributes.get(name) as Attribute
   const title = `the attribute "${name}"`
   return (context) => {
     const values = (context.cache.attributes ??= new Map<string, unknown>())

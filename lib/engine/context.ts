@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../common/maybe-promise.js'
-import type { Attribute, Context, Principal, Repository } from '../common/types.js'
-import { Call, type CallHost } from './call.js'
+import type { Attribute, Principal, Repository } from '../common/types.js'
+import { Call, type CallHost, type Invoke, type ReadResult } from './call.js'
 import { principalOf, type Caller } from './caller.js'
 import { EvaluationError, type Result, type RuleBase } from './result.js'
 import type { RoleGraph } from './roles.js'
@@ -65,6 +65,8 @@ class RequestCache {
   calls: Set<Call> | undefined
   hasHungUp = false
 }
+
+const asGiven = <T>(result: unknown): T => result as T
 
 /** One request as the engine sees it. The server and `decide()` each have a subclass. */
 export abstract class EvaluationContext<Request extends RequestFacts = RequestFacts> implements CallHost {
@@ -139,13 +141,13 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
   }
 
   /** Calls user code or a remote service under the time-out. `what` names it, as in `the check "isOwner"`. */
-  call<T>(what: string, invoke: (context: Context) => T | PromiseLike<T>): MaybePromise<T | EvaluationError> {
-    return new Call(this, what).run(invoke)
+  call<T>(what: string, invoke: Invoke<T>, read = asGiven<T>): MaybePromise<T | EvaluationError> {
+    return new Call(this, what).run(invoke, read)
   }
 
   /** Like `call`, for a result that is cached for the whole request. It must not depend on a record given to `can()`. */
-  callShared<T>(what: string, invoke: (context: Context) => T | PromiseLike<T>): MaybePromise<T | EvaluationError> {
-    if (this.given === undefined || this.given.length === 0) return this.call(what, invoke)
+  callShared<T>(what: string, invoke: Invoke<T>, read?: ReadResult<T>): MaybePromise<T | EvaluationError> {
+    if (this.given === undefined || this.given.length === 0) return this.call(what, invoke, read)
     const resources = { ...this.resources }
     for (const name of this.given) {
       const get = (): never => {
@@ -153,7 +155,7 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
       }
       Object.defineProperty(resources, name, { get, enumerable: false })
     }
-    return this.withResources(resources).call(what, invoke)
+    return this.withResources(resources).call(what, invoke, read)
   }
 
   /** The context in which to compute an attribute. Reading a record that only this part of the request has is an error. */

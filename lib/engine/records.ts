@@ -2,6 +2,7 @@ import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { entryIn, isList, isRecord, newMap } from '../common/objects.js'
 import type { Id, Repository } from '../common/types.js'
+import type { Invoke } from './call.js'
 import type { EvaluationContext } from './context.js'
 import { EvaluationError } from './result.js'
 import { readKey } from './values/paths.js'
@@ -64,12 +65,12 @@ export class RecordSource {
   }
 
   private fetchOne(context: EvaluationContext, id: Id): MaybePromise<Found> {
-    const result = context.callShared<unknown>(this.title, (given) => {
+    const find: Invoke<unknown> = (given) => {
       const repository = this.repositoryOf(context)
       // Mongoose would take the context for a projection.
       return isMongooseModel(repository) ? repository.findById(id) : repository.findById(id, given)
-    })
-    return andThen(result, (record) => this.asRecord(context, record))
+    }
+    return context.callShared(this.title, find, asRecord) as MaybePromise<Found>
   }
 
   private async fetchBatch(
@@ -107,13 +108,6 @@ export class RecordSource {
     return error
   }
 
-  private asRecord(context: EvaluationContext, result: unknown): Found {
-    if (result === undefined || result === null) return null
-    // An empty list of rows, or a fetch's 404, must not count as a record that exists.
-    if (isRecord(result) && !(result instanceof Error) && !isResponse(result)) return result
-    return context.fail(this.title, new TypeError('findById must give one record, or null or undefined for none'))
-  }
-
   private repositoryOf(context: EvaluationContext): Repository {
     return context.repositories[this.name] as Repository
   }
@@ -121,6 +115,13 @@ export class RecordSource {
   private knownTo({ cache: { records } }: EvaluationContext): Map<string, MaybePromise<Found>> {
     return entryIn(records, this.name, newMap<MaybePromise<Found>>)
   }
+}
+
+function asRecord(result: unknown): object | null {
+  if (result === undefined || result === null) return null
+  // An empty list of rows, or a fetch's 404, must not count as a record that exists.
+  if (isRecord(result) && !(result instanceof Error) && !isResponse(result)) return result
+  throw new TypeError('findById must give one record, or null or undefined for none')
 }
 
 // `instanceof Response` would make Node load its whole HTTP client.

@@ -4,7 +4,7 @@ import type { Evaluate } from '../engine/context.js'
 import { unavailable, type Result } from '../engine/result.js'
 import { refuse } from './answer.js'
 import { observe } from './observe.js'
-import { readBody, replay } from './raw-body.js'
+import { multipartError, readBody, replay } from './raw-body.js'
 import type { GuardedState, RequestState } from './request-state.js'
 
 /** A hook's callback. Called without an error, it lets the request go on. */
@@ -12,9 +12,14 @@ export type Done = (error?: Error, payload?: RequestPayload) => void
 
 /** The first step: the credential, the rules that need no more than that, and the raw body. */
 export function runFirstStep(state: GuardedState, payload: RequestPayload, done: Done): void {
-  const { plan, reply } = state
+  const { plan } = state
   state.isPending = plan.late !== undefined
-  if (plan.buffer === 'never') return run(plan.early, state, done)
+  if (plan.buffer === 'never') run(plan.early, state, done)
+  else runWithRawBody(state, payload, done)
+}
+
+function runWithRawBody(state: GuardedState, payload: RequestPayload, done: Done): void {
+  const { plan, reply } = state
   const buffer = (next: Done): void =>
     readBody(state.request, reply, payload, (error, bytes) => {
       if (bytes === undefined) return done(error)
@@ -28,8 +33,12 @@ export function runFirstStep(state: GuardedState, payload: RequestPayload, done:
 
 /** The second step: the rules that read the validated request, then the trial. */
 export function runSecondStep(state: GuardedState, done: Done): void {
-  // Another plugin's hook may have put its own reading of the body there.
-  if (state.rawBody !== undefined) state.request.rawBody = state.rawBody
+  if (state.rawBody !== undefined) {
+    const error = multipartError(state.request)
+    if (error !== undefined) return done(error)
+    // Another plugin's hook may have put its own reading of the body there.
+    state.request.rawBody = state.rawBody
+  }
   if (!state.isPending) return done()
   state.isPending = false
   run(state.plan.late as Evaluate<RequestState>, state, done)
@@ -68,14 +77,15 @@ function conclude(result: Result, state: GuardedState, done: Done): void {
   state.isAllowed = true
   const { plan } = state
   if (plan.access.level !== 'public') observe(state, true, false)
-  if (plan.trial === undefined) return done()
-  const reported = (trial: Result): void => {
-    observe(state, trial, true)
+  if (plan.trial === undefined) done()
+  else runTrial(plan.trial, state, done)
+}
+
+/** A trial is only reported. It runs on a copy of the state, so that the handler sees nothing that it loads. */
+function runTrial(trial: Evaluate, state: GuardedState, done: Done): void {
+  const copy = state.withResources(state.resources && { ...state.resources })
+  settle(Promise.resolve(runSafely(trial, copy)), state, (result) => {
+    observe(state, result, true)
     done()
-  }
-  settle(
-    Promise.resolve(runSafely(plan.trial, state.withResources(state.resources && { ...state.resources }))),
-    state,
-    reported,
-  )
+  })
 }

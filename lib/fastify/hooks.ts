@@ -1,14 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { configError } from '../common/errors.js'
 import { toList } from '../common/objects.js'
-import { guardsAnswers } from '../config/access.js'
 import type { Setup } from '../config/setup.js'
-import { answerFor } from '../decision.js'
-import { unavailable } from '../engine/result.js'
 import { pendingChecks } from '../engine/values/matching.js'
-import { unlessAnswering } from './answer-guard.js'
-import { denialOf } from './denial.js'
 import { runFirstStep, runSecondStep, type Done } from './guard.js'
+import { guardHandler } from './handler-guard.js'
 import type { Plan } from './plan.js'
 import { multipartError } from './raw-body.js'
 import { findState, RequestState, type GuardedState } from './request-state.js'
@@ -26,13 +22,13 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
 
   function addWaitingHooks(): void {
     for (const route of waiting.splice(0)) {
-      addSecondStep(route)
+      addRouteHooks(route)
       routes.prepareAnswers(route)
     }
   }
 
   app.addHook('onRoute', function (options: RouteOptions) {
-    options.handler = new Proxy(options.handler, ONLY_IF_ALLOWED)
+    options.handler = guardHandler(options.handler)
     // Later onRoute hooks may replace the route's hooks, so the second step is added once they have all run.
     if (waiting.push(routes.add(this, options)) === 1) app.after(addWaitingHooks)
   })
@@ -43,10 +39,6 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
       plan.then(() => authorizeBeforeParsing.call(this, request, reply, payload, done)).catch(done)
     else if (plan === undefined || plan.isIdle) done()
     else runFirstStep(beginState(request, reply, plan, setup), payload, done)
-  })
-
-  app.addHook('preValidation', (request, _reply, done) => {
-    done(findState(request)?.rawBody === undefined ? undefined : multipartError(request))
   })
 
   app.addHook('preHandler', function authorizeInScope(request, reply, done) {
@@ -96,30 +88,18 @@ function authorizeOnRoute(request: FastifyRequest, _reply: FastifyReply, done: D
   else runSecondStep(state as GuardedState, done)
 }
 
-function addSecondStep(route: PlannedRoute): void {
-  const { options } = route
+/** The second step would refuse such a body too, but by then the route's schema has blamed the client for it. */
+function refuseMultipart(request: FastifyRequest, _reply: FastifyReply, done: Done): void {
+  done(findState(request)?.rawBody === undefined ? undefined : multipartError(request))
+}
+
+function addRouteHooks(route: PlannedRoute): void {
+  const { options, methods } = route
   options.preHandler = [authorizeOnRoute, ...toList(options.preHandler ?? [])] as RouteOptions['preHandler']
+  if (methods.some((method) => method !== 'GET' && method !== 'HEAD')) {
+    options.preValidation = [refuseMultipart, ...toList(options.preValidation ?? [])] as RouteOptions['preValidation']
+  }
   tagOnRequest(route)
-}
-
-function hasPassedHooks({ isAllowed, earlierHeaders, plan }: GuardedState): boolean {
-  return isAllowed && (earlierHeaders !== undefined || !guardsAnswers(plan.access))
-}
-
-/** Refuses if another plugin removed the second step's hook. A proxy keeps the handler's name and properties. */
-const ONLY_IF_ALLOWED: ProxyHandler<RouteOptions['handler']> = {
-  apply(handler, scope, args: [FastifyRequest, FastifyRequest?]) {
-    // A WebSocket handler gets the socket first, and the request second.
-    const state = findState(args[0]) ?? (args[1] && findState(args[1]))
-    if (state?.reply === undefined || hasPassedHooks(state as GuardedState)) {
-      if (state?.plan?.responseFilter === undefined) return Reflect.apply(handler, scope, args) as unknown
-      return unlessAnswering(state as GuardedState, () => Reflect.apply(handler, scope, args))
-    }
-    const cause = new Error("The handler was reached before the rules allowed it; keep the route's preHandler hooks")
-    const refusal = unavailable(undefined, state.fail('the second step', cause))
-    state.reply.raw.statusCode = answerFor(refusal).statusCode
-    throw denialOf(refusal)
-  },
 }
 
 /**

@@ -11,12 +11,18 @@ const decisions = channel('fastify-authorize:decision')
 
 /** Logs a refusal, and passes every decision to `onDecision` and the diagnostics channel. */
 export function observe(state: RequestState, result: Result, isTrial: boolean): void {
+  const isHeard = state.setup.onDecision !== undefined || decisions.hasSubscribers
+  if (isHeard || (result !== true && hasLog(state))) publish(state, result, isTrial)
+}
+
+/** With logging off, Fastify's logger has no level. */
+function hasLog({ request }: RequestState): boolean {
+  return request.log.level !== undefined
+}
+
+function publish(state: RequestState, result: Result, isTrial: boolean): void {
   const { request } = state
   const { onDecision } = state.setup
-  // With logging off, Fastify's logger has no level.
-  const logs = result !== true && request.log.level !== undefined
-  if (!logs && onDecision === undefined && !decisions.hasSubscribers) return
-
   const decision: RouteDecision = {
     ...decisionOf(result),
     route: { method: request.method, url: locationOf(request).url },
@@ -24,7 +30,7 @@ export function observe(state: RequestState, result: Result, isTrial: boolean): 
     scheme: state.caller?.scheme,
     ...(isTrial && { trial: true }),
   }
-  if (logs) {
+  if (result !== true && hasLog(state)) {
     const line = { authorization: decision, why: result.why }
     request.log.info(line, isTrial ? 'trial would have refused' : 'request refused')
   }

@@ -1,5 +1,5 @@
 import { isStandardSchema } from '../common/standard-schema.js'
-import { isOfResponse, type AccessLevel, type RouteAccess } from '../config/access.js'
+import { guardsAnswers, isOfResponse, type AccessLevel, type RouteAccess } from '../config/access.js'
 import type { ResolvedRoute } from '../config/resolve-route.js'
 import { schemaReaderOf } from '../config/route-checks.js'
 import type { RouteFacts } from '../config/route.js'
@@ -34,6 +34,8 @@ export interface Plan extends ResolvedRoute {
   readonly early: Evaluate<AuthenticationContext>
   readonly late: Evaluate<AuthenticationContext> | undefined
   readonly trial: Evaluate | undefined
+  /** Whether the route has a list or rules for response fields, which hooks of their own enforce. */
+  readonly guardsAnswers: boolean
   /** Set if the route has rules for fields of its answers. */
   readonly responseFilter: ResponseFilter | undefined
 }
@@ -101,6 +103,7 @@ export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, setup: S
     early: evaluateAll(steps.first),
     late: steps.second.length === 0 && trial === undefined ? undefined : evaluateAll(steps.second),
     trial,
+    guardsAnswers: guardsAnswers(access),
     responseFilter: responseFilterOf(route, access, definitions),
   }
 }
@@ -119,6 +122,6 @@ function responseFilterOf(
 /** Refuses every request to a route whose issues were found only after the boot. */
 export function brokenPlan(resolved: ResolvedRoute, refusal: DeniedResult): Plan {
   const steps = { early: (): DeniedResult => refusal, late: undefined, trial: undefined, responseFilter: undefined }
-  const flags = { isIdle: false, hasOwnHook: false, isPreflight: false }
+  const flags = { isIdle: false, hasOwnHook: false, isPreflight: false, guardsAnswers: false }
   return { ...resolved, ...steps, ...flags, repositories: {}, challenge: [], credentialSets: Array, buffer: 'never' }
 }

@@ -122,8 +122,10 @@ export class RouteTable implements RouteList {
   planOf(request: FastifyRequest): MaybePromise<Plan> | undefined {
     const { config } = request.routeOptions
     if (request.is404 && !mentionsAccess(config)) return undefined
-    const known = (config as Config)[ROUTE]?.plan
-    if (known !== undefined) return known
+    return (config as Config)[ROUTE]?.plan ?? this.unseenPlanOf(request, config)
+  }
+
+  private unseenPlanOf(request: FastifyRequest, config: object): MaybePromise<Plan> | undefined {
     // Fastify copies a route's config, but not-found handlers may share theirs. A scope has at most one of them.
     const key = request.is404 ? request.server : config
     if (!this.unseenPlans.has(key)) this.unseenPlans.set(key, this.planUnseen(request, key))
@@ -195,7 +197,8 @@ function groupTwins(routes: readonly PlannedRoute[]): PlannedRoute[][] {
 
 function isHeadOf(get: PlannedRoute, head: PlannedRoute): boolean {
   return (
-    head.methods.join() === 'HEAD' &&
+    head.methods.length === 1 &&
+    head.methods[0] === 'HEAD' &&
     get.methods.includes('GET') &&
     (head.url === get.url || head.url === `${get.url}/`) &&
     head.scope === get.scope &&

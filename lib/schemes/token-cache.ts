@@ -64,10 +64,9 @@ export class TokenCache<T> {
   }
 
   /** An entry that has expired is a miss, so the verifier decides how to refuse the token. */
-  get(token: string): T | undefined {
+  get(token: string, now = Date.now()): T | undefined {
     const entry = this.entries.get(slotOf(token))
     if (entry?.token !== token) return undefined
-    const now = Date.now()
     if (!(now >= entry.from && now < entry.until)) return undefined
     entry.isUsed = true
     if (this.credit < MOST_CREDIT) this.credit++

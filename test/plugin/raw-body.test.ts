@@ -91,6 +91,14 @@ inBothOrders(t, '@fastify/multipart', [multipart, { attachFieldsToBody: 'keyValu
   t.same(guarded.json(), { body: { a: '1' } }, 'without rawBody every field arrives')
 })
 
+t.test('a multipart body is refused on a not-found handler too', async (t) => {
+  const app = await guardedApp(t)
+  await app.register(multipart)
+  app.setNotFoundHandler(KEEP, echo)
+  t.equal(verdictOf(await post(app, ...FORM)), '415 AUTH_RAW_BODY_UNSUPPORTED')
+  t.equal((await post(app, 'text/plain', 'a')).statusCode, 200)
+})
+
 t.test('a catch-all parser gets bytes that are not UTF-8, and that come in slow or tiny chunks', async (t) => {
   const app = await guardedApp(t)
   app.addContentTypeParser('*', async (_request, payload) => hex(await buffer(payload)))

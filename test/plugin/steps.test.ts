@@ -206,6 +206,21 @@ t.test('a request that reaches the handler without the second step is refused', 
   t.equal(seen[0].handler.name, 'list', 'other plugins still see the name of the handler')
 })
 
+t.test('a later plugin that wraps a handler keeps its properties, its `this` and further arguments', async (t) => {
+  const app = await guardedApp(t)
+  app.addHook('onRoute', (route) => {
+    const { handler } = route
+    route.handler = function (request, reply) {
+      return handler.call(this, request, reply, [handler.label, handler.length])
+    }
+  })
+  async function list(_request, _reply, given) {
+    return [this === app, ...given]
+  }
+  app.get('/', access([{ check: () => true }]), Object.assign(list, { label: 'mine' }))
+  t.strictSame((await app.inject({ url: '/', headers: bearer(app) })).json(), [true, 'mine', 3])
+})
+
 t.test('what an onRequest hook sets is kept, but stands in for no load and no credential', async (t) => {
   const app = await guardedApp(t, { repositories: { docs: { findById: (id) => (id === '1' ? { id } : null) } } })
   app.addHook('onRequest', async (request) => {

@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { copyOf } from '../../common/objects.js'
 import type { Payload } from '../claims.js'
 
@@ -11,12 +11,19 @@ export const USER_SLOT = 'fastifyAuthorizeUser'
 // Symbol.for, so that a scheme made by the CommonJS build works with the getter of the ESM one.
 const SHARED = Symbol.for('fastify-authorize.shared-user')
 
-type Uncopied = { readonly [SHARED]?: Payload }
+/** A value in the slot that turns into a copy of the payload when it is read. */
+class Uncopied {
+  declare readonly [SHARED]?: Payload
+
+  constructor(payload: Payload) {
+    this[SHARED] = payload
+  }
+}
+
 type WithSlot = { [USER_SLOT]: Uncopied | null | undefined }
 
-/** A value for `request.user` that turns into a copy of the payload when it is read. */
-export function uncopied(payload: Payload): Uncopied {
-  return { [SHARED]: payload }
+export function setLazyUser(request: FastifyRequest, payload: Payload): void {
+  ;(request as unknown as WithSlot)[USER_SLOT] = new Uncopied(payload)
 }
 
 export function decorateLazyUser(app: FastifyInstance, name: string): void {

@@ -5,14 +5,16 @@ import type { Caller } from '../../engine/caller.js'
 import type { EvaluationError } from '../../engine/result.js'
 import { keptOf, type CallerReader, type Payload, type Verified } from '../claims.js'
 import { invalidToken, TOKEN_INVALID } from '../credentials.js'
+import { titleOf } from '../identity.js'
 import { AuthenticationFailure, type Authentication, type AuthenticationContext } from '../scheme.js'
-import { callWithSecret } from '../secrets.js'
+import { callWithSecret, withoutSecrets } from '../secrets.js'
 import type { TokenCache } from '../token-cache.js'
 import { failureOfType } from '../token-type.js'
 import { failureFor, rejectOrThrow } from './failures.js'
 import type { FindMethod } from './find-method.js'
+import { isInPlainHeader } from './find-token.js'
 import type { JwtDecorator, Registration } from './jwt-plugin.js'
-import { uncopied } from './lazy-user.js'
+import { setLazyUser } from './lazy-user.js'
 import { trustedUser } from './safe-callbacks.js'
 import { validUntil } from './shortcut.js'
 
@@ -71,7 +73,16 @@ export class JwtVerifier {
     if (shortcut === undefined) return this.throughRequest(token, authContext)
     const remembered = shortcut.cache?.get(token)
     if (remembered !== undefined) return this.admit(token, remembered, shortcut, authContext)
-    if (!shortcut.hasFixedKey) return this.throughRequest(token, authContext)
+    return shortcut.hasFixedKey
+      ? this.verifyAnew(token, shortcut, authContext)
+      : this.throughRequest(token, authContext)
+  }
+
+  private verifyAnew(
+    token: string,
+    shortcut: Shortcut,
+    authContext: AuthenticationContext,
+  ): MaybePromise<Authentication> {
     const verified = this.directly(token)
     if (verified instanceof AuthenticationFailure) return verified
     return andThen(this.admit(token, verified, shortcut, authContext), (it) => this.remember(token, verified, it))
@@ -115,9 +126,20 @@ export class JwtVerifier {
     authContext: AuthenticationContext,
   ): MaybePromise<Authentication> {
     const { registration } = shortcut
-    if (!registration.trusted && !registration.formatUser) {
-      return this.signIn(verified, (shortcut.hasLazyUser ? uncopied : copyOf)(verified.result), authContext)
-    }
+    if (registration.trusted || registration.formatUser) return this.askApp(token, verified, registration, authContext)
+    if (!shortcut.hasLazyUser) return this.signIn(verified, copyOf(verified.result), authContext)
+    const caller = this.parts.readCaller(verified, authContext)
+    if ('scheme' in caller && this.maySetUser(authContext)) setLazyUser(authContext.request, verified.result)
+    return caller
+  }
+
+  /** Runs `trusted` and `formatUser`, on a copy of the payload. */
+  private askApp(
+    token: string,
+    verified: VerifiedJwt,
+    registration: Registration,
+    authContext: AuthenticationContext,
+  ): MaybePromise<Authentication> {
     const own = copyOf(verified.result)
     const accepted = this.callApp(token, authContext, () =>
       andThen(trustedUser(registration, authContext.request, own), (it) => (it ? onceFormatted(it.user) : UNTRUSTED)),
@@ -162,8 +184,10 @@ export class JwtVerifier {
   }
 
   private wouldFind(token: string, request: FastifyRequest): boolean {
+    const { jwt } = this.parts
+    if (isInPlainHeader(jwt, token, request)) return true
     try {
-      return this.parts.jwt.lookupToken(request) === token
+      return jwt.lookupToken(request) === token
     } catch {
       return false
     }
@@ -175,14 +199,15 @@ export class JwtVerifier {
     authContext: AuthenticationContext,
     invoke: () => MaybePromise<T>,
   ): MaybePromise<T | AuthenticationFailure | EvaluationError> {
-    return callWithSecret<T | AuthenticationFailure>(authContext, this.parts.scheme, token, () => {
-      try {
-        const result = invoke()
-        return result instanceof Promise ? result.catch(rejectOrThrow) : result
-      } catch (error) {
-        return rejectOrThrow(error)
-      }
-    })
+    const { scheme } = this.parts
+    try {
+      const result = invoke()
+      // Only a call that has to wait needs the time-out.
+      if (!(result instanceof Promise)) return result
+      return callWithSecret(authContext, scheme, token, () => result.catch(rejectOrThrow))
+    } catch (error) {
+      return failureFor(error) ?? authContext.fail(titleOf(scheme), withoutSecrets(error, [token]))
+    }
   }
 
   private decodedOnce(token: string): VerifiedJwt | AuthenticationFailure {
@@ -218,10 +243,13 @@ export class JwtVerifier {
   }
 
   private setUser(caller: Caller, user: unknown, authContext: AuthenticationContext): Caller {
-    const request = authContext.request as unknown as Decorated
-    // A further credential, which a { scheme } rule asks for, must not replace the caller's `request.user`.
-    if (authContext.caller === null || !request[this.userKey]) request[this.userKey] = user
+    if (this.maySetUser(authContext)) (authContext.request as unknown as Decorated)[this.userKey] = user
     return caller
+  }
+
+  /** A further credential, which a { scheme } rule asks for, must not replace the caller's `request.user`. */
+  private maySetUser({ caller, request }: AuthenticationContext): boolean {
+    return caller === null || !(request as unknown as Decorated)[this.userKey]
   }
 
   private remember(token: string, verified: VerifiedJwt, result: Authentication): Authentication {

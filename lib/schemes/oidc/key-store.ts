@@ -52,10 +52,10 @@ export class KeyStore {
   }
 
   /** The keys that may be used without waiting. It is the same object for as long as the keys are the same. */
-  current(): KeySet | undefined {
+  current(now = Date.now()): KeySet | undefined {
     const { fetched } = this
     if (fetched === undefined) return undefined
-    if (isRecent(fetched.at, this.refreshInterval * REFRESH_AHEAD)) return fetched.keySet
+    if (isRecent(fetched.at, this.refreshInterval * REFRESH_AHEAD, now)) return fetched.keySet
     const isKnownToBeDown = this.failedWithin(this.cooldown + this.refreshInterval)
     if (!isRecent(fetched.at, isKnownToBeDown ? this.lifetimeIfDown : this.refreshInterval)) return undefined
     if (!this.failedWithin(this.cooldown)) void this.refresh()
@@ -126,7 +126,7 @@ export class KeyStore {
 }
 
 /** A time in the future is not recent: setting the clock back must not prolong a key or a cool-down. */
-function isRecent(time: number, span: number): boolean {
-  const age = Date.now() - time
+function isRecent(time: number, span: number, now = Date.now()): boolean {
+  const age = now - time
   return age >= 0 && age < span
 }

@@ -48,8 +48,9 @@ export class OidcVerifier implements TokenVerifier {
   }
 
   verify(token: string, authContext: AuthenticationContext): MaybePromise<Authentication> {
-    const known = this.cache?.get(token)
-    if (known !== undefined && known.version === known.store?.current()?.version)
+    const now = Date.now()
+    const known = this.cache?.get(token, now)
+    if (known !== undefined && known.version === known.store?.current(now)?.version)
       return this.readCaller(known, authContext)
     return this.verifyWithIssuer(token, known, authContext)
   }
