@@ -21,13 +21,13 @@ import { RuleChecker } from './rule-checker.js'
  * }
  */
 export interface Membership {
-  /** It needs `findWhere`, and has one record for each role that a user has in a target. */
+  /** It needs `findWhere`, and has one or more records for each member of a target. */
   repository: NameIn<Repositories>
   /** The field that holds the id of the organization, or other target. */
   targetField: string
   /** The field that holds the caller's id. */
   userField: string
-  /** The field that holds one role. */
+  /** The field that holds a role, or a list of roles. */
   roleField: string
   /** What each role includes and grants. With it, a rule that names any other role stops the boot. */
   roles?: Readonly<Record<string, RoleDefinition>> | undefined

@@ -267,6 +267,14 @@ t.test('one wrong column among several integers fails the query', { skip: withou
   }
 })
 
+t.test('the roles that a rule with "on" accepts become one IN', async (t) => {
+  const anyOf = ['admin', 'member'].map((includes) => field('role', { includes }))
+  const sqlOf = (filter) =>
+    toSql(filter, { dialect: 'sqlite', columns: { role: { type: 'text', storage: 'plain' } } }).text
+  t.equal(sqlOf({ anyOf }), sqlOf(field('role', { in: ['admin', 'member'] })))
+  t.match(sqlOf({ anyOf: [anyOf[0], { ...anyOf[1], default: 'member' }] }), ' OR ', 'but not with a modifier')
+})
+
 t.test("SQLite asks for a key's type unless its column is strict", async (t) => {
   const db = await openSqlite(t)
   await createTables(db)

@@ -198,7 +198,7 @@ t.test('a filter keeps related records, with the values of the request filled in
   t.strictSame(await get('hidden'), [
     { some: 'members', where: { id: field('doc', 'orgId') }, as: 'doc2', rules: [inner] },
   ])
-  const rules = [{ ...field('members', 'role'), in: ['member', 'admin'] }]
+  const rules = [{ anyOf: ['member', 'admin'].map((includes) => ({ ...field('members', 'role'), includes })) }]
   t.strictSame(await get('member'), [
     { some: 'members', where: { orgId: field('doc', 'orgId'), userId: 'u1' }, as: 'members', rules },
   ])

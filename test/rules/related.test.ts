@@ -376,6 +376,23 @@ t.test('roles within an organization', async (t) => {
   })
 })
 
+t.test("a membership's record may hold a list of roles, and one that is still text is undecided", async (t) => {
+  const stored = { list: ['billing', 'admin'], other: ['billing'], none: [], text: '["admin"]', array: '{admin}' }
+  const orgMembers = table(Object.entries(stored).map(([userId, roles]) => ({ orgId: 1, userId, roles })))
+  const roles = { admin: { includes: ['member'] }, member: {}, billing: {} }
+  const org = { repository: 'orgMembers', targetField: 'orgId', userField: 'userId', roleField: 'roles', roles }
+  const app = await guardedApp(t, { repositories: { orgMembers }, memberships: { org } })
+  const member = { role: 'member', on: { org: { params: 'id' } } }
+  app.get('/member/:id', access([member]), ok).get('/outsider/:id', access([{ not: member }]), ok)
+  const allowedAt = async (url) => {
+    const users = Object.keys(stored)
+    const answers = await Promise.all(users.map((sub) => app.inject({ url, headers: bearer(app, { sub }) })))
+    return users.filter((_, index) => answers[index].statusCode === 200)
+  }
+  t.strictSame(await allowedAt('/member/1'), ['list'])
+  t.strictSame(await allowedAt('/outsider/1'), ['other', 'none'])
+})
+
 t.test('the ids that loads inside a lookup name count towards the limit of pairs', async (t) => {
   const ids = Array.from({ length: LIMITS.idsPerLoad }, (_, id) => id)
   const shares = table(Array.from({ length: 101 }, (_, id) => ({ id, userId: 'u1', ids })))

@@ -60,7 +60,12 @@ export function membershipVariant<R extends RuleBase>(requirement: Requirement<R
 
   function asSome(rule: Own, definitions: Definitions): RelationRule {
     const { repository, targetField, userField, roleField, roles } = membershipOf(rule, definitions)
-    const hasRole: Condition = { resource: [repository, roleField], in: [...requirement.holders(rule, roles)] }
+    // `includes` takes one role for a list of one, so the field may hold either.
+    const anyOf = [...requirement.holders(rule, roles)].map((role): Condition => ({
+      resource: [repository, roleField],
+      includes: role,
+    }))
+    const hasRole = { anyOf } as RuleBase
     return { some: repository, where: { [targetField]: targetOf(rule)[1], [userField]: CALLER_ID }, rules: [hasRole] }
   }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { isList, toList } from '../../common/objects.js'
 import { clausesOf, type Clause, type Comparison } from '../../engine/comparison.js'
 import type { EvaluationContext } from '../../engine/context.js'
@@ -25,6 +26,19 @@ export interface Translated extends PartialResult<Fragment> {
 interface Context extends Modifiers {
   readonly refusal: Refusal
   readonly now: () => number
+}
+
+/**
+ * Alternatives that each ask one field to include a text, as one condition with all the texts. A role with `on` gives
+ * such alternatives, and they should become one `IN`. Any other rules are returned as they are.
+ */
+export function mergeIncludes(alternatives: readonly object[]): readonly object[] {
+  const conditions = alternatives as readonly { resource?: unknown; includes?: unknown }[]
+  const resource = conditions[0]?.resource
+  const areAlike = conditions.every(
+    (it) => typeof it.includes === 'string' && isDeepStrictEqual(it, { resource, includes: it.includes }),
+  )
+  return areAlike ? [{ resource, includes: conditions.map(({ includes }) => includes) }] : alternatives
 }
 
 /** The subject and the operands are looked up apart, because a field in `where` is not in the scope of its operands. */
@@ -128,7 +142,8 @@ function compareWithLiteral(
   operand: unknown,
   context: Context,
 ): PartialResult<Fragment> {
-  const compiled = OPERATORS[operator].compile(operand, context, context.now)
+  // `includes` has several operands only from `mergeIncludes`. A value or element then has to be one of them.
+  const compiled = OPERATORS[isList(operand) ? 'in' : operator].compile(operand, context, context.now)
   const comparison = { test: (value: unknown) => compiled(value, operand), ...context }
   const compare = (column: Column): PartialResult<Fragment> => {
     const result = compareColumn(field, column, operator, operand, comparison)
@@ -142,7 +157,7 @@ function compareWithLiteral(
   } else if (operator !== 'includes') throw context.refusal('the column is a list; use "includes" or "exists"')
   else {
     const { allows, denies } = someElement(field, compare)
-    const overlaps = field.list().overlaps?.({ operands: [operand as Literal], ...comparison })
+    const overlaps = field.list().overlaps?.({ operands: toList(operand) as Literal[], ...comparison })
     result = { allows: and(overlaps ?? true, allows), denies }
   }
   if (field.fallback === undefined) return result

@@ -12,7 +12,7 @@ import { kindOf } from '../../engine/walk.js'
 import type { AccessFilter } from '../access-filter.js'
 import { isTrustedFilter } from '../trusted-filters.js'
 import { checkOptions } from './check-options.js'
-import { translateComparison, type Translated } from './comparison.js'
+import { mergeIncludes, translateComparison, type Translated } from './comparison.js'
 import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import { matchLiteral } from './keys.js'
 import type { SqlCondition, SqlOptions } from './options.js'
@@ -93,7 +93,7 @@ function translate(rule: object, scope: Scope): Translated {
   const kind = kindOf(rule)
   if ('branches' in kind) {
     const { combine, rules } = kind.branches(rule, NO_POLICIES)
-    const parts = rules.map((part) => translate(part, scope))
+    const parts = (combine === 'anyOf' ? mergeIncludes(rules) : rules).map((part) => translate(part, scope))
     const selective = parts.filter((part) => part.isSelective).length
     const isSelective = combine === 'allOf' ? selective > 0 : combine === 'anyOf' && selective === parts.length
     return { isSelective, ...combinePartial(combine, parts) }

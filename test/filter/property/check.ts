@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import { Value } from '@sinclair/typebox/value'
 import { RuleSchema, toSql, type AccessFilter } from '../../../lib/index.js'
 import { requestMaker } from '../support.js'
-import { Drawer, MEMBERSHIPS, RELATED } from './draw.js'
+import { Drawer, membershipsOf, RELATED } from './draw.js'
 import { Random } from './random.js'
 import { repositoriesOf, type Table } from './tables.js'
 
@@ -114,7 +114,7 @@ export async function checkLists(t, run: Run, tally = new Tally()): Promise<{ wr
   const outage: { of?: string } = {}
   const requestOf = await requestMaker(t, {
     policies: drawer.policies,
-    memberships: MEMBERSHIPS,
+    memberships: membershipsOf(run.tables),
     repositories: withOutage(run, outage),
     attributes: { fact: async ({ principal }) => principal?.claims.b, down: () => Promise.reject(new Error('down')) },
   })

@@ -16,7 +16,13 @@ const CLOCKS = [true, true, '+24h', '-5m', '-1y'].map((now) => ({ now }))
 export const RELATED = ['folders', 'folders', 'shares', 'shares', 'docs', 'tags', 'users']
 
 const MEMBER = { repository: 'shares', userField: 'member', roleField: 'role', roles: ROLES }
-export const MEMBERSHIPS = { byNumber: { ...MEMBER, targetField: 'parent' }, byText: { ...MEMBER, targetField: 'ref' } }
+
+/** One keeps its roles in a list, if the library under test has such columns. */
+export const membershipsOf = ({ shares }: Record<string, Table>) => ({
+  byNumber: { ...MEMBER, targetField: 'parent' },
+  byText: { ...MEMBER, targetField: 'ref' },
+  ...(shares.columns.refs && { inList: { ...MEMBER, targetField: 'parent', roleField: 'refs' } }),
+})
 
 const ofType =
   (...types: string[]): Fits =>
@@ -183,7 +189,7 @@ export class Drawer {
     const { pick } = this.random
     const table = pick(RELATED)
     const membership = () => {
-      const [name, { targetField }] = pick(Object.entries(MEMBERSHIPS))
+      const [name, { targetField }] = pick(Object.entries(membershipsOf(this.tables)))
       const on = { [name]: this.source(scope, this.tables.shares.columns[targetField], false) }
       return { ...pick([{ role: 'member' }, { anyRole: ['admin'] }, { permission: 'delete' }]), on }
     }

@@ -45,7 +45,7 @@ function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
     plain: [{ type: 'text', storage: 'plain' }, TEXTS],
     token: [{ type: 'uuid' }, UUIDS],
     member: [{ type: 'text', storage: 'plain' }, ['7', '7', 'abc']],
-    role: [{ type: 'text' }, ['admin', 'member', 'member', 'guest', '']],
+    role: [{ type: 'text' }, ['admin', 'member', 'member', 'guest', '', '["admin"]']],
     flag: [{ type: 'boolean' }, [true, false]],
     amount: [{ type: 'number', ...(!isSqlite && { storage: 'float' }) }, [1, 2, 7, 1.5, -1]],
     at: [{ type: 'timestamp', ...(isSqlite && { storage: 'iso' }) }, ISO],
@@ -55,7 +55,7 @@ function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
     ],
     epoch: [{ type: 'integer', storage: 'seconds' }, [0, ...INSTANTS.map((instant) => instant / 1000)]],
     parents: [{ type: 'integer', list: true }, NUMBERS],
-    refs: [{ type: 'text', list: true }, TEXTS],
+    refs: [{ type: 'text', list: true }, [...TEXTS, 'admin', 'member', 'member']],
     tokens: [{ type: 'uuid', list: true }, UUIDS],
   }
 }

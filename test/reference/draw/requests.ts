@@ -87,7 +87,7 @@ const link = record([5, '5', 5n, 7, '7', 7, 'a', UUID, null], {
   user: pick(['5', 5, '5', 7, 'k', null]),
   role: weighted(
     [6, pick(Object.keys(MEMBERSHIPS.org.roles))],
-    [1, pick(['ADMIN', 5, null, '', undefined, ['admin']])],
+    [2, pick(['ADMIN', 5, null, '', undefined, ['admin'], ['guest', 'member'], [], [null], '["admin"]'])],
   ),
 })
 

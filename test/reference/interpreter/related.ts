@@ -86,11 +86,14 @@ export function membership(rule: any, world: World, resources: Resources): Outco
   const [[name, target]] = Object.entries(rule.on)
   const { repository, targetField, userField, roleField, roles } = world.memberships![name]
   const where = { [targetField]: target, [userField]: { principal: 'id' } }
-  return some({ some: repository, where }, world, resources, (record) => {
-    const role = scalar(valueAt(record, roleField))
+  const grants = (stored: unknown): Outcome => {
+    const role = scalar(stored)
     if (role === undefined || typeof role === 'boolean') return 'undecided'
     const member = principalOf({ roles: [String(role)] }, '', roles)!
     if ('permission' in rule) return holds(member.permissions.includes(rule.permission))
     return holds((rule.anyRole ?? [rule.role]).some((wanted) => member.roles.includes(wanted)))
-  })
+  }
+  return some({ some: repository, where }, world, resources, (record) =>
+    any(elements(valueAt(record, roleField)).map(grants)),
+  )
 }
