@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { ResolvedRoute } from '../config/resolve-route.js'
 import type { Definitions } from '../engine/context.js'
+import { credentialSetsOf } from '../engine/credentials.js'
 import { describeLeaf } from '../engine/describe.js'
 import { inputsOf, needsCaller, type KnownCaller, type Leaf } from '../engine/kind.js'
 import { compilePartial } from '../engine/partial-evaluator.js'
@@ -69,9 +70,12 @@ function compileLeaf(
 ): (known: KnownCaller) => PartialResult<Phrase> {
   const { rule, kind } = leaf
   const whole = dependsOn(describeLeaf(leaf, definitions.policies))
+  const needsCallerToAllow = credentialSetsOf([rule], definitions.policies).every(({ caller }) => caller)
   const canSettle = isOfColumn(leaf)
   return (known) => {
     if (known.roles === null && needsCaller(leaf)) return UNDECIDED
+    // The rules inside a `some` may need a caller. It can then still deny, by finding no record.
+    if (known.roles === null && needsCallerToAllow) return { ...whole, allows: false }
     return (canSettle && kind.partialForRoles?.(rule, known, definitions)) || whole
   }
 }

@@ -102,6 +102,14 @@ t.test('what only a request can tell stays open, and no user code runs', async (
   for (const rule of rules) t.match(await cellsFor(t, anonymous(rule)), [String, String, String, String])
 })
 
+t.test('a lookup whose rules need a caller never lets in one who is not signed in', async (t) => {
+  const some = (rule) => ({ some: 'todos', where: { id: 1 }, rules: [rule] })
+  const notSignedIn = async (rule) => (await cellsFor(t, anonymous(rule)))[0]
+  t.equal(await notSignedIn(some(admin)), false)
+  t.type(await notSignedIn({ not: some(admin) }), 'string', 'there may be no such record')
+  t.type(await notSignedIn(some({ anyOf: [admin, { ip: ['::1'] }] })), 'string')
+})
+
 t.test('every yes and no is what real requests get', async (t) => {
   const leaves = [admin, user, scope, { permission: 'read' }, { authenticated: true }, { scheme: 'key' }]
   const leaf = fc.constantFrom(...leaves, { claim: 'n', gt: 1 }, { header: 'x-n', gt: 1 })
