@@ -6,11 +6,8 @@ const root = new URL('../../', import.meta.url)
 
 /** The folders of test/ that each file in test/suites/ runs. Every other test file belongs to `core`. */
 const SUITES = {
-  docs: ['docs', 'types'],
-  load: ['limits', 'faults', 'benchmarks'],
-  lists: ['filter', 'reference', 'adapters'],
-  service: ['service'],
-  tools: ['cli', 'report', 'openapi'],
+  docs: ['docs', 'types', 'service'],
+  lists: ['filter', 'reference', 'adapters', 'limits', 'faults', 'benchmarks'],
 }
 
 const suiteOf = (file) => Object.keys(SUITES).find((name) => SUITES[name].includes(file.split('/')[1])) ?? 'core'
