@@ -72,7 +72,7 @@ async function enter(
   const verification = context.issuer.verification(contest.tokens)
   const { port } = await server.ask('start', { ...variant, size, app: contest.app, verification })
 
-  const guarded = variant.library !== 'bare' && variant.library !== 'hooks'
+  const guarded = variant.library !== 'bare'
   await assertAnswers(port, probes, guarded)
 
   const connections = smoke ? 2 : (contest.connections ?? CONNECTIONS)

@@ -61,9 +61,18 @@ export function summary(results: readonly Result[]): string {
     const [bare, plugin, peer] = [named('bare'), named('authorize'), bestPeer(figures)]
     if (!bare || !plugin) return []
     const cost = `${median(bare.cpuMicroseconds).toFixed(0)} µs`
-    return [[title, cost, `**${share(plugin)}**`, share(named('hand')), peer ? `${share(peer)} ${peer.label}` : '']]
+    return [
+      [
+        title,
+        cost,
+        `**${share(plugin)}**`,
+        share(named('hand')),
+        share(named('hooks')),
+        peer ? `${share(peer)} ${peer.label}` : '',
+      ],
+    ]
   })
-  return table(['Scenario', 'Bare route', 'This plugin', 'By hand', 'Best peer'], rows)
+  return table(['Scenario', 'Bare route', 'This plugin', 'By hand', 'In its hooks', 'Best peer'], rows)
 }
 
 const OPENING = '<!-- results -->'

@@ -3,15 +3,18 @@ import { differences, rotation } from '../report/statistics.js'
 import { bootShareVerdict, bootVerdicts } from '../report/targets.js'
 
 const MOST_BOOTS = 9
+const LIBRARIES = ['bare', 'hooks', 'authorize'] as const
+
+type Times = Record<(typeof LIBRARIES)[number], number[]>
 
 /** Milliseconds from `Fastify()` to the end of `ready()`, each in a fresh process. */
-async function timeBoots(routes: number, context: Context): Promise<Record<'bare' | 'authorize', number[]>> {
+async function timeBoots(routes: number, context: Context): Promise<Times> {
   const { options, servers, issuer } = context
   const size = options.smoke ? Math.min(routes, SMOKE_SIZE) : routes
-  const times = { bare: [] as number[], authorize: [] as number[] }
+  const times: Times = { bare: [], hooks: [], authorize: [] }
   for (let round = 0; round < Math.min(options.rounds, MOST_BOOTS); round++) {
     context.progress(`${routes} routes, boot ${round + 1}`)
-    for (const library of rotation(['bare', 'authorize'] as const, round)) {
+    for (const library of rotation(LIBRARIES, round)) {
       const setup = { library, size, app: 'manyRoutes', verification: issuer.verification('HS256') } as const
       times[library].push((await servers.launch().ask('start', setup)).bootMilliseconds)
       await servers.clear()
@@ -26,10 +29,11 @@ export const boot: Scenario = {
   contestants: [],
   async run(context) {
     const readings: Record<string, number[]> = {}
-    const time = async (routes: number): ReturnType<typeof timeBoots> => {
+    const time = async (routes: number): Promise<Times> => {
       const times = await timeBoots(routes, context)
       const label = `${routes.toLocaleString('en-US')} routes, ms`
       readings[`Bare, ${label}`] = times.bare
+      readings[`The plugin's hooks alone, ${label}`] = times.hooks
       readings[`fastify-authorize, ${label}`] = times.authorize
       return times
     }

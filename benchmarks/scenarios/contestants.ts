@@ -21,10 +21,10 @@ export const uncachedPlugin = contestant('plugin', 'authorize-uncached', 'fastif
 
 export const byHand = contestant('hand', 'hand', 'By hand, with a token cache', { library: 'hand' })
 
-export const emptyHooks = contestant('hand', 'hooks', 'Three hooks that check nothing', { library: 'hooks' })
+export const inHooks = contestant('hand', 'hooks', "By hand, in the plugin's hooks", { library: 'hooks' })
 
-export function onOwnJwt(cache: boolean): Contestant {
-  return { ...plugin, variant: { library: 'authorize', ownJwt: true, cache } }
+export function onOwnJwt(cache: boolean): Contestant[] {
+  return [inHooks, plugin].map((each) => ({ ...each, variant: { ...each.variant, ownJwt: true, cache } }))
 }
 
 export const uncachedPeers = [

@@ -8,7 +8,7 @@ import {
   byHand,
   cachedPeers,
   control,
-  emptyHooks,
+  inHooks,
   onOwnJwt,
   plugin,
   rawBodyPeers,
@@ -69,7 +69,7 @@ function rawBody(size: string, bytes: number): Contest {
 }
 
 export const contests: Contest[] = [
-  { ...roleCheck('HS256'), contestants: [bare, control, byHand, plugin, uncachedPlugin, ...cachedPeers] },
+  { ...roleCheck('HS256'), contestants: [bare, control, byHand, inHooks, plugin, uncachedPlugin, ...cachedPeers] },
   roleCheck('RS256'),
   roleCheck('oidc'),
   {
@@ -85,14 +85,14 @@ export const contests: Contest[] = [
     ...adminRoute('HS256'),
     name: 'own-jwt',
     title: "On the app's own @fastify/jwt",
-    contestants: [bare, control, onOwnJwt(false), ...uncachedPeers],
+    contestants: [bare, control, ...onOwnJwt(false), ...uncachedPeers],
     targets: [noSlower],
   },
   {
     ...adminRoute('HS256'),
     name: 'own-jwt-cached',
     title: "On the app's own @fastify/jwt, with its cache",
-    contestants: [bare, control, onOwnJwt(true), ...cachedPeers],
+    contestants: [bare, control, ...onOwnJwt(true), ...cachedPeers],
     targets: [noSlower],
   },
   {
@@ -100,7 +100,7 @@ export const contests: Contest[] = [
     title: 'Body rule and two loads',
     app: 'payment',
     tokens: 'HS256',
-    contestants: [bare, control, byHand, plugin, ...cachedPeers],
+    contestants: [bare, control, byHand, inHooks, plugin, ...cachedPeers],
     distinct: CALLERS,
     request: (index, sign) => withToken(payment(index), sign(index)),
     probes: paymentProbes,
@@ -149,7 +149,7 @@ export const contests: Contest[] = [
     name: 'public',
     title: 'A public route',
     app: 'public',
-    contestants: [bare, control, emptyHooks, plugin],
+    contestants: [bare, control, inHooks, plugin],
     distinct: 1,
     request: () => HEALTH,
     probes: (sign) => [

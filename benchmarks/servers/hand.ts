@@ -6,7 +6,7 @@ import type { Apps, Setup } from './protocol.js'
 
 type Payload = Caller & { exp: number }
 
-async function adminOnly(app: FastifyInstance, setup: Setup): Promise<onRequestHookHandler> {
+export async function adminOnly(app: FastifyInstance, setup: Setup): Promise<onRequestHookHandler> {
   await registerJwt(app, setup)
   const verified = new Map<string, Payload>()
   return (request, _reply, done) => {
