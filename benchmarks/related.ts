@@ -80,8 +80,10 @@ const cell = (rounds: number[]): string => `${Math.round(median(rounds))} µs`
 async function compare(app: FastifyInstance, rules: string, others: string[]): Promise<string[]> {
   for (const url of others)
     deepStrictEqual(await bodyOf(app, url), await bodyOf(app, rules), `${url} answers otherwise`)
-  const [own = [], ...rest] = await timeInTurns(app, [rules, ...others], smoke)
-  const [best = []] = rest.sort((left, right) => median(left) - median(right))
+  // Only the fastest takes turns with the rules, since a slow query empties the caches for whichever follows it.
+  const medians = others.length === 1 ? [0] : (await timeInTurns(app, others, smoke)).map(median)
+  const fastest = others[medians.indexOf(Math.min(...medians))] as string
+  const [own = [], best = []] = await timeInTurns(app, [rules, fastest], smoke)
   return [cell(own), cell(best), formatSpread(spread(ratios(own, best)), 2)]
 }
 
