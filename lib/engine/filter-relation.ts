@@ -122,6 +122,12 @@ function noneIn(relation: FilterRelation, denies: Formula<FilterRule>): FilterRu
   const rule: FilterRule =
     denies === true
       ? { resource: [relation.as, Object.keys(relation.where)[0] as string], exists: false }
-      : { not: toFilterRule(denies) }
+      : negationOf(toFilterRule(denies))
   return { not: withMember(relation, { rules: [rule] }) }
+}
+
+/** A rule that denies exactly where this one allows. "Neither A nor B" gives "A or B", which makes shorter SQL. */
+function negationOf(rule: FilterRule): FilterRule {
+  if (!('allOf' in rule && rule.allOf.every((part) => 'not' in part))) return { not: rule }
+  return { anyOf: rule.allOf.map((part) => part.not) }
 }

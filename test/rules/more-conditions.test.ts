@@ -173,6 +173,7 @@ t.test('a filter keeps related records, with the values of the request filled in
       { some: 'members', where: { id: field('doc', 'orgId') }, as: 'doc', rules: [{ anyOf: [{ role: 'A' }, share] }] },
     ],
     member: [{ role: 'member', on: { org: field('doc', 'orgId') } }],
+    outsider: [{ not: { role: 'member', on: { org: field('doc', 'orgId') } } }],
     loaded: [
       loadOwner,
       { ...field('owner', 'orgId'), equals: field('doc', 'orgId') },
@@ -202,6 +203,7 @@ t.test('a filter keeps related records, with the values of the request filled in
   t.strictSame(await get('member'), [
     { some: 'members', where: { orgId: field('doc', 'orgId'), userId: 'u1' }, as: 'members', rules },
   ])
+  t.strictSame(await get('outsider'), [{ not: (await get('member'))[0] }])
   const [, sameOrg, last] = policies.loaded
   t.strictSame(await get('loaded'), [
     { allOf: [{ some: 'users', where: { uid: loadOwner.id }, as: 'owner', byId: true, rules: [sameOrg] }, last] },

@@ -393,6 +393,14 @@ t.test("a membership's record may hold a list of roles, and one that is still te
   t.strictSame(await allowedAt('/outsider/1'), ['other', 'none'])
 })
 
+t.test("an unknown permission in a list's policy is one mistake", async (t) => {
+  const org = { repository: 'members', targetField: 'orgId', userField: 'userId', roleField: 'role' }
+  const policies = { read: [{ permission: 'read', on: { org: field('doc', 'orgId') } }] }
+  const app = await guardedApp(t, { repositories: { members: table([]) }, memberships: { org }, policies })
+  app.get('/', access({ list: { policy: 'read', as: 'doc' } }), ok)
+  await t.rejects(app.ready(), /1 mistake:.*unknown org permission "read"/s)
+})
+
 t.test('the ids that loads inside a lookup name count towards the limit of pairs', async (t) => {
   const ids = Array.from({ length: LIMITS.idsPerLoad }, (_, id) => id)
   const shares = table(Array.from({ length: 101 }, (_, id) => ({ id, userId: 'u1', ids })))

@@ -60,12 +60,11 @@ export function membershipVariant<R extends RuleBase>(requirement: Requirement<R
 
   function asSome(rule: Own, definitions: Definitions): RelationRule {
     const { repository, targetField, userField, roleField, roles } = membershipOf(rule, definitions)
-    // `includes` takes one role for a list of one, so the field may hold either.
-    const anyOf = [...requirement.holders(rule, roles)].map((role): Condition => ({
-      resource: [repository, roleField],
-      includes: role,
-    }))
-    const hasRole = { anyOf } as RuleBase
+    const resource = [repository, roleField]
+    // `includes` treats a single value as a list of one, so the field may hold a role or a list.
+    const anyOf = [...requirement.holders(rule, roles)].map((includes): Condition => ({ resource, includes }))
+    // No role grants an unknown permission. The boot reports that, but reads this rule too.
+    const hasRole: object = anyOf.length > 0 ? { anyOf } : { resource, in: [] }
     return { some: repository, where: { [targetField]: targetOf(rule)[1], [userField]: CALLER_ID }, rules: [hasRole] }
   }
 

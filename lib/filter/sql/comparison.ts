@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import { isList, toList } from '../../common/objects.js'
 import { clausesOf, type Clause, type Comparison } from '../../engine/comparison.js'
 import type { EvaluationContext } from '../../engine/context.js'
@@ -8,6 +7,7 @@ import { and, combinePartial, settled, UNDECIDED, type PartialResult } from '../
 import { compileSelector, type Literal, type ParsedSelector } from '../../engine/selectors.js'
 import type { Numeric } from '../../engine/values/numbers.js'
 import { elementsOf, readScalar, UnknownValue } from '../../engine/values/scalars.js'
+import { operatorFor } from '../merge-includes.js'
 import type { Column, ColumnComparison } from './column.js'
 import { asListOfOne, compareFields, someElement } from './field-comparison.js'
 import { negation, sql, type Fragment } from './fragment.js'
@@ -26,19 +26,6 @@ export interface Translated extends PartialResult<Fragment> {
 interface Context extends Modifiers {
   readonly refusal: Refusal
   readonly now: () => number
-}
-
-/**
- * Alternatives that each ask one field to include a text, as one condition with all the texts. A role with `on` gives
- * such alternatives, and they should become one `IN`. Any other rules are returned as they are.
- */
-export function mergeIncludes(alternatives: readonly object[]): readonly object[] {
-  const conditions = alternatives as readonly { resource?: unknown; includes?: unknown }[]
-  const resource = conditions[0]?.resource
-  const areAlike = conditions.every(
-    (it) => typeof it.includes === 'string' && isDeepStrictEqual(it, { resource, includes: it.includes }),
-  )
-  return areAlike ? [{ resource, includes: conditions.map(({ includes }) => includes) }] : alternatives
 }
 
 /** The subject and the operands are looked up apart, because a field in `where` is not in the scope of its operands. */
@@ -142,8 +129,7 @@ function compareWithLiteral(
   operand: unknown,
   context: Context,
 ): PartialResult<Fragment> {
-  // `includes` has several operands only from `mergeIncludes`. A value or element then has to be one of them.
-  const compiled = OPERATORS[isList(operand) ? 'in' : operator].compile(operand, context, context.now)
+  const compiled = operatorFor(operator, operand).compile(operand, context, context.now)
   const comparison = { test: (value: unknown) => compiled(value, operand), ...context }
   const compare = (column: Column): PartialResult<Fragment> => {
     const result = compareColumn(field, column, operator, operand, comparison)

@@ -10,9 +10,10 @@ import type { Condition } from '../../engine/rules/condition.js'
 import { parseSelector } from '../../engine/selectors.js'
 import { kindOf } from '../../engine/walk.js'
 import type { AccessFilter } from '../access-filter.js'
+import { mergeIncludes } from '../merge-includes.js'
 import { isTrustedFilter } from '../trusted-filters.js'
 import { checkOptions } from './check-options.js'
-import { mergeIncludes, translateComparison, type Translated } from './comparison.js'
+import { translateComparison, type Translated } from './comparison.js'
 import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import { matchLiteral } from './keys.js'
 import type { SqlCondition, SqlOptions } from './options.js'
@@ -92,8 +93,9 @@ function translate(rule: object, scope: Scope): Translated {
   if (Object.hasOwn(rule, 'some')) return translateSome(rule as RelationRule, scope, translate)
   const kind = kindOf(rule)
   if ('branches' in kind) {
-    const { combine, rules } = kind.branches(rule, NO_POLICIES)
-    const parts = (combine === 'anyOf' ? mergeIncludes(rules) : rules).map((part) => translate(part, scope))
+    const branches = kind.branches(rule, NO_POLICIES)
+    const { combine } = branches
+    const parts = mergeIncludes(branches).map((part) => translate(part, scope))
     const selective = parts.filter((part) => part.isSelective).length
     const isSelective = combine === 'allOf' ? selective > 0 : combine === 'anyOf' && selective === parts.length
     return { isSelective, ...combinePartial(combine, parts) }

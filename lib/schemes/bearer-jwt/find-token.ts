@@ -33,16 +33,6 @@ export function tokenFinder(jwt: JwtDecorator, ownCookie: string | undefined): F
   }
 }
 
-/**
- * Whether the token is all that follows `Bearer ` in the Authorization header, where @fastify/jwt is documented to look
- * first. Measured: asking its `lookupToken` instead costs a request 3% more.
- */
-export function isInPlainHeader({ options }: JwtDecorator, token: string, { headers }: FastifyRequest): boolean {
-  const { authorization } = headers
-  if (options.verify.extractToken || options.verify.onlyCookie) return false
-  return typeof authorization === 'string' && authorization.startsWith('Bearer ') && authorization.slice(7) === token
-}
-
 function extracted(token: unknown): string | undefined {
   if (!token) return undefined
   return typeof token === 'string' ? token : ''

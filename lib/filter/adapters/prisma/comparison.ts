@@ -54,7 +54,7 @@ function valuesEqualTo(column: Column, { operand, ignoreCase }: LiteralCompariso
 
 function listIncludes(column: Column, comparison: LiteralComparison): Outcome | undefined {
   const { field, sort } = column
-  const values = field.values?.filter((value) => comparison.test([value]) === true) ?? valuesEqualTo(column, comparison)
+  const values = field.values?.filter((value) => comparison.test(value) === true) ?? valuesEqualTo(column, comparison)
   if (values === undefined || sort === 'float' || typeof comparison.operand === 'boolean') return undefined
   const allows = values.length > 0 && column.has({ hasSome: values })
   // An empty text cannot be read, so it might have been the one.

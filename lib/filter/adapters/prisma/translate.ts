@@ -5,13 +5,13 @@ import { unknownName } from '../../../common/suggest.js'
 import { clausesOf, type Clause, type Comparison } from '../../../engine/comparison.js'
 import type { PolicyMap } from '../../../engine/context.js'
 import { instantOf, type FilterRule } from '../../../engine/filter-rule.js'
-import { OPERATORS } from '../../../engine/operators.js'
 import { and, combinePartial, isTooLarge, or, settled, TOO_LARGE } from '../../../engine/partial-result.js'
 import { keyFieldsOf, recordNameOf, type RelationRule } from '../../../engine/related.js'
 import type { Condition } from '../../../engine/rules/condition.js'
 import { parseSelector, type ParsedSelector } from '../../../engine/selectors.js'
 import { readId } from '../../../engine/values/scalars.js'
 import { kindOf } from '../../../engine/walk.js'
+import { mergeIncludes, operatorFor } from '../../merge-includes.js'
 import type { SqlOptions } from '../../sql/options.js'
 import { Column, negation, type Outcome, type Predicate } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
@@ -53,11 +53,9 @@ function translate(rule: object, scope: Scope, database: Database): Outcome {
   if (Object.hasOwn(rule, 'some')) return translateSome(rule as RelationRule, scope, database)
   const kind = kindOf(rule)
   if ('branches' in kind) {
-    const { combine, rules } = kind.branches(rule, NO_POLICIES)
-    return combinePartial(
-      combine,
-      rules.map((part) => translate(part, scope, database)),
-    )
+    const branches = kind.branches(rule, NO_POLICIES)
+    const parts = mergeIncludes(branches).map((part) => translate(part, scope, database))
+    return combinePartial(branches.combine, parts)
   }
   const condition = rule as Condition
   const parts = clausesOf(condition).map((clause) =>
@@ -113,7 +111,7 @@ function translateClause(
     const isItself = operator === 'equals' && other.field === column.field && !isList
     return exact(isItself && column.sort ? column.split(true) : compareFields(column, operator, other))
   }
-  const compiled = OPERATORS[operator].compile(operand, comparison, () => instantOf(comparison) as number)
+  const compiled = operatorFor(operator, operand).compile(operand, comparison, () => instantOf(comparison) as number)
   const test = (value: unknown): ReturnType<typeof compiled> => compiled(value, operand)
   const { allows, denies } = exact(compareWithLiteral(column, { operator, operand, test, ignoreCase, dateOrder }))
   const fallback = subject.fallback === undefined || isList ? undefined : test(subject.fallback)
