@@ -44,6 +44,7 @@ export const apps: Apps = {
 
   async payment(app, setup) {
     await addScopeHooks(app, setup)
+    // On a route that takes a body, the plugin also has a hook for multipart bodies.
     paymentRoute(app, { preValidation: goOn, preHandler: checkPayment })
   },
 

@@ -104,7 +104,7 @@ export class Call implements Context {
     }
   }
 
-  /** A call that has ended, as by the time-out, has been logged already. */
+  /** Ignores a failure that comes after the call has ended, as by the time-out. */
   #fail(cause: unknown): void {
     if (this.#resolve) this.#end(this.#host.fail(this.#what, cause))
   }

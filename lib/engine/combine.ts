@@ -105,7 +105,7 @@ export function withInputs<Value>(
   const anonymous = needsCaller(leaf, inputs) ? noPrincipal(rule) : undefined
   const steps = inputs.filter(readsAttribute).map(({ selector }) => computeAttribute(rule, selector, attributes))
   const evaluate = steps.length === 0 ? run : after(evaluateAll(steps), catchingErrors(rule, run))
-  // Measured: `catchingErrors` would be one more call for every rule of every request.
+  // This catches errors itself, since `catchingErrors` would add a call to every rule of every request.
   return (context) => {
     if (anonymous !== undefined && context.caller === null) return anonymous
     try {

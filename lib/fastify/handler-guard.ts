@@ -6,30 +6,29 @@ import { unlessAnswering } from './answer-guard.js'
 import { denialOf } from './denial.js'
 import { findState, type GuardedState } from './request-state.js'
 
-type Handler = (this: unknown, first: FastifyRequest, second?: FastifyRequest, ...rest: unknown[]) => unknown
+type Handler = RouteOptions['handler']
 
 /** A GET route and its HEAD route have one handler, so it is wrapped once. */
-const wrappers = new WeakMap<object, RouteOptions['handler']>()
+const wrappers = new WeakMap<Handler, Handler>()
 
 /**
- * Wraps a handler so that it refuses if another plugin removed the second step's hook. Other plugins still see the
- * handler's name and properties. Measured: a Proxy would keep those by itself, but costs each request 1% more.
+ * Wraps a handler so that it refuses if another plugin removed the second step's hook. The wrapper inherits from the
+ * handler, so other plugins still see its properties. Measured: a Proxy does the same, but costs a request about 1% more.
  */
-export function guardHandler(handler: RouteOptions['handler']): RouteOptions['handler'] {
+export function guardHandler(handler: Handler): Handler {
   return entryIn(wrappers, handler, () => {
-    const wrapper = Object.assign(onlyIfAllowed(handler as unknown as Handler), handler)
+    const wrapper = Object.setPrototypeOf(onlyIfAllowed(handler), handler) as Handler
     return Object.defineProperties(wrapper, { name: { value: handler.name }, length: { value: handler.length } })
   })
 }
 
-function onlyIfAllowed(handler: Handler): Handler {
-  return function (first, second, ...rest) {
+function onlyIfAllowed(handler: Handler): (...args: [FastifyRequest, FastifyRequest?]) => unknown {
+  return function (this: unknown, ...args) {
     // A WebSocket handler gets the socket first, and the request second.
-    const state = findState(first) ?? (second && findState(second))
-    if (state?.plan === undefined || (state.isAllowed && !state.plan.guardsAnswers)) {
-      return handler.call(this, first, second, ...rest)
-    }
-    return runChecked(state as GuardedState, handler.bind(this, first, second, ...rest))
+    const state = findState(args[0]) ?? (args[1] && findState(args[1]))
+    const mayRun = state?.plan === undefined || (state.isAllowed && !state.plan.guardsAnswers)
+    if (mayRun) return Reflect.apply(handler, this, args) as unknown
+    return runChecked(state as GuardedState, () => Reflect.apply(handler, this, args))
   }
 }
 

@@ -88,7 +88,7 @@ function authorizeOnRoute(request: FastifyRequest, _reply: FastifyReply, done: D
   else runSecondStep(state as GuardedState, done)
 }
 
-/** The second step would refuse such a body too, but by then the route's schema has blamed the client for it. */
+/** Refuses a multipart body on a `rawBody` route before validation, which would answer a misleading 400. */
 function refuseMultipart(request: FastifyRequest, _reply: FastifyReply, done: Done): void {
   done(findState(request)?.rawBody === undefined ? undefined : multipartError(request))
 }

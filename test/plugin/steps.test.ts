@@ -211,14 +211,14 @@ t.test('a later plugin that wraps a handler keeps its properties, its `this` and
   app.addHook('onRoute', (route) => {
     const { handler } = route
     route.handler = function (request, reply) {
-      return handler.call(this, request, reply, [handler.label, handler.length])
+      return handler.call(this, request, reply, [handler.label, handler.length, handler.constructor.name])
     }
   })
   async function list(_request, _reply, given) {
     return [this === app, ...given]
   }
-  app.get('/', access([{ check: () => true }]), Object.assign(list, { label: 'mine' }))
-  t.strictSame((await app.inject({ url: '/', headers: bearer(app) })).json(), [true, 'mine', 3])
+  app.get('/', access([{ check: () => true }]), Object.defineProperty(list, 'label', { value: 'mine' }))
+  t.strictSame((await app.inject({ url: '/', headers: bearer(app) })).json(), [true, 'mine', 3, 'AsyncFunction'])
 })
 
 t.test('what an onRequest hook sets is kept, but stands in for no load and no credential', async (t) => {

@@ -12,7 +12,6 @@ import type { TokenCache } from '../token-cache.js'
 import { failureOfType } from '../token-type.js'
 import { failureFor, rejectOrThrow } from './failures.js'
 import type { FindMethod } from './find-method.js'
-import { isInPlainHeader } from './find-token.js'
 import type { JwtDecorator, Registration } from './jwt-plugin.js'
 import { setLazyUser } from './lazy-user.js'
 import { trustedUser } from './safe-callbacks.js'
@@ -184,10 +183,8 @@ export class JwtVerifier {
   }
 
   private wouldFind(token: string, request: FastifyRequest): boolean {
-    const { jwt } = this.parts
-    if (isInPlainHeader(jwt, token, request)) return true
     try {
-      return jwt.lookupToken(request) === token
+      return this.parts.jwt.lookupToken(request) === token
     } catch {
       return false
     }
