@@ -1,2 +1,2 @@
-/** Coverage is of lib/ only, and the docs' examples do not count: measuring would slow their compiler down. */
+/** Coverage is of lib/ only, and the docs suite, with the service's tests, does not count: it would slow the compiler. */
 export default (testFile) => (/^test\/(suites\/docs\.|docs\/|types\/)/.test(testFile) ? null : ['lib/**/*.ts'])

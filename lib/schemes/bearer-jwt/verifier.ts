@@ -1,5 +1,4 @@
-import type { FastifyRequest } from 'fastify'
-import { andThen, isThenable, type MaybePromise } from '../../common/maybe-promise.js'
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { copyOf } from '../../common/objects.js'
 import type { Caller } from '../../engine/caller.js'
 import type { EvaluationError } from '../../engine/result.js'
@@ -10,6 +9,7 @@ import { AuthenticationFailure, type Authentication, type AuthenticationContext 
 import { callWithSecret, withoutSecrets } from '../secrets.js'
 import type { TokenCache } from '../token-cache.js'
 import { failureOfType } from '../token-type.js'
+import { callMethod, onceFormatted, type Decorated, type JwtMethod } from './call-method.js'
 import { failureFor, rejectOrThrow } from './failures.js'
 import type { FindMethod } from './find-method.js'
 import type { JwtDecorator, Registration } from './jwt-plugin.js'
@@ -40,13 +40,6 @@ export interface VerifierParts {
   readonly decodedTokens: TokenCache<VerifiedJwt> | undefined
 }
 
-type Decorated = Record<string, unknown>
-
-/** What `request.user` is to hold. It is a promise if `formatUser` is async, as after `jwtVerify()`. */
-interface Accepted {
-  readonly user: unknown
-}
-
 const UNTRUSTED = invalidToken('the trusted option refused it')
 const LACKS_CLAIM = invalidToken('it has no issuer or no audience, and one is required')
 // `callApp` removes the token from logged errors. `injectAs` has no token, so it passes this.
@@ -55,14 +48,15 @@ const COMPLETE = { complete: true } as const
 
 /** Verifies tokens with one registration of @fastify/jwt, and leaves `request.user` as that plugin would. */
 export class JwtVerifier {
-  private readonly userKey: string
+  private readonly method: JwtMethod
   private readonly requiredClaims: string[]
   /** The last header that passed. Most tokens have the same one, which saves decoding them twice. */
   private goodHeader: { readonly encoded: string; readonly decoded: Payload } | undefined
 
   constructor(private readonly parts: VerifierParts) {
-    const { decoratorName = 'user', verify } = parts.jwt.options
-    this.userKey = decoratorName
+    const { jwt, findMethod, shortcut } = parts
+    const { decoratorName = 'user', verify } = jwt.options
+    this.method = { jwt, findMethod, userKey: decoratorName, hasSafeCallbacks: shortcut !== undefined }
     // The plugin skips these checks for a token that lacks the claim.
     this.requiredClaims = [...(verify.allowedIss ? ['iss'] : []), ...(verify.allowedAud ? ['aud'] : [])]
   }
@@ -147,9 +141,7 @@ export class JwtVerifier {
   }
 
   private throughRequest(token: string, authContext: AuthenticationContext): MaybePromise<Authentication> {
-    const request = authContext.request as unknown as Decorated
-    const before = request[this.userKey]
-    const accepted = this.callApp(token, authContext, () => this.callMethod(token, authContext.request, before))
+    const accepted = this.callApp(token, authContext, () => callMethod(this.method, token, authContext.request))
     return andThen(accepted, (it) => {
       if (!('user' in it)) return it
       const verified = this.decodedOnce(token)
@@ -157,37 +149,6 @@ export class JwtVerifier {
       const user = this.parts.jwt.options.verify.cache ? copyOf(it.user) : it.user
       return this.remember(token, verified, this.signIn(verified, user, authContext))
     })
-  }
-
-  /** Calls `jwtVerify()` with a callback, so that a request which waits for nothing needs no promise. */
-  private callMethod(token: string, request: FastifyRequest, userBefore: unknown): MaybePromise<Accepted> {
-    // With options the plugin builds a new verifier, so they are passed only if it would not find this token.
-    const options = this.wouldFind(token, request) ? undefined : { verify: { extractToken: () => token } }
-    let conclude: (() => MaybePromise<Accepted>) | undefined
-    let wake: (() => void) | undefined
-    this.parts.findMethod(request).call(request, options, (error, user) => {
-      const decorated = request as unknown as Decorated
-      // `jwtDecode()` does not set the user. And `jwtVerify()` succeeds with none if `trusted` rejects with no reason.
-      const isLost = user === undefined && wake !== undefined && this.parts.shortcut === undefined
-      const isVerified = Object.is(decorated[this.userKey], user) && !isLost
-      // The token may yet be refused, or this answer may come after the time-out.
-      decorated[this.userKey] = userBefore
-      conclude = () => {
-        if (error) throw error as Error
-        if (!isVerified) throw new Error('jwtVerify() gave no user; check trusted, formatUser and the method option')
-        return onceFormatted(user)
-      }
-      wake?.()
-    })
-    return conclude?.() ?? new Promise<void>((resolve) => (wake = resolve)).then(() => conclude!())
-  }
-
-  private wouldFind(token: string, request: FastifyRequest): boolean {
-    try {
-      return this.parts.jwt.lookupToken(request) === token
-    } catch {
-      return false
-    }
   }
 
   /** Runs the app's callbacks. Their errors give 503, unless they say that the token is at fault. */
@@ -240,13 +201,13 @@ export class JwtVerifier {
   }
 
   private setUser(caller: Caller, user: unknown, authContext: AuthenticationContext): Caller {
-    if (this.maySetUser(authContext)) (authContext.request as unknown as Decorated)[this.userKey] = user
+    if (this.maySetUser(authContext)) (authContext.request as unknown as Decorated)[this.method.userKey] = user
     return caller
   }
 
   /** A further credential, which a { scheme } rule asks for, must not replace the caller's `request.user`. */
   private maySetUser({ caller, request }: AuthenticationContext): boolean {
-    return caller === null || !(request as unknown as Decorated)[this.userKey]
+    return caller === null || !(request as unknown as Decorated)[this.method.userKey]
   }
 
   private remember(token: string, verified: VerifiedJwt, result: Authentication): Authentication {
@@ -256,9 +217,4 @@ export class JwtVerifier {
     }
     return result
   }
-}
-
-/** Waits for an async `formatUser`, which may still refuse the token. */
-function onceFormatted(user: unknown): MaybePromise<Accepted> {
-  return isThenable(user) ? Promise.resolve(user).then(() => ({ user })) : { user }
 }
