@@ -5,6 +5,7 @@ import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { exportAugmentations } from './api/augmentations.js'
 import { extractReport } from './api/extract.js'
+import { packageEntries } from './build/entries.js'
 import { filesIn, inScratchFolder, root } from './build/files.js'
 
 const dist = join(root, 'dist')
@@ -28,8 +29,7 @@ inScratchFolder((scratch) => {
   mkdirSync(fresh)
 
   exportAugmentations(built, join(built, 'index.d.ts'))
-  extractReport(join(built, 'index.d.ts'), fresh, 'fastify-authorize')
-  extractReport(join(built, 'testing/index.d.ts'), fresh, 'testing')
+  for (const { name, file } of packageEntries()) extractReport(join(built, `${file}.d.ts`), fresh, name)
   writeFileSync(join(fresh, 'error-codes.md'), errorCodes(built))
 
   if (process.argv.includes('--update')) {

@@ -1,10 +1,11 @@
 // Builds lib/ into dist/ as ES modules, and into dist/cjs/ as CommonJS. There are two builds so that
 // each kind of app shares its own copy of TypeBox, and that copy's types, with the package.
-import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { bundle, bundleJose, convertToCommonJs } from './build/bundle.js'
 import { writeCommonJsEntry } from './build/commonjs-entry.js'
 import { emitDeclarations } from './build/declarations.js'
+import { packageEntries } from './build/entries.js'
 import { filesIn, root } from './build/files.js'
 
 const lib = join(root, 'lib')
@@ -13,11 +14,7 @@ const cjs = join(dist, 'cjs')
 
 /** Each of package.json's `exports` is built from the file at the same path in lib/. */
 function libraryEntries(): Record<string, string> {
-  const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as {
-    exports: Record<string, { import?: { default: string } }>
-  }
-  const names = Object.values(exports).flatMap((it) => /^\.\/dist\/(.+)\.js$/.exec(it.import?.default ?? '')?.[1] ?? [])
-  return Object.fromEntries(names.map((name) => [name, join(lib, `${name}.ts`)]))
+  return Object.fromEntries(packageEntries().map(({ file }) => [file, join(lib, `${file}.ts`)]))
 }
 
 /** The command forks `child.js`, which it looks for beside itself. */
