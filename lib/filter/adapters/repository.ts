@@ -1,6 +1,7 @@
 import { codedError } from '../../common/errors.js'
 import { LIMITS } from '../../common/limits.js'
 import { unknownName } from '../../common/suggest.js'
+import { TABLE_FACTS, type TableFacts } from '../../common/table-facts.js'
 import type { Context, Id, KeyValue } from '../../common/types.js'
 import { readKey } from '../../engine/values/paths.js'
 
@@ -33,6 +34,7 @@ export type Keys = Readonly<Record<string, readonly KeyValue[]>>
 /** What an adapter has to provide for one table. */
 export interface TableSource {
   readonly fields: readonly string[]
+  readonly facts?: TableFacts
   readonly idField: string | undefined
   /** The most key values that one query may have. */
   readonly maxKeys: number
@@ -75,7 +77,13 @@ export function repositoryOf(name: string, source: TableSource): TableRepository
     findByIds: (ids: readonly Id[]) => find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1),
   }
   const findWhere = (keys: Keys): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1)
-  return { ...byId, findWhere, acceptsKey, recordFields: fields } as TableRepository<object>
+  return {
+    ...byId,
+    findWhere,
+    acceptsKey,
+    recordFields: fields,
+    [TABLE_FACTS]: source.facts,
+  } as TableRepository<object>
 }
 
 type KeyList = readonly [field: string, values: readonly KeyValue[]]
