@@ -350,8 +350,8 @@ model C {
 }`)
   const summary = [...models.values()].map((it) => [it.name, it.idField, [...it.fields.keys()], it.relations])
   t.strictSame(summary, [
-    ['A', 'key', ['key'], [{ name: 'bs', model: 'B', isList: true, pairs: [] }]],
-    ['B', 'id', ['id'], [{ name: 'as', model: 'A', isList: true, pairs: [] }]],
-    ['D', 'id', ['id'], [{ name: 'a', model: 'A', isList: false, pairs: [] }]],
+    ['A', 'key', ['key'], [{ name: 'bs', model: 'B', isList: true, foreignKey: [], pairs: [] }]],
+    ['B', 'id', ['id'], [{ name: 'as', model: 'A', isList: true, foreignKey: [], pairs: [] }]],
+    ['D', 'id', ['id'], [{ name: 'a', model: 'A', isList: false, foreignKey: [], pairs: [] }]],
   ])
 })

@@ -9,6 +9,7 @@ import type { AccessFilter } from '../../access-filter.js'
 import { isTrustedFilter } from '../../trusted-filters.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
 import { constant, toOutermostWhere, type Where } from './column.js'
+import { describeFields } from './facts.js'
 import { rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { translateFilter, type Database } from './translate.js'
@@ -91,6 +92,7 @@ export function fromPrisma<
     const findRows = rowFinder(delegateOf(client, model), model)
     return repositoryOf(repository, {
       fields: [...model.fields.keys()],
+      facts: describeFields(model),
       idField: model.idField,
       maxKeys: MAX_KEYS,
       acceptsKey: (field, value) => acceptsValue(fieldOf(field), value, dialect),

@@ -4,6 +4,8 @@
 /** A column of a model. */
 export interface ScalarField {
   readonly name: string
+  /** The name in the database, which `@map` may make another. */
+  readonly column: string
   /** Such as `Int`, or the name of an enum. */
   readonly type: string
   /** The `Uuid` of `@db.Uuid`. */
@@ -12,6 +14,8 @@ export interface ScalarField {
   readonly isOptional: boolean
   /** For an enum. */
   readonly values: readonly string[] | undefined
+  /** For an enum: each of `values` as the database spells it. */
+  readonly storedValues: readonly string[] | undefined
 }
 
 /** A relation field. The two sides of one relation are two of these. */
@@ -19,6 +23,8 @@ export interface Relation {
   readonly name: string
   readonly model: string
   readonly isList: boolean
+  /** The fields of this side that hold the foreign key. Writing to the relation sets them. */
+  readonly foreignKey: readonly string[]
   /** Each field of this side with the field of the other side that equals it. Empty for an implicit many-to-many. */
   readonly pairs: readonly (readonly [own: string, other: string])[]
 }
@@ -44,9 +50,16 @@ interface Line {
   readonly attributes: string
 }
 
+interface EnumValue {
+  readonly name: string
+  readonly stored: string
+}
+
 const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[^]*?\*\//g
 const BLOCK = /^\s*(datasource|model|view|enum)\s+(\S+?)\s*\{([^}]*)\}/gm
 const FIELD = /^\s*([^\s@]+)\s+([^\s?[(]+)(?:\(.*?\))?(\?|\[\])?(.*)$/
+const ENUM_VALUE = /^\s*([^\s@]+)(.*)$/gm
+const MAP = /@map\(\s*(?:name\s*:\s*)?"(\d+)"/
 
 export function parseSchema(source: string): Schema {
   // A string becomes its number, so that nothing in it is taken for syntax. Equal strings get the same number.
@@ -59,13 +72,13 @@ export function parseSchema(source: string): Schema {
   const blocks = Array.from(text.matchAll(BLOCK), ([, kind, name = '', body = '']) => ({ kind, name, body }))
   const ofKind = (...kinds: unknown[]): typeof blocks => blocks.filter(({ kind }) => kinds.includes(kind))
   const provider = /\bprovider\s*=\s*"(\d+)"/.exec(ofKind('datasource')[0]?.body ?? '')?.[1]
-  const enums = new Map(ofKind('enum').map(({ name, body }) => [name, body.match(/(?<=^\s*)[^\s@]+/gm) ?? []]))
+  const enums = new Map(ofKind('enum').map(({ name, body }) => [name, parseEnum(body, strings)]))
   const bodies = ofKind('model', 'view').filter(({ body }) => !/@@ignore\b/.test(body))
   const lines = new Map(bodies.map(({ name, body }) => [name, linesOf(body)]))
   const models = bodies.map(({ kind, name, body }): [string, Model] => {
     const own = lines.get(name) as Line[]
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
-    const fields = new Map(scalars.map((line) => [line.name, scalarOf(line, enums.get(line.type))]))
+    const fields = new Map(scalars.map((line) => [line.name, scalarOf(line, enums.get(line.type), strings)]))
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => relationOf(line, name, lines))
     return [name, { name, fields, relations, idField: idFieldOf(scalars, body), isView: kind === 'view' }]
   })
@@ -79,10 +92,33 @@ function linesOf(body: string): Line[] {
   })
 }
 
-function scalarOf({ name, type, modifier, attributes }: Line, values: readonly string[] | undefined): ScalarField {
+function parseEnum(body: string, strings: readonly string[]): EnumValue[] {
+  return Array.from(body.matchAll(ENUM_VALUE), ([, name = '', attributes = '']) => ({
+    name,
+    stored: mappedName(attributes, strings) ?? name,
+  }))
+}
+
+/** The argument of `@map`. Prisma's strings have the escapes of JSON, and may also hold a plain tab. */
+function mappedName(attributes: string, strings: readonly string[]): string | undefined {
+  const quoted = strings[Number(MAP.exec(attributes)?.[1])]
+  return quoted === undefined ? undefined : (JSON.parse(quoted.replaceAll('\t', '\\t')) as string)
+}
+
+function scalarOf(line: Line, values: readonly EnumValue[] | undefined, strings: readonly string[]): ScalarField {
+  const { name, type, modifier, attributes } = line
   // A native type is written after the name of the datasource, which is `db` only by habit.
   const nativeType = /@\w+\.(\w+)/.exec(attributes)?.[1]
-  return { name, type, nativeType, isList: modifier === '[]', isOptional: modifier === '?', values }
+  return {
+    name,
+    column: mappedName(attributes, strings) ?? name,
+    type,
+    nativeType,
+    isList: modifier === '[]',
+    isOptional: modifier === '?',
+    values: values?.map((value) => value.name),
+    storedValues: values?.map((value) => value.stored),
+  }
 }
 
 function namesIn(text: string, before: string): string[] {
@@ -111,5 +147,11 @@ function relationOf(line: Line, model: string, lines: ReadonlyMap<string, readon
     .get(line.type)
     ?.find((other) => other !== line && other.type === model && relationNameOf(other) === relationNameOf(line))
   const mirrored = opposite ? pairsOf(opposite).map(([own, other]) => [other, own] as const) : []
-  return { name: line.name, model: line.type, isList: line.modifier === '[]', pairs: [...pairsOf(line), ...mirrored] }
+  return {
+    name: line.name,
+    model: line.type,
+    isList: line.modifier === '[]',
+    foreignKey: namesIn(line.attributes, 'fields:'),
+    pairs: [...pairsOf(line), ...mirrored],
+  }
 }
