@@ -13,6 +13,7 @@ import { acceptsKey } from '../sql/keys.js'
 import type { SqlOptions, SqlTable } from '../sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../sql/to-sql.js'
 import { cacheOfPieces } from '../sql/translation-cache.js'
+import { factsOf } from './kysely-names.js'
 import { rowReaderOf } from './kysely-rows.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from './repository.js'
 
@@ -107,6 +108,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${sql.id(...name)}`
     return repositoryOf(repository, {
       fields: [...Object.keys(columns), ...otherFields],
+      facts: factsOf(db, columns, otherFields),
       idField: idField ?? (columns.id && 'id'),
       maxKeys: MAX_SQL_KEYS,
       acceptsKey: (field, value) => columns[field] !== undefined && acceptsKey(columns[field], value, dialect),

@@ -99,6 +99,19 @@ function* splitKeys(lists: readonly KeyList[], maxKeys: number): Generator<reado
   yield* splitKeys(lists.with(longest, [field, values.slice(middle)]), maxKeys)
 }
 
+/**
+ * For each field, the other keys under which a row may hold its value. `spellings` has every name of each field's
+ * column. A name that is the key of a field in another column is left out, since rows hold that field under it.
+ */
+export function otherNamesByField(spellings: Readonly<Record<string, readonly string[]>>): Record<string, string[]> {
+  const fields = Object.entries(spellings)
+  return mapValues(spellings, (names, field) => {
+    const sameColumn = fields.filter(([, others]) => others.some((name) => names.includes(name))).map(([key]) => key)
+    const unclaimed = names.filter((name) => !Object.hasOwn(spellings, name))
+    return [...new Set([...unclaimed, ...sameColumn])].filter((name) => name !== field)
+  })
+}
+
 /** The table that a list or a rule names. */
 export function tableNamed<Table>(tables: Readonly<Record<string, Table>>, name: string): Table {
   if (Object.hasOwn(tables, name)) return tables[name] as Table

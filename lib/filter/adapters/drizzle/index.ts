@@ -15,7 +15,7 @@ import { keysToSqlPieces, toSqlPieces } from '../../sql/to-sql.js'
 import { cacheOfPieces } from '../../sql/translation-cache.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
 import { selectionOf } from './selection.js'
-import { fieldsOf, idFieldOf, type Database, type Field } from './table.js'
+import { factsOf, fieldsOf, idFieldOf, type Database, type Field } from './table.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -97,6 +97,7 @@ export function fromDrizzle<Tables extends object>(
     const selection = mapValues(fields, ({ column }) => selectionOf(column))
     return repositoryOf(repository, {
       fields: Object.keys(fields),
+      facts: factsOf(fields),
       idField: idFieldOf(table, fields),
       maxKeys: MAX_SQL_KEYS,
       acceptsKey: (field, value) => acceptsKey(columns[field] as SqlColumn, value, dialect),

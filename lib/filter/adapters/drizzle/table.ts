@@ -1,7 +1,8 @@
 import { getTableColumns, is, type Column, type SQL, type Table } from 'drizzle-orm'
 import { getTableConfig as getPgConfig, PgTable } from 'drizzle-orm/pg-core'
 import { getTableConfig as getSqliteConfig, type SQLiteTable } from 'drizzle-orm/sqlite-core'
-import { mapValues } from '../repository.js'
+import type { TableFacts } from '../../../common/table-facts.js'
+import { mapValues, otherNamesByField } from '../repository.js'
 import { mappingOf, type ColumnMapping } from './columns.js'
 
 /** The part of a Drizzle database that the adapter uses. It is the same for every driver. */
@@ -35,6 +36,16 @@ export function fieldsOf(db: Database, table: Table): Record<string, Field> {
 function nameInQuery(db: Database, table: Table, column: Column): string {
   const { sql } = db.select({ column }).from(table).toSQL()
   return (/^select "((?:[^"]|"")*)"/.exec(sql)?.[1] as string).replaceAll('""', '"')
+}
+
+/** A raw query returns each field under the name of its column. */
+export function factsOf(fields: Readonly<Record<string, Field>>): TableFacts {
+  const otherNames = otherNamesByField(mapValues(fields, ({ name }) => [name]))
+  return mapValues(fields, ({ column }, key) => ({ values: enumValuesOf(column), otherNames: otherNames[key] }))
+}
+
+function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string[] | undefined {
+  return column.baseColumn ? enumValuesOf(column.baseColumn) : column.enumValues
 }
 
 /** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
