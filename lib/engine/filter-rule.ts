@@ -6,6 +6,7 @@ import { OPERATORS, readsClock, type Modifiers, type OperatorName, type Operator
 import { combinePartial, or, settled, UNDECIDED, type PartialResult } from './partial-result.js'
 import type { RuleBase } from './result.js'
 import { compileSelector, resourceNameIn, type Literal, type ParsedSelector } from './selectors.js'
+import { possibleItemsOf } from './values/joined-text.js'
 import { elementsOf, readScalar, UnknownValue } from './values/scalars.js'
 
 /** A field of the listed record, or of a related one. */
@@ -162,7 +163,7 @@ function compareWithValue(
   modifiers: Modifiers,
 ): PartialResult<FilterRule> {
   if (whyUnknown(value)) return UNDECIDED
-  if (operator === 'in') return compareWithList(make, elementsOf(value))
+  if (operator === 'in') return compareWithList(make, value)
   // The text of a date after the year 9999 cannot be read back, but its epoch can.
   const literal =
     value instanceof Date && value.getUTCFullYear() > 9999 && OPERATORS[operator].takes === 'date'
@@ -173,7 +174,8 @@ function compareWithValue(
   return isUsable ? make(operator, literal) : UNDECIDED
 }
 
-function compareWithList(make: MakeCondition, list: readonly unknown[]): PartialResult<FilterRule> {
+function compareWithList(make: MakeCondition, value: unknown): PartialResult<FilterRule> {
+  const list = elementsOf(value)
   if (list.length === 0) {
     // `in: []` is not a valid rule. It would deny every readable value, and "is 1 or is not 1" holds for just those.
     const { allows, denies } = make('equals', 1)
@@ -182,6 +184,8 @@ function compareWithList(make: MakeCondition, list: readonly unknown[]): Partial
   const literals = Array.from(list, readScalar).filter((element) => !(element instanceof UnknownValue))
   if (literals.length === 0) return UNDECIDED
   const { allows, denies } = make('in', literals)
+  const items = possibleItemsOf(value)
   // An element that could not be read might have matched, so with one no row is denied.
-  return { allows, denies: literals.length === list.length && denies }
+  if (literals.length < list.length || items === undefined) return { allows, denies: false }
+  return { allows, denies: items.length === 0 ? denies : make('in', items).denies }
 }

@@ -4,6 +4,7 @@ import { Callback, Flag, ListOf, LiteralSchema, True } from '../common/shapes.js
 import { SELECTOR_SCHEMAS, type Literal, type Selector } from './selectors.js'
 import { readDate } from './values/dates.js'
 import { describeDuration, DurationSchema, reachesAge, spanOf, type Duration } from './values/durations.js'
+import { JOINED_TEXT, mayJoin } from './values/joined-text.js'
 import { checkSchema, compileMatch, MATCH_SCHEMA, type MatchSchema } from './values/matching.js'
 import { compareNumbers, readNumber, type Numeric } from './values/numbers.js'
 import { areEqual, elementsOf, readScalar, readText, UnknownValue, type Truth } from './values/scalars.js'
@@ -76,15 +77,15 @@ function unreadableBy(read: (value: unknown, modifiers: Modifiers) => unknown): 
   }
 }
 
-/** True if the test holds for an element. Otherwise, an element that cannot be read makes the answer unknown. */
-function someOf(list: unknown, test: (element: unknown) => Truth): Truth {
+/** True if an element equals the item. Otherwise, an element that cannot be read makes the answer unknown. */
+function hasElement(list: unknown, item: unknown, ignoreCase: boolean): Truth {
   let truth: Truth = false
   for (const element of elementsOf(list)) {
-    const found = test(element)
+    const found = areEqual(element, item, ignoreCase)
     if (found === true) return true
     truth ||= found
   }
-  return truth
+  return truth || (mayJoin(list, item, ignoreCase) && JOINED_TEXT)
 }
 
 /** An operator that reads both sides in the same way, and then compares them. */
@@ -164,7 +165,10 @@ export const OPERATORS: Readonly<Record<OperatorName, Operator>> = {
       (value, list) => {
         // Comparing the value with itself finds an unreadable one also where the list is empty.
         const readable = areEqual(value, value, false)
-        return readable === true ? someOf(list, (element) => areEqual(value, element, ignoreCase)) : readable
+        if (readable !== true) return readable
+        const truth = hasElement(list, value, ignoreCase)
+        // The list is the operand here, so the two sides of the cause change places.
+        return truth instanceof UnknownValue ? new UnknownValue(truth.cause, !truth.inOperand) : truth
       },
     describe: (operand) => `is one of ${operand}`,
   },
@@ -177,7 +181,7 @@ export const OPERATORS: Readonly<Record<OperatorName, Operator>> = {
       (list, operand) => {
         const readable = areEqual(operand, operand, false)
         if (readable instanceof UnknownValue) return readable.ofOperand()
-        return someOf(list, (element) => areEqual(element, operand, ignoreCase))
+        return hasElement(list, operand, ignoreCase)
       },
     describe: (operand) => `includes ${operand}`,
   },

@@ -6,8 +6,9 @@ import { hasSeveral, type Lookup } from './lookup-keys.js'
 import { LookupSource, type LookupEntry, type Matches } from './lookups.js'
 import { EvaluationError, type RuleBase } from './result.js'
 import { compileSelector } from './selectors.js'
+import { keysIn } from './values/joined-text.js'
 import { readField } from './values/paths.js'
-import { elementsOf, readId, readScalar, UnknownValue, type Scalar } from './values/scalars.js'
+import { readId, readScalar, UnknownValue, type Scalar } from './values/scalars.js'
 import { fieldsOf, type Where } from './where.js'
 
 /** Which records of a repository are related to a request or to another record. */
@@ -61,7 +62,7 @@ function readKeyValues(value: unknown, { operator }: Clause, isRecordField: bool
     const one = readScalar(value)
     return one instanceof UnknownValue ? { values: [], isIncomplete: true } : { values: [one], isIncomplete: false }
   }
-  const all = Array.from(elementsOf(value), readScalar)
+  const all = Array.from(keysIn(value), readScalar)
   const values = all.filter((element): element is Scalar => !(element instanceof UnknownValue))
   return { values, isIncomplete: values.length < all.length }
 }

@@ -20,7 +20,7 @@ const OBJECT = new UnknownValue('it is an object where one value belongs')
 const NOT_FINITE = new UnknownValue('it is not a finite number')
 const LOST_DIGITS = new UnknownValue('it is an integer past 2^53, which has lost digits; send it as a string')
 const NOT_BOOLEAN = new UnknownValue('it is not true or false')
-const LIST_AS_TEXT = new UnknownValue('it is a list that is written as text; parse it')
+const LIST_AS_TEXT = new UnknownValue('it may be a list that is written as text; parse it')
 const NOT_TEXT = new UnknownValue('it is not text')
 
 export type Scalar = string | number | bigint | boolean
@@ -51,8 +51,11 @@ export function readScalar(raw: unknown): Scalar | UnknownValue {
   return Number.isFinite(value) ? LOST_DIGITS : NOT_FINITE
 }
 
-/** How a JSON list or a PostgreSQL array may start and end as text. An encoder or a column may pad it. */
-export const LIST_EDGES = { first: ['[', '{', ' ', '\n'], last: [']', '}', ' ', '\n'] }
+/**
+ * How a JSON list or a PostgreSQL array may start and end as text. An encoder or a column may pad it, and JSON that was
+ * encoded twice is in quotes.
+ */
+export const LIST_EDGES = { first: ['[', '{', '"', ' ', '\n'], last: [']', '}', '"', ' ', '\n'] }
 
 function spellsList(text: string): boolean {
   return LIST_EDGES.first.includes(text.charAt(0)) && LIST_EDGES.last.includes(text.slice(-1))

@@ -39,6 +39,16 @@ export interface Lowered {
   readonly isAscii: Predicate
 }
 
+/** A single value that stands where a list belongs. */
+export interface ListText {
+  /** The value, compared byte by byte. */
+  readonly value: Fragment
+  /** The value is text that starts and ends as in `LIST_EDGES`. */
+  hasEdges(): Predicate
+  /** The value is text with one of the `SEPARATORS`. */
+  hasSeparator(): Predicate
+}
+
 /** Writes comparisons for one type of column. An absent value is neither allowed nor denied. */
 export interface Column {
   /** NULL or `''`. */
@@ -54,8 +64,8 @@ export interface Column {
   lowered?(): Lowered
   /** For a type that can hold one: the value is a number that is not whole. */
   readonly isFraction?: Predicate
-  /** For a type that can hold it: the value is text that starts and ends as in `LIST_EDGES`. */
-  spellsList?(): Predicate
+  /** For a type that can hold text, which may be a list that nobody parsed. */
+  readonly listText?: ListText
   readonly text?: Reading
   readonly number?: Reading
   /** Epoch milliseconds, or NULL if the value is no date. */
@@ -93,6 +103,8 @@ export interface TextFunctions {
   contains(text: Fragment, part: Fragment): Predicate
   /** Lets an index serve `startsWith`, where the database needs help with that. */
   prefixRange?(text: Fragment, start: string): Predicate
+  /** Turns each of the `SEPARATORS` into a comma. */
+  separateByCommas(text: Fragment): Fragment
   /** Lowers the ASCII letters, and replaces each character of `from` with the one at the same index of `to`. */
   lower(text: Fragment, from: string, to: string): Fragment
 }

@@ -5,12 +5,14 @@ import { instantOf, MIRRORED } from '../../engine/filter-rule.js'
 import { OPERATORS, readsClock, type Modifiers, type OperatorName } from '../../engine/operators.js'
 import { and, combinePartial, settled, UNDECIDED, type PartialResult } from '../../engine/partial-result.js'
 import { compileSelector, type Literal, type ParsedSelector } from '../../engine/selectors.js'
+import { possibleItemsOf } from '../../engine/values/joined-text.js'
 import type { Numeric } from '../../engine/values/numbers.js'
 import { elementsOf, readScalar, UnknownValue } from '../../engine/values/scalars.js'
 import { operatorFor } from '../merge-includes.js'
 import type { Column, ColumnComparison } from './column.js'
-import { asListOfOne, compareFields, someElement } from './field-comparison.js'
+import { compareFields, someElement } from './field-comparison.js'
 import { negation, sql, type Fragment } from './fragment.js'
+import { asListOfOne, mayJoinLiterals } from './joined-text.js'
 import { onlyWhere, unionOf } from './numbers.js'
 import { untranslatable, type Field, type Refusal } from './scope.js'
 import { compareText } from './text.js'
@@ -116,8 +118,10 @@ function compareWithDefault(
   if (operator === 'in') {
     const elements = elementsOf(value)
     const readable = elements.filter((element) => !(readScalar(element) instanceof UnknownValue))
-    const { allows, denies } = compareWithLiteral(field, operator, readable, context)
-    return { allows, denies: readable.length === elements.length && denies }
+    const items = possibleItemsOf(value)
+    const { allows } = compareWithLiteral(field, operator, readable, context)
+    if (readable.length < elements.length || items === undefined) return { allows, denies: false }
+    return { allows, denies: compareWithLiteral(field, operator, items.length > 0 ? items : readable, context).denies }
   }
   OPERATORS[operator].check?.(value, () => (isUsable = false), context)
   return isUsable ? compareWithLiteral(field, operator, value, context) : UNDECIDED
@@ -139,7 +143,11 @@ function compareWithLiteral(
   let result: PartialResult<Fragment>
   if (!field.declared.list) {
     const column = field.column(OPERATORS[operator].takes === 'text' ? 'text' : 'value')
-    result = operator === 'includes' ? asListOfOne(column, compare(column)) : compare(column)
+    result = compare(column)
+    if (operator === 'includes') {
+      const items = toList(operand) as Literal[]
+      result = asListOfOne(column, result, mayJoinLiterals(column, items, comparison, field.translation.dialect))
+    }
   } else if (operator !== 'includes') throw context.refusal('the column is a list; use "includes" or "exists"')
   else {
     const { allows, denies } = someElement(field, compare)

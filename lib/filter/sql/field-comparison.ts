@@ -2,6 +2,7 @@ import { OPERATORS, type OperatorName } from '../../engine/operators.js'
 import { and, or, UNDECIDED, type PartialResult } from '../../engine/partial-result.js'
 import type { Column, ColumnComparison, Dialect, Reading } from './column.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
+import { asListOfOne, mayJoinColumn } from './joined-text.js'
 import type { SqlColumn } from './options.js'
 import type { Field } from './scope.js'
 import { textTest } from './text.js'
@@ -34,11 +35,6 @@ export function someElement(
     allows: exists(from, allows),
     denies: and(list.list().isList, none(exists(from, fails(denies, list.translation.dialect)))),
   }
-}
-
-/** For a single value that stands where a list belongs. As in the engine, text that spells a list is never denied. */
-export function asListOfOne(column: Column, result: PartialResult<Fragment>): PartialResult<Fragment> {
-  return { allows: result.allows, denies: and(result.denies, negation(column.spellsList?.() ?? false)) }
 }
 
 /** Compares two fields on the rows where neither is absent. */
@@ -77,7 +73,8 @@ export function compareFields(
   }
   if (!right.declared.list) {
     const second = right.column(use)
-    return operator === 'in' ? asListOfOne(second, compare(second)) : compare(second)
+    if (operator !== 'in') return compare(second)
+    return asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.translation.dialect))
   }
   const { allows, denies } = someElement(right, compare)
   return { allows, denies: and(first.readable, denies) }

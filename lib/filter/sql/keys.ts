@@ -1,7 +1,8 @@
 import { isList } from '../../common/objects.js'
 import { and, or } from '../../engine/partial-result.js'
 import type { Literal } from '../../engine/selectors.js'
-import { areEqual, elementsOf, readId, readScalar, UnknownValue } from '../../engine/values/scalars.js'
+import { keysIn } from '../../engine/values/joined-text.js'
+import { areEqual, readId, readScalar, UnknownValue } from '../../engine/values/scalars.js'
 import type { Column, Reading } from './column.js'
 import { LONE_SURROGATE, UUID } from './equality.js'
 import { fails } from './field-comparison.js'
@@ -54,7 +55,7 @@ export function matchLiteral(key: Field, given: unknown, { takesList, byId }: Ke
   const { declared, translation } = key
   const column = keyColumnOf(key, refusal)
   if (isList(given) && !takesList) return UNUSABLE
-  const all = takesList ? elementsOf(given) : [given]
+  const all = takesList ? keysIn(given) : [given]
   const operands = all.filter(
     (value) => acceptsKey(declared, value, translation.options.dialect) && (!byId || readId(value) !== undefined),
   ) as Literal[]
@@ -129,7 +130,8 @@ function matchPresent(key: Field, source: Field, form: KeyForm, refusal: Refusal
   if (!source.declared.list) {
     const from = source.column(use)
     const own = asKey(from)
-    const hidesNoKeys = !form.takesList || negation(from.spellsList?.() ?? false)
+    const { listText } = from
+    const hidesNoKeys = !form.takesList || !listText || negation(or(listText.hasEdges(), listText.hasSeparator()))
     // A converted key is NULL where it cannot be used, and NULL equals nothing.
     const mayMatch = and(sql`${value} = ${own.value}`, type !== sourceType || own.readable)
     return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, hidesNoKeys) }

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net'
 import { and, or } from '../../engine/partial-result.js'
 import { LAST_DATE } from '../../engine/values/dates.js'
+import { SEPARATORS } from '../../engine/values/joined-text.js'
 import { decimalText } from '../../engine/values/numbers.js'
 import { LIST_EDGES } from '../../engine/values/scalars.js'
 import type { Column, ColumnComparison } from './column.js'
@@ -77,6 +78,10 @@ function speltAsText(name: Fragment, comparison: ColumnComparison, exact = bytes
       : isAmong(exact, storable(texts))
 }
 
+export function separateByCommas(text: Fragment): Fragment {
+  return sql`translate(${text}, ${SEPARATORS.join('')}, ${','.repeat(SEPARATORS.length)})`
+}
+
 function textColumn(name: Fragment, { storage }: SqlColumn): Column {
   const isPlain = storage === 'plain'
   const [value, key] = isPlain ? [name, name] : [bytesOf(name), collated(sql`${name}::text`)]
@@ -85,11 +90,15 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
     absent: sql`${bytesOf(name)} = ''`,
     readable,
     spelling: sql`NULLIF(${collated(sql`concat(${name})`)}, '')`,
-    spellsList: () =>
-      and(
-        sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
-        sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
-      ),
+    listText: {
+      value,
+      hasEdges: () =>
+        and(
+          sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
+          sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
+        ),
+      hasSeparator: () => sql`strpos(${separateByCommas(value)}, ',') > 0`,
+    },
     text: { value, readable },
     key: { value: key, readable: sql`${key} <> ''` },
     keySpelt: (spelling) => spelling,

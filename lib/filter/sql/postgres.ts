@@ -3,7 +3,7 @@ import type { Dialect, ListColumn } from './column.js'
 import { bare, joined, select, sql, type Fragment } from './fragment.js'
 import { acceptsKey } from './keys.js'
 import type { SqlColumn } from './options.js'
-import { arrayOf, COLUMNS, isAmong } from './postgres-columns.js'
+import { arrayOf, COLUMNS, isAmong, separateByCommas } from './postgres-columns.js'
 import { typeCheck } from './postgres-types.js'
 
 /** A driver reads an array of more dimensions as a list of lists, whose elements cannot be compared. */
@@ -38,6 +38,7 @@ export const postgres: Dialect = {
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,
   endsWith: (text, end) => sql`starts_with(reverse(${text}), reverse(${end}))`,
   contains: (text, part) => sql`strpos(${text}, ${part}) > 0`,
+  separateByCommas,
   lower(text, from, to) {
     const lowered = sql`lower((${text}) COLLATE "C")`
     return from === '' ? lowered : sql`translate(${lowered}, ${from}, ${to})`

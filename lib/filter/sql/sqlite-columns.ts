@@ -1,4 +1,5 @@
 import { and, or, type PartialResult } from '../../engine/partial-result.js'
+import { SEPARATORS } from '../../engine/values/joined-text.js'
 import { LIST_EDGES } from '../../engine/values/scalars.js'
 import type { Column, ColumnComparison, Equality, Lowered, Ordering } from './column.js'
 import { equalityBySpelling, type MatchTexts } from './equality.js'
@@ -126,7 +127,14 @@ function holdsUuid(name: Fragment): Predicate {
     AND ${name} NOT GLOB '*[^0-9a-fA-F-]*' AND length(CAST(replace(${name}, '-', '') AS BLOB)) = 32`
 }
 
-function spellsList(name: Fragment): Predicate {
+export function separateByCommas(text: Fragment): Fragment {
+  return SEPARATORS.filter((separator) => separator !== ',').reduce(
+    (inner, separator) => sql`replace(${inner}, char(${codesOf([separator])}), ',')`,
+    text,
+  )
+}
+
+function hasListEdges(name: Fragment): Predicate {
   // The end is read as bytes, because `substr` would end a text at NUL. For NUL itself, `unicode` gives NULL.
   const startsWith = (text: Fragment, characters: readonly string[]): Predicate =>
     sql`ifnull(unicode(${text}), 0) IN (${codesOf(characters)})`
@@ -148,7 +156,11 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   const scalar: Column = {
     spelling: spellingOf(name, declared),
     lowered: () => loweredOf(name, declared),
-    spellsList: () => spellsList(name),
+    listText: {
+      value: bytes,
+      hasEdges: () => hasListEdges(name),
+      hasSeparator: () => or(...SEPARATORS.map((separator) => sql`instr(${name}, char(${codesOf([separator])})) > 0`)),
+    },
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
     ...any,

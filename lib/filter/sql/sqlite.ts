@@ -3,7 +3,7 @@ import type { Dialect, ListColumn } from './column.js'
 import { bare, select, sql, type Fragment } from './fragment.js'
 import { MAX_SAFE } from './numbers.js'
 import type { SqlColumn } from './options.js'
-import { column, isAmong } from './sqlite-columns.js'
+import { column, isAmong, separateByCommas } from './sqlite-columns.js'
 import { shallowJunction } from './sqlite-junctions.js'
 
 /** JSON text, which the app parses. An element that is no text, safe number or declared boolean is read as NULL. */
@@ -42,6 +42,7 @@ export const sqlite: Dialect = {
   contains: (text, part) => sql`instr(${text}, ${part}) > 0`,
   // No UTF-8 text has the byte FF.
   prefixRange: (text, start) => and(sql`${text} >= ${start}`, sql`${text} < ${start} || x'ff'`),
+  separateByCommas,
   lower(text, from, to) {
     if (from === '') return sql`lower(${text})`
     // Nested calls of `replace` would overflow the parser's stack.

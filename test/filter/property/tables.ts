@@ -14,11 +14,42 @@ export interface Table {
 const [LOWER, MIXED, OTHER] = ['a', 'b', 'c'].map((letter) => `${letter}1eebc99-9c0b-4ef8-bb6d-6bb9bd380a11`)
 const UUIDS = [LOWER, MIXED, MIXED.toUpperCase(), OTHER]
 const NUMBERS = [1, 2, 3, 4, 5, 6, 7, 7, 0, 99]
-const TEXTS = ['1', '2', '3', '7', '7', '07', '1.5', '', 'abc', 'ABC', 'ab', 'b%', '[7]', 'é', LOWER.toUpperCase()]
+const LISTS_AS_TEXT = ['[7]', '"7"', '1, 7', 'é|3;2']
+const TEXTS = [
+  '1',
+  '2',
+  '3',
+  '7',
+  '7',
+  '07',
+  '1.5',
+  '',
+  'abc',
+  'ABC',
+  'ab',
+  'b%',
+  'é',
+  LOWER.toUpperCase(),
+  ...LISTS_AS_TEXT,
+]
 const INSTANTS = [0, 1000, -1000, -300_000, 86_400_000, -366 * 86_400_000].map((offset) => NOW + offset)
 const ISO = INSTANTS.map((instant) => new Date(instant).toISOString())
 
-export const KEYS = [1, 2, '3', 7, '7', '07', 'abc', '[7]', 1.5, LOWER.toUpperCase(), MIXED, MIXED.toUpperCase()]
+export const KEYS = [
+  1,
+  2,
+  '3',
+  7,
+  '7',
+  '07',
+  'abc',
+  '[7]',
+  '7 abc',
+  1.5,
+  LOWER.toUpperCase(),
+  MIXED,
+  MIXED.toUpperCase(),
+]
 export const ROLES = { admin: { includes: ['member'], permissions: ['delete'] }, member: {} }
 
 const SQL_TYPES = {
@@ -45,7 +76,7 @@ function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
     plain: [{ type: 'text', storage: 'plain' }, TEXTS],
     token: [{ type: 'uuid' }, UUIDS],
     member: [{ type: 'text', storage: 'plain' }, ['7', '7', 'abc']],
-    role: [{ type: 'text' }, ['admin', 'member', 'member', 'guest', '', '["admin"]']],
+    role: [{ type: 'text' }, ['admin', 'member', 'member', 'guest', '', '["admin"]', 'guest,admin', 'guest two']],
     flag: [{ type: 'boolean' }, [true, false]],
     amount: [{ type: 'number', ...(!isSqlite && { storage: 'float' }) }, [1, 2, 7, 1.5, -1]],
     at: [{ type: 'timestamp', ...(isSqlite && { storage: 'iso' }) }, ISO],

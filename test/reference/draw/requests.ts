@@ -88,6 +88,7 @@ const link = record([5, '5', 5n, 7, '7', 7, 'a', UUID, null], {
   role: weighted(
     [6, pick(Object.keys(MEMBERSHIPS.org.roles))],
     [2, pick(['ADMIN', 5, null, '', undefined, ['admin'], ['guest', 'member'], [], [null], '["admin"]'])],
+    [1, pick(['guest,member', 'guest admin', 'guest,other', '"admin"'])],
   ),
 })
 

@@ -36,7 +36,7 @@ const SETTINGS = {
 
 const ODD = [
   ...[undefined, undefined, undefined, null, '', 2 ** 53 + 2, 1.5, '1,5', '1e3', 'soon', '2015', '2026-02-30'],
-  ...[true, 5, 'a', ['a', {}], { id: 5 }, '[5,7]', '{a}', '[a'],
+  ...[true, 5, 'a', ['a', {}], { id: 5 }, '[5,7]', '{a}', '[a', '"[5]"', 'a b', 'b;A|7', 'ab, 05'],
 ]
 
 class ObjectId {

@@ -2,7 +2,7 @@ import { Value } from '@sinclair/typebox/value'
 import { comesOfAge, date } from './dates.js'
 import { FAILS, type Resources, type World } from './facts.js'
 import { all, any, holds, type Outcome } from './outcome.js'
-import { difference, elements, equal, isMissing, scalar, unwrapped, valueAt } from './values.js'
+import { difference, elements, equal, isMissing, runsIn, scalar, unwrapped, valueAt } from './values.js'
 
 const SOURCES = ['claim', 'principal', 'header', 'params', 'query', 'body', 'resource', 'attribute', 'now']
 
@@ -54,7 +54,11 @@ function dated(value: unknown, order: string | undefined, test: (moment: number)
 
 function contains(values: unknown, value: unknown, ignoreCase: boolean): Outcome {
   const list = elements(values)
-  return scalar(value) === undefined ? 'undecided' : any(list.map((element) => equal(element, value, ignoreCase)))
+  if (scalar(value) === undefined) return 'undecided'
+  const outcome = any(list.map((element) => equal(element, value, ignoreCase)))
+  // Choice: a text that would hold the value if it were split neither allows nor denies.
+  const mayHold = runsIn(values).some((run) => equal(run, value, ignoreCase) === 'allow')
+  return outcome === 'deny' && mayHold ? 'undecided' : outcome
 }
 
 function compareDates(value: unknown, operand: unknown, order: string | undefined, sign: number): Outcome {

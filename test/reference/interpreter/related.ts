@@ -3,7 +3,7 @@ import { FAILS, type Resources, type Table, type World } from './facts.js'
 import { conditionOf, matches } from './load.js'
 import { all, any, holds, type Outcome } from './outcome.js'
 import { principalOf } from './principal.js'
-import { elements, equal, idText, scalar, valueAt, type Scalar } from './values.js'
+import { elements, equal, idText, isJoined, runsIn, scalar, valueAt, type Scalar } from './values.js'
 
 // Each lookup is a scan of the whole table, for one outer record at a time. Nothing is batched or remembered.
 
@@ -22,7 +22,8 @@ interface Key {
 /** The values that a key stands for, with `undefined` for each that cannot be used. */
 function valuesOf({ field, takesList, value, isFromRecord, byId }: Key, table: Table): Array<Scalar | undefined> {
   if (isFromRecord && !byId && (value === null || value === '')) return []
-  return (takesList ? elements(value) : [value]).map((element) => {
+  const listed = isJoined(value) ? [value, undefined] : elements(value)
+  return (takesList ? listed : [value]).map((element) => {
     const one = scalar(element)
     if (one === undefined || ((byId || table.byIdOnly) && idText(one) === undefined)) return undefined
     return table.acceptsKey?.(field, one) === false ? undefined : one
@@ -93,7 +94,9 @@ export function membership(rule: any, world: World, resources: Resources): Outco
     if ('permission' in rule) return holds(member.permissions.includes(rule.permission))
     return holds((rule.anyRole ?? [rule.role]).some((wanted) => member.roles.includes(wanted)))
   }
-  return some({ some: repository, where }, world, resources, (record) =>
-    any(elements(valueAt(record, roleField)).map(grants)),
-  )
+  return some({ some: repository, where }, world, resources, (record) => {
+    const stored = valueAt(record, roleField)
+    const outcome = any(elements(stored).map(grants))
+    return outcome === 'deny' && runsIn(stored).some((run) => grants(run) === 'allow') ? 'undecided' : outcome
+  })
 }

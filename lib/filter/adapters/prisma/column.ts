@@ -1,5 +1,6 @@
 import { isList } from '../../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../../engine/partial-result.js'
+import { SEPARATORS } from '../../../engine/values/joined-text.js'
 import { LIST_EDGES } from '../../../engine/values/scalars.js'
 import type { SqlOptions } from '../../sql/options.js'
 import type { ScalarField } from './schema.js'
@@ -77,6 +78,20 @@ export class Column {
   get spellsList(): Predicate {
     const opens = or(...LIST_EDGES.first.map((startsWith) => this.has({ startsWith })))
     return and(this.sort === 'text', opens, or(...LIST_EDGES.last.map((endsWith) => this.has({ endsWith }))))
+  }
+
+  /**
+   * The value is text that may join this item with others. Prisma cannot say exactly that, so this also holds where the
+   * item has a separator before it in one place, and after it in another. In SQLite it ignores the case of letters too.
+   */
+  mayJoin(item: string): Predicate {
+    const like = (filter: string, text: string): Predicate => ({
+      [this.field.name]: { [filter]: this.dialect === 'sqlite' ? text : text.replace(/[\\%_]/g, '\\$&') },
+    })
+    const follows = or(...SEPARATORS.map((separator) => like('contains', separator + item)))
+    const precedes = or(...SEPARATORS.map((separator) => like('contains', item + separator)))
+    const isItem = or(and(like('startsWith', item), precedes), and(follows, or(like('endsWith', item), precedes)))
+    return and(this.sort === 'text', isItem, negation(this.isNull))
   }
 
   /** The value is not NULL, and passes Prisma's filter. */

@@ -27,7 +27,9 @@ export function compareWithLiteral(column: Column, comparison: LiteralComparison
     const values = valuesEqualTo(column, comparison)
     if (values === undefined) return undefined
     const { allows, denies } = column.split(column.isOneOf(values))
-    return { allows, denies: and(denies, comparison.operator !== 'includes' || negation(column.spellsList)) }
+    if (comparison.operator !== 'includes') return { allows, denies }
+    const mayBeList = or(column.spellsList, ...values.map((value) => column.mayJoin(String(value))))
+    return { allows, denies: and(denies, negation(mayBeList)) }
   }
   if (takes === 'text') return sort === 'text' ? compareText(column, comparison) : undefined
   if (takes === 'number') return compareNumber(column, comparison)
