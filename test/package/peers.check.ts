@@ -1,0 +1,38 @@
+// An app may have any version of an optional peer. It need not use the part of this package that goes with it.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { readPage } from '../docs/markdown.js'
+import { createProject, install, root, run, runBin, runTool, slow, tarball } from './project.js'
+
+const OTHER_VERSIONS = [
+  ['@prisma/client@6', 'kysely@0.27', '@fastify/jwt@9', 'drizzle-orm@1.0.0-rc.6'],
+  ['@prisma/client@5', 'kysely@0.26', '@fastify/jwt@10.0.0', 'drizzle-orm@1.0.0-beta.21'],
+]
+
+/** The app has its packages first, so npm cannot choose other versions to suit this one. */
+function installBeside(packages: string[]) {
+  const folder = createProject({ fixture: 'consumer', source: packages[0]!, packages: packages.slice(1) })
+  install(folder, tarball())
+  return folder
+}
+
+for (const packages of OTHER_VERSIONS) {
+  t.test(`it installs and runs beside ${packages.join(', ')}`, slow, async (t) => {
+    const folder = installBeside(packages)
+    t.doesNotThrow(() => run(folder, 'npm', 'ls', '--all'), 'npm finds no conflict')
+    for (const script of ['import.mjs', 'require.cjs']) t.equal(run(folder, 'node', script), 'works', script)
+  })
+}
+
+t.test("the README's example works on Drizzle 0.44", slow, async (t) => {
+  const folder = installBeside(['drizzle-orm@0.44', '@libsql/client', '@fastify/jwt', 'tsx', '@types/node'])
+  const { blocks } = readPage(readFileSync(join(root, 'README.md'), 'utf8'))
+  const example = `process.env.JWT_SECRET = 'a secret'
+    ${blocks.find(({ code }) => code.includes('fromDrizzle'))!.code}
+    for (const url of ['/docs/1', '/docs/2', '/docs/abc']) console.log(String((await app.inject({ url, headers })).statusCode))`
+  writeFileSync(join(folder, 'readme.mts'), example)
+  t.strictSame(runBin(folder, 'tsx', 'readme.mts').split('\n'), ['[{"id":1,"orgId":"acme"}]', '200', '403', '404'])
+  const flags = '--strict --noEmit --skipLibCheck --target es2022 --module nodenext readme.mts'
+  t.equal(runTool(folder, 'tsc', ...flags.split(' ')), '', 'and type-checks')
+})
