@@ -88,9 +88,13 @@ export function defineRules(
   const rolesFit = checkShape(RULE_OPTION_PROPERTIES.roles, options.roles, path.at('roles'))
   const roles = mapOf(rolesFit ? options.roles : undefined)
   checkRoles(roles, path.at('roles'))
+  // Without one of these, every rule that names an entry of it would be reported as a further mistake.
+  const canCheckRules = [options.policies, options.attributes, options.memberships, options.repositories].every(
+    (option) => option === undefined || isRecord(option),
+  )
   const policies = mapOf(options.policies)
   const attributes = mapOf(options.attributes)
-  const memberships = defineMemberships(options.memberships, path.at('memberships'))
+  const memberships = defineMemberships(canCheckRules ? options.memberships : {}, path.at('memberships'))
   const names = {
     role: isRecord(options.roles) ? new Set(Object.keys(options.roles)) : undefined,
     scheme: new Set(schemes),
@@ -100,7 +104,13 @@ export function defineRules(
   const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
   return {
     definitions: { policies, attributes, memberships, roles: new RoleGraph(roles), timeout, now: () => timeOf(now()) },
-    checker: new RuleChecker(policies, names, (name) => new ConfigPath(issues, `policy "${name}"`), memberships),
+    checker: new RuleChecker(
+      policies,
+      names,
+      (name) => new ConfigPath(issues, `policy "${name}"`),
+      memberships,
+      canCheckRules,
+    ),
   }
 }
 

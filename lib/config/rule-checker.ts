@@ -58,6 +58,7 @@ export class RuleChecker implements CheckScope {
     private readonly names: KnownNames,
     private readonly pathOfPolicy: (name: string) => ConfigPath,
     readonly memberships: MembershipMap = new Map(),
+    private readonly canCheckRules = true,
   ) {
     for (const name of policies.keys()) this.policyExtent(name)
   }
@@ -104,7 +105,8 @@ export class RuleChecker implements CheckScope {
     trail: object[],
     seen: Map<object, Extent | undefined>,
   ): Extent | undefined {
-    if (rule === undefined) return undefined // Already reported by the check of its list or parent.
+    // The cause has been reported, by the check of the options or of the rule's list or parent.
+    if (rule === undefined || !this.canCheckRules) return undefined
     if (!isRecord(rule)) return broken(path, notARule(rule))
     if (trail.includes(rule)) return broken(path, 'contains itself, which is a cycle')
     if (trail.length > LIMITS.ruleDepth) return broken(path, TOO_DEEP)
@@ -138,10 +140,12 @@ export class RuleChecker implements CheckScope {
     return fits ? sumOf(extents, 1, path) : undefined
   }
 
-  private checkLeaf(rule: Rule, kind: LeafKind, path: ConfigPath): Extent {
+  private checkLeaf(rule: Rule, kind: LeafKind, path: ConfigPath): Extent | undefined {
     kind.check?.(rule, path, this)
     for (const input of kind.inputs?.(rule) ?? []) this.checkInput(input, path.at(...input.at))
-    return { depth: 0, size: 1 }
+    // The membership's own mistake has been reported, and no further check can follow a rule that needs it.
+    const membership = kind.credentials?.(rule).membership?.name
+    return membership === undefined || this.memberships.has(membership) ? { depth: 0, size: 1 } : undefined
   }
 
   private checkInput({ selector: { source, keys }, each }: Input, path: ConfigPath): void {
