@@ -41,6 +41,10 @@ export class RecordContext extends EvaluationContext {
     return this.root.withJudged(Object.keys(this.resources as object))
   }
 
+  override noticeMissingField(record: string, field: string): void {
+    this.root.noticeMissingField(record, field)
+  }
+
   verifyScheme(name: string): MaybePromise<Result> {
     return this.root.verifyScheme(name)
   }

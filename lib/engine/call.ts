@@ -5,11 +5,11 @@ import { EvaluationError } from './result.js'
 /** What a call needs from the request that it is made for. */
 export interface CallHost {
   readonly request: unknown
-  readonly principal: Principal | null
   resources: Record<string, unknown> | undefined
   readonly repositories: unknown
   readonly definitions: { readonly timeout: number }
   readonly cache: { readonly untimedCalls: Call[] }
+  copyCaller(): Principal | null
   fail(what: string, cause: unknown): EvaluationError
   /** Ends the call if the client goes away. Gives a function that stops watching. */
   watch(call: Call): () => void
@@ -40,6 +40,7 @@ const AS_PLAIN_OBJECT: ProxyHandler<Call> = {
 export class Call implements Context {
   readonly #host: CallHost
   readonly #what: string
+  #principal: Principal | null | undefined
   #controller: AbortController | undefined
   #timer: NodeJS.Timeout | undefined
   #unwatch: (() => void) | undefined
@@ -55,7 +56,7 @@ export class Call implements Context {
   }
 
   get principal(): Context['principal'] {
-    return this.#host.principal
+    return (this.#principal ??= this.#host.copyCaller())
   }
 
   get resources(): Context['resources'] {

@@ -94,9 +94,18 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
   /** Calls the listener when the client goes away, or at once if it has gone. */
   abstract onHangUp(listener: () => void): void
 
+  /** Called when a rule reads a field that a record does not have, not even as `null`. */
+  noticeMissingField(_record: string, _field: string): void {}
+
+  /** The request's own copy of the caller. Hooks and handlers may change or replace it, so no rule reads it. */
   get principal(): Principal | null {
     if (this.ownPrincipal !== undefined) return this.ownPrincipal
-    return this.caller && (this.ownPrincipal = principalOf(this.caller, this.definitions.roles))
+    return this.caller && (this.ownPrincipal = this.copyCaller())
+  }
+
+  /** A new copy of the caller that the scheme gave. */
+  copyCaller(): Principal | null {
+    return this.caller && principalOf(this.caller, this.definitions.roles)
   }
 
   set principal(principal: Principal | null) {

@@ -5,7 +5,7 @@ import { Exact, LiteralSchema, PathSchema, True } from '../common/shapes.js'
 import type { Caller } from './caller.js'
 import type { EvaluationContext } from './context.js'
 import { describeDuration, reachesAge, spanOf, type Duration } from './values/durations.js'
-import { readField, readKey, readPath } from './values/paths.js'
+import { readField, readKey, readPath, readRecordPath } from './values/paths.js'
 import { isAbsent, UnknownValue } from './values/scalars.js'
 
 export type Literal = string | number | bigint | boolean
@@ -154,7 +154,16 @@ export function compileSelector({ source, keys: [first, ...rest], fallback }: Pa
     return compileSelector({ source: 'claim', keys: rest as [Key, ...Key[]], fallback })
   }
   const { read } = SOURCES[source]
-  return (context) => orDefault(readPath(read(context, first), rest), fallback)
+  if (source !== 'resource' && source !== 'attribute')
+    return (context) => orDefault(readPath(read(context, first), rest), fallback)
+  const [field] = rest
+  return (context) => {
+    const record = read(context, first)
+    const value = readRecordPath(record, rest, source)
+    const lacksField = value === undefined && isRecord(record) && readKey(record, field as Key) === undefined
+    if (lacksField && source === 'resource') context.noticeMissingField(String(first), String(field))
+    return orDefault(value, fallback)
+  }
 }
 
 export function orDefault(value: unknown, fallback: unknown): unknown {

@@ -10,6 +10,7 @@ import type { AuthenticationContext } from '../schemes/scheme.js'
 import { parsedBodyOf } from './body.js'
 import { logFailure } from './log-failure.js'
 import type { Plan } from './plan.js'
+import { warn } from './warnings.js'
 
 const STATE = Symbol('fastify-authorize.state')
 
@@ -89,6 +90,18 @@ export class RequestState extends EvaluationContext<FastifyRequest> implements A
     const { request, reply } = this
     if (reply !== undefined) return reply.sent || reply.raw.headersSent
     return request.headers.upgrade !== undefined || request.headers.accept === 'text/event-stream'
+  }
+
+  /** A partial row or a misspelt field counts as absent, which `exists: false` and `default` may allow. */
+  override noticeMissingField(record: string, field: string): void {
+    if (!this.given?.includes(record)) return
+    const message =
+      `A policy reads the field "${field}" of the record "${record}", but the record that was given to can() has no ` +
+      'such field, so it counts as absent. Select that column, correct its name in the policy, or give it as null'
+    // The boot's own warnings are in this set too, and have been logged by now.
+    if (this.setup.warnings.has(message)) return
+    this.setup.warnings.add(message)
+    warn(this.request.log, message)
   }
 
   logError(message: string, cause: unknown): void {

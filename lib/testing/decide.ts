@@ -72,7 +72,9 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
 }
 
 async function listOf({ policy, as }: DeclaredList, context: TestContext): Promise<Partial<TracedDecision>> {
-  const made = await compileFilter(policy, as, context.definitions).make(context.withResources(context.resources))
+  const listing = context.withResources({ ...context.resources, [as]: {} })
+  listing.given = [as]
+  const made = await compileFilter(policy, as, context.definitions).make(listing)
   if (made instanceof Error) throw made
   if ('filter' in made) return { list: { policy, as, filter: made.filter } }
   return decisionOf(made)

@@ -1,5 +1,5 @@
 import { isList, type Key } from '../../common/objects.js'
-import { NO_FIELDS, UnknownValue } from './scalars.js'
+import { isAbsent, NO_FIELDS, NOT_A_RECORD, UnknownValue, unwrapped } from './scalars.js'
 
 export const EACH = '*'
 export const TOO_MANY = Symbol('too many')
@@ -48,6 +48,27 @@ export function readPath(root: unknown, keys: readonly Key[]): unknown {
   let value = root
   for (const key of keys) value = readField(value, key)
   return value
+}
+
+/**
+ * Like `readPath`, for the app's own data. A list of rows, an id or unparsed JSON is easily given in place of a record.
+ * None of them has the record's fields, and that must not count as the fields being absent. An attribute, though, may
+ * give a single value such as `false` to say that there is no record.
+ */
+export function readRecordPath(root: unknown, keys: readonly Key[], source: 'resource' | 'attribute'): unknown {
+  let value = root
+  for (const key of keys) {
+    const holder = value
+    value = readField(holder, key)
+    if (value !== undefined) continue
+    if (isList(holder) ? !/^\d+$/.test(String(key)) : source === 'resource' && isSingleValue(holder))
+      return NOT_A_RECORD
+  }
+  return value
+}
+
+function isSingleValue(value: unknown): boolean {
+  return !isAbsent(value) && (value instanceof Date || typeof unwrapped(value) !== 'object')
 }
 
 /** False for a body that is still text, bytes or a stream. */

@@ -37,7 +37,13 @@ const literal = (topic: Topic) => pick<unknown>(LITERALS[topic === 'list' ? 'id'
 const ODD_SELECTORS = [
   ...['id', 'scheme', 'roles', 'scopes', 'permissions'].map((field) => ({ principal: field })),
   ...['constructor', '__proto__', 'absent'].flatMap((key) => [{ claim: key }, { body: key }, { query: key }]),
-  ...[{ body: ['items', 0, 'id'] }, { claim: ['text', 'length'] }, { header: 'X-Validated' }, { attribute: 'plain' }],
+  ...[
+    { body: ['items', 0, 'id'] },
+    { claim: ['text', 'length'] },
+    { attribute: ['plain', 'id'] },
+    { header: 'X-Validated' },
+    { attribute: 'plain' },
+  ],
 ]
 
 /** A `resource` is drawn without its name, which `bind` fills in. */

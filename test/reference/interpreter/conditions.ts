@@ -24,6 +24,19 @@ export function lacksInput(part: any, world: World): boolean {
 export const orDefault = (value: unknown, holder: any) =>
   isMissing(value) && 'default' in holder ? holder.default : value
 
+/** Neither `exists` nor `default` applies to it, and no operator can read it. */
+const UNREADABLE = Symbol('unreadable')
+
+/** Whether the path asks a list for a field, or a single value in a record's place. */
+function leavesRecords(root: unknown, path: string[], source: string): boolean {
+  return path.some((key, index) => {
+    const holder = valueAt(root, path.slice(0, index))
+    if (isMissing(holder) || valueAt(holder, key) !== undefined) return false
+    if (Array.isArray(holder)) return Number.isNaN(Number(key))
+    return source === 'resource' && (typeof unwrapped(holder) !== 'object' || holder instanceof Date)
+  })
+}
+
 export function select(selector: any, world: World, resources: Resources): unknown {
   const source = sourceOf(selector)!
   if (source === 'now') return selector.now === true ? world.now : comesOfAge(world.now, selector.now)
@@ -39,7 +52,10 @@ export function select(selector: any, world: World, resources: Resources): unkno
     resource: resources,
     attribute: world.attributes,
   }
-  return orDefault(valueAt(roots[source], path), selector)
+  const isOwnData = source === 'resource' || source === 'attribute'
+  return isOwnData && leavesRecords(roots[source], path, source)
+    ? UNREADABLE
+    : orDefault(valueAt(roots[source], path), selector)
 }
 
 function ordered(value: unknown, operand: unknown, test: (difference: bigint) => boolean): Outcome {
@@ -85,6 +101,7 @@ function compareTexts(operator: string, sides: unknown[], ignoreCase: boolean): 
 }
 
 function apply(operator: string, value: unknown, operand: any, { ignoreCase, dateOrder }: any, now: number): Outcome {
+  if (value === UNREADABLE || operand === UNREADABLE) return 'undecided'
   if (operator === 'exists') return holds((value !== undefined && value !== null) === operand)
   if (isMissing(value) || isMissing(operand)) return 'undecided'
   if (operator in TEXT_TESTS) return compareTexts(operator, [value, operand], ignoreCase)
