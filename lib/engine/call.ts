@@ -9,7 +9,7 @@ export interface CallHost {
   readonly repositories: unknown
   readonly definitions: { readonly timeout: number }
   readonly cache: { readonly untimedCalls: Call[] }
-  copyCaller(): Principal | null
+  verifiedPrincipal(): Principal | null
   fail(what: string, cause: unknown): EvaluationError
   /** Ends the call if the client goes away. Gives a function that stops watching. */
   watch(call: Call): () => void
@@ -56,7 +56,7 @@ export class Call implements Context {
   }
 
   get principal(): Context['principal'] {
-    return (this.#principal ??= this.#host.copyCaller())
+    return (this.#principal ??= this.#host.verifiedPrincipal())
   }
 
   get resources(): Context['resources'] {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Attribute, Principal, Repository } from '../common/types.js'
 import { Call, type CallHost, type Invoke, type ReadResult } from './call.js'
@@ -100,12 +101,14 @@ export abstract class EvaluationContext<Request extends RequestFacts = RequestFa
   /** The request's own copy of the caller. Hooks and handlers may change or replace it, so no rule reads it. */
   get principal(): Principal | null {
     if (this.ownPrincipal !== undefined) return this.ownPrincipal
-    return this.caller && (this.ownPrincipal = this.copyCaller())
+    return this.caller && (this.ownPrincipal = principalOf(this.caller, this.definitions.roles))
   }
 
-  /** A new copy of the caller that the scheme gave. */
-  copyCaller(): Principal | null {
-    return this.caller && principalOf(this.caller, this.definitions.roles)
+  /** The principal for the code that rules call: the request's own copy, unless something has changed that. */
+  verifiedPrincipal(): Principal | null {
+    const verified = this.caller && principalOf(this.caller, this.definitions.roles)
+    if (verified !== null && this.ownPrincipal === undefined) return (this.ownPrincipal = verified)
+    return isDeepStrictEqual(this.principal, verified) ? this.principal : verified
   }
 
   set principal(principal: Principal | null) {
