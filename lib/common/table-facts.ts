@@ -21,3 +21,12 @@ export const TABLE_FACTS = Symbol.for('fastify-authorize.table-facts')
 export function tableFactsOf(repository: unknown): TableFacts {
   return (isRecord(repository) ? (repository as { [TABLE_FACTS]?: TableFacts })[TABLE_FACTS] : undefined) ?? {}
 }
+
+/** The key under which an adapter's repository says, for each relation, what to write in place of reading it as a field. */
+export const RELATION_ADVICE = Symbol.for('fastify-authorize.relation-advice')
+
+/** What to write instead, if the name is that of a relation. */
+export function relationAdvice(repository: object, name: string): string | undefined {
+  const advice = (repository as { [RELATION_ADVICE]?: Readonly<Record<string, string>> })[RELATION_ADVICE] ?? {}
+  return Object.hasOwn(advice, name) ? advice[name] : undefined
+}

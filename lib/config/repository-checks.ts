@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { ConfigPath, OPTIONS_OWNER } from '../common/config-path.js'
 import { entryIn, isList, toList } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
+import { relationAdvice } from '../common/table-facts.js'
 import type { Repository } from '../common/types.js'
 import type { RepositoryMap } from '../engine/context.js'
 import type { RepositoryUse } from '../engine/kind.js'
@@ -13,6 +14,9 @@ import { repositoriesIn } from './scopes.js'
 import type { Setup } from './setup.js'
 import { recordFieldsReadBy } from './usage.js'
 
+const FIND_BY_KEY =
+  '; if its table has no single id, write { some, where } in place of load, with each field of the key in where'
+
 /** Why the repository cannot be used in that way. */
 function repositoryIssues(repositories: RepositoryMap, { repository: name, keys }: RepositoryUse): string[] {
   if (repositories[name] === undefined) return [unknownName('repository', name, Object.keys(repositories))]
@@ -21,7 +25,7 @@ function repositoryIssues(repositories: RepositoryMap, { repository: name, keys 
   const has = (method: string): boolean => typeof repository[method] === 'function'
   const title = `the repository "${name}"`
   const isById = keys === undefined || (keys.length === 1 && keys[0] === idField && !has('findWhere'))
-  if (isById && !has('findById')) return [`${title} has no findById method`]
+  if (isById && !has('findById')) return [`${title} has no findById method${has('findWhere') ? FIND_BY_KEY : ''}`]
   if (!isById && !has('findWhere')) {
     return [`${title} has no findWhere method, which is needed to find records by ${keys.join(' and ')}`]
   }
@@ -36,8 +40,9 @@ function repositoryIssues(repositories: RepositoryMap, { repository: name, keys 
 /** Reports a field that the repository's records lack. Only a repository with `recordFields` can tell. */
 export function checkRecordField(repositories: RepositoryMap, name: string, field: string, path: ConfigPath): void {
   if (mayHaveField(repositories, name, field)) return
-  const { recordFields } = repositories[name] as Required<Repository>
-  path.report(`in the repository "${name}", ${unknownName('field', field, recordFields)}`)
+  const repository = repositories[name] as Required<Repository>
+  const cause = relationAdvice(repository, field) ?? unknownName('field', field, repository.recordFields)
+  path.report(`in the repository "${name}", ${cause}`)
 }
 
 function mayHaveField(repositories: RepositoryMap, name: string, field: string): boolean {

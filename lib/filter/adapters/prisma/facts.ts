@@ -1,5 +1,5 @@
 import type { FieldFacts, TableFacts } from '../../../common/table-facts.js'
-import type { Model, ScalarField } from './schema.js'
+import type { Model, Relation, ScalarField } from './schema.js'
 
 /** What the schema tells about the fields of a model, for field rules and the checks at boot. */
 export function describeFields(model: Model): TableFacts {
@@ -19,4 +19,20 @@ function describeField({ name, column, values, storedValues }: ScalarField, mode
     ...(!isNameTaken && { otherNames: [column] }),
     ...(relations.length > 0 && { writtenThrough: relations.map((relation) => relation.name) }),
   }
+}
+
+/** For each relation of the model, what to write in place of a rule that reads it as a field. */
+export function describeRelations(model: Model): Record<string, string> {
+  return Object.fromEntries(model.relations.map((relation) => [relation.name, adviseOn(relation, model)]))
+}
+
+export function adviseOn({ name, model: related, pairs }: Relation, model: Model): string {
+  if (pairs.length === 0) {
+    return (
+      `"${name}" is an implicit many-to-many relation, whose table rules cannot read; give the schema a model that ` +
+      `joins ${model.name} and ${related}, and look that up with { some, where }`
+    )
+  }
+  const where = pairs.map(([own, other]) => `${other}: { resource: [record, "${own}"] }`).join(', ')
+  return `"${name}" is a relation, not a field; look ${related} up with { some, where: { ${where} } }`
 }

@@ -1,15 +1,17 @@
 import { Type } from '@sinclair/typebox'
 import { checkShape } from '../../../common/check-shape.js'
 import { ConfigPath } from '../../../common/config-path.js'
-import { codedError, configError } from '../../../common/errors.js'
+import { configError } from '../../../common/errors.js'
 import { toList } from '../../../common/objects.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../../common/shapes.js'
 import { unknownName } from '../../../common/suggest.js'
+import { RELATION_ADVICE } from '../../../common/table-facts.js'
 import type { AccessFilter } from '../../access-filter.js'
 import { isTrustedFilter } from '../../trusted-filters.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { checkFilter } from './check-filter.js'
 import { constant, toOutermostWhere, type Where } from './column.js'
-import { describeFields } from './facts.js'
+import { describeFields, describeRelations } from './facts.js'
 import { rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { translateFilter, type Database } from './translate.js'
@@ -90,7 +92,7 @@ export function fromPrisma<
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
     const findRows = rowFinder(delegateOf(client, model), model)
-    return repositoryOf(repository, {
+    const table = repositoryOf(repository, {
       fields: [...model.fields.keys()],
       facts: describeFields(model),
       idField: model.idField,
@@ -108,13 +110,12 @@ export function fromPrisma<
         return findRows({ where: { AND: filters }, take, ...order })
       },
     })
+    return { ...table, [RELATION_ADVICE]: describeRelations(model) }
   })
 
   function where(filter: AccessFilter, repository: string): Where {
     const model = tableNamed(models, repository)
-    if (typeof filter !== 'boolean' && !isTrustedFilter(filter)) {
-      throw codedError('AUTH_CONFIG_INVALID', 'where(filter, name) takes the result of await request.accessFilter()')
-    }
+    if (typeof filter !== 'boolean' && !isTrustedFilter(filter)) checkFilter(filter)
     const predicate = typeof filter === 'boolean' ? filter : translateFilter(filter, model, database)
     const field = [...model.fields.values()].find(
       ({ type, isList }) => !isList && type !== 'Boolean' && type !== 'Json',

@@ -5,8 +5,9 @@ import { unknownName } from '../../../common/suggest.js'
 import { clausesOf, type Clause, type Comparison } from '../../../engine/comparison.js'
 import type { PolicyMap } from '../../../engine/context.js'
 import { instantOf, type FilterRule } from '../../../engine/filter-rule.js'
+import { readsClock } from '../../../engine/operators.js'
 import { and, combinePartial, isTooLarge, or, settled, TOO_LARGE } from '../../../engine/partial-result.js'
-import { keyFieldsOf, recordNameOf, type RelationRule } from '../../../engine/related.js'
+import { judgingFieldsOf, keyFieldsOf, recordNameOf, type RelationRule } from '../../../engine/related.js'
 import type { Condition } from '../../../engine/rules/condition.js'
 import { parseSelector, type ParsedSelector } from '../../../engine/selectors.js'
 import { readId } from '../../../engine/values/scalars.js'
@@ -15,6 +16,7 @@ import { mergeIncludes, operatorFor } from '../../merge-includes.js'
 import type { SqlOptions } from '../../sql/options.js'
 import { Column, negation, type Outcome, type Predicate } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
+import { adviseOn } from './facts.js'
 import { findPath, noneAlong, someAlong } from './relations.js'
 import type { Model, Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
@@ -27,24 +29,36 @@ export interface Database {
   referenceTo(model: Model, field: string): unknown
 }
 
-/** The one record that a Prisma filter can read at some place. The listed record's name is not known in advance. */
+/** The one record that a Prisma filter can read at some place. */
 interface Scope {
   readonly model: Model
-  readonly name?: string
+  readonly isLookup: boolean
+  /** The listed record has no name until a rule has read it. */
+  name?: string
 }
 
 type Refusal = (cause: string) => Error
 
 const NO_POLICIES: PolicyMap = new Map()
 
+const ONLY_FIELDS =
+  'a filter has only conditions on { resource: [record, field] } and "some" rules, all about one record and those related to it'
+
+// Prisma reads some values differently from the driver that toSql is exact for, so SQL alone could list a refused row.
+const CHECK_EACH_ROW =
+  'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
+
+function untranslatable(what: string, cause: string): Error {
+  return codedError('AUTH_CONFIG_INVALID', `fromPrisma cannot translate ${what}: ${cause}`)
+}
+
 function refusalOf(what: string): Refusal {
-  return (cause) =>
-    codedError('AUTH_CONFIG_INVALID', `fromPrisma cannot translate ${what}: ${cause}; for this list, use toSql`)
+  return (cause) => untranslatable(what, `${cause}; ${CHECK_EACH_ROW}`)
 }
 
 /** The rows of the model that the filter allows. Throws, naming the rule, where Prisma has no exact filter. */
 export function translateFilter(filter: FilterRule, model: Model, database: Database): Predicate {
-  const { allows } = translate(filter, { model }, database)
+  const { allows } = translate(filter, { model, isLookup: false }, database)
   if (isTooLarge(allows)) throw refusalOf('the filter')(TOO_LARGE)
   return allows
 }
@@ -57,6 +71,7 @@ function translate(rule: object, scope: Scope, database: Database): Outcome {
     const parts = mergeIncludes(branches).map((part) => translate(part, scope, database))
     return combinePartial(branches.combine, parts)
   }
+  if (!Object.hasOwn(rule, 'resource')) throw untranslatable('the filter', ONLY_FIELDS)
   const condition = rule as Condition
   const parts = clausesOf(condition).map((clause) =>
     translateClause(parseSelector(condition), clause, condition, scope, database),
@@ -64,18 +79,23 @@ function translate(rule: object, scope: Scope, database: Database): Outcome {
   return combinePartial('allOf', parts)
 }
 
-function columnOf(model: Model, name: string, database: Database, refusal: Refusal): Column {
+function columnOf(model: Model, name: string, database: Database): Column {
   const field = model.fields.get(name)
-  if (field === undefined)
-    throw refusal(`in the model ${model.name}, ${unknownName('field', name, model.fields.keys())}`)
-  return new Column(field, database.dialect, database.referenceTo(model, name))
+  if (field !== undefined) return new Column(field, database.dialect, database.referenceTo(model, name))
+  const relation = model.relations.find((it) => it.name === name)
+  const cause = relation ? adviseOn(relation, model) : unknownName('field', name, model.fields.keys())
+  throw untranslatable('the filter', `in the model ${model.name}, ${cause}`)
 }
 
-function columnRead({ keys }: ParsedSelector, scope: Scope, database: Database, refusal: Refusal): Column {
-  if (scope.name !== undefined && keys[0] !== scope.name) {
-    throw refusal(`inside the lookup of "${scope.name}", a relation filter cannot read "${keys[0]}"`)
+function columnRead({ source, keys }: ParsedSelector, scope: Scope, database: Database, refusal: Refusal): Column {
+  if (source !== 'resource' || keys.length !== 2) throw untranslatable('the filter', ONLY_FIELDS)
+  const record = String(keys[0])
+  scope.name ??= record
+  if (record !== scope.name) {
+    if (!scope.isLookup) throw untranslatable('the filter', ONLY_FIELDS)
+    throw refusal(`inside the lookup of "${scope.name}", a relation filter cannot read "${record}"`)
   }
-  return columnOf(scope.model, String(keys[1]), database, refusal)
+  return columnOf(scope.model, String(keys[1]), database)
 }
 
 function translateClause(
@@ -111,6 +131,12 @@ function translateClause(
     const isItself = operator === 'equals' && other.field === column.field && !isList
     return exact(isItself && column.sort ? column.split(true) : compareFields(column, operator, other))
   }
+  if (readsClock(operator) && instantOf(comparison) === undefined) {
+    throw untranslatable(
+      `"${operator}"`,
+      'a copy of a filter has lost its time; pass the very object that accessFilter gave',
+    )
+  }
   const compiled = operatorFor(operator, operand).compile(operand, comparison, () => instantOf(comparison) as number)
   const test = (value: unknown): ReturnType<typeof compiled> => compiled(value, operand)
   const { allows, denies } = exact(compareWithLiteral(column, { operator, operand, test, ignoreCase, dateOrder }))
@@ -125,13 +151,20 @@ function translateClause(
 function translateSome(rule: RelationRule, outer: Scope, database: Database): Outcome {
   const refusal = refusalOf(`the rule { some: ${JSON.stringify(rule.some)} }`)
   if (rule.follow !== undefined) throw refusal('"follow" needs a recursive query, which Prisma does not have')
+  const [judging] = Object.keys(judgingFieldsOf(rule))
+  if (judging !== undefined) {
+    throw untranslatable(
+      'the filter',
+      `the where of a "some" has only keys; move the condition on "${judging}" to its rules`,
+    )
+  }
   const model = database.modelOf(rule.some)
   const joins: (readonly [source: Column, key: Column])[] = []
   const matches: Predicate[] = []
   let isUsable = true
   const asLists: Column[] = []
   for (const { field, clause } of keyFieldsOf(rule)) {
-    const key = columnOf(model, field, database, refusal)
+    const key = columnOf(model, field, database)
     if (key.sort === undefined || key.sort === 'date' || key.sort === 'decimal' || key.field.isList) {
       throw refusal(`the field "${field}" cannot be a key`)
     }
@@ -157,7 +190,7 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
     const wanted = pairs.map(([own, other]) => `${outer.model.name}.${own} to ${model.name}.${other}`)
     throw refusal(`no relation of the schema joins ${wanted.join(' and ') || `${outer.model.name} to it by a key`}`)
   }
-  const scope = { model, name: recordNameOf(rule) }
+  const scope = { model, isLookup: true, name: recordNameOf(rule) }
   const parts = (rule.rules ?? []).map((inner) => translate(inner, scope, database))
   const { allows, denies } = combinePartial('allOf', parts)
   const hasNoKey = or(...joins.map(([source]) => source.isAbsent))
