@@ -19,6 +19,8 @@ const auth0 = { 'https://shop.example/roles': ['admin'], permissions: ['read:ord
 const zitadel = { [`${ZITADEL}:roles`]: { admin: grant, cfo: grant }, [`${ZITADEL}:77:roles`]: { viewer: grant } }
 const supabase = { role: 'authenticated', user_metadata: { role: 'admin', roles: ['admin'], user_role: 'admin' } }
 
+const securityEvent = { events: { 'https://schemas.openid.net/secevent/risc/event-type/account-disabled': {} } }
+
 const samples = [
   [
     'Auth0',
@@ -144,21 +146,41 @@ t.test('a mapping made from wrong options accepts no token', async (t) => {
   t.equal(providers.auth0().accept(auth0), false)
 })
 
-bothWays(t, 'an ID token or a logout token is no access token', async (t, { setUp }) => {
+bothWays(t, 'an ID token, an event or a signed login response is no access token', async (t, { setUp }) => {
   const logout = { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }
+  const loginResponses = [{ code: 'c' }, { error: 'login_required' }].map((it) => ({ ...it, sub: undefined }))
   for (const [name, provider] of Object.entries(providers)) {
     // These have marks of their own, or take ID tokens by design.
     if (['cognito', 'cloudflareAccess', 'google', 'firebase'].includes(name)) continue
     const { issuer, verdict } = await setUp({ claims: name === 'auth0' ? provider({ namespace: 'a' }) : provider() })
-    t.equal(await verdict(await issuer.sign({ events: ['party'] })), '200', name)
-    for (const mark of [{ nonce: 'n' }, { at_hash: 'h' }, { c_hash: 'h' }, logout])
-      t.equal(await verdict(await issuer.sign(mark)), INVALID, `${name}: ${Object.keys(mark)}`)
+    const verdictWith = async (claims) => verdict(await issuer.sign({ sid: 'session', azp: 'web', ...claims }))
+    for (const claims of [{ events: ['party'] }, { events: { party: true } }, { code: 'A7' }])
+      t.equal(await verdictWith(claims), '200', `${name}: ${JSON.stringify(claims)}`)
+    for (const mark of [{ nonce: 'n' }, { at_hash: 'h' }, { c_hash: 'h' }, logout, securityEvent, ...loginResponses])
+      t.equal(await verdictWith(mark), INVALID, `${name}: ${JSON.stringify(mark)}`)
   }
 })
 
 bothWays(t, "each provider's own marks tell its tokens apart", async (t, { setUp }) => {
   for (const [claims, passing, refused] of [
-    [providers.keycloak(), [{ typ: 'Bearer', nonce: 'n' }], []],
+    [
+      providers.keycloak(),
+      [{ typ: 'Bearer', nonce: 'n' }],
+      ['Offline', 'Serialized-ID', 'reset-credentials', 'InitialAccessToken'].map((typ) => ({ typ })),
+    ],
+    [
+      providers.auth0({ namespace: 'a' }),
+      [
+        { sid: 's', azp: 'web' },
+        { sid: 's', client_id: 'web' },
+      ],
+      [{ sid: 's' }],
+    ],
+    [providers.okta(), [{ jti: 'AT.1', auth_time: 1 }], [{ jti: 'ID.1', auth_time: 1 }]],
+    [providers.zitadel(), [{ jti: '1' }, { jti: '1', auth_time: 1 }], [{ auth_time: 1, amr: ['pwd'] }]],
+    [providers.supabase(), [{ role: 'authenticated', auth_time: 1 }], [{ auth_time: 1, client_id: 'web' }]],
+    [providers.google(), [{ nonce: 'n' }], [securityEvent]],
+    [providers.cloudflareAccess(), [{ type: 'app' }], [{ type: 'org' }, { type: 'meta' }]],
     [
       providers.entra(),
       [

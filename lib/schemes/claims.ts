@@ -88,8 +88,10 @@ const NOT_ACCEPTED = invalidToken('the claim mapping does not accept it, as with
 
 const pureFunctions = new WeakSet<object>()
 
-/** Marks a function that only reads the payload, so that its result may be remembered with the token. */
-export function pure<Result>(source: (payload: Payload) => Result): (payload: Payload) => Result {
+/** Marks a function that only reads the token, so that its result may be remembered with the token. */
+export function pure<Result>(
+  source: (payload: Payload, ...header: Payload[]) => Result,
+): (payload: Payload, ...header: Payload[]) => Result {
   pureFunctions.add(source)
   return source
 }

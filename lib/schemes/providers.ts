@@ -25,11 +25,11 @@ export const providers = {
       roles: `${options.namespace}${/[/:]$/.test(options.namespace) ? '' : '/'}roles`,
       scopes: 'scope',
       permissions: 'permissions',
-      accept: isAccessToken,
+      accept: isAuth0AccessToken,
     }))
   },
 
-  /** The realm's roles, and those of one client. Only access tokens pass. */
+  /** The realm's roles, and those of one client. Only access tokens pass, and DPoP-bound ones only under `dpop`. */
   keycloak(options: { clientId?: string | undefined } = {}): ClaimMapping {
     return withOptions('keycloak', Exact({ clientId: Maybe(Name) }), options, ({ clientId }) => ({
       roles: allAt(['realm_access', 'roles'], ...(clientId ? [['resource_access', clientId, 'roles'] as const] : [])),
@@ -56,7 +56,7 @@ export const providers = {
 
   /** Groups are roles. */
   okta(): ClaimMapping {
-    return { roles: 'groups', scopes: 'scp', accept: isAccessToken }
+    return { roles: 'groups', scopes: 'scp', accept: isOktaAccessToken }
   },
 
   /** Roles come from `user_role` and `app_metadata`. Users can edit `user_metadata`, and `role` is the database's. */
@@ -68,7 +68,7 @@ export const providers = {
   zitadel(options: { projectId?: string | undefined } = {}): ClaimMapping {
     return withOptions('zitadel', Exact({ projectId: Maybe(Name) }), options, ({ projectId }) => ({
       roles: keysOf(`urn:zitadel:iam:org:project:${projectId ? `${projectId}:` : ''}roles`),
-      accept: isAccessToken,
+      accept: isZitadelAccessToken,
     }))
   },
 
@@ -94,10 +94,7 @@ export const providers = {
       roles: pure(clerkRole),
       permissions: pure(clerkPermissions),
       audience: firstOf('aud', 'azp'),
-      // A pending session has a step of signing in still to do.
-      accept: pure(
-        (payload) => isAccessToken(payload) && isUserToken(payload) && (payload.sts ?? 'active') === 'active',
-      ),
+      accept: isClerkUser,
     }
   },
 
@@ -110,14 +107,35 @@ export const providers = {
   },
 }
 
-const LOGOUT_EVENT = ['events', 'http://schemas.openid.net/event/backchannel-logout']
-
-/** OpenID Connect gives these claims to ID tokens and logout tokens. */
+/** OpenID Connect gives `nonce`, `at_hash` and `c_hash` to ID tokens. */
 const isAccessToken = pure(
-  (payload) => !hasAny(payload, 'nonce', 'at_hash', 'c_hash') && readPath(payload, LOGOUT_EVENT) === undefined,
+  (payload) => !hasAny(payload, 'nonce', 'at_hash', 'c_hash') && !isEvent(payload) && !isLoginResponse(payload),
 )
 
-const isUserToken = pure((payload) => hasAny(payload, 'sub') && readPath(payload, LOGOUT_EVENT) === undefined)
+const isUserToken = pure((payload) => hasAny(payload, 'sub') && !isEvent(payload))
+
+/** A logout token, like any other security event (RFC 8417), lists its events by URI. */
+function isEvent({ events }: Payload): boolean {
+  return isRecord(events) && Object.keys(events).some((name) => /^(?:https?|urn):/.test(name))
+}
+
+/** A provider may sign its answer to a login request (JARM). Anyone can get one, since it also signs its errors. */
+function isLoginResponse(payload: Payload): boolean {
+  return !hasAny(payload, 'sub') && hasAny(payload, 'code', 'error', 'access_token', 'id_token')
+}
+
+/** An ID token may lack a nonce. It names the session in `sid`, and unlike an access token it names no client. */
+const isAuth0AccessToken = pure(
+  (payload) => isAccessToken(payload) && (!hasAny(payload, 'sid') || hasAny(payload, 'azp', 'client_id')),
+)
+
+/** Okta starts the `jti` of an ID token with `ID.`. */
+const isOktaAccessToken = pure((payload) => isAccessToken(payload) && !String(payload.jti).startsWith('ID.'))
+
+/** Zitadel's ID tokens have the project as their audience too. They have `auth_time`, and only they have no `jti`. */
+const isZitadelAccessToken = pure(
+  (payload) => isAccessToken(payload) && (!hasAny(payload, 'auth_time') || hasAny(payload, 'jti')),
+)
 
 function isAhead(epochSeconds: unknown): boolean {
   return typeof epochSeconds === 'number' && epochSeconds > Date.now() / 1000 + LIMITS.clockSkewSeconds
@@ -131,10 +149,30 @@ const isEntraAccessToken = pure((payload) => {
 })
 
 /** A project's `anon` and `service_role` keys are JWTs with the same signature as its users' tokens. */
-const isSupabaseUser = pure(
-  (payload) =>
-    isAccessToken(payload) && hasAny(payload, 'sub') && payload.role !== 'anon' && payload.role !== 'service_role',
-)
+const isSupabaseUser = pure((payload) => {
+  const isProjectKey = !hasAny(payload, 'sub') || payload.role === 'anon' || payload.role === 'service_role'
+  const isIdToken = hasAny(payload, 'auth_time') && !hasAny(payload, 'role')
+  return isAccessToken(payload) && !isProjectKey && !isIdToken
+})
+
+const CLERK_SESSION_CATEGORY = 'cl_B7d4PD111AAA'
+
+const isClerkUser = pure((payload, header?: Payload) => {
+  const isMachine = String(payload.sub).startsWith('mch_')
+  // A pending session has a step of signing in still to do.
+  const isActive = (payload.sts ?? 'active') === 'active'
+  // Introspection is for OAuth access tokens, which belong to no session. Its answer comes with an empty header.
+  const isIntrospected = payload.active === true && header !== undefined && header.alg === undefined
+  const isRightKind = isIntrospected || isClerkSessionToken(payload, header)
+  return isAccessToken(payload) && isUserToken(payload) && !isMachine && isActive && isRightKind
+})
+
+/** One key signs Clerk's session tokens, its OAuth tokens, and those that a JWT template makes for another service. */
+function isClerkSessionToken(payload: Payload, { cat, typ }: Payload = {}): boolean {
+  if (typ === 'at+jwt' || typ === 'application/at+jwt') return false
+  // An app's own `accept` may not pass the header on. A JWT template cannot have `sid`, so that claim tells too.
+  return cat === undefined ? hasAny(payload, 'sid') : cat === CLERK_SESSION_CATEGORY
+}
 
 function hasAny(payload: Payload, ...claims: string[]): boolean {
   return claims.some((claim) => !isAbsent(payload[claim]))
