@@ -3,13 +3,13 @@ import { LIMITS } from './limits.js'
 /** The part of the global `fetch` that the plugin uses. */
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
-/** An answer with another status than 200. */
-export class StatusError extends Error {
+/** The server answered, but not with 200 and JSON of a bounded size. */
+export class AnswerError extends Error {
   constructor(
-    service: string,
+    message: string,
     readonly status: number,
   ) {
-    super(`${service} answered ${status}`)
+    super(message)
   }
 }
 
@@ -52,20 +52,21 @@ export async function fetchJson(
 async function readJson(url: URL, init: RequestInit, send: Fetch): Promise<{ json: unknown; headers: Headers }> {
   const service = url.origin + url.pathname
   const response = await send(url.href, { ...init, redirect: 'manual' })
+  const wrongAnswer = (what: string): Error => new AnswerError(`${service} ${what}`, response.status)
   if (response.status !== 200 || response.redirected) {
     await response.body?.cancel()
-    throw response.redirected ? new Error(`${service} redirected`) : new StatusError(service, response.status)
+    throw wrongAnswer(response.redirected ? 'redirected' : `answered ${response.status}`)
   }
   const chunks: Uint8Array[] = []
   let length = 0
   for await (const chunk of response.body as AsyncIterable<Uint8Array>) {
     length += chunk.length
-    if (length > LIMITS.responseBytes) throw new Error(`${service} answered more than ${LIMITS.responseBytes} bytes`)
+    if (length > LIMITS.responseBytes) throw wrongAnswer(`answered more than ${LIMITS.responseBytes} bytes`)
     chunks.push(chunk)
   }
   try {
     return { json: JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))), headers: response.headers }
   } catch {
-    throw new Error(`${service} answered something that is not JSON`)
+    throw wrongAnswer('answered something that is not JSON')
   }
 }

@@ -30,7 +30,8 @@ export function failureOfType(
 
 /** For the `token_type` of an introspected token, where `DPoP` is an access token and Keycloak's `Offline` is not. */
 export function namesOtherType(type: unknown): boolean {
-  const purpose = purposeOf(type)
+  // Some servers write `refresh token` or `Refresh Token`.
+  const purpose = purposeOf(type).replace(' ', '_')
   return purpose === 'offline' || (purpose !== 'dpop' && OTHER_TYPES.has(purpose))
 }
 

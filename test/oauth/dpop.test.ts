@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto'
 import { calculateJwkThumbprint, exportJWK, SignJWT } from 'jose'
 import t from 'tap'
 import { LIMITS } from '../../lib/common/limits.js'
-import { introspection, oidc } from '../../lib/index.js'
+import { bearerJwt, introspection, oidc, providers } from '../../lib/index.js'
 import { UsedProofs } from '../../lib/schemes/oauth/used-proofs.js'
 import { injectAs } from '../../lib/testing/index.js'
 import { runExample } from '../docs/run.js'
@@ -17,7 +17,7 @@ import {
   stopClock,
   UNAVAILABLE,
 } from '../oidc/issuer.js'
-import { verdictOf } from '../support/app.js'
+import { ask as askOnce, verdictOf } from '../support/app.js'
 
 const key = await newKey('client')
 const jkt = await calculateJwkThumbprint(key.jwk)
@@ -201,6 +201,47 @@ t.test('the error is in the challenge of the scheme that the client used', async
     shown(await injectAs(strict.app, { id: 'ann' }, '/scoped')),
     'DPoP error="insufficient_scope", algs, scope="a"',
   )
+})
+
+const ofKeycloak = { typ: 'DPoP', cnf: { jkt, 'kc-jkt-type': 'DPoP' } }
+
+t.test("Keycloak's bound token passes with its proof, and never as a bearer token", async (t) => {
+  const keycloak = providers.keycloak()
+  const withOwnAccept = { ...keycloak, accept: (payload) => keycloak.accept(payload) && payload.sub !== 'eve' }
+  for (const claims of [keycloak, withOwnAccept]) {
+    const { issuer, check, send, verdict } = await setUp(t, { dpop: true, claims })
+    const token = await issuer.sign(ofKeycloak)
+    t.equal((await send(await proofOf(token), { token })).json().claims.typ, 'DPoP')
+    t.strictSame([await check({}, { token }), await verdict(token)], ['200', INVALID], 'once it is cached')
+    t.equal(verdictOf(await send(undefined, { token })), INVALID, 'with no proof')
+    t.equal(await verdict(await issuer.sign({ typ: 'DPoP' })), INVALID, 'with no key')
+    t.equal(await check({}, { token: await issuer.sign({ ...ofKeycloak, typ: 'Refresh' }) }), INVALID)
+    t.equal(
+      await check({}, { token: await issuer.sign({ ...ofKeycloak, sub: 'eve' }) }),
+      claims === keycloak ? '200' : INVALID,
+    )
+  }
+})
+
+t.test("Keycloak's bound token is refused by a scheme that checks no proof", async (t) => {
+  const claims = providers.keycloak()
+  for (const options of [{ claims }, { claims, mtls: true }]) {
+    const { issuer, verdict } = await setUp(t, options)
+    t.equal(await verdict(await issuer.sign(ofKeycloak)), INVALID)
+  }
+  const options = { schemes: { jwt: bearerJwt({ claims }) } }
+  t.equal((await askOnce(t, 'authenticated', { options, claims: ofKeycloak })).verdict, INVALID)
+})
+
+t.test("Keycloak's bound token needs its proof under introspection too", async (t) => {
+  const fetch = async () => Response.json({ active: true, aud: AUDIENCE, token_type: 'DPoP', ...ofKeycloak })
+  const client = { url: 'https://id.invalid/ask', clientId: 'a', clientSecret: 'b', audience: AUDIENCE, fetch }
+  for (const dpop of [true, false]) {
+    const { token, check, verdict } = await setUp(t, () =>
+      introspection({ ...client, claims: providers.keycloak(), dpop }),
+    )
+    t.strictSame([await check(), await verdict(token)], [dpop ? '200' : '401 AUTH_CREDENTIALS_MISSING', INVALID])
+  }
 })
 
 t.test('requests that share an introspection call each need their own proof', async (t) => {

@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { LIMITS } from '../../lib/common/limits.js'
-import { introspection } from '../../lib/index.js'
+import { introspection, providers } from '../../lib/index.js'
 import { ServerCalls } from '../../lib/schemes/oauth/server.js'
 import { decide, injectAs } from '../../lib/testing/index.js'
 import { appWith, AUDIENCE, EXPIRED, INVALID, seconds, serve, stopClock, UNAVAILABLE, until } from '../oidc/issuer.js'
@@ -44,6 +44,7 @@ t.test('only an active access token for this audience passes', async (t) => {
       ],
     ],
     [INVALID, [{ token_type: 'refresh_token' }, { token_use: 'refresh_token' }, { typ: 'ID' }, { typ: 'Offline' }]],
+    [INVALID, [{ token_type: 'refresh token' }, { token_type: 'Refresh Token' }]],
     [EXPIRED, [{ exp: seconds() }, { exp: 0 }]],
   ]) {
     for (const change of changes) {
@@ -88,6 +89,44 @@ t.test("the server's own errors are 503, and no secret reaches the log", async (
   const log = JSON.stringify([app.logged, own.app.logged])
   t.match(log, /answered 401.*gave no answer within 20 ms/)
   for (const secret of ['opaque', 'hunter2', received.authorization.slice(6)]) t.notMatch(log, secret)
+})
+
+t.test("every provider's mapping reads the scopes of an answer", async (t) => {
+  const rules = { read: [{ scope: 'read' }], notRead: [{ not: { scope: 'read' } }] }
+  const marks = { cognito: { token_use: 'access' }, cloudflareAccess: { type: 'app' }, keycloak: { typ: 'Bearer' } }
+  for (const [name, provider] of Object.entries(providers)) {
+    const claims = name === 'auth0' ? provider({ namespace: 'a' }) : provider()
+    const { server, verdict } = await setUp(t, { claims }, { rules })
+    const verdicts = async (change) => {
+      server.answer = () => ({ ...active, token_type: 'Bearer', ...marks[name], ...change })
+      return [await verdict('token', 'read'), await verdict('token', 'notRead')].map((it) => it.slice(0, 3))
+    }
+    t.strictSame(await verdicts({}), ['200', '403'], name)
+    t.strictSame(await verdicts({ scope: 'write' }), ['403', '200'], name)
+    if (claims.scopes === 'scp') t.strictSame(await verdicts({ scp: ['write'] }), ['403', '200'], 'scp comes first')
+  }
+})
+
+t.test("clockTolerance allows for a server's clock, and does not lengthen the cache", async (t) => {
+  const advance = stopClock(t)
+  const [strict, tolerant] = [await setUp(t), await setUp(t, { clockTolerance: '5s' })]
+  for (const [times, ...expected] of [
+    [{ nbf: seconds() + 3 }, INVALID, '200'],
+    [{ nbf: seconds() + 5 }, INVALID, '200'],
+    [{ nbf: seconds() + 6 }, INVALID, INVALID],
+    [{ exp: seconds() - 4 }, EXPIRED, '200'],
+    [{ exp: seconds() - 5 }, EXPIRED, EXPIRED],
+  ]) {
+    strict.server.answer = tolerant.server.answer = () => ({ ...active, ...times })
+    t.strictSame([await strict.verdict('token'), await tolerant.verdict('token')], expected, JSON.stringify(times))
+  }
+
+  const { server, verdict } = await setUp(t, { clockTolerance: '5s', cache: true })
+  server.answer = () => ({ ...active, exp: seconds() + 1 })
+  t.equal(await verdict('token'), '200')
+  server.answer = () => ({ active: false })
+  advance(2)
+  t.equal(await verdict('token'), INVALID)
 })
 
 t.test('concurrent requests share a call, and nothing is kept', async (t) => {
@@ -167,6 +206,7 @@ t.test('a mistake in the options stops the boot', async (t) => {
     [{ url: undefined }, 'needs "url" or "issuer"'],
     [{ url: 'http://id.invalid' }, 'at url: must use https'],
     [{ url: undefined, issuer: 'id' }, 'at issuer: must be an absolute URL'],
+    [{ clockTolerance: 5 }, 'at clockTolerance: must be'],
     [{ audience: undefined }, 'at audience: is undefined'],
     [{ clientSecret: 'hunter2\n' }, 'at clientSecret: must be a non-empty string with no space around it'],
   ]) {

@@ -1,7 +1,9 @@
+import { millisecondsIn } from '../../engine/values/durations.js'
 import { callerReader, type Payload, type Verified } from '../claims.js'
 import { invalidToken, OTHER_ISSUER, TOKEN_EXPIRED, TOKEN_INVALID } from '../credentials.js'
 import { titleOf } from '../identity.js'
 import { oauthAuthenticator, type TokenVerifier } from '../oauth/authenticator.js'
+import { withDpopTokens, withIntrospectedScopes } from '../oauth/claim-mapping.js'
 import { builtInScheme, type AuthenticationFailure, type BuiltInScheme, type SchemeHost } from '../scheme.js'
 import { digestOf } from '../secrets.js'
 import { withTokenClaims } from '../test-token.js'
@@ -35,7 +37,9 @@ export function introspection(options: IntrospectionOptions): BuiltInScheme {
 }
 
 function createVerifier(options: IntrospectionOptions, host: SchemeHost): TokenVerifier {
-  const { issuer, audience, claims } = options
+  const { issuer, audience } = options
+  const claims = withIntrospectedScopes(withDpopTokens(options))
+  const toleratedSeconds = millisecondsIn(options.clockTolerance ?? '0s') / 1000
   const endpoint = new IntrospectionEndpoint(options, host)
   const cache = options.cache ? new TokenCache<Verified>(options.cache) : undefined
   const readCaller = callerReader({ audience, claims }, host.name)
@@ -51,7 +55,8 @@ function createVerifier(options: IntrospectionOptions, host: SchemeHost): TokenV
       return endpoint.ask(token).then(
         (payload) => {
           const verified = { payload, header: {} }
-          const result = failureIn(payload, issuer) ?? readCaller(verified, authContext)
+          const result = failureIn(payload, issuer, toleratedSeconds) ?? readCaller(verified, authContext)
+          // The tolerance does not count here: once `exp` has passed, only the server can say that a token is active.
           const until = ((payload.exp ?? Infinity) as number) * 1000
           if ('scheme' in result) cache?.set(key, verified, until, JSON.stringify(payload))
           return result
@@ -62,12 +67,16 @@ function createVerifier(options: IntrospectionOptions, host: SchemeHost): TokenV
   }
 }
 
-function failureIn(answer: Payload, issuer: string | undefined): AuthenticationFailure | undefined {
+function failureIn(
+  answer: Payload,
+  issuer: string | undefined,
+  toleratedSeconds: number,
+): AuthenticationFailure | undefined {
   if (answer.active !== true) return INACTIVE
   // A server also calls its refresh tokens active. These are the fields in which servers name the kind.
   if ([answer.token_type, answer.token_use, answer.typ].some(namesOtherType)) return OTHER_TYPE
   if (issuer !== undefined && (answer.iss ?? issuer) !== issuer) return OTHER_ISSUER
   const [exp, nbf, now] = [answer.exp ?? Infinity, answer.nbf ?? 0, Date.now() / 1000]
-  if (typeof exp !== 'number' || typeof nbf !== 'number' || nbf > now) return BAD_TIMES
-  return exp > now ? undefined : TOKEN_EXPIRED
+  if (typeof exp !== 'number' || typeof nbf !== 'number' || nbf > now + toleratedSeconds) return BAD_TIMES
+  return exp > now - toleratedSeconds ? undefined : TOKEN_EXPIRED
 }

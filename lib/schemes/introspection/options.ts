@@ -3,6 +3,7 @@ import { checkShape } from '../../common/check-shape.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { addressIssue } from '../../common/fetch-json.js'
 import { Exact, Maybe, Name } from '../../common/shapes.js'
+import { DurationSchema, type Duration } from '../../engine/values/durations.js'
 import { issuerIssue } from '../oauth/discovery.js'
 import { checkOAuthOptions, OAUTH_PROPERTIES, type OAuthOptions } from '../oauth/options.js'
 import type { CacheOptions } from '../token-cache.js'
@@ -19,6 +20,8 @@ export interface IntrospectionOptions extends OAuthOptions {
   clientSecret: string
   /** Remembers active tokens, so a revoked one passes for up to `ttl`. It is off by default. */
   cache?: boolean | CacheOptions | undefined
+  /** Leeway on the answer's `exp` and `nbf`. The default is `'0s'`. */
+  clockTolerance?: Duration | undefined
 }
 
 // With the line end of a secrets file, every call would be refused.
@@ -30,6 +33,7 @@ const OptionsSchema = Exact({
   clientId: Name,
   clientSecret: Secret,
   ...OAUTH_PROPERTIES,
+  clockTolerance: Maybe(DurationSchema),
 })
 
 export function checkOptions(options: IntrospectionOptions, path: ConfigPath): void {

@@ -133,9 +133,9 @@ function bindingChecker(
   }
 }
 
-/** An introspection endpoint may call a token DPoP and leave out its key. */
-function saysDpop({ token_type: type }: Payload): boolean {
-  return typeof type === 'string' && type.toLowerCase() === 'dpop'
+/** An introspection endpoint may call a token DPoP and leave out its key. Keycloak calls it so in `typ`. */
+function saysDpop({ token_type, typ }: Payload): boolean {
+  return [token_type, typ].some((type) => typeof type === 'string' && type.toLowerCase() === 'dpop')
 }
 
 /** RFC 9449, section 7.2: the error goes into the challenge of the scheme that the client used. */

@@ -1,8 +1,10 @@
-import { addressIssue, StatusError } from '../../common/fetch-json.js'
+import { addressIssue, AnswerError } from '../../common/fetch-json.js'
 import { readKey } from '../../engine/values/paths.js'
 import type { Send } from './server.js'
 
 const QUOTED_CHARACTERS = 200
+// These say that the server is down, so its other address would fail too.
+const OUTAGE_STATUSES = [502, 503, 504]
 
 /** Why an issuer's metadata cannot be fetched, if there is a reason. */
 export function issuerIssue(issuer: string, allowInsecureHttp: boolean | undefined): string | undefined {
@@ -25,7 +27,8 @@ export async function discover(
   const misses: string[] = []
   for (const url of urls) {
     const metadata = await send(url).catch((error: unknown) => {
-      if (!(error instanceof StatusError && error.status >= 400 && error.status < 500)) throw error
+      // A server may answer a path that it does not know with any error, a redirect or its login page.
+      if (!(error instanceof AnswerError) || OUTAGE_STATUSES.includes(error.status)) throw error
       misses.push(error.message)
     })
     if (metadata === undefined) continue
@@ -33,7 +36,9 @@ export async function discover(
     if (named !== issuer) {
       const found = typeof named === 'string' ? JSON.stringify(named.slice(0, QUOTED_CHARACTERS)) : 'none'
       misses.push(`${url.href} must name the issuer "${issuer}" exactly, and names ${found}`)
-      break
+      // JSON that names no issuer is no metadata, and may be the server's answer to every unknown path.
+      if (typeof named === 'string') break
+      continue
     }
     if (typeof address !== 'string') {
       misses.push(`${url.href} names no ${field}`)

@@ -4,6 +4,7 @@ import { callerReader, keptOf, type CallerReader, type Payload, type Verified } 
 import { invalidToken } from '../credentials.js'
 import { titleOf } from '../identity.js'
 import type { TokenVerifier } from '../oauth/authenticator.js'
+import { withDpopTokens } from '../oauth/claim-mapping.js'
 import { AuthenticationFailure, type Authentication, type AuthenticationContext, type SchemeHost } from '../scheme.js'
 import { TokenCache } from '../token-cache.js'
 import { failureOfType } from '../token-type.js'
@@ -42,7 +43,7 @@ export class OidcVerifier implements TokenVerifier {
     this.issuers = this.trusted.names
     this.cache = options.cache === false ? undefined : new TokenCache(options.cache)
     // The issuer is checked as the keys are chosen.
-    this.readCaller = callerReader({ audience: options.audience, claims: options.claims }, host.name)
+    this.readCaller = callerReader({ audience: options.audience, claims: withDpopTokens(options) }, host.name)
     this.toleratedSeconds = millisecondsIn(options.clockTolerance ?? '0s') / 1000
     this.keyServer = `the key server of ${titleOf(host.name)}`
   }
