@@ -2,6 +2,7 @@ import type { Denial } from '../config/types.js'
 import { answerFor } from '../decision.js'
 import { showRule, type ShownRule } from '../engine/describe.js'
 import type { DeniedResult } from '../engine/result.js'
+import { HTTP_ERROR_PROPERTIES } from './http-error.js'
 
 /** Inherits from Error without calling its constructor, whose stack trace would cost more than the whole decision. */
 class AuthorizationError implements Denial {
@@ -30,6 +31,8 @@ Object.setPrototypeOf(
   AuthorizationError.prototype,
   Object.assign(Object.create(Error.prototype) as Error, { name: 'AuthorizationError', stack: '' }),
 )
+
+Object.defineProperties(AuthorizationError.prototype, HTTP_ERROR_PROPERTIES)
 
 export function denialOf(refusal: DeniedResult): Denial {
   return new AuthorizationError(refusal)
