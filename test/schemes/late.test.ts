@@ -2,10 +2,10 @@ import cookie from '@fastify/cookie'
 import passport from '@fastify/passport'
 import session from '@fastify/session'
 import t from 'tap'
-import { bearerJwt } from '../../lib/index.js'
+import authorize, { bearerJwt } from '../../lib/index.js'
 import { injectAs } from '../../lib/testing/index.js'
 import { runExample } from '../docs/run.js'
-import { access, bareApp, bearer, bootError, guardedApp, ok, verdictOf } from '../support/app.js'
+import { access, bareApp, bearer, bootError, guardedApp, ok, SECRET, verdictOf } from '../support/app.js'
 
 const MISSING = '401 AUTH_CREDENTIALS_MISSING'
 
@@ -30,6 +30,42 @@ t.test('the Passport recipe signs its users in', async (t) => {
   t.equal(await verdict('/admin'), '403 AUTH_ROLE_REQUIRED')
   users.ada = undefined
   t.equal(await verdict('/editor'), MISSING)
+})
+
+async function appWithPassportAndJwt(t, first, jwt) {
+  const app = bareApp(t)
+  const authenticator = new passport.Authenticator()
+  authenticator.registerUserSerializer(async ({ id }) => id)
+  authenticator.registerUserDeserializer(async (id) => ({ id }))
+  const schemes = { jwt: bearerJwt(), passport: { late: true, authenticate: ({ user }) => user ?? 'missing' } }
+  const registerAuthorize = () => app.register(authorize, { jwt, schemes, defaultSchemes: ['jwt', 'passport'] })
+  if (first === 'authorize') await registerAuthorize()
+  await app.register(cookie)
+  await app.register(session, { secret: 's'.repeat(32), saveUninitialized: false, cookie: { secure: false } })
+  await app.register(authenticator.initialize())
+  await app.register(authenticator.secureSession())
+  if (first === 'passport') await registerAuthorize()
+  return app
+}
+
+t.test('beside Passport, the jwt option says how to free request.user, and that works', async (t) => {
+  await t.rejects(appWithPassportAndJwt(t, 'passport', { secret: SECRET }), {
+    code: 'AUTH_CONFIG_INVALID',
+    message: /@fastify\/passport, may need request\.user; .*decoratorName: 'jwtUser'/,
+  })
+  for (const first of ['passport', 'authorize']) {
+    const app = await appWithPassportAndJwt(t, first, { secret: SECRET, decoratorName: 'jwtUser' })
+    app.post('/login', access('public'), (request) => request.logIn({ id: 'ada' }).then(ok))
+    app.get('/', access('authenticated'), async ({ principal, user, jwtUser }) => [
+      principal.id,
+      user?.id,
+      jwtUser?.sub,
+    ])
+    const [{ name, value }] = (await app.inject({ method: 'POST', url: '/login' })).cookies
+    t.strictSame((await app.inject({ url: '/', cookies: { [name]: value } })).json(), ['ada', 'ada', null])
+    t.strictSame((await app.inject({ url: '/', headers: bearer(app, { sub: 'bob' }) })).json(), ['bob', null, 'bob'])
+    t.equal(verdictOf(await app.inject('/')), MISSING)
+  }
 })
 
 const login = { late: true, authenticate: (request) => request.restored ?? 'missing' }

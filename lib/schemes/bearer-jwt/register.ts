@@ -79,7 +79,7 @@ async function registerEntries(
 
 async function registerEntry(app: FastifyInstance, entry: Registration, hasLazyUser: boolean): Promise<void> {
   const { decoratorName = 'user' } = entry
-  if (hasLazyUser) decorateLazyUser(app, decoratorName)
+  if (hasLazyUser) decorateUser(app, decoratorName)
   const options = { ...withSafeCallbacks(entry), ...(hasLazyUser && { decoratorName: USER_SLOT }) }
   // Called here and not through `register`, where a clash of decorators would be an uncaught exception.
   await new Promise<void>((resolve, reject) => {
@@ -88,6 +88,16 @@ async function registerEntry(app: FastifyInstance, entry: Registration, hasLazyU
   })
   // Whoever reads these options needs the name under which the app finds the user.
   Object.assign((decoratorIn(app, entry.namespace) as JwtDecorator).options, { decoratorName })
+}
+
+function decorateUser(app: FastifyInstance, name: string): void {
+  try {
+    decorateLazyUser(app, name)
+  } catch (cause) {
+    const clash = `${(cause as Error).message} Another plugin, such as @fastify/passport, may need request.${name}`
+    const advice = "give the token's user another name with decoratorName, as in { secret, decoratorName: 'jwtUser' }"
+    throw new Error(`${clash}; ${advice}`, { cause })
+  }
 }
 
 export function decoratorIn(scope: FastifyInstance, namespace: string | undefined): JwtDecorator | undefined {
