@@ -18,7 +18,7 @@ async function clientOf(app) {
 }
 
 /** Each request is tried by Eve (another organization), Charlie (member), Bob (editor) and Alice (admin), in that order. */
-const TABLE: [address: string, statuses: number[], body?: object][] = [
+export const TABLE: [address: string, statuses: number[], body?: object][] = [
   ['GET /acme', [403, 200, 200, 200]],
   ['GET /nowhere', [403, 403, 403, 403]],
   ['PATCH /acme', [403, 403, 403, 200], { name: 'Acme Inc.' }],
@@ -58,7 +58,7 @@ const TABLE: [address: string, statuses: number[], body?: object][] = [
   ['DELETE /acme/docs/budget/shares/3', [403, 403, 204, 204]],
 ]
 
-const DELETIONS: typeof TABLE = [
+export const DELETIONS: typeof TABLE = [
   ['DELETE /acme/docs/logo', [403, 403, 204, 404]],
   ['DELETE /acme/folders/design/shares/3', [403, 403, 204, 204]],
   ['DELETE /acme/folders/design', [403, 404, 204, 404]],
