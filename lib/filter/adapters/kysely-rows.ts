@@ -28,6 +28,8 @@ function sqliteReader(columns: SqlOptions['columns'], otherFields: readonly stri
   return {
     selections: [],
     convert(row) {
+      // This is SQLite's name for the second copy of a declared column that is called `rowid`. See `rowsOf`.
+      delete row['rowid:1']
       for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
       for (const field of otherFields) {
         const value = row[field]
@@ -37,43 +39,87 @@ function sqliteReader(columns: SqlOptions['columns'], otherFields: readonly stri
   }
 }
 
-/** Selects each field that may be an array a second time, as `text[]`, for where the driver cannot read it. */
+/** A second reading of one field, as text, with which the driver's value is corrected. */
+interface SecondReading {
+  readonly field: string
+  select(column: RawBuilder<unknown>): RawBuilder<unknown>
+  correct(value: unknown, text: string, column: SqlColumn | undefined): unknown
+}
+
+/** Drivers differ in how they read arrays and times, so each field that may hold one is selected a second time. */
 function postgresReader(columns: SqlOptions['columns'], table: string, otherFields: readonly string[]): RowReader {
-  const arrays = [...Object.keys(columns).filter((it) => columns[it]?.list), ...otherFields]
+  const readings = [...Object.keys(columns), ...otherFields].flatMap((field): SecondReading | [] => {
+    const column = columns[field]
+    if (column === undefined || column.list) return { field, select: selectArray, correct: correctArray }
+    return column.type === 'timestamp' ? { field, select: selectTime, correct: correctTime } : []
+  })
   // One word, so that no plugin renames it.
-  const aliasOf = (index: number): string => `authorizelist${index}`
+  const aliasOf = (index: number): string => `authorizetext${index}`
   return {
-    selections: arrays.map((field, index) => {
-      const column = sql.id(table, ...toList(columns[field]?.name ?? field).slice(-1))
-      return sql`${asTextArray(column)} AS ${sql.id(aliasOf(index))}`
+    selections: readings.map((reading, index) => {
+      const column = sql.id(table, ...toList(columns[reading.field]?.name ?? reading.field).slice(-1))
+      return sql`${reading.select(column)} AS ${sql.id(aliasOf(index))}`
     }),
     convert(row) {
-      arrays.forEach((field, index) => {
-        const texts = row[aliasOf(index)]
+      readings.forEach((reading, index) => {
+        const { field } = reading
+        const text = row[aliasOf(index)]
         delete row[aliasOf(index)]
-        // No SQL compares the other fields, so an array that the driver has read stays as it is.
-        const isRead = columns[field] === undefined && isList(row[field])
-        if (isList(texts) && !isRead) row[field] = texts.map((text) => elementOf(text, columns[field]))
+        if (typeof text === 'string' && field in row) row[field] = reading.correct(row[field], text, columns[field])
       })
     },
   }
 }
 
+/** The CASE gives a domain's base type. */
+const typeOf = (column: RawBuilder<unknown>): RawBuilder<unknown> => sql`pg_typeof(CASE WHEN FALSE THEN ${column} END)`
+
 /** The arrays whose elements `pg` reads as it reads single values. It leaves an enum's as text, and rounds `numeric[]`. */
 const WELL_READ =
   'text varchar bpchar uuid bool int2 int4 int8 float4 float8 date timestamp timestamptz json jsonb bytea'
 
-/** NULL unless the column is an array of another type. */
-function asTextArray(column: RawBuilder<unknown>): RawBuilder<unknown> {
-  // The CASE gives a domain's base type.
-  const type = sql`pg_typeof(CASE WHEN FALSE THEN ${column} END)`
+/** NULL unless the column is an array. Otherwise `t` if drivers read it well or `f` if not, and its texts as JSON. */
+function selectArray(column: RawBuilder<unknown>): RawBuilder<unknown> {
+  const type = typeOf(column)
   const wellRead = sql.lit(`{${WELL_READ.replaceAll(' ', '[],')}[]}`)
-  return sql`CASE WHEN ${type}::text LIKE '%[]' AND ${type} <> ALL (${wellRead}::regtype[]) THEN ${column}::text::text[] END`
+  // Some drivers misread an array that is written with its bounds, as in `[0:0]={a}`.
+  const isWellRead = sql`${type} = ANY (${wellRead}::regtype[]) AND ${column}::text LIKE '{%'`
+  return sql`CASE WHEN ${type}::text LIKE '%[]' THEN concat(${isWellRead}) || to_json(${column}::text::text[])::text END`
+}
+
+function correctArray(value: unknown, text: string, column: SqlColumn | undefined): unknown {
+  // No SQL compares the other fields, so their elements stay as the driver has read them.
+  const keepsElements = text.startsWith('t') || column === undefined
+  function merge(read: unknown, stored: unknown): unknown {
+    // postgres.js reads NULL as the word, as NaN or as false.
+    if (stored === null) return null
+    if (!isList(stored)) return read === undefined ? elementOf(stored as string, column) : read
+    const elements = isList(read) && read.length === stored.length ? read : []
+    return stored.map((element, index) => merge(elements[index], element))
+  }
+  return merge(keepsElements ? value : undefined, JSON.parse(text.slice(1)))
+}
+
+/** NULL unless the column holds a time. Otherwise its epoch milliseconds, and the session's offset if it has no zone. */
+function selectTime(column: RawBuilder<unknown>): RawBuilder<unknown> {
+  const time = sql`${column}::text::timestamptz`
+  const epoch = sql`round(extract(epoch FROM date_trunc('milliseconds', ${time})) * 1000)::text`
+  return sql`CASE ${typeOf(column)}::text WHEN 'timestamp with time zone' THEN ${epoch}
+    WHEN 'timestamp without time zone' THEN ${epoch} || ' ' || extract(timezone FROM ${time})
+    WHEN 'date' THEN ${epoch} || ' ' || extract(timezone FROM ${time}) END`
+}
+
+/** postgres.js and PGlite read a `date` as UTC, whatever the zone, and the year 49 as 2049. */
+function correctTime(value: unknown, text: string): unknown {
+  const [epoch, offsetSeconds] = text.split(' ').map(Number)
+  const time = new Date(epoch as number)
+  // An app whose process is in another zone than its sessions reads back the times that it wrote only as the driver does.
+  const isSameZone = offsetSeconds === undefined || Math.abs(offsetSeconds / 60 + time.getTimezoneOffset()) < 1
+  return value instanceof Date && isSameZone ? time : value
 }
 
 /** PostgreSQL writes true as `t`, and a float's exponent otherwise than JavaScript. A `numeric` never has one. */
-function elementOf(text: unknown, column: SqlColumn | undefined): unknown {
-  if (typeof text !== 'string') return text
+function elementOf(text: string, column: SqlColumn | undefined): unknown {
   if (column?.type === 'boolean') return text === 't'
   return column?.type === 'number' && text.includes('e') ? Number(text) : text
 }

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { sql, TableNode, type Kysely, type RawBuilder, type Selectable, type SqlBool } from 'kysely'
+import { sql, type Kysely, type RawBuilder, type Selectable, type SqlBool } from 'kysely'
 import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
@@ -15,6 +15,7 @@ import { keysToSqlPieces, toSqlPieces } from '../sql/to-sql.js'
 import { cacheOfPieces } from '../sql/translation-cache.js'
 import { factsOf } from './kysely-names.js'
 import { rowReaderOf } from './kysely-rows.js'
+import { listCondition, rowsOf, toExpression } from './kysely-sql.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from './repository.js'
 
 export type { TableRepository } from './repository.js'
@@ -93,19 +94,19 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
   checkArguments(db, options)
   const { dialect } = options
   const tables = mapValues(options.tables, ({ name, columns }, repository) => ({
-    name: qualifiedName(db, name ?? repository),
+    name: nameParts(name ?? repository),
     columns,
   }))
 
   const repositories = mapValues(options.tables, ({ columns, idField, otherFields = [] }, repository) => {
-    const { name } = tableNamed(tables, repository)
-    const table = name.at(-1) as string
+    const source = tableNamed(tables, repository)
+    const table = source.name.at(-1) as string
     // SQLite may take an unknown name for a string, unless the table's name stands before it.
     const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
       column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
     )
     const reader = rowReaderOf({ dialect, columns }, table, otherFields)
-    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${sql.id(...name)}`
+    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${rowsOf(source)} AS ${sql.id(table)}`
     return repositoryOf(repository, {
       fields: [...Object.keys(columns), ...otherFields],
       facts: factsOf(db, columns, otherFields),
@@ -127,7 +128,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)
     const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
-    return toExpression(translations.sqlOf(filter, [repository, table], translate))
+    return listCondition(translations.sqlOf(filter, [repository, table], translate), { db, dialect, tables })
   }
   return { repositories, where } as KyselyStore<Database, Tables>
 }
@@ -150,19 +151,8 @@ function checkArguments(db: unknown, options: KyselyOptions<Record<string, Kysel
   if (issues.size > 0) throw configError(issues)
 }
 
-/** Kysely adds the schema of `db.withSchema()` only to queries that it builds, so it is read from one of those. */
-function qualifiedName<Database>(db: Kysely<Database>, name: string | readonly string[]): readonly string[] {
-  if (typeof name !== 'string') return name
-  if (name.includes('.')) return name.split('.')
-  const query = (db as unknown as Kysely<Record<string, object>>).selectFrom(name).toOperationNode()
-  const schema = query.from?.froms.find((node) => TableNode.is(node))?.table.schema
-  return schema === undefined ? [name] : [schema.name, name]
-}
-
-/** Names go through `sql.id`, so that plugins such as `CamelCasePlugin` convert them. */
-function toExpression(pieces: readonly SqlPiece[]): RawBuilder<SqlBool> {
-  const parts = pieces.map((piece) =>
-    typeof piece === 'string' ? sql.raw(piece) : 'value' in piece ? sql.val(piece.value) : sql.id(piece.name),
-  )
-  return sql<SqlBool>`${sql.join(parts, sql``)}`
+/** A table's name, after that of its schema if it has one. */
+function nameParts(name: string | readonly string[]): readonly string[] {
+  // A database's name may stand before the schema, but it can only be that of the current database.
+  return (typeof name === 'string' ? name.split('.') : name).slice(-2)
 }

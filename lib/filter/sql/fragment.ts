@@ -8,6 +8,8 @@ export class Identifier {
   constructor(
     readonly kind: 'schema' | 'table' | 'column' | 'alias',
     readonly name: string,
+    /** For a related table and its columns: the repository that the filter reads. */
+    readonly repository?: string,
   ) {}
 }
 
@@ -36,9 +38,11 @@ export function separated(slots: readonly Slot[], separator: string): Fragment {
 }
 
 /** A name with those that qualify it, such as `[schema, table]`. */
-export function qualified(names: readonly string[], last: 'table' | 'column'): Fragment {
+export function qualified(names: readonly string[], last: 'table' | 'column', repository?: string): Fragment {
   const kinds = last === 'column' ? (['column', 'table'] as const) : (['table'] as const)
-  const parts = names.map((name, index) => new Identifier(kinds[names.length - 1 - index] ?? 'schema', name))
+  const parts = names.map(
+    (name, index) => new Identifier(kinds[names.length - 1 - index] ?? 'schema', name, repository),
+  )
   return separated(parts, '.')
 }
 

@@ -225,7 +225,8 @@ function timestamp(time: number): Fragment {
   const year = date.getUTCFullYear()
   const rest = date.toISOString().slice(-'-MM-DDThh:mm:ss.sssZ'.length)
   const text = `${String(year > 0 ? year : 1 - year).padStart(4, '0')}${rest}${year > 0 ? '' : ' BC'}`
-  return sql`${time > LAST_DATE ? text.replace('.000', '.001') : text}::timestamptz`
+  // postgres.js passes a parameter of a time's type through `new Date()`, which cannot read every year.
+  return sql`${time > LAST_DATE ? text.replace('.000', '.001') : text}::text::timestamptz`
 }
 
 /** A driver drops the microseconds. Comparing with whole milliseconds, by >= and <, gives the same result. */

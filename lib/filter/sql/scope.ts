@@ -116,7 +116,7 @@ export class TableAlias {
     this.columns = table.columns
     this.names = toList(table.name ?? repository)
     this.alias = translation.newAlias()
-    this.from = sql`${qualified(this.names, 'table')} AS ${this.alias}`
+    this.from = sql`${qualified(this.names, 'table', repository)} AS ${this.alias}`
   }
 
   /** One object for each field, so that a test of it which two conditions need is written once. */
@@ -134,7 +134,7 @@ export class TableAlias {
     if (![undefined, table, toList(translation.options.table).at(-1)].includes(names.at(-2))) {
       throw refusal(`tables.${repository}.columns.${field} names a column of another table`)
     }
-    const name = sql`${alias}.${new Identifier('column', column)}`
+    const name = sql`${alias}.${new Identifier('column', column, repository)}`
     const uses = translation.usesOf(`${repository}\0${field}`, () => ({
       expression: sql`(SELECT ${name} FROM ${this.from})`,
       label: `${table}.${column}`,
