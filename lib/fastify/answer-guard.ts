@@ -6,8 +6,9 @@ import { toList } from '../common/objects.js'
 import { locationOf } from '../config/route.js'
 import { answerFor } from '../decision.js'
 import type { ResponseFilter } from '../fields/response.js'
+import { decoded, encodingsOf, readAll } from './content-encoding.js'
 import { denialOf } from './denial.js'
-import { isMessage } from './failure-message.js'
+import { isHtml, isMessage } from './failure-message.js'
 import { rewritten, UNCHANGED } from './json-text.js'
 import { observe } from './observe.js'
 import type { Plan } from './plan.js'
@@ -118,7 +119,31 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   const isText = typeof content === 'string' || Buffer.isBuffer(content)
   if (content === undefined || content === null || (isText && content.length === 0)) return done(null, payload)
   if (isSuccess(reply, payload)) return done(misuse(reply, payload, NO_FIELDS))
-  const parsed = isText ? parsedJson(content.toString()) : undefined
+  if (encodingsOf(reply, payload).length === 0) return filterPlainBytes(filter, reply, payload, done)
+  if (isHtml(reply, payload) && !failedWithField.delete(reply)) return done(null, payload)
+  // An error handler or an onSend hook of the scope may have compressed the answer to an error.
+  if (!failed.has(reply)) return done(misuse(reply, payload, NO_FIELDS))
+  if (Buffer.isBuffer(payload)) return filterEncodedBytes(filter, reply, payload, done)
+  if (!isNodeStream(payload) && !(payload instanceof ReadableStream)) return done(misuse(reply, payload, NO_FIELDS))
+  readAll(payload)
+    .then((bytes) => filterEncodedBytes(filter, reply, bytes, done))
+    .catch(done)
+}
+
+/** The answer keeps its bytes if it has nothing to hide. Otherwise it is sent filtered, and without the encoding. */
+function filterEncodedBytes(filter: ResponseFilter, reply: FastifyReply, bytes: Buffer | undefined, done: Next): void {
+  const plain = bytes && decoded(bytes, encodingsOf(reply, bytes))
+  if (plain === undefined) return done(misuse(reply, bytes, NO_FIELDS))
+  filterPlainBytes(filter, reply, plain, (error, result) => {
+    if (result === plain) return done(error, bytes)
+    for (const name of ['content-encoding', 'content-length']) reply.removeHeader(name).raw.removeHeader(name)
+    done(error, result)
+  })
+}
+
+function filterPlainBytes(filter: ResponseFilter, reply: FastifyReply, payload: unknown, done: Next): void {
+  const original = typeof payload === 'string' || Buffer.isBuffer(payload) ? payload.toString() : undefined
+  const parsed = original === undefined ? undefined : parsedJson(original)
   if (parsed === undefined) {
     // A scope's onSend hook may have wrapped or encoded the JSON of an error that has a guarded field.
     const maySend = isMessage(payload, reply, filter, failed.has(reply)) && !failedWithField.delete(reply)
@@ -127,7 +152,7 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   filterObject(filter, reply, parsed, (error, result) => {
     filtered.delete(reply)
     if (error !== null) return done(error, payload)
-    const text = rewritten((content as string | Buffer).toString(), parsed, result)
+    const text = rewritten(original as string, parsed, result)
     if (text === UNCHANGED) return done(null, payload)
     if (text === undefined) return done(misuse(reply, payload, NOT_REWRITTEN))
     reply.removeHeader('content-length')
@@ -156,7 +181,7 @@ function misuse(reply: FastifyReply, payload: unknown, cause: string): Error {
 /** Drops an answer with its headers, such as an ETag or a count. Those from before the handler, such as CORS, stay. */
 function discard(reply: FastifyReply, payload: unknown, statusCode: number): void {
   const earlier = findState(reply.request)?.earlierHeaders
-  for (const name of earlier ? Object.keys(reply.getHeaders()) : []) {
+  for (const name of earlier ? Object.keys(reply.getHeaders()) : ['content-encoding']) {
     reply.removeHeader(name).raw.removeHeader(name)
   }
   void reply.headers(earlier ?? {}).code(statusCode)
