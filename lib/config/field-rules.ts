@@ -4,6 +4,7 @@ import type { ConfigPath } from '../common/config-path.js'
 import { isList, toList } from '../common/objects.js'
 import { Exact, Name, PathSchema } from '../common/shapes.js'
 import type { Rule } from '../engine/rule.js'
+import { ANY_DEPTH } from './json-schema.js'
 import { RuleListSchema, type RuleChecker } from './rule-checker.js'
 import type { FieldRule } from './types.js'
 
@@ -40,7 +41,7 @@ function readFieldRule(entry: unknown, path: ConfigPath, checker: RuleChecker): 
   }
   const part = body === undefined ? 'response' : 'body'
   const given = body ?? response
-  const issue = issueOfPath(given)
+  const issue = issueOfPath(given) ?? issueOfAnyDepth(part, toList(given))
   if (issue !== undefined) return void path.at(part).report(issue)
   return checker.isOversized(rules) ? undefined : { part, keys: [...toList(given)], as, rules, path }
 }
@@ -53,6 +54,14 @@ function issueOfPath(given: string | readonly string[]): string | undefined {
   }
   const position = toList(given).find((key) => /^\d+$/.test(key))
   return position === undefined ? undefined : `names the position ${position} of a list; write '*' for each element`
+}
+
+function issueOfAnyDepth(part: CheckedField['part'], keys: readonly string[]): string | undefined {
+  if (part === 'body' && keys.includes(ANY_DEPTH)) {
+    return "has '**', which only a response path may have; write a rule for each place at which a body may set the field"
+  }
+  if (keys.at(-1) !== ANY_DEPTH) return undefined
+  return "ends in '**', and so names no field; add the field's name, or write '*' for every member"
 }
 
 /** Such as `the body field "items.*.price"`. */

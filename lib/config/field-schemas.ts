@@ -1,14 +1,15 @@
 import { ConfigPath } from '../common/config-path.js'
 import { entryIn, isRecord } from '../common/objects.js'
 import { nearest, unknownName } from '../common/suggest.js'
-import type { Repository } from '../common/types.js'
 import { EACH } from '../engine/values/paths.js'
 import type { RouteAccess } from './access.js'
 import type { CheckedField } from './field-rules.js'
-import type { FieldLookup } from './json-schema.js'
+import type { Declared, FieldLookup } from './json-schema.js'
+import { otherNamesOf } from './other-names.js'
 import { schemaReaderOf } from './route-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
+import { tablesIn } from './tables.js'
 
 /** What each of the route's schemas for that part says of the field. An error's schema counts only if it has the field. */
 function lookupsOf(route: RouteFacts, { part, keys }: CheckedField): FieldLookup[] {
@@ -23,7 +24,7 @@ function lookupsOf(route: RouteFacts, { part, keys }: CheckedField): FieldLookup
 
 /** Without a schema, a name that is nearly that of a record's field is likely misspelt, and would guard nothing. */
 function columnMeantBy({ keys }: CheckedField, { scope }: RouteFacts): string | undefined {
-  const known = Object.values(repositoriesIn(scope)).flatMap((it) => (Object(it) as Repository).recordFields ?? [])
+  const known = tablesIn(repositoriesIn(scope)).flatMap((table) => table.keys)
   const key = keys.at(-1) as string
   return key === EACH || known.includes(key) ? undefined : nearest(key, known)
 }
@@ -51,19 +52,39 @@ export function checkFieldSchemas(routes: readonly (readonly [RouteFacts, RouteA
         }
         if (found.status !== 'declared') continue
         declared.add(field)
-        if (field.part === 'body' && found.hasDefault) {
-          path.report(
-            "has a default in the route's schema, so every body would have it; set the default in the handler",
-          )
-        } else if (field.part === 'response' && found.isRequired) {
-          path.report("is required by the route's response schema, so it cannot be left out; make it optional")
-        } else if (found.hasDefault) {
-          path.report("has a default in the route's response schema, which would be sent in its place; remove that")
-        }
+        const issue = issueOfDeclared(field, found)
+        if (issue !== undefined) path.report(issue)
       }
+      checkColumnNames(route, field, fields, path)
     }
   }
   for (const [field, places] of lacking) {
     if (!declared.has(field)) for (const [path, issue] of places) path.report(issue)
+  }
+}
+
+function issueOfDeclared({ part }: CheckedField, { isRequired, hasDefault }: Declared): string | undefined {
+  if (part === 'response' && isRequired) {
+    return "is required by the route's response schema, so it cannot be left out; make it optional"
+  }
+  if (!hasDefault) return undefined
+  return part === 'body'
+    ? "has a default in the route's schema, so every body would have it; set the default in the handler"
+    : "has a default in the route's response schema, which would be sent in its place; remove that"
+}
+
+/** The rule also guards the field under its column's name, so the schemas must fit that name too. */
+function checkColumnNames(
+  route: RouteFacts,
+  field: CheckedField,
+  all: readonly CheckedField[],
+  path: ConfigPath,
+): void {
+  for (const { name, keys, kind, unrelated } of otherNamesOf(field, all, tablesIn(repositoriesIn(route.scope)))) {
+    if (kind !== 'column' || unrelated.length > 0) continue
+    for (const found of lookupsOf(route, { ...field, keys })) {
+      const issue = found.status === 'declared' ? issueOfDeclared(field, found) : undefined
+      if (issue !== undefined) path.report(`also guards "${name}", another name of the same column, which ${issue}`)
+    }
   }
 }

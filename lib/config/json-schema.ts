@@ -1,4 +1,4 @@
-import { isList, isRecord, toList, type Key } from '../common/objects.js'
+import { entryIn, isList, isRecord, toList, type Key } from '../common/objects.js'
 import { isStandardSchema, jsonSchemaOf, type Side } from '../common/standard-schema.js'
 
 /** Finds a schema that the app added under that `$id`. */
@@ -26,10 +26,16 @@ export interface Declared {
 export type FieldLookup = Declared | Undeclared | { readonly status: 'open' }
 
 export interface LookupOptions {
-  /** Reads the path as `fields` does: a list is entered without `'*'`, and `'*'` is also each member of an object. */
+  /** Reads the path as `fields` does: a list is entered without `'*'`, `'*'` is also each member, and `'**'` is any depth. */
   readonly entersLists?: boolean
   /** Of a Standard Schema. The default is its output, which is what rules and handlers see. */
   readonly side?: Side
+}
+
+/** A step from a schema to one inside it. `key` is `'*'` for the elements of a list and for members without a name. */
+export interface SchemaStep {
+  readonly key: string
+  readonly isElement: boolean
 }
 
 interface Part {
@@ -37,6 +43,9 @@ interface Part {
   /** The document in which a `#/...` reference is resolved. */
   readonly root: unknown
 }
+
+/** In the path of a response field, any number of objects and lists, or none. */
+export const ANY_DEPTH = '**'
 
 /** The keys that a list has. */
 export const LIST_KEY = /^(\*|\d+|length)$/
@@ -62,6 +71,10 @@ export class SchemaReader {
     let parts = this.partsOf(schema, side)
     let isRequired = false
     for (const key of keys.map(String)) {
+      if (entersLists && key === ANY_DEPTH) {
+        parts = this.atAnyDepth(parts)
+        continue
+      }
       if (entersLists && !LIST_KEY.test(key)) parts = this.elementsOf(parts, new Set())
       const declared = namesIn(parts) ?? (admitsNoKeys(parts) ? [] : undefined)
       if (declared === undefined && !parts.some((part) => 'items' in part.schema)) return OPEN
@@ -82,6 +95,28 @@ export class SchemaReader {
     const input = side === 'output' ? this.field(schema, keys, { entersLists, side: 'input' }) : OPEN
     const hasDefault = schemas.some((it) => 'default' in it) || (input.status === 'declared' && input.hasDefault)
     return { status: 'declared', schemas, isRequired, hasDefault }
+  }
+
+  /**
+   * Walks into everything that a schema declares. `follow` gives the state behind a step, or nothing to stop there.
+   * A schema is entered once for each state, so the walk ends also if the schema refers to itself.
+   */
+  walk<State>(
+    schema: unknown,
+    start: State,
+    follow: (state: State, step: SchemaStep, keys: readonly string[]) => State | undefined,
+  ): void {
+    const seen = new Map<State, Set<unknown>>()
+    const pending = this.partsOf(schema, 'output').map((part) => ({ part, state: start, keys: [] as string[] }))
+    for (const { part, state, keys: before } of pending) {
+      for (const [step, inner] of stepsFrom(part.schema)) {
+        const keys = [...before, step.key]
+        const next = follow(state, step, keys)
+        if (next === undefined) continue
+        const entered = entryIn(seen, next, () => new Set())
+        for (const found of this.expand(inner, part.root, entered)) pending.push({ part: found, state: next, keys })
+      }
+    }
   }
 
   /** The first key of the path that the schema rules out. */
@@ -107,6 +142,18 @@ export class SchemaReader {
       const own = plainSchema((entry as { schema: unknown }).schema, side)
       return this.expand(own, own, new Set())
     })
+  }
+
+  /** The parts with every schema inside them. */
+  private atAnyDepth(parts: readonly Part[]): Part[] {
+    const [all, seen] = [[...parts], new Set<unknown>()]
+    // An array's iterator also visits what is added on the way.
+    for (const { schema, root } of all) {
+      for (const [, inner] of stepsFrom(schema)) all.push(...this.expand(inner, root, seen))
+    }
+    const saysNothing = (part: Part): boolean =>
+      !admitsNoKeys([part]) && !['properties', 'items', ...DELEGATIONS].some((key) => key in part.schema)
+    return all.some(saysNothing) ? [...all, UNREADABLE] : all
   }
 
   /** Replaces each list with its elements, at any depth. */
@@ -141,6 +188,20 @@ export class SchemaReader {
     const schema = steps.reduce((holder, step) => (isRecord(holder) ? holder[step] : undefined), document)
     return { schema, root: document }
   }
+}
+
+function stepsFrom(schema: Record<string, unknown>): [SchemaStep, unknown][] {
+  const { properties, patternProperties, additionalProperties, items, prefixItems } = schema
+  const unnamed = [...Object.values<unknown>({ ...(patternProperties as object) }), additionalProperties]
+  const step = (key: string, isElement: boolean, inner: unknown): [SchemaStep, unknown] => [{ key, isElement }, inner]
+  return [
+    ...Object.entries<unknown>({ ...(properties as object) }).map(([key, inner]) => step(key, false, inner)),
+    ...unnamed.filter(isRecord).map((inner) => step('*', false, inner)),
+    ...[items, prefixItems]
+      .flat()
+      .filter(Boolean)
+      .map((inner) => step('*', true, inner)),
+  ]
 }
 
 function unescapeStep(step: string): string {

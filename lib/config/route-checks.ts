@@ -7,11 +7,14 @@ import type { Rule } from '../engine/rule.js'
 import type { ParsedSelector, Source } from '../engine/selectors.js'
 import { RuleSchema } from '../engine/walk.js'
 import type { RouteAccess } from './access.js'
+import { checkEnumValues, hasEnums } from './enum-values.js'
 import { SchemaReader } from './json-schema.js'
+import { recordReadsOfPolicy, recordReadsOfRoute } from './record-reads.js'
 import { checkRecordField, checkRepository } from './repository-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
 import type { Setup } from './setup.js'
+import { tablesIn, type Table } from './tables.js'
 import { parseUrlPattern } from './url-pattern.js'
 import { checkDeclaredListUsage, checkFieldUsage, checkListUsage, NOTHING_LOADED, type RouteContents } from './usage.js'
 
@@ -63,6 +66,20 @@ export function checkRouteUsage(route: RouteFacts, access: RouteAccess, setup: S
   if (access.list !== undefined) checkDeclaredListUsage(access.list, setup, contents, loaded, path)
   for (const field of access.fields) checkFieldUsage(field, setup, contents, loaded, path)
   for (const { trial, path: written } of access.declarations) follow(trial, written.at('trial'))
+}
+
+/** Reports the literals of a route's rules that misspell a value of an enum column. */
+export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, setup: Setup, issues: Set<string>): void {
+  const tables = tablesIn(repositoriesIn(route.scope))
+  if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, setup, route.label), tables, issues)
+}
+
+/** The same for every policy, since a handler may use one that no route names. */
+export function checkPolicyLiterals(tables: readonly Table[], setup: Setup): void {
+  if (!hasEnums(tables)) return
+  for (const [name, rules] of setup.definitions.policies) {
+    checkEnumValues(recordReadsOfPolicy(name, rules, setup), tables, setup.issues)
+  }
 }
 
 function contentsOf(route: RouteFacts, setup: Setup): RouteContents {

@@ -1,7 +1,7 @@
 import { ConfigPath } from '../common/config-path.js'
 import { nearest } from '../common/suggest.js'
 import type { Definitions } from '../engine/context.js'
-import type { Binding, RepositoryUse } from '../engine/kind.js'
+import type { Binding, Leaf, RepositoryUse } from '../engine/kind.js'
 import type { RuleBase } from '../engine/result.js'
 import type { Rule } from '../engine/rule.js'
 import type { Input } from '../engine/selectors.js'
@@ -15,6 +15,8 @@ export interface RouteContents {
   checkInput(input: Input, path: ConfigPath): void
   checkRepository(use: RepositoryUse, path: ConfigPath): void
   checkRecordField(repository: string, field: string, path: ConfigPath): void
+  /** Sees each rule that combines no others, with what is loaded before it. */
+  visitLeaf?(leaf: Leaf, loaded: Loaded, path: ConfigPath): void
 }
 
 /** The resources at one point of an evaluation. */
@@ -103,6 +105,7 @@ function checkUsage(
     leaf:
       ({ rule, kind }) =>
       (before, path) => {
+        contents.visitLeaf?.({ rule, kind }, before, path)
         for (const input of kind.inputs?.(rule) ?? []) {
           contents.checkInput(input, path.at(...input.at))
           checkLoaded(input, before, path.at(...input.at))

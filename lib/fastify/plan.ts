@@ -5,12 +5,14 @@ import { schemaReaderOf } from '../config/route-checks.js'
 import type { RouteFacts } from '../config/route.js'
 import { repositoriesIn } from '../config/scopes.js'
 import type { Setup } from '../config/setup.js'
+import { tablesIn } from '../config/tables.js'
 import { evaluateAll } from '../engine/combine.js'
 import { compileRules, compileSteps } from '../engine/compile.js'
 import type { Definitions, Evaluate, RepositoryMap } from '../engine/context.js'
 import { credentialSetsOf, type CredentialSet } from '../engine/credentials.js'
 import { denied, type DeniedResult } from '../engine/result.js'
 import { compileBodyField } from '../fields/body.js'
+import { writingRouteOf } from '../fields/other-writes.js'
 import { ResponseFilter } from '../fields/response.js'
 import { SchemeChain, signIn, type Authenticators } from '../schemes/chain.js'
 import type { AuthenticationContext } from '../schemes/scheme.js'
@@ -77,7 +79,9 @@ export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, setup: S
   const { early, late } = compileSteps(access.rules, definitions, {
     isValidatedHeader: (name) => schemaReaderOf(route).mayTouchHeader(route.schema?.headers, name),
   })
-  for (const field of access.fields) if (!isOfResponse(field)) late.push(compileBodyField(field, definitions))
+  for (const field of access.fields) {
+    if (!isOfResponse(field)) late.push(compileBodyField(field, definitions, writingRouteOf(route, access)))
+  }
   const { challenge, needsBody, firstSteps } = signInOf(signInSchemes)
   const trial = access.trial.length === 0 ? undefined : compileRules(access.trial, definitions)
   const signsBody = needsBody || signInOf(furtherSchemes).needsBody
@@ -109,14 +113,14 @@ export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, setup: S
 }
 
 function responseFilterOf(
-  { schema }: RouteFacts,
+  { schema, scope }: RouteFacts,
   { fields }: RouteAccess,
   definitions: Definitions,
 ): Plan['responseFilter'] {
   if (!fields.some(isOfResponse)) return undefined
   // A library such as Zod may tell a key that is undefined from one that is absent.
   const keepsKeys = !Object.values(Object(schema?.response) as object).some(isStandardSchema)
-  return new ResponseFilter(fields.filter(isOfResponse), definitions, keepsKeys)
+  return new ResponseFilter(fields.filter(isOfResponse), definitions, keepsKeys, tablesIn(repositoriesIn(scope)))
 }
 
 /** Refuses every request to a route whose issues were found only after the boot. */

@@ -8,12 +8,14 @@ import { readDeclaration } from '../config/declaration.js'
 import { checkFieldSchemas } from '../config/field-schemas.js'
 import { checkUnusedRepositories } from '../config/repository-checks.js'
 import { resolveRoute, type KnownRoute, type ResolvedRoute, type RouteList } from '../config/resolve-route.js'
-import { checkConfigKeys, mentionsAccess } from '../config/route-checks.js'
+import { checkConfigKeys, checkPolicyLiterals, checkRouteLiterals, mentionsAccess } from '../config/route-checks.js'
 import { factsOf, isCorsPreflight, locationOf, type RouteFacts } from '../config/route.js'
 import { lineageOf } from '../config/scopes.js'
 import type { Setup } from '../config/setup.js'
+import { tablesInScopes } from '../config/tables.js'
 import { EvaluationError, unavailable } from '../engine/result.js'
 import { pendingChecks } from '../engine/values/matching.js'
+import { describeUnguarded, unguardedPlacesOf } from '../fields/unguarded-places.js'
 import { checkDeclaredList } from '../filter/declared-list.js'
 import { addAnswerHooks } from './answer-guard.js'
 import { brokenPlan, compilePlan, type Plan } from './plan.js'
@@ -106,16 +108,28 @@ export class RouteTable implements RouteList {
     const used = new Set(this.checked.flatMap(({ resolved }) => resolved.access.declarations))
     this.setup.scopes.checkDecorator(app, scopes)
     checkUnusedRepositories(app, scopes, used, this.setup)
+    checkPolicyLiterals(tablesInScopes(scopes), this.setup)
   }
 
   /** Call it once `check` has found no issue. */
   compile(app: FastifyInstance): void {
     this.setup.schemes.start(app)
     for (const { twins, facts, resolved } of this.checked.splice(0)) {
+      this.warnOfUnguardedPlaces(app, facts, resolved)
       const plan = compilePlan(facts, resolved, this.setup, true)
       for (const route of twins) route.resolved = route.plan = plan
     }
     this.isReady = true
+  }
+
+  /** A `reason` accepts these as it accepts the audit's finding, so one in the plugin's own scope does not count. */
+  private warnOfUnguardedPlaces(app: FastifyInstance, facts: RouteFacts, { access }: ResolvedRoute): void {
+    const { scopes, warnings } = this.setup
+    if (access.reasons.some((it) => !scopes.byScope.get(app)?.includes(it))) return
+    for (const keys of unguardedPlacesOf(facts, access)) {
+      const { cause, advice } = describeUnguarded(keys)
+      warnings.add(`${facts.label}: ${cause} ${advice}`)
+    }
   }
 
   /** Undefined for a not-found handler that declares no access. If it returns a promise, await it and call again. */
@@ -137,6 +151,7 @@ export class RouteTable implements RouteList {
     const path = new ConfigPath(setup.issues, facts.label)
     const resolved = resolveRoute(facts, setup, setup.issues)
     checkDeclaredList(resolved.access, setup, path)
+    checkRouteLiterals(facts, resolved.access, setup, setup.issues)
     checkConfigKeys(options, path)
     if ('authorize' in options) {
       path.report('has authorize beside config; move it inside: { config: { authorize } }')
@@ -161,6 +176,7 @@ export class RouteTable implements RouteList {
     }
     const issues = new Set(this.setup.issues)
     const resolved = resolveRoute(facts, this.setup, issues)
+    checkRouteLiterals(facts, resolved.access, this.setup, issues)
     if (guardsAnswers(resolved.access)) new ConfigPath(issues, facts.label).report(WITHOUT_HOOKS)
     const finish = (): Plan => {
       if (issues.size > 0) log.error({ err: configError(issues) }, 'this route refuses every request')

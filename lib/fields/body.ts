@@ -6,12 +6,14 @@ import type { Definitions, Evaluate, EvaluationContext } from '../engine/context
 import { denied, type Result } from '../engine/result.js'
 import { UnknownValue } from '../engine/values/scalars.js'
 import { compileJudge } from './judge.js'
+import { otherWritePathsOf, type WritingRoute } from './other-writes.js'
 import { findWrites } from './writes.js'
 
 const SPELT_OTHERWISE = new UnknownValue('the body spells the field in a way that rules cannot read')
 
 /** Refuses a request whose body has the field, unless the field's rules allow. */
-export function compileBodyField(field: CheckedField, definitions: Definitions): Evaluate {
+export function compileBodyField(field: CheckedField, definitions: Definitions, route?: WritingRoute): Evaluate {
+  const otherPaths = route === undefined ? [] : otherWritePathsOf(field, route, definitions)
   const judge = compileJudge(field, definitions)
   const message = `${capitalized(nameOfField(field))} may not be set`
   const conclude = (results: Result | Result[]): Result => {
@@ -22,7 +24,7 @@ export function compileBodyField(field: CheckedField, definitions: Definitions):
     return { ...denied(rule, 'AUTH_FIELD_DENIED', message), otherwise, why }
   }
   return catchingErrors(undefined, (context) => {
-    const { holders, isUnreadable, isInUnnamedList } = findWrites(context.readBody(), field.keys)
+    const { holders, isUnreadable, isInUnnamedList } = findWrites(context.readBody(), field.keys, otherPaths)
     if (holders.length === 0) return true
     return andThen(judge(isUnreadable || isInUnnamedList ? withoutBody(context) : context, holders), conclude)
   })

@@ -1,4 +1,5 @@
 import { entryIn } from '../common/objects.js'
+import { ANY_DEPTH } from '../config/json-schema.js'
 import { EACH } from '../engine/values/paths.js'
 
 /** The keys of one path that are still to be followed. `field` is the index of its rule. */
@@ -7,13 +8,27 @@ export interface Remainder {
   readonly keys: readonly string[]
 }
 
+/** What the paths ask for inside an object's named members, inside all other members, and inside a list's elements. */
+interface InnerTrees {
+  readonly members: ReadonlyMap<string, PathTree>
+  readonly otherMembers: PathTree | undefined
+  readonly elements: PathTree
+}
+
 const advanced = ({ field, keys }: Remainder): Remainder => ({ field, keys: keys.slice(1) })
 const isEach = ({ keys }: Remainder): boolean => keys[0] === EACH
+const isAnyDepth = ({ keys }: Remainder): boolean => keys[0] === ANY_DEPTH
 const leadsOn = ({ keys }: Remainder): boolean => keys.length > 1
 
-/** A handler may send one object in place of a list of them, so an object also counts as its own element. */
-function withOwnElement(remainder: Remainder): Remainder[] {
-  return isEach(remainder) && leadsOn(remainder) ? [remainder, ...withOwnElement(advanced(remainder))] : [remainder]
+/** `'**'` may stand for no step at all. */
+function readingsInList(remainder: Remainder): Remainder[] {
+  return isAnyDepth(remainder) ? [remainder, ...readingsInList(advanced(remainder))] : [remainder]
+}
+
+/** A handler may send one object in place of a list of them, so here `'*'` may stand for no step too. */
+function readingsInObject(remainder: Remainder): Remainder[] {
+  const maySkip = (isEach(remainder) || isAnyDepth(remainder)) && leadsOn(remainder)
+  return maySkip ? [remainder, ...readingsInObject(advanced(remainder))] : [remainder]
 }
 
 /** What a route's response paths ask for at one place in an answer, so that one walk serves them all. */
@@ -21,25 +36,46 @@ export class PathTree {
   /** The fields that an object here holds, and those that a list here holds. */
   readonly ofObject: readonly (readonly [field: number, key: string])[]
   readonly ofList: readonly number[]
-  /** What the paths ask for inside an object's named members, and inside all other members. */
-  readonly members: ReadonlyMap<string, PathTree>
-  readonly otherMembers: PathTree | undefined
-  readonly elements: PathTree
+  /** Whether a path goes on from here to any depth. */
+  readonly hasAnyDepth: boolean
+  private readonly inObject: readonly Remainder[]
+  private readonly inList: readonly Remainder[]
+  private innerTrees: InnerTrees | undefined
 
-  constructor(remainders: readonly Remainder[]) {
-    const inObject = remainders.flatMap(withOwnElement)
-    this.ofObject = inObject.filter((it) => !leadsOn(it)).map(({ field, keys }) => [field, keys[0] as string])
-    this.ofList = remainders.filter((it) => isEach(it) && !leadsOn(it)).map(({ field }) => field)
+  /** Places with the same remainders share one tree, which is what keeps the trees of `'**'` finite. */
+  static of(remainders: readonly Remainder[], known = new Map<string, PathTree>()): PathTree {
+    const distinct = new Map(remainders.map((it) => [JSON.stringify([it.field, it.keys]), it]))
+    return entryIn(known, [...distinct.keys()].sort().join(), () => new PathTree([...distinct.values()], known))
+  }
 
-    const inEach = inObject.filter((it) => isEach(it) && leadsOn(it)).map(advanced)
+  private constructor(
+    remainders: readonly Remainder[],
+    private readonly known: Map<string, PathTree>,
+  ) {
+    this.inObject = remainders.flatMap(readingsInObject)
+    this.inList = remainders.flatMap(readingsInList)
+    this.ofObject = this.inObject.filter((it) => !leadsOn(it)).map(({ field, keys }) => [field, keys[0] as string])
+    this.ofList = this.inList.filter((it) => isEach(it) && !leadsOn(it)).map(({ field }) => field)
+    this.hasAnyDepth = this.inObject.some(isAnyDepth)
+  }
+
+  /** They are made on first use, because a tree with `'**'` is inside itself. */
+  get inner(): InnerTrees {
+    return (this.innerTrees ??= this.makeInnerTrees())
+  }
+
+  private makeInnerTrees(): InnerTrees {
+    const treeOf = (remainders: readonly Remainder[]): PathTree => PathTree.of(remainders, this.known)
+    const leading = this.inObject.filter(leadsOn)
+    const inEach = [...leading.filter(isEach).map(advanced), ...leading.filter(isAnyDepth)]
     const byName = new Map<string, Remainder[]>()
-    for (const remainder of inObject.filter((it) => !isEach(it) && leadsOn(it))) {
+    for (const remainder of leading.filter((it) => !isEach(it) && !isAnyDepth(it))) {
       entryIn(byName, remainder.keys[0] as string, () => [...inEach]).push(advanced(remainder))
     }
-    this.members = new Map([...byName].map(([name, inner]) => [name, new PathTree(inner)]))
-    this.otherMembers = inEach.length > 0 ? new PathTree(inEach) : undefined
-
-    const inElement = remainders.flatMap((it) => (!isEach(it) ? it : leadsOn(it) ? advanced(it) : []))
-    this.elements = remainders.some(isEach) ? new PathTree(inElement) : this
+    return {
+      members: new Map([...byName].map(([name, inner]) => [name, treeOf(inner)])),
+      otherMembers: inEach.length > 0 ? treeOf(inEach) : undefined,
+      elements: treeOf(this.inList.flatMap((it) => (!isEach(it) ? it : leadsOn(it) ? advanced(it) : []))),
+    }
   }
 }

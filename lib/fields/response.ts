@@ -1,10 +1,13 @@
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { isList } from '../common/objects.js'
 import type { CheckedField } from '../config/field-rules.js'
+import { ANY_DEPTH } from '../config/json-schema.js'
+import { isUnrelatedRow, otherNamesOf, type OtherName } from '../config/other-names.js'
+import type { Table } from '../config/tables.js'
 import type { Definitions, EvaluationContext } from '../engine/context.js'
 import type { DeniedResult, Result } from '../engine/result.js'
 import { EACH } from '../engine/values/paths.js'
-import { copyAlong, removeAll, removeKey, type Members } from './copy.js'
+import { AnswerCopier, removeAll, removeKey, type Members } from './copy.js'
 import { compileJudge, inTurn, type Judge } from './judge.js'
 import { PathTree } from './path-tree.js'
 
@@ -14,6 +17,10 @@ export type Filtered = { readonly payload: unknown } | DeniedResult
 /** Takes guarded fields out of a route's answers. The payload that it is given is never changed. */
 export class ResponseFilter {
   private readonly tree: PathTree
+  /** The last name on each guarded path. It is `'*'` for a path that has no other, where any member may be guarded. */
+  readonly names: readonly string[]
+  /** For each field, the other names under which its holder may have it. */
+  private readonly otherNames: readonly (readonly OtherName[])[]
   private readonly judges: readonly Judge[]
 
   constructor(
@@ -21,15 +28,23 @@ export class ResponseFilter {
     definitions: Definitions,
     /** Whether a hidden field may stay as a key with the value `undefined`, which JSON leaves out. */
     private readonly keepsKeys: boolean,
+    tables: readonly Table[] = [],
   ) {
-    this.tree = new PathTree(fields.map(({ keys }, field) => ({ field, keys })))
+    const others = fields.map((field) => otherNamesOf(field, fields, tables))
+    const paths = others.flatMap((names, field) =>
+      [fields[field] as CheckedField, ...names].map(({ keys }) => ({ field, keys })),
+    )
+    this.tree = PathTree.of(paths)
+    this.names = paths.map(({ keys }) => keys.findLast((key) => key !== EACH && key !== ANY_DEPTH) ?? EACH)
+    this.otherNames = others.map((names) => names.filter(({ keys, position }) => position === keys.length - 1))
     this.judges = fields.map((field) => compileJudge(field, definitions))
   }
 
   /** Without a context, no rule runs and every guarded field is left out. Throws what a getter or `toJSON` throws. */
   filter(original: unknown, context: EvaluationContext | undefined): MaybePromise<Filtered> {
-    const holders = this.fields.map((): object[] => [])
-    const payload = copyAlong(original, this.tree, holders)
+    const copier = new AnswerCopier(this.fields.length)
+    const payload = copier.copy(original, this.tree)
+    const { holders } = copier
     // All rules run before anything is removed, because one may read the field that another hides.
     const steps = this.judges.map((judge, field) => (): MaybePromise<Result> => {
       const own = holders[field] as object[]
@@ -45,6 +60,11 @@ export class ResponseFilter {
     })
     return andThen(inTurn(steps), (result) => {
       if (result !== true) return result
+      // A row's keys tell which table it is from, so they are read before any is removed.
+      const underOtherNames = this.otherNames.flatMap((names, field) =>
+        names.map((it) => [(holders[field] as Members[]).filter((row) => !isUnrelatedRow(row, it)), it.name] as const),
+      )
+      for (const [rows, name] of underOtherNames) this.hide(rows, name)
       this.fields.forEach(({ keys }, field) => this.hide(holders[field] as Members[], keys.at(-1) as string))
       return { payload }
     })
@@ -52,14 +72,9 @@ export class ResponseFilter {
 
   /** Whether the value has a guarded field. Throws what a getter or `toJSON` throws. */
   findsFieldIn(value: unknown): boolean {
-    const holders = this.fields.map((): object[] => [])
-    copyAlong(value, this.tree, holders)
-    return holders.some(({ length }) => length > 0)
-  }
-
-  /** The last name on each guarded path. It is `'*'` for a path that has no other, where any member may be guarded. */
-  get names(): string[] {
-    return this.fields.map(({ keys }) => keys.findLast((key) => key !== EACH) ?? EACH)
+    const copier = new AnswerCopier(this.fields.length)
+    copier.copy(value, this.tree)
+    return copier.hasFoundField
   }
 
   private hide(holders: readonly Members[], key: string): void {

@@ -18,11 +18,27 @@ const NO_HOLDER = new UnknownValue('the body has no object that holds the field'
 /** Keys that parsers and databases step through: a list's index, an operator such as `$set`, and the prototype. */
 const PASSED_THROUGH = /^(?:\d+$|\$|__proto__$)/
 
-export function findWrites(body: unknown, keys: readonly string[]): Writes {
+/** A path into a body. Its last step may be a list of an ORM's operations, any of which counts. */
+export type WritePath = readonly (string | readonly string[])[]
+
+/** `otherPaths` lead to the same column under another name, where no selector for the field would look. */
+export function findWrites(body: unknown, keys: readonly string[], otherPaths: readonly WritePath[]): Writes {
+  const { writes, lacksHolder } = followPath(body, keys)
+  writes.isUnreadable ||= otherPaths.some((path) => {
+    const other = followPath(body, path).writes
+    return other.isUnreadable || other.holders.length > 0
+  })
+  if (lacksHolder || writes.isUnreadable) writes.holders.push(NO_HOLDER)
+  return writes
+}
+
+function followPath(body: unknown, keys: WritePath): { writes: Writes; lacksHolder: boolean } {
   const writes: Writes = { holders: [], isUnreadable: false, isInUnnamedList: false }
   let lacksHolder = false
 
   function visit(value: unknown, at: number, depth: number, isHidden: boolean): void {
+    // A file that is uploaded under a relation's name holds no operation.
+    if (isList(keys[at]) && hidesEntries(value)) return
     if (typeof value !== 'object' || value === null || value instanceof Date) lacksHolder = true
     else if (value instanceof UnknownValue || hidesEntries(value) || depth > LIMITS.ruleDepth)
       writes.isUnreadable = true
@@ -44,8 +60,8 @@ export function findWrites(body: unknown, keys: readonly string[]): Writes {
   }
 
   function visitObject(holder: object, at: number, depth: number, isHidden: boolean): void {
-    const [key, own] = [keys[at] as string, Object.keys(holder)]
-    const isThere = Object.hasOwn(holder, key) || readKey(holder, key) !== undefined
+    const [key, own] = [keys[at] as WritePath[number], Object.keys(holder)]
+    const isThere = !isList(key) && (Object.hasOwn(holder, key) || readKey(holder, key) !== undefined)
     const names = key === EACH ? own : isThere ? [key] : []
     if (at + 1 < keys.length) {
       for (const name of names) visit(readKey(holder, name), at + 1, depth + 1, isHidden)
@@ -67,17 +83,17 @@ export function findWrites(body: unknown, keys: readonly string[]): Writes {
   }
 
   if (body !== undefined) visit(body, 0, 0, false)
-  if (lacksHolder || writes.isUnreadable) writes.holders.push(NO_HOLDER)
-  return writes
+  return { writes, lacksHolder }
 }
 
 /** SQLite ignores the case of a name, and a query builder may write both `ownerId` and `owner_id` to one column. */
-function namesSameColumn(name: string, key: string): boolean {
+function namesSameColumn(name: string, key: WritePath[number]): boolean {
+  if (isList(key)) return key.includes(name)
   return name.replaceAll('_', '').toLowerCase() === key.replaceAll('_', '').toLowerCase()
 }
 
 /** Whether a key such as `items[0].price` leads to the field, to one of its parents, or into it. */
-function spellsPath(name: string, keys: readonly string[], start: number): boolean {
+function spellsPath(name: string, keys: WritePath, start: number): boolean {
   let positions = new Set([start])
   for (const [step] of name.matchAll(/[^.[\]]+/g)) {
     const next = new Set<number>()
@@ -85,7 +101,7 @@ function spellsPath(name: string, keys: readonly string[], start: number): boole
     for (const at of positions) {
       if (at === keys.length) return true
       if (keys[at] === EACH) positions.add(at + 1)
-      if (keys[at] === EACH || namesSameColumn(step, keys[at] as string)) next.add(at + 1)
+      if (keys[at] === EACH || namesSameColumn(step, keys[at] as WritePath[number])) next.add(at + 1)
       if (PASSED_THROUGH.test(step)) next.add(at)
     }
     if (next.size === 0) return false

@@ -1,10 +1,12 @@
 import type { FastifyInstance } from 'fastify'
 import { toList } from '../common/objects.js'
 import { enforcedRulesOf } from '../config/access.js'
+import { recordReadsOfRoute } from '../config/record-reads.js'
 import type { ResolvedRoute, RouteList } from '../config/resolve-route.js'
 import { schemaFor, schemaReaderOf, unknownField } from '../config/route-checks.js'
 import type { RouteFacts } from '../config/route.js'
 import type { Setup } from '../config/setup.js'
+import { tablesInScopes } from '../config/tables.js'
 import { parseUrlPattern } from '../config/url-pattern.js'
 import { clausesOf } from '../engine/comparison.js'
 import type { Definitions, PolicyMap } from '../engine/context.js'
@@ -16,21 +18,11 @@ import { nameOfValue, parseSelector, resourceNameIn, type ParsedSelector } from 
 import { EACH } from '../engine/values/paths.js'
 import { areEqual } from '../engine/values/scalars.js'
 import { kindOf, leavesOf } from '../engine/walk.js'
+import { describeUnguarded, unguardedPlacesOf } from '../fields/unguarded-places.js'
 import { cellsOf } from './cells.js'
-
-/** A likely hole. */
-export interface Finding {
-  readonly title:
-    | 'Any id will do'
-    | 'The owner can be rewritten'
-    | 'An open write'
-    | 'A value that cannot occur'
-    | 'A field that the schema lacks'
-    | 'Not guarded'
-  readonly cause: string
-  /** The rule to add, or the change to make. */
-  readonly advice: string
-}
+import { quoted, type Finding } from './finding.js'
+import { auditPolicies, auditRecordReads } from './record-findings.js'
+import { untiedIdsIn, type UntiedId } from './untied-ids.js'
 
 interface AuditedRoute {
   readonly method: string
@@ -45,19 +37,21 @@ interface AuditedRoute {
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE']
 
 const selectorsOf = (leaves: readonly Leaf[]): ParsedSelector[] => leaves.flatMap(inputsOf).map((it) => it.selector)
-const quoted = (text: unknown): string => JSON.stringify(String(text))
 
-export function auditRoute(
-  method: string,
-  facts: RouteFacts,
-  resolved: ResolvedRoute,
-  definitions: Definitions,
-): Finding[] {
+export function auditRoute(method: string, facts: RouteFacts, resolved: ResolvedRoute, setup: Setup): Finding[] {
+  const { definitions } = setup
   const [leaves, allLeaves] = [resolved.access.rules, enforcedRulesOf(resolved.access)].map((rules) =>
     leavesOf(rules, definitions.policies),
   ) as [Leaf[], Leaf[]]
   const route = { method, facts, resolved, definitions, leaves, allLeaves }
-  const findings = [anyId, rewrittenOwner, openWrite, impossibleValue, unknownFields].flatMap((find) => find(route))
+  const findings = [anyId, rewrittenOwner, openWrite, impossibleValue, unknownFields, sentElsewhere].flatMap((find) =>
+    find(route),
+  )
+  const reads = recordReadsOfRoute(resolved.access, setup, facts.label)
+  return distinct([...findings, ...auditRecordReads(reads, tablesInScopes([facts.scope]), 'A rule')])
+}
+
+function distinct(findings: readonly Finding[]): Finding[] {
   return [...new Map(findings.map((finding) => [finding.cause, finding])).values()]
 }
 
@@ -73,9 +67,37 @@ function judgingRulesOf(rules: readonly RuleBase[], policies: PolicyMap): RuleBa
   })
 }
 
-function anyId({ facts, resolved, definitions }: AuditedRoute): Finding[] {
-  const { level, rules, list } = resolved.access
+function anyId(route: AuditedRoute): Finding[] {
+  const { level, list } = route.resolved.access
   if (level === 'public' || list !== undefined) return []
+  const open = openToAnyCaller(route)
+  return open.length > 0 ? open : untiedRecords(route)
+}
+
+/** A route may refer to a record that belongs to no one, such as a product, or to the user whom it makes a member. */
+function isOnlyReferredTo({ id, repository }: UntiedId, { method, facts, definitions }: AuditedRoute): boolean {
+  if (facts.url.toLowerCase().includes(`/${repository.toLowerCase()}`)) return false
+  const namesUser = [...definitions.memberships.values()].some(({ userField }) => userField === id.keys.at(-1))
+  if (namesUser && (method === 'POST' || method === 'PUT')) return true
+  const table = tablesInScopes([facts.scope]).find(({ name }) => name === repository)
+  return table !== undefined && !table.fields.some((field) => /.id$|owner|org|tenant/i.test(field))
+}
+
+function untiedRecords(route: AuditedRoute): Finding[] {
+  const { access } = route.resolved
+  const ofWrites = access.fields.filter(({ part }) => part === 'body').map(({ rules }) => [...access.rules, ...rules])
+  return [access.rules, ...ofWrites]
+    .flatMap((rules) => untiedIdsIn(rules, route.definitions.policies))
+    .filter((untied) => !isOnlyReferredTo(untied, route))
+    .map(({ id }) => ({
+      title: 'Any id will do',
+      cause: `A record is loaded by ${nameOfValue(id)}, and nothing ties it to the caller or to what the rules check.`,
+      advice: 'Give its load a where, such as { orgId: { params: "orgId" } } or { ownerId: { principal: "id" } }.',
+    }))
+}
+
+function openToAnyCaller({ facts, resolved, definitions }: AuditedRoute): Finding[] {
+  const { rules } = resolved.access
   const judging = judgingRulesOf(rules, definitions.policies) as Rule[]
   const [cell] = cellsOf({ ...resolved, access: { ...resolved.access, rules: judging } }, definitions, [{ roles: [] }])
   const [name] = parseUrlPattern(facts.url)
@@ -185,8 +207,16 @@ function unknownFields({ facts, allLeaves }: AuditedRoute): Finding[] {
   })
 }
 
+function sentElsewhere({ facts, resolved }: AuditedRoute): Finding[] {
+  return unguardedPlacesOf(facts, resolved.access).map((keys) => ({
+    title: 'A hidden field is sent elsewhere',
+    ...describeUnguarded(keys),
+  }))
+}
+
 /** The findings that are about no single route. `app` is the scope in which the plugin is registered. */
-export function auditApp(app: FastifyInstance, routes: RouteList, { scopes, fallback }: Setup): Finding[] {
+export function auditApp(app: FastifyInstance, routes: RouteList, setup: Setup): Finding[] {
+  const { scopes, fallback } = setup
   const findings: Finding[] = []
   if ([fallback, ...(scopes.byScope.get(app) ?? [])].some((it) => it?.isPublic)) {
     findings.push({
@@ -202,5 +232,9 @@ export function auditApp(app: FastifyInstance, routes: RouteList, { scopes, fall
       advice: "Move what answers with private data into a route's handler.",
     })
   }
-  return findings
+  const onRoutes = routes.known.flatMap(({ resolved }) =>
+    recordReadsOfRoute((resolved as ResolvedRoute).access, setup, ''),
+  )
+  const tables = tablesInScopes([app, ...routes.known.map(({ scope }) => scope)])
+  return distinct([...findings, ...auditPolicies(setup, onRoutes, tables)])
 }

@@ -116,7 +116,7 @@ function accessReportOf(
       const useless = roles.filter((_role, index) => byRole[index] === roleless)
       const [together] = cellsOf(resolved, definitions, [{ roles: useless }])
       const notes = notesOn(resolved, policies)
-      const findings = auditRoute(route.method, facts, resolved, definitions)
+      const findings = auditRoute(route.method, facts, resolved, setup)
       return {
         ...address,
         ...entryOf(route, policies),

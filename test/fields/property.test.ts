@@ -9,6 +9,14 @@ t.setTimeout(600_000)
 
 const settings = { seed: Number(process.env.TEST_SEED ?? 20280229), numRuns: 600 * Number(process.env.TEST_SCALE ?? 1) }
 const PATHS = [['x'], ['a', 'x'], ['*', 'x'], ['a', '*', 'x'], ['a', 'b', 'x'], ['a', '*'], ['*', '*', 'x']]
+const RESPONSE_PATHS = [
+  ...PATHS,
+  ['**', 'x'],
+  ['**', 'a', 'x'],
+  ['a', '**', 'x'],
+  ['**', 'a', '*'],
+  ['*', '**', 'b', '**', 'x'],
+]
 const key = fc.constantFrom('a', 'a', 'b', 'x', 'x')
 
 /** Trees of lists and objects. `wrap` says how an object or list is dressed up when it is built. */
@@ -25,6 +33,7 @@ const { tree } = fc.letrec((tie) => ({
 /** Whether the way to a value passes through the field. A list's element is the step `#`. */
 function isGuarded(steps: string[], path: string[]): boolean {
   const pattern = path.map((name, index) => {
+    if (name === '**') return '.*'
     if (name !== '*') return `#*${name}`
     return index === path.length - 1 ? '.' : '.?'
   })
@@ -62,7 +71,7 @@ t.test("a hidden field's value is never in the bytes of an answer, and all else 
     fastify: { schema: { response: { default: {} } } },
     zod: { schema: { response: { default: z.any() } }, serializerCompiler },
   }
-  PATHS.forEach((response, index) => {
+  RESPONSE_PATHS.forEach((response, index) => {
     const fields = [
       { response, as: 'it', rules: [{ anyOf: [{ role: 'HR' }, { resource: ['it', 'none'], exists: true }] }] },
     ]
@@ -75,7 +84,7 @@ t.test("a hidden field's value is never in the bytes of an answer, and all else 
   const counts = { hidden: 0, shown: 0 }
   const drawn = [
     tree.filter((it) => it?.wrap >= 0),
-    fc.nat(PATHS.length - 1),
+    fc.nat(RESPONSE_PATHS.length - 1),
     fc.constantFrom(...Object.keys(serializers)),
   ]
   const property = fc.asyncProperty(
@@ -87,7 +96,7 @@ t.test("a hidden field's value is never in the bytes of an answer, and all else 
       const { body, statusCode } = await app.inject(`/${index}/${name}`)
       const forHr = await app.inject({ url: `/${index}/${name}`, headers: bearer(app, { role: 'HR' }) })
       const isRight = [...leaves].every(([text, steps]) => {
-        const isHidden = isGuarded(steps, PATHS[index])
+        const isHidden = isGuarded(steps, RESPONSE_PATHS[index])
         counts[isHidden ? 'hidden' : 'shown']++
         return body.includes(text) !== isHidden
       })
