@@ -1,5 +1,6 @@
 import t from 'tap'
 import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { constant, toWhere } from '../../lib/filter/adapters/prisma/column.js'
 import { parseSchema } from '../../lib/filter/adapters/prisma/schema.js'
 import { Drawer, RELATED } from '../filter/property/draw.js'
 import { createTables } from '../filter/property/tables.js'
@@ -109,6 +110,14 @@ enum Level {
 const HOUR = 3_600_000
 const dates = [NOW - HOUR, NOW + HOUR, 0, NOW + 48 * HOUR].map((time) => new Date(time))
 const TIME = [{ inFuture: true }, { before: '2028-02-29T00:00:01Z' }, { newerThan: '2h' }]
+const LONG_BOUNDS = [
+  { gte: `7.${'0'.repeat(40)}1` },
+  { lt: `7.4${'9'.repeat(40)}` },
+  { lte: `${'0'.repeat(30)}7.${'0'.repeat(30)}` },
+  { gt: `-0.${'0'.repeat(40)}1` },
+  { lt: '9'.repeat(29) },
+  { gt: `-${'9'.repeat(400)}` },
+]
 const other = (name) => ({ resource: ['row', name] })
 const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'
 
@@ -117,10 +126,21 @@ function kindsOn(dialect: string): Record<string, [string, string, unknown[], ob
   const common = {
     at: ['DateTime?', dialect === 'sqlite' ? 'datetime' : 'timestamp(3)', dates, [...TIME, { exists: true }]],
     big: ['BigInt?', 'bigint', [2n ** 60n, 2n ** 60n + 1n, -5n, 7n], [{ equals: 2n ** 60n }, { gt: 2n ** 60n }]],
-    count: ['Int?', 'integer', [0, 5, -1, 7], [{ lt: '5.5' }, { in: [5, '07', 2 ** 40] }, { gte: other('id') }]],
+    count: [
+      'Int?',
+      'integer',
+      [0, 5, -1, 7],
+      [{ lt: '5.5' }, { in: [5, '07', 2 ** 40] }, { gte: other('id') }, { in: [true, 5] }, { equals: false }],
+    ],
     share: ['Float?', 'float8', [0.1, 5, 1e17, -1], [{ gt: '0.10000000000000000001' }, { lte: 5 }, { equals: 0.1 }]],
     level: ['Level?', dialect === 'sqlite' ? 'text' : '"Level"', ['low', 'high', 'low'], [{ startsWith: 'hi' }]],
     title: ['String?', 'text', ['a%', 'ab', 'A_\\', ''], [{ equals: 'ab', default: 'ab' }, { in: ['a%', 'AB'] }]],
+    word: [
+      'String?',
+      'text',
+      ['tRue', '0', 'ab', 'False'],
+      [{ in: [true, 'ab'] }, { equals: false }, { includes: true }],
+    ],
     data: ['Json?', 'jsonb', [], []],
   }
   if (dialect === 'sqlite') return common as any
@@ -134,7 +154,7 @@ function kindsOn(dialect: string): Record<string, [string, string, unknown[], ob
     ],
     day: ['DateTime? @db.Date', 'date', dates, TIME],
     small: ['Int? @db.SmallInt', 'smallint', [1, 32767, -2], [{ in: [1, 40000] }, { gt: 2 }, { lt: 40000 }]],
-    price: ['Decimal?', 'numeric', ['7.50', '7', '0', '0.00000001'], [{ gt: 7 }, { lte: '+7.0' }]],
+    price: ['Decimal?', 'numeric', ['7.50', '7', '0', '0.00000001'], [{ gt: 7 }, { lte: '+7.0' }, ...LONG_BOUNDS]],
     key: [
       'String? @db.Uuid',
       'uuid',
@@ -185,6 +205,8 @@ await onBothByUrl(t, 'mapped names, in a schema', async (t, db) => {
     const where = { ...store.where(filter, 'docs'), id: { gt: 0 }, OR: [{ id: 1 }] }
     t.strictSame(await prisma.doc.findMany({ where }), [], "spread beside the app's own conditions")
   }
+  const noId = { AND: [toWhere(constant('id', false)), { id: 1 }] }
+  t.strictSame(await prisma.doc.findMany({ where: noId }), [], 'an empty list inside another condition')
   const recursive = await readDocOf(t, store, 'bob')
   t.throws(() => store.where(recursive, 'docs'), /\{ some: "folders" \}: "follow" needs a recursive query.*use toSql/)
 
@@ -287,6 +309,7 @@ await onBothByUrl(t, 'dates, bigints, decimals, enums and lists', async (t, db) 
 
   const refused = [
     [field('title', { equals: 'a', ignoreCase: true }), /\["row","title"\], equals.*with ignoreCase on a String/],
+    [field('at', { equals: true }), /on a DateTime/],
     [field('data', { exists: true }), /on a Json/],
     [field('at', { gt: 1 }), /on a DateTime/],
     [field('count', { startsWith: '1' }), /on a Int/],

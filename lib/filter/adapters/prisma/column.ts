@@ -3,7 +3,7 @@ import { and, Junction, or, writeFormula, type Formula, type PartialResult } fro
 import { SEPARATORS } from '../../../engine/values/joined-text.js'
 import { LIST_EDGES } from '../../../engine/values/scalars.js'
 import type { SqlOptions } from '../../sql/options.js'
-import type { ScalarField } from './schema.js'
+import type { Model, ScalarField } from './schema.js'
 import { sortOf, type Sort } from './values.js'
 
 /** A Prisma `where`. */
@@ -32,12 +32,19 @@ export function toOutermostWhere(predicate: Where | Junction<Where>): Where {
  */
 function withoutIn(atom: Where): Where {
   const [name, filter] = Object.entries(atom)[0] as [string, Where]
-  return isList(filter.in) ? { OR: filter.in.map((equals) => ({ [name]: { equals } })) } : atom
+  // An empty OR would be dropped, and so hold for every row.
+  return isList(filter.in) && filter.in.length > 0 ? { OR: filter.in.map((equals) => ({ [name]: { equals } })) } : atom
 }
 
 /** Holds for all rows or for none, wherever it stands. Any field that has the filter `in` will do. */
 export function constant(field: string, holds: boolean): Where {
   return { [field]: { [holds ? 'notIn' : 'in']: [] } }
+}
+
+/** The same, by the first field of the model that has that filter. */
+export function constantFor({ fields }: Model, holds: boolean): Where {
+  const field = [...fields.values()].find(({ type, isList }) => !isList && type !== 'Boolean' && type !== 'Json')
+  return constant(field?.name as string, holds)
 }
 
 export function negation(predicate: Predicate): Predicate {

@@ -14,6 +14,11 @@ export interface LiteralComparison extends Modifiers {
   readonly test: ValueTest
 }
 
+const BOOLEAN_SPELLINGS = ['0', '1', ...inEveryCase('true'), ...inEveryCase('false')]
+
+/** The most characters of a decimal that are given to Prisma. */
+const DECIMAL_LENGTH = 28
+
 const DAY = 86_400_000
 const [FIRST_TIME, LAST_TIME] = [Date.parse('0001-01-01T00:00Z'), Date.parse('9999-12-31T23:59:59.999Z')]
 
@@ -24,6 +29,8 @@ export function compareWithLiteral(column: Column, comparison: LiteralComparison
   if (field.isList) return comparison.operator === 'includes' ? listIncludes(column, comparison) : undefined
   if (sort === 'enum' || sort === 'boolean') return tryEachValue(column, comparison.test)
   if (takes === 'value') {
+    if (toList(comparison.operand).some((value) => typeof value === 'boolean'))
+      return compareWithBooleans(column, comparison)
     const values = valuesEqualTo(column, comparison)
     if (values === undefined) return undefined
     const { allows, denies } = column.split(column.isOneOf(values))
@@ -40,6 +47,23 @@ function tryEachValue(column: Column, test: ValueTest): Outcome {
   const values: readonly unknown[] = column.field.values ?? [true, false]
   const where = (truth: boolean): Predicate => column.isOneOf(values.filter((value) => test(value) === truth))
   return { allows: where(true), denies: where(false) }
+}
+
+/** A value that spells no boolean cannot be compared with one, so only those that do can be denied. */
+function compareWithBooleans(column: Column, comparison: LiteralComparison): Outcome | undefined {
+  const others = toList(comparison.operand).filter((value) => typeof value !== 'boolean')
+  const values = valuesEqualTo(column, { ...comparison, operand: others })
+  if (values === undefined) return undefined
+  const spellings = toInputs(column.field, BOOLEAN_SPELLINGS, column.dialect)
+  const giving = (truth: boolean): unknown[] => spellings.filter((value) => comparison.test(value) === truth)
+  return { allows: column.isOneOf([...values, ...giving(true)]), denies: column.isOneOf(giving(false)) }
+}
+
+/** The word in every mix of upper and lower case. */
+function inEveryCase(word: string): string[] {
+  if (word === '') return ['']
+  const first = word.charAt(0)
+  return inEveryCase(word.slice(1)).flatMap((rest) => [first + rest, first.toUpperCase() + rest])
 }
 
 /** The values of the field that equal an operand. */
@@ -86,11 +110,29 @@ function compareNumber(column: Column, { operator, operand, test }: LiteralCompa
     const side = operator.startsWith('g') ? 'gt' : 'lt'
     return column.split(column.has({ [test(pivot) === true ? `${side}e` : side]: pivot }))
   }
-  const bound = decimalText(operand as Numeric).replace('+', '')
-  if (sort !== 'decimal' || dialect === 'sqlite' || bound.length > 28) return undefined
+  if (sort !== 'decimal' || dialect === 'sqlite') return undefined
   // Prisma's Decimal spells any other number with an exponent, which the rules do not read.
   const ranges = [{ equals: 0 }, { gte: '0.000001', lt: '1e21' }, { gt: '-1e21', lte: '-0.000001' }]
-  return column.split(column.has({ [operator]: bound }), or(...ranges.map((range) => column.has(range))))
+  const isReadable = or(...ranges.map((range) => column.has(range)))
+  const [low, high] = decimalsAround(decimalText(operand as Numeric).replace('+', ''))
+  if (low === high) return column.split(column.has({ [operator]: low }), isReadable)
+  // A stored value between the two has more digits than can be compared, and stays undecided.
+  const [below, above] = [and(column.has({ lte: low }), isReadable), and(column.has({ gte: high }), isReadable)]
+  return operator.startsWith('g') ? { allows: above, denies: below } : { allows: below, denies: above }
+}
+
+/** The nearest decimals on either side of the bound that are short enough. They are equal if one serves for it. */
+function decimalsAround(bound: string): [low: string, high: string] {
+  if (bound.length <= DECIMAL_LENGTH) return [bound, bound]
+  const sign = bound.startsWith('-') ? '-' : ''
+  const [whole = '', fraction = ''] = bound.replace(/^-?0*/, '').split('.')
+  // Every value that the rules can read is nearer to zero than this.
+  if (whole.length > 21) return [`${sign}1e21`, `${sign}1e21`]
+  const scale = DECIMAL_LENGTH - 3 - whole.length
+  const inner = BigInt(whole + fraction.slice(0, scale).padEnd(scale, '0'))
+  const outer = /[1-9]/.test(fraction.slice(scale)) ? inner + 1n : inner
+  const [near, far] = [`${sign}${inner}e-${scale}`, `${sign}${outer}e-${scale}`]
+  return sign === '' ? [near, far] : [far, near]
 }
 
 function compareTime(column: Column, test: ValueTest): Outcome {
