@@ -6,13 +6,16 @@ import { toList } from '../../../common/objects.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../../common/shapes.js'
 import { unknownName } from '../../../common/suggest.js'
 import { RELATION_ADVICE } from '../../../common/table-facts.js'
+import type { FilterRule } from '../../../engine/filter-rule.js'
 import type { AccessFilter } from '../../access-filter.js'
+import { LIST_PROBE, restrictionsOf } from '../../list-probes.js'
 import { isTrustedFilter } from '../../trusted-filters.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
 import { checkFilter } from './check-filter.js'
-import { constant, toOutermostWhere, type Where } from './column.js'
+import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
+import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
 import { describeFields, describeRelations } from './facts.js'
-import { rowFinder, type Delegate } from './rows.js'
+import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { translateFilter, type Database } from './translate.js'
 import { acceptsValue, toInputs } from './values.js'
@@ -82,7 +85,12 @@ export function fromPrisma<
   const Models extends Record<string, ModelName<Client>> = { [Name in ModelName<Client>]: Name },
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
   const { schema, dialect, models } = readArguments(client, options)
-  const database: Database = {
+  const probes = new Map<Model, ExtensionProbe>()
+  if (mayHaveExtensions(client)) {
+    for (const model of Object.values(models)) probes.set(model, new ExtensionProbe(client, model))
+  }
+  const database: Omit<Database, 'restrictions'> = {
+    probes,
     schema,
     dialect,
     modelOf: (repository) => tableNamed(models, repository),
@@ -105,35 +113,28 @@ export function fromPrisma<
           if (fieldOf(name).type === 'Boolean') return { OR: inputs.map((input) => ({ [name]: input })) }
           return { [name]: { in: inputs } }
         })
-        // On a view, Prisma accepts `take` only with an order.
-        const order = model.isView && { orderBy: { [Object.keys(keys)[0] as string]: 'asc' as const } }
-        return findRows({ where: { AND: filters }, take, ...order })
+        return findRows({ where: { AND: filters }, take, ...orderFor(model, keys) })
       },
     })
-    return { ...table, [RELATION_ADVICE]: describeRelations(model) }
+    return { ...table, [RELATION_ADVICE]: describeRelations(model), [LIST_PROBE]: probes.get(model) }
   })
 
   function where(filter: AccessFilter, repository: string): Where {
     const model = tableNamed(models, repository)
-    if (typeof filter !== 'boolean' && !isTrustedFilter(filter)) checkFilter(filter)
-    const predicate = typeof filter === 'boolean' ? filter : translateFilter(filter, model, database)
-    const field = [...model.fields.values()].find(
-      ({ type, isList }) => !isList && type !== 'Boolean' && type !== 'Json',
-    )
+    const predicate = typeof filter === 'boolean' ? filter : translate(filter, model)
     // Under AND, it survives being spread beside the app's own OR or id.
-    return {
-      AND: [typeof predicate === 'boolean' ? constant(field?.name as string, predicate) : toOutermostWhere(predicate)],
-    }
+    return { AND: [typeof predicate === 'boolean' ? constantFor(model, predicate) : toOutermostWhere(predicate)] }
   }
+
+  function translate(filter: FilterRule, model: Model): Predicate {
+    const isTrusted = isTrustedFilter(filter)
+    if (!isTrusted) checkFilter(filter)
+    // A filter of this build that carries none was made from other repositories than these, so it needs none.
+    const restrictions = restrictionsOf(filter) ?? (isTrusted ? new Map() : undefined)
+    return translateFilter(filter, model, { ...database, restrictions })
+  }
+
   return { repositories, where } as unknown as PrismaStore<Client, Models>
-}
-
-function propertyOf({ name }: Model): string {
-  return name.charAt(0).toLowerCase() + name.slice(1)
-}
-
-function delegateOf(client: unknown, model: Model): Delegate {
-  return (Object(client) as Record<string, Delegate>)[propertyOf(model)] as Delegate
 }
 
 function readArguments(

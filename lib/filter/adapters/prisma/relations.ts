@@ -1,5 +1,6 @@
+import { toList } from '../../../common/objects.js'
 import { and, or } from '../../../engine/partial-result.js'
-import { constant, negation, toWhere, type Predicate } from './column.js'
+import { constant, negation, toWhere, type Predicate, type Where } from './column.js'
 import type { Model, Relation, Schema } from './schema.js'
 
 /** The relation fields that lead from one model to another: one, or two by way of a parent that both refer to. */
@@ -37,4 +38,13 @@ export function noneAlong(path: Path, condition: Predicate, hasNoKey: Predicate)
   // Without a foreign key, the parent may be gone while rows that share its key remain. The path does not reach those.
   const isReached = path.length === 1 || someAlong([path[0]], true)
   return or(hasNoKey, and(isReached, negation(someAlong(path, condition))))
+}
+
+/** Whether a condition that the adapter did not write could be NULL in SQL. A test for `null` itself never is. */
+export function mayBeNull(where: Where | undefined, model: Model): boolean {
+  return Object.entries(where ?? {}).some(([key, filter]) => {
+    if (['AND', 'OR', 'NOT'].includes(key)) return toList(filter).some((part) => mayBeNull(part as Where, model))
+    const field = model.fields.get(key)
+    return filter !== null && (field === undefined || field.isOptional || field.isList)
+  })
 }

@@ -11,7 +11,22 @@ export interface Delegate {
 export interface Query {
   where: Where
   take: number
+  skip?: number
   orderBy?: Record<string, 'asc'>
+}
+
+/** The client's name of the model. */
+export function propertyOf({ name }: Model): string {
+  return name.charAt(0).toLowerCase() + name.slice(1)
+}
+
+export function delegateOf(client: unknown, model: Model): Delegate {
+  return (Object(client) as Record<string, Delegate>)[propertyOf(model)] as Delegate
+}
+
+/** On a view, Prisma accepts `take` and `skip` only with an order. */
+export function orderFor({ isView }: Model, where: Where): Pick<Query, 'orderBy'> {
+  return isView ? { orderBy: { [Object.keys(where)[0] as string]: 'asc' } } : {}
 }
 
 /**

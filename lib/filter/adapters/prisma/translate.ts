@@ -12,12 +12,14 @@ import type { Condition } from '../../../engine/rules/condition.js'
 import { parseSelector, type ParsedSelector } from '../../../engine/selectors.js'
 import { readId } from '../../../engine/values/scalars.js'
 import { kindOf } from '../../../engine/walk.js'
+import type { Restrictions } from '../../list-probes.js'
 import { mergeIncludes, operatorFor } from '../../merge-includes.js'
 import type { SqlOptions } from '../../sql/options.js'
-import { Column, negation, type Outcome, type Predicate } from './column.js'
+import { Column, negation, type Outcome, type Predicate, type Where } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
+import type { ExtensionProbe } from './extensions.js'
 import { adviseOn } from './facts.js'
-import { findPath, noneAlong, someAlong } from './relations.js'
+import { findPath, mayBeNull, noneAlong, someAlong } from './relations.js'
 import type { Model, Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
 
@@ -25,6 +27,10 @@ import { acceptsValue, toInputs } from './values.js'
 export interface Database {
   readonly schema: Schema
   readonly dialect: SqlOptions['dialect']
+  /** Empty for a client without extensions. */
+  readonly probes: ReadonlyMap<Model, ExtensionProbe>
+  /** The conditions that extensions add to lookups in this request. A copy of a filter has lost them. */
+  readonly restrictions: Restrictions | undefined
   modelOf(repository: string): Model
   referenceTo(model: Model, field: string): unknown
 }
@@ -33,6 +39,8 @@ export interface Database {
 interface Scope {
   readonly model: Model
   readonly isLookup: boolean
+  /** Whether a `not` stands between this place and a lookup around it. */
+  readonly isNegatedInLookup?: boolean | undefined
   /** The listed record has no name until a rule has read it. */
   name?: string
 }
@@ -47,6 +55,8 @@ const ONLY_FIELDS =
 // Prisma reads some values differently from the driver that toSql is exact for, so SQL alone could list a refused row.
 const CHECK_EACH_ROW =
   'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
+
+const WITHOUT_EXTENSION = 'give fromPrisma the client without that extension, and state what it does as a rule'
 
 function untranslatable(what: string, cause: string): Error {
   return codedError('AUTH_CONFIG_INVALID', `fromPrisma cannot translate ${what}: ${cause}`)
@@ -68,7 +78,8 @@ function translate(rule: object, scope: Scope, database: Database): Outcome {
   const kind = kindOf(rule)
   if ('branches' in kind) {
     const branches = kind.branches(rule, NO_POLICIES)
-    const parts = mergeIncludes(branches).map((part) => translate(part, scope, database))
+    const inner = branches.combine === 'not' && scope.isLookup ? { ...scope, isNegatedInLookup: true } : scope
+    const parts = mergeIncludes(branches).map((part) => translate(part, inner, database))
     return combinePartial(branches.combine, parts)
   }
   if (!Object.hasOwn(rule, 'resource')) throw untranslatable('the filter', ONLY_FIELDS)
@@ -80,6 +91,12 @@ function translate(rule: object, scope: Scope, database: Database): Outcome {
 }
 
 function columnOf(model: Model, name: string, database: Database): Column {
+  if (database.probes.get(model)?.changedFields.has(name)) {
+    throw untranslatable(
+      'the filter',
+      `an extension of the client changes ${model.name}.${name}, so a record and the database have different values; ${WITHOUT_EXTENSION}`,
+    )
+  }
   const field = model.fields.get(name)
   if (field !== undefined) return new Column(field, database.dialect, database.referenceTo(model, name))
   const relation = model.relations.find((it) => it.name === name)
@@ -160,7 +177,8 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   }
   const model = database.modelOf(rule.some)
   const joins: (readonly [source: Column, key: Column])[] = []
-  const matches: Predicate[] = []
+  const restriction = findRestriction(rule.some, model, database)
+  const matches: Predicate[] = restriction === undefined ? [] : [{ AND: [restriction] }]
   let isUsable = true
   const asLists: Column[] = []
   for (const { field, clause } of keyFieldsOf(rule)) {
@@ -190,14 +208,32 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
     const wanted = pairs.map(([own, other]) => `${outer.model.name}.${own} to ${model.name}.${other}`)
     throw refusal(`no relation of the schema joins ${wanted.join(' and ') || `${outer.model.name} to it by a key`}`)
   }
-  const scope = { model, isLookup: true, name: recordNameOf(rule) }
+  const scope = { model, isLookup: true, isNegatedInLookup: outer.isNegatedInLookup, name: recordNameOf(rule) }
   const parts = (rule.rules ?? []).map((inner) => translate(inner, scope, database))
   const { allows, denies } = combinePartial('allOf', parts)
   const hasNoKey = or(...joins.map(([source]) => source.isAbsent))
   const isNone = noneAlong(path, and(...matches, negation(denies)), hasNoKey)
+  // Prisma joins a relation to one row, so a restriction that is NULL there makes the whole filter NULL. Under a `not`
+  // in another lookup, that would pass for a row which is denied.
+  const isUnsure = outer.isNegatedInLookup && !path.at(-1)?.isList && mayBeNull(restriction, model)
   return {
-    allows: and(someAlong(path, and(...matches, allows)), negation(hasNoKey)),
+    allows: and(!isUnsure, someAlong(path, and(...matches, allows)), negation(hasNoKey)),
     // An absent key finds no row, which denies. With `byId` it leaves the rule undecided instead.
     denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone, ...asLists.map((it) => negation(it.spellsList))),
   }
+}
+
+/** The condition under which the repository shows a row to the rules. */
+function findRestriction(repository: string, model: Model, { probes, restrictions }: Database): Where | undefined {
+  const probe = probes.get(model)
+  const what = `the rule { some: ${JSON.stringify(repository)} }`
+  if (probe?.dropsRows) {
+    const cause = `an extension of the client leaves out rows of ${model.name} after the query, which a list cannot do`
+    throw untranslatable(what, `${cause}; let it add to args.where instead, or ${WITHOUT_EXTENSION}`)
+  }
+  if (restrictions === undefined && probe !== undefined && probe.hasRestricted !== false) {
+    const cause = "a copy of a filter does not know which rows the client's extensions hide"
+    throw untranslatable(what, `${cause}; pass the very object that accessFilter gave`)
+  }
+  return restrictions?.get(repository) as Where | undefined
 }
