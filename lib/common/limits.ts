@@ -8,6 +8,7 @@ export const LIMITS = {
   uuidSpellings: 4,
   selectedRanges: 1000,
   lookupsInFlight: 10,
+  answerDepth: 500,
   ruleDepth: 32,
   ruleSize: 10_000,
   securityAlternatives: 32,

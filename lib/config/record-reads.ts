@@ -32,10 +32,15 @@ export interface RecordRead {
 }
 
 /** The reads of a route's rules, list and fields. The object that holds a body field is no record, and is left out. */
-export function recordReadsOfRoute(access: RouteAccess, setup: Setup, label: string): RecordRead[] {
+export function recordReadsOfRoute(
+  access: RouteAccess,
+  setup: Setup,
+  label: string,
+  given = NOTHING_LOADED,
+): RecordRead[] {
   const { reads, contents } = collector(setup.definitions)
   const route = new ConfigPath(new Set(), label)
-  let loaded = NOTHING_LOADED
+  let loaded = given
   for (const { rules, rulesPath } of access.declarations) {
     loaded = checkListUsage(rules, setup, contents, loaded, rulesPath.seenFrom(route))
   }

@@ -58,7 +58,7 @@ export interface DeclaredList {
 
 /**
  * Guards one field of the request's body, or of the answer. In a path, `'*'` is each element of a list or member of an
- * object. A list is entered without it too.
+ * object. A list is entered without it too. In a `response` path, `'**'` is any depth, none included.
  *
  * @example
  * const owner: FieldRule = { body: 'ownerId', rules: [{ role: 'Admin' }] }

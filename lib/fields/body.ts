@@ -12,8 +12,8 @@ import { findWrites } from './writes.js'
 const SPELT_OTHERWISE = new UnknownValue('the body spells the field in a way that rules cannot read')
 
 /** Refuses a request whose body has the field, unless the field's rules allow. */
-export function compileBodyField(field: CheckedField, definitions: Definitions, route?: WritingRoute): Evaluate {
-  const otherPaths = route === undefined ? [] : otherWritePathsOf(field, route, definitions)
+export function compileBodyField(field: CheckedField, definitions: Definitions, route: WritingRoute): Evaluate {
+  const otherPaths = otherWritePathsOf(field, route, definitions)
   const judge = compileJudge(field, definitions)
   const message = `${capitalized(nameOfField(field))} may not be set`
   const conclude = (results: Result | Result[]): Result => {

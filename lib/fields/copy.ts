@@ -1,12 +1,10 @@
 import { codedError } from '../common/errors.js'
+import { LIMITS } from '../common/limits.js'
 import { entryIn, isList, isPlain } from '../common/objects.js'
 import { EACH } from '../engine/values/paths.js'
 import type { PathTree } from './path-tree.js'
 
 export type Members = Record<string, unknown>
-
-/** How many objects and lists `'**'` follows, one inside the other. */
-const ANSWER_DEPTH = 500
 
 /** Copies the objects along the paths, as JSON would show them, and shares the rest with the original. */
 export class AnswerCopier {
@@ -35,7 +33,7 @@ export class AnswerCopier {
       const leadsOn = [...tree.inner.members.keys(), ...tree.ofObject.map(([, key]) => key)].some((key) => key in value)
       return leadsOn ? shown : value
     }
-    if (tree.hasAnyDepth && depth > ANSWER_DEPTH) throw tooDeep()
+    if (tree.hasAnyDepth && depth > LIMITS.answerDepth) throw tooDeep()
     const copy = isList(shown) ? Array.from(shown) : { ...shown }
     known?.set(value, copy)
     if (Array.isArray(copy)) this.fillList(copy, tree, depth + 1)
@@ -82,7 +80,7 @@ export class AnswerCopier {
 }
 
 function tooDeep(): Error {
-  const cause = `The answer is nested more than ${ANSWER_DEPTH} deep, which is as far as '**' in a field rule looks`
+  const cause = `The answer is nested more than ${LIMITS.answerDepth} deep, which is as far as '**' in a field rule looks`
   return Object.assign(codedError('AUTH_CONFIG_INVALID', `${cause}; send a flatter one`), { statusCode: 500 })
 }
 

@@ -17,8 +17,8 @@ export interface WritingRoute {
   readonly tables: readonly Table[]
   /** The field rules that the route declares itself, as opposed to those of its scopes. */
   readonly ownFields: readonly CheckedField[]
-  /** Whether the body's schema has that path. */
-  declares(keys: readonly string[]): boolean
+  /** Whether the body's schema has that path. `decide()` has no schema. */
+  declares?(keys: readonly string[]): boolean
 }
 
 /** The keys of Prisma's nested writes. */
@@ -66,10 +66,10 @@ export function otherWritePathsOf(field: CheckedField, route: WritingRoute, { po
  * The client chooses the body's keys, so only what the route declares can tell.
  */
 function isUnrelated(other: OtherName, field: CheckedField, route: WritingRoute, leaves: readonly Leaf[]): boolean {
-  if (other.unrelated.length === 0 || route.ownFields.includes(field) || route.declares(field.keys)) return false
+  if (other.unrelated.length === 0 || route.ownFields.includes(field) || route.declares?.(field.keys)) return false
   const loaded = leaves.map(({ rule, kind }) => kind.binding?.(rule).repository)
   const isLoaded = ({ name }: Table): boolean => loaded.includes(name)
-  return !other.tables.some(isLoaded) && (other.unrelated.some(isLoaded) || route.declares(other.keys))
+  return !other.tables.some(isLoaded) && (other.unrelated.some(isLoaded) || route.declares?.(other.keys) === true)
 }
 
 /** A route may forbid the nested writes of `org`, and judge `orgId` by its own rules. */

@@ -28,7 +28,7 @@ export class ResponseFilter {
     definitions: Definitions,
     /** Whether a hidden field may stay as a key with the value `undefined`, which JSON leaves out. */
     private readonly keepsKeys: boolean,
-    tables: readonly Table[] = [],
+    tables: readonly Table[],
   ) {
     const others = fields.map((field) => otherNamesOf(field, fields, tables))
     const paths = others.flatMap((names, field) =>

@@ -3,8 +3,11 @@ import { configError } from '../common/errors.js'
 import { isRecord } from '../common/objects.js'
 import { isOfResponse, resolveAccess, type RouteAccess } from '../config/access.js'
 import { readDeclaration } from '../config/declaration.js'
+import { checkEnumValues } from '../config/enum-values.js'
+import { recordReadsOfRoute } from '../config/record-reads.js'
 import { checkRecordField, checkRepository } from '../config/repository-checks.js'
 import { createSetup, OPTION_PROPERTIES, type Setup } from '../config/setup.js'
+import { tablesIn } from '../config/tables.js'
 import type { Access, AuthorizeOptions, DeclaredList } from '../config/types.js'
 import {
   checkDeclaredListUsage,
@@ -61,12 +64,16 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   const steps = compileSteps(access.rules, setup.definitions, { isValidatedHeader: () => false, instrument })
   let result: Result = await evaluateAll(steps.early)(context)
   tracer.step = 'late'
-  const writes = access.fields.filter((it) => !isOfResponse(it)).map((it) => compileBodyField(it, setup.definitions))
+  const tables = tablesIn(repositoriesOf(input))
+  const route = { access, tables, ownFields: access.fields }
+  const writes = access.fields
+    .filter((it) => !isOfResponse(it))
+    .map((it) => compileBodyField(it, setup.definitions, route))
   if (result === true) result = await evaluateAll([...steps.late, ...writes])(context)
   let decision: TracedDecision = { ...decisionOf(result), trace: tracer.entries }
   if (decision.allowed && access.list) decision = { ...decision, ...(await listOf(access.list, context)) }
   if (!decision.allowed || input.response === undefined) return decision
-  const filter = new ResponseFilter(access.fields.filter(isOfResponse), setup.definitions, false)
+  const filter = new ResponseFilter(access.fields.filter(isOfResponse), setup.definitions, false, tables)
   const filtered = await filter.filter(input.response, context)
   return { ...decision, ...('payload' in filtered ? { response: filtered.payload } : decisionOf(filtered)) }
 }
@@ -78,6 +85,10 @@ async function listOf({ policy, as }: DeclaredList, context: TestContext): Promi
   if (made instanceof Error) throw made
   if ('filter' in made) return { list: { policy, as, filter: made.filter } }
   return decisionOf(made)
+}
+
+function repositoriesOf({ repositories }: DecideInput): RepositoryMap {
+  return (isRecord(repositories) ? repositories : {}) as RepositoryMap
 }
 
 function optionsIn(input: DecideInput): AuthorizeOptions {
@@ -95,7 +106,7 @@ async function checkedAccess(rules: unknown, input: DecideInput, setup: Setup): 
     path.at('rules').report('declares nothing; add rules, schemes or anonymous')
   const scheme = input.principal?.scheme
   if (scheme !== undefined) checker.expectName('scheme', scheme, path.at('input', 'principal', 'scheme'))
-  const repositories = (isRecord(input.repositories) ? input.repositories : {}) as RepositoryMap
+  const repositories = repositoriesOf(input)
   const contents: RouteContents = {
     // There is no URL or schema to check a selector against.
     checkInput() {},
@@ -109,6 +120,7 @@ async function checkedAccess(rules: unknown, input: DecideInput, setup: Setup): 
   if (access.list !== undefined) checkDeclaredListUsage(access.list, setup, contents, after, path)
   for (const field of access.fields) checkFieldUsage(field, setup, contents, after, path)
   checkDeclaredList(access, setup, path)
+  checkEnumValues(recordReadsOfRoute(access, setup, 'decide()', loaded), tablesIn(repositories), issues)
   await pendingChecks()
   if (issues.size > 0) throw configError(issues)
   return access

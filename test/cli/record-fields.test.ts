@@ -4,6 +4,7 @@ import t from 'tap'
 import { findingsOf } from '../../lib/cli/findings.js'
 import { fromDrizzle } from '../../lib/filter/adapters/drizzle/index.js'
 import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { decide } from '../../lib/testing/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { reportOf } from './support.js'
 
@@ -59,6 +60,10 @@ t.test('a value of an enum in another case stops the boot', async (t) => {
     t.match(await outcomeOf(t, value, options), /^AUTH_CONFIG_INVALID.*"docs", the field .*; write "SECRET"/s)
   }
 })
+
+t.test('decide() refuses it too', (t) =>
+  t.rejects(decide([load, status({ equals: 'secret' })], { repositories }), { message: /write "SECRET"/ }),
+)
 
 t.test('any other value that the enum lacks is one finding, which does not show it', async (t) => {
   for (const [value, options] of placesOf('hunter2')) {

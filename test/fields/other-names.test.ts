@@ -3,6 +3,7 @@ import { Kysely, SqliteDialect } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/filter/adapters/kysely.js'
 import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { decide } from '../../lib/testing/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { openSqlite } from '../filter/support.js'
 import { access, bearer, bootError, guardedApp, ok, verdictOf } from '../support/app.js'
@@ -106,6 +107,14 @@ t.test("a scope's rule lets another table's field be written, if the route tells
   for (const url of ['/servers/1', '/schema']) t.equal(verdictOf(await send(url, body)), '200', url)
   for (const url of ['/people/1', '/both', '/own/1', '/unknown'])
     t.equal(verdictOf(await send(url, body)), REFUSED, url)
+})
+
+t.test('decide() knows the other names too', async (t) => {
+  const { repositories } = (await kyselyApp(t, 'addr', [{ body: 'name', rules }])).app
+  const fields = ['body', 'response'].map((part) => ({ [part]: 'homeAddress', rules }))
+  const ask = (input) => decide({ anonymous: true, fields }, { repositories, principal: {}, ...input })
+  t.match(await ask({ body: { addr: 'x' } }), { code: 'AUTH_FIELD_DENIED' })
+  t.strictSame((await ask({ response: { id: 1, addr: 'x' } })).response, { id: 1 })
 })
 
 const MODELS = `

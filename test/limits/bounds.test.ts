@@ -135,6 +135,7 @@ t.test('docs/limits.md has a row with the value of each limit', async (t) => {
     tokenLength: 'Token',
     idsPerLoad: 'Ids in',
     lookupsInFlight: 'Lookups in flight',
+    answerDepth: 'Depth that',
     ruleDepth: 'Rule depth',
     ruleSize: 'Rules in',
     securityAlternatives: 'Entries in',
