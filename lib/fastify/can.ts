@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { ConfigPath } from '../common/config-path.js'
 import { codedError, configError } from '../common/errors.js'
-import { isThenable, type MaybePromise } from '../common/maybe-promise.js'
+import { andThen, isThenable, type MaybePromise } from '../common/maybe-promise.js'
 import type { NameIn, Policies } from '../common/names.js'
 import { entryIn, isRecord } from '../common/objects.js'
 import { nearest, unknownName } from '../common/suggest.js'
@@ -15,6 +15,7 @@ import { EvaluationError, unavailable, type DeniedResult } from '../engine/resul
 import type { LoadRule } from '../engine/rules/load.js'
 import { allOfRules, leavesOf } from '../engine/walk.js'
 import { compileFilter, type AccessFilter, type CompiledFilter } from '../filter/access-filter.js'
+import { withRestrictions } from '../filter/list-probes.js'
 import { requestedRecordsIn, resourceUseOf, type ResourceUse } from '../filter/resource-use.js'
 import { denialOf } from './denial.js'
 import { findState, stateOf, type RequestState } from './request-state.js'
@@ -105,13 +106,20 @@ export function decorateCan(app: FastifyInstance, setup: Setup): void {
     }
     const { make, kept } = entryIn(policy.filters, record, () => compileFilter(name, record, definitions))
     const earlier = kept?.get(state)
-    if (earlier !== undefined) return earlier
+    if (earlier !== undefined) return restricted(earlier, state)
     const result = await ask(policy, { [record]: ANY_ROW }, state, make)
     if (result instanceof Error) throw result
-    if ('filter' in result) return result.filter
+    if ('filter' in result) return restricted(result.filter, state)
     if (result.kind === 'error') throw denialOf(result)
     return false
   }
+}
+
+function restricted(filter: AccessFilter, state: RequestState): MaybePromise<AccessFilter> {
+  return andThen(withRestrictions(filter, state), (result) => {
+    if (result instanceof EvaluationError) throw denialOf(unavailable(undefined, result))
+    return result
+  })
 }
 
 function compilePolicy(name: string, definitions: Definitions): CompiledPolicy {

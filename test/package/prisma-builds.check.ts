@@ -54,5 +54,11 @@ for (const major of [6, 7]) {
     runBin(folder, 'prisma', 'generate')
     const seenWith = (...extensions: string[]) => JSON.parse(run(folder, 'node', 'app.mjs', ...extensions))
     t.strictSame(seenWith(), { single: [1, 2], list: [1, 2], timed: [1, 2], copy: [1, 2] })
+
+    const withoutRevoked = { single: [1], list: [1], timed: [1], copy: 500 }
+    t.strictSame(seenWith('hide-revoked'), withoutRevoked, 'with an extension that hides revoked members')
+    if (major === 6) return
+    install(folder, '--ignore-scripts', '@prisma/extension-read-replicas@0.5')
+    t.strictSame(seenWith('hide-revoked', 'replicas'), withoutRevoked, 'and with read replicas')
   })
 }
