@@ -5,6 +5,7 @@ import type { Setup } from '../config/setup.js'
 import { pendingChecks } from '../engine/values/matching.js'
 import { runFirstStep, runSecondStep, type Done } from './guard.js'
 import { guardHandler } from './handler-guard.js'
+import { hideCause } from './hide-cause.js'
 import type { Plan } from './plan.js'
 import { multipartError } from './raw-body.js'
 import { findState, RequestState, type GuardedState } from './request-state.js'
@@ -53,6 +54,8 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
     const forwarded = beginState(request, reply, plan, setup)
     runFirstStep(forwarded, request.raw, (error) => (error ? done(error) : runSecondStep(forwarded, done)))
   })
+
+  app.addHook('onError', hideCause)
 
   app.addHook('onReady', async () => {
     routes.check(app)

@@ -44,10 +44,8 @@ t.test('a declared list needs a caller, and gives its filter without arguments',
   t.match((await app.inject('/open')).json(), { filter: { equals: true } })
   t.strictSame((await get('/none')).json(), { filter: false })
   t.match((await get('/f1')).json(), { filter: { equals: 'f1' } })
-  t.match((await get('/undeclared')).json(), {
-    code: 'AUTH_CONFIG_INVALID',
-    message: /needs a policy .* or a route with/,
-  })
+  t.equal(verdictOf(await get('/undeclared')), '500 AUTH_CONFIG_INVALID')
+  t.match(JSON.stringify(app.logged), /needs a policy .* or a route with/)
   t.equal(verdictOf(await get('/failing')), '503 AUTH_UNAVAILABLE')
 })
 

@@ -114,7 +114,8 @@ t.test("a policy's field need be in only one scope's records, and can() fails in
     }
     const get = async (url) => (await app.inject({ url, headers: bearer(app, { sub: 'u1' }) })).json()
     t.equal(await get('/new'), true)
-    t.match(await get('/old'), { code: 'AUTH_CONFIG_INVALID', message: 'unknown field "locked"' })
+    t.match(await get('/old'), { code: 'AUTH_CONFIG_INVALID' })
+    t.match(app.logged.find(({ level }) => level === 50).msg, 'unknown field "locked"')
   }
 })
 
