@@ -1,22 +1,17 @@
-// Runs the plugin's and the schemes' tests, in a copy of the project, on the lowest versions that the peer
-// ranges promise. To try others: npm run test:lowest -- fastify@5.2.0
+// Runs the plugin's and the schemes' tests, in a copy of the project, on the lowest versions that the manual
+// promises. To try others: npm run test:lowest -- fastify@5.2.0
 import { execFileSync } from 'node:child_process'
-import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { cpSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { filesIn, root } from './build/files.js'
 
-const { peerDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as {
-  peerDependencies: Record<string, string>
-}
+// package.json lets any version of an optional peer install, so the lowest ones that work are listed here.
+const LOWEST = { fastify: '5.0.0', '@fastify/jwt': '10.2.2', typebox: '1.0.0' }
 
-function lowest([name, range]: [string, string]): string {
-  const version = /^\^(\d+\.\d+\.\d+)/.exec(range)?.[1]
-  if (!version) throw new Error(`The peer range of ${name} must start with its lowest version, as ^1.2.3 does`)
-  return process.argv.slice(2).find((choice) => choice.startsWith(`${name}@`)) ?? `${name}@${version}`
-}
-
-const packages = Object.entries(peerDependencies).map(lowest)
+const packages = Object.entries(LOWEST).map(
+  ([name, version]) => process.argv.slice(2).find((choice) => choice.startsWith(`${name}@`)) ?? `${name}@${version}`,
+)
 const testFiles = ['test/plugin', 'test/schemes'].flatMap((folder) =>
   filesIn(join(root, folder))
     .filter((file) => file.endsWith('.test.ts'))

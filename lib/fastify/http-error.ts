@@ -11,6 +11,11 @@ export const HTTP_ERROR_PROPERTIES: PropertyDescriptorMap = {
   expose: hiddenProperty('expose', () => true),
 }
 
+/** Gives an error the status that the client is to get, in the form that every host reads. */
+export function withStatus(error: Error, statusCode: number): Error {
+  return Object.defineProperties(Object.assign(error, { statusCode }), HTTP_ERROR_PROPERTIES)
+}
+
 /** A property that an error handler can read and set, but that gets into no response or log by itself. */
 function hiddenProperty(name: string, read: (error: HasStatusCode) => unknown): PropertyDescriptor {
   return {

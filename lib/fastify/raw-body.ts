@@ -2,6 +2,7 @@ import { Readable } from 'node:stream'
 import createError from '@fastify/error'
 import type { FastifyReply, FastifyRequest, RequestPayload } from 'fastify'
 import { codedError } from '../common/errors.js'
+import { withStatus } from './http-error.js'
 
 // Equal to Fastify's own error, also for `instanceof`. Importing that one would load all of Fastify.
 const BodyTooLarge = createError('FST_ERR_CTP_BODY_TOO_LARGE', 'Request body is too large', 413, RangeError)
@@ -43,15 +44,14 @@ export function readBody(
   const onClose = (): void => finish(cutShort())
   const finish = (error?: Error): void => {
     payload.off('data', onData).off('end', onEnd).off('error', finish).off('close', onClose)
-    if (error !== undefined)
-      return fail(Object.assign(error, { statusCode: (error as { statusCode?: number }).statusCode ?? 400 }))
+    if (error !== undefined) return fail((error as { statusCode?: number }).statusCode ? error : withStatus(error, 400))
     done(undefined, length === loose[0]?.length ? loose[0] : Buffer.concat([...merged, ...loose], length))
   }
   payload.on('data', onData).on('end', onEnd).on('error', finish).on('close', onClose).resume()
 }
 
 function cutShort(): Error {
-  return Object.assign(new Error('The request ended before its body did'), { statusCode: 400 })
+  return withStatus(new Error('The request ended before its body did'), 400)
 }
 
 function obstacleTo(request: FastifyRequest, payload: RequestPayload, limit: number): Error | undefined {
@@ -75,7 +75,7 @@ export function multipartError(request: FastifyRequest): Error | undefined {
     'AUTH_RAW_BODY_UNSUPPORTED',
     `A multipart body cannot be kept as a raw body: ${cause}; ${advice}`,
   )
-  return Object.assign(error, { statusCode: 415 })
+  return withStatus(error, 415)
 }
 
 class Replay extends Readable {

@@ -12,6 +12,7 @@ const REFUSALS = {
   otherwise: 402,
   requirePrincipal: 401,
   can: 503,
+  brokenBody: 400,
   bodyLimit: 413,
 }
 

@@ -1,5 +1,6 @@
 // Prints the status that Nest answers for each kind of error that the plugin raises.
 require('reflect-metadata')
+const { Readable } = require('node:stream')
 const { Controller, Module, Post, Req } = require('@nestjs/common')
 const { NestFactory } = require('@nestjs/core')
 const { FastifyAdapter, RouteConfig } = require('@nestjs/platform-fastify')
@@ -12,6 +13,7 @@ const ROUTES = {
   otherwise: { access: [{ role: 'Admin', otherwise: { status: 402 } }] },
   requirePrincipal: { access: 'public', handle: (request) => request.requirePrincipal() },
   can: { access: 'authenticated', handle: (request) => request.can('broken') },
+  brokenBody: { access: { rawBody: true, rules: [{ role: 'User' }] }, payload: {} },
   bodyLimit: { access: { rawBody: true, rules: [{ role: 'User' }] }, payload: { text: 'x'.repeat(200) } },
 }
 
@@ -30,6 +32,16 @@ Module({ controllers: [Routes] })(App)
 
 async function main() {
   const app = await NestFactory.create(App, new FastifyAdapter({ bodyLimit: 100 }), { logger: false })
+  const failing = () =>
+    new Readable({
+      read() {
+        this.destroy(new Error('The body cannot be decoded'))
+      },
+    })
+  app
+    .getHttpAdapter()
+    .getInstance()
+    .addHook('preParsing', async ({ url }, _reply, payload) => (url.startsWith('/brokenBody') ? failing() : payload))
   await app.register(authorize, {
     schemes: { key: authorize.apiKey({ keys: [{ key: 'k', roles: ['User'] }] }) },
     repositories: { docs: { findById: async () => undefined } },
