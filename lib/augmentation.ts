@@ -1,9 +1,9 @@
 import type { FastifyContextConfig } from 'fastify'
 import type { DeclaredOr, Repositories, Resources } from './common/names.js'
 import type { Principal } from './common/types.js'
-import type { InlineAccess } from './config/inline-types.js'
-import type { PolicyQuestions } from './fastify/can.js'
-import type { RouteEntry } from './report/access-report.js'
+import type { InlineAccess } from './fastify/inline-types.js'
+import type { PolicyQuestions } from './fastify/request/can.js'
+import type { RouteEntry } from './inspect/report/access-report.js'
 
 /** Shows who may reach what. Its methods need the app to be ready. */
 export interface Authorization {

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { fetchJson } from '../common/fetch-json.js'
 import type { Context } from '../common/types.js'
-import { readKey } from '../engine/values/paths.js'
-import { idText } from '../engine/values/scalars.js'
+import { readKey } from '../rules/values/paths.js'
+import { idText } from '../rules/values/scalars.js'
 
 // With the UUID after it, the header stays within 128 characters.
 const REQUEST_ID_LENGTH = 91

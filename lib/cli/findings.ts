@@ -1,4 +1,4 @@
-import type { Finding } from '../report/finding.js'
+import type { Finding } from '../inspect/audit/finding.js'
 import { counted, labelOf, rowsOf, type Report } from './report.js'
 import { paragraph, type Terminal } from './terminal.js'
 

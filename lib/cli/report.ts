@@ -1,6 +1,6 @@
-import type { AccessReport, RouteReport } from '../report/access-report.js'
-import { describeConstraints, type Address } from '../report/addresses.js'
-import type { MembershipRole } from '../report/cells.js'
+import type { AccessReport, RouteReport } from '../inspect/report/access-report.js'
+import { describeConstraints, type Address } from '../inspect/report/addresses.js'
+import type { MembershipRole } from '../inspect/report/cells.js'
 
 /** A whole app, as plain data. Every format, and the check, starts from this. */
 export interface Report {

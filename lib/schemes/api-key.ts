@@ -1,6 +1,6 @@
 import { checkShape } from '../common/check-shape.js'
 import { Exact, HeaderName, Maybe, Name } from '../common/shapes.js'
-import { readKey } from '../engine/values/paths.js'
+import { readKey } from '../rules/values/paths.js'
 import { checkKeys, KEY_PROPERTIES, keyLookup, type KeyOptions } from './keys.js'
 import { AuthenticationFailure, builtInScheme, type BuiltInScheme } from './scheme.js'
 

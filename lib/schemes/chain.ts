@@ -1,5 +1,5 @@
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import type { Caller } from '../engine/caller.js'
+import type { Caller } from '../rules/caller.js'
 import {
   EvaluationError,
   noPrincipal,
@@ -7,7 +7,7 @@ import {
   unavailable,
   type DeniedResult,
   type Result,
-} from '../engine/result.js'
+} from '../rules/result.js'
 import { injectedCaller } from './injected.js'
 import type { Authentication, AuthenticationContext, AuthenticationFailure, Authenticator, Reason } from './scheme.js'
 

@@ -2,7 +2,7 @@ import { checkShape } from '../common/check-shape.js'
 import { copyOf } from '../common/objects.js'
 import { Exact } from '../common/shapes.js'
 import type { Identity } from '../common/types.js'
-import { callerOf } from '../engine/caller.js'
+import { callerOf } from '../rules/caller.js'
 import { IDENTITY_PROPERTIES } from './identity.js'
 import { AuthenticationFailure, builtInScheme, type BuiltInScheme } from './scheme.js'
 

@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
 import { isList, isRecord } from '../common/objects.js'
 import { Maybe, Name, NameList } from '../common/shapes.js'
-import { callerOf, IDENTITY_FIELDS, type Caller } from '../engine/caller.js'
-import type { EvaluationError } from '../engine/result.js'
+import { callerOf, IDENTITY_FIELDS, type Caller } from '../rules/caller.js'
+import type { EvaluationError } from '../rules/result.js'
 import type { AuthenticationContext, SchemeHost } from './scheme.js'
 
 const SafeInteger = Type.Integer({ minimum: Number.MIN_SAFE_INTEGER, maximum: Number.MAX_SAFE_INTEGER })

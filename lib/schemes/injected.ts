@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Identity } from '../common/types.js'
-import { callerOf } from '../engine/caller.js'
+import { callerOf } from '../rules/caller.js'
 import type { Authentication, AuthenticationContext, Authenticator } from './scheme.js'
 
 /** The key under which `injectAs` puts an identity on the raw request. No bytes from a socket can set a symbol. */

@@ -4,9 +4,9 @@ import { ConfigPath } from '../common/config-path.js'
 import { LIMITS } from '../common/limits.js'
 import { isRecord, toList } from '../common/objects.js'
 import { Exact, Maybe, Name } from '../common/shapes.js'
-import { readClaim, WITHHELD } from '../engine/selectors.js'
-import { readPath } from '../engine/values/paths.js'
-import { elementsOf, isAbsent } from '../engine/values/scalars.js'
+import { readClaim, WITHHELD } from '../rules/conditions/selectors.js'
+import { readPath } from '../rules/values/paths.js'
+import { elementsOf, isAbsent } from '../rules/values/scalars.js'
 import { pure, type ClaimMapping, type Payload } from './claims.js'
 
 /**

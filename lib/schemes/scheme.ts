@@ -2,9 +2,9 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { ConfigPath } from '../common/config-path.js'
 import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Context, Identity } from '../common/types.js'
-import type { Caller } from '../engine/caller.js'
-import type { EvaluationContext } from '../engine/context.js'
-import type { EvaluationError } from '../engine/result.js'
+import type { Caller } from '../rules/caller.js'
+import type { EvaluationContext } from '../evaluate/context.js'
+import type { EvaluationError } from '../rules/result.js'
 
 /** Why a credential was not accepted. */
 export type Reason = 'missing' | 'invalid' | 'expired'

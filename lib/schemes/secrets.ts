@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { escape } from 'node:querystring'
 import { isThenable, type MaybePromise } from '../common/maybe-promise.js'
 import type { Context } from '../common/types.js'
-import type { EvaluationError } from '../engine/result.js'
+import type { EvaluationError } from '../rules/result.js'
 import { titleOf } from './identity.js'
 import type { AuthenticationContext } from './scheme.js'
 

@@ -1,5 +1,5 @@
 import { toList } from '../common/objects.js'
-import type { Caller } from '../engine/caller.js'
+import type { Caller } from '../rules/caller.js'
 import { isPure, type ClaimMapping, type Payload } from './claims.js'
 
 /**

@@ -1,7 +1,7 @@
 import { isAscii } from 'node:buffer'
 import { Type } from '@sinclair/typebox'
 import { Exact, Flag, Maybe } from '../common/shapes.js'
-import { DurationSchema, millisecondsIn, type Duration } from '../engine/values/durations.js'
+import { DurationSchema, millisecondsIn, type Duration } from '../rules/values/durations.js'
 
 /** Bounds on the verified tokens that a scheme remembers. */
 export interface CacheOptions {

@@ -5,8 +5,8 @@ import { configError } from '../common/errors.js'
 import type { NameIn, Schemes } from '../common/names.js'
 import { Anything, Exact, Maybe, Name } from '../common/shapes.js'
 import type { Identity } from '../common/types.js'
-import { OPTION_PROPERTIES } from '../config/setup.js'
-import type { AuthorizeOptions } from '../config/types.js'
+import { OPTION_PROPERTIES } from '../fastify/boot/setup.js'
+import type { AuthorizeOptions } from '../fastify/types.js'
 import { IDENTITY_PROPERTIES } from '../schemes/identity.js'
 
 /**

@@ -1,7 +1,7 @@
 import { toList } from '../common/objects.js'
 import type { Principal } from '../common/types.js'
-import { EvaluationContext, type Definitions, type RepositoryMap, type RequestFacts } from '../engine/context.js'
-import { unauthenticated, type Result } from '../engine/result.js'
+import { EvaluationContext, type Definitions, type RepositoryMap, type RequestFacts } from '../evaluate/context.js'
+import { unauthenticated, type Result } from '../rules/result.js'
 import type { DecideInput } from './input.js'
 
 const LOG_METHODS = ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent']

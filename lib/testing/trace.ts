@@ -1,10 +1,10 @@
-import { answerFor } from '../decision.js'
-import { compileRule, type Instrument } from '../engine/compile.js'
-import type { EvaluationContext } from '../engine/context.js'
-import { showRule, type ShownRule } from '../engine/describe.js'
-import type { DeniedResult, Result, RuleBase } from '../engine/result.js'
-import type { LoadRule } from '../engine/rules/load.js'
-import { describeWhere } from '../engine/where.js'
+import { answerFor } from '../authorizer/decision.js'
+import { compileRule, type Instrument } from '../evaluate/old-compile.js'
+import type { EvaluationContext } from '../evaluate/context.js'
+import { showRule, type ShownRule } from '../evaluate/old-describe.js'
+import type { DeniedResult, Result, RuleBase } from '../rules/result.js'
+import type { LoadRule } from '../rules/kinds/load.js'
+import { describeWhere } from '../rules/conditions/where.js'
 
 /**
  * One rule that was evaluated. The rules inside it follow it, one level deeper.

@@ -9,7 +9,7 @@ import {
   WithSchemaPlugin,
 } from 'kysely'
 import t from 'tap'
-import { fromKysely } from '../../lib/filter/adapters/kysely.js'
+import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../filter/support.js'
 import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
 

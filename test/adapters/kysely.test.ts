@@ -1,6 +1,6 @@
 import { CamelCasePlugin, Kysely, ParseJSONResultsPlugin, PostgresDialect, SqliteDialect } from 'kysely'
 import t from 'tap'
-import { fromKysely } from '../../lib/filter/adapters/kysely.js'
+import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../filter/support.js'
 import { createTables } from '../filter/property/tables.js'
 import { checkAdapter, seed } from './property.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { field, filterOf, onBothByUrl } from '../filter/support.js'
 import { openTeams } from './prisma-teams.js'
 import { idsOf } from './sharing.js'

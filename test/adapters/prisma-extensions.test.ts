@@ -1,7 +1,7 @@
 // A list's relation filters go around the client's extensions, and the lookups for one record go through them.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import t from 'tap'
-import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { filterOf, onBothByUrl } from '../filter/support.js'
 import { access } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'

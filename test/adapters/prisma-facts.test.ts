@@ -1,6 +1,6 @@
 import t from 'tap'
-import { tableFactsOf } from '../../lib/common/table-facts.js'
-import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { tableFactsOf } from '../../lib/model/table-facts.js'
+import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { prismaOn } from './prisma-client.js'
 
 t.setTimeout(120_000)

@@ -1,5 +1,5 @@
 // Organizations with members, bans, folders and documents, on the real client.
-import { fromPrisma } from '../../lib/filter/adapters/prisma/index.js'
+import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
 import { idsOf } from './sharing.js'

@@ -2,9 +2,9 @@ import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import { CamelCasePlugin, Kysely, SqliteDialect } from 'kysely'
 import t from 'tap'
-import { tableFactsOf } from '../../lib/common/table-facts.js'
-import { fromDrizzle } from '../../lib/filter/adapters/drizzle/index.js'
-import { fromKysely } from '../../lib/filter/adapters/kysely.js'
+import { tableFactsOf } from '../../lib/model/table-facts.js'
+import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
+import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { openSqlite } from '../filter/support.js'
 
 const factOf = (repository, fact) =>

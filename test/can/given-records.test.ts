@@ -2,7 +2,7 @@
 import { drizzle } from 'drizzle-orm/libsql'
 import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core'
 import t from 'tap'
-import { fromDrizzle } from '../../lib/filter/adapters/drizzle/index.js'
+import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { requestMaker } from '../filter/support.js'
 import { ask } from '../support/app.js'
 

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { parseUrlPattern } from '../../lib/config/url-pattern.js'
+import { parseUrlPattern } from '../../lib/fastify/boot/url-pattern.js'
 import { access, guardedApp, ok } from '../support/app.js'
 
 const Order = Type.Object({ amount: Type.Number(), items: Type.Array(Type.Object({ sku: Type.String() })) })

@@ -2,7 +2,7 @@ import { serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod
 import t from 'tap'
 import { z } from 'zod'
 import * as mini from 'zod/mini'
-import { SchemaReader } from '../../lib/config/json-schema.js'
+import { SchemaReader } from '../../lib/fastify/boot/json-schema.js'
 import { access, bearer, guardedApp, ok, verdictOf } from '../support/app.js'
 
 const Doc = z.object({ ownerId: z.string().optional(), items: z.array(z.object({ sku: z.string() })).optional() })

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 import t from 'tap'
 import { readSavedReport } from '../../lib/cli/check/saved.js'
 import authorize from '../../lib/index.js'
-import { REPORTER } from '../../lib/report/access-report.js'
+import { REPORTER } from '../../lib/inspect/report/access-report.js'
 import { cli, declare, KEY_SCHEME, printed, reportOf, reportOfApp } from './support.js'
 
 // Users keep such files, so these are never written again. Together they have every field of version 1.

@@ -13,9 +13,9 @@ export function blockOf(page: string, text: string): string {
 const AsyncFunction = (async () => {}).constructor as FunctionConstructor
 const OWN_MODULES = {
   'fastify-authorize': '../../lib/index.js',
-  'fastify-authorize/drizzle': '../../lib/filter/adapters/drizzle/index.js',
-  'fastify-authorize/kysely': '../../lib/filter/adapters/kysely.js',
-  'fastify-authorize/prisma': '../../lib/filter/adapters/prisma/index.js',
+  'fastify-authorize/drizzle': '../../lib/adapters/drizzle/index.js',
+  'fastify-authorize/kysely': '../../lib/adapters/kysely/index.js',
+  'fastify-authorize/prisma': '../../lib/adapters/prisma/index.js',
   'fastify-authorize/testing': '../../lib/testing/index.js',
 }
 

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { z } from 'zod'
-import { CallerCache } from '../../lib/filter/caller-cache.js'
+import { CallerCache } from '../../lib/evaluate/old-caller-cache.js'
 import { toSql } from '../../lib/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { field, filterOf, NOW } from './support.js'

@@ -1,7 +1,7 @@
 import t from 'tap'
-import { Identifier } from '../../lib/filter/sql/fragment.js'
-import { acceptsKey } from '../../lib/filter/sql/keys.js'
-import { keysToSqlPieces, toSqlPieces } from '../../lib/filter/sql/to-sql.js'
+import { Identifier } from '../../lib/query/sql/fragment.js'
+import { acceptsKey } from '../../lib/query/sql/keys.js'
+import { keysToSqlPieces, toSqlPieces } from '../../lib/query/sql/to-sql.js'
 import { toSql } from '../../lib/index.js'
 import { field, filterOf, NOW, onBoth, openPostgres, openSqlite, withoutPostgres } from './support.js'
 

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { acceptsKey } from '../../lib/filter/sql/keys.js'
+import { acceptsKey } from '../../lib/query/sql/keys.js'
 import { toSql } from '../../lib/index.js'
 import { NOW, requestMaker } from './support.js'
 

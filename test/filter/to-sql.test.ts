@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { cacheOfPieces } from '../../lib/filter/sql/translation-cache.js'
+import { cacheOfPieces } from '../../lib/query/sql/translation-cache.js'
 import { toSql } from '../../lib/index.js'
 import { field, filterOf, NOW, requestMaker, onBoth, openSqlite, selectedIds } from './support.js'
 

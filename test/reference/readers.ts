@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { columnsFor, type Cell } from '../../lib/report/cells.js'
+import { columnsFor, type Cell } from '../../lib/inspect/report/cells.js'
 import { bearerJwt } from '../../lib/index.js'
 import { decide } from '../../lib/testing/index.js'
 import { ROLES } from './draw/rules.js'

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { REPORTER } from '../../lib/report/access-report.js'
+import { REPORTER } from '../../lib/inspect/report/access-report.js'
 import { apiKey, bearerJwt } from '../../lib/index.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { describeRules } from '../../lib/engine/describe.js'
+import { describeRules } from '../../lib/evaluate/old-describe.js'
 
 const [a, b, c] = ['A', 'B', 'C'].map((role) => ({ role }))
 const policies = new Map([['staff', [{ anyOf: [a, b] }]]])

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { readDate } from '../../lib/engine/values/dates.js'
+import { readDate } from '../../lib/rules/values/dates.js'
 import { ask } from '../support/app.js'
 import { judgeRows, NOW } from '../support/conditions.js'
 

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { millisecondsIn } from '../../lib/engine/values/durations.js'
-import { REPORTER } from '../../lib/report/access-report.js'
+import { millisecondsIn } from '../../lib/rules/values/durations.js'
+import { REPORTER } from '../../lib/inspect/report/access-report.js'
 import { decide } from '../../lib/testing/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 

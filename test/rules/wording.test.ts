@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { describeRules, showRule } from '../../lib/engine/describe.js'
+import { describeRules, showRule } from '../../lib/evaluate/old-describe.js'
 import { authzen } from '../../lib/index.js'
 import { decide } from '../../lib/testing/index.js'
 

@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { Server } from 'node:net'
 import type { FastifyInstance } from 'fastify'
-import type { KnownRoute } from '../../config/resolve-route.js'
+import type { KnownRoute } from '../../fastify/boot/resolve-route.js'
 
 /** What an app has declared since it was created, whether or not the plugin saw it. */
 export interface WatchedApp {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { inOrder, keyOf, type Address } from '../../report/addresses.js'
+import { inOrder, keyOf, type Address } from '../../inspect/report/addresses.js'
 import { formatJson, type SavedReport } from '../formats/json.js'
 import { UNLISTED, type Report } from '../report.js'
 import { changedDefinitions, Definitions, effectsOn, type DefinitionChange } from './definitions.js'

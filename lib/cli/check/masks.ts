@@ -1,5 +1,5 @@
 import { isList, isRecord } from '../../common/objects.js'
-import { keyOf } from '../../report/addresses.js'
+import { keyOf } from '../../inspect/report/addresses.js'
 import type { SavedReport } from '../formats/json.js'
 import type { Report } from '../report.js'
 

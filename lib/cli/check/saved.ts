@@ -1,6 +1,6 @@
 import { Value } from '@sinclair/typebox/value'
 import { isRecord } from '../../common/objects.js'
-import { keyOf } from '../../report/addresses.js'
+import { keyOf } from '../../inspect/report/addresses.js'
 import { messageOf, readText } from '../files.js'
 import { FORMAT_VERSION, SavedReportSchema, type SavedReport } from '../formats/json.js'
 

@@ -1,6 +1,6 @@
 import { Value } from '@sinclair/typebox/value'
 import { isRecord, toList } from '../../common/objects.js'
-import { DurationSchema, millisecondsIn } from '../../engine/values/durations.js'
+import { DurationSchema, millisecondsIn } from '../../rules/values/durations.js'
 import type { Payload } from '../claims.js'
 import type { Registration, VerifyOptions } from './jwt-plugin.js'
 

@@ -1,4 +1,4 @@
-import { millisecondsIn } from '../../engine/values/durations.js'
+import { millisecondsIn } from '../../rules/values/durations.js'
 import { callerReader, type Payload, type Verified } from '../claims.js'
 import { invalidToken, OTHER_ISSUER, TOKEN_EXPIRED, TOKEN_INVALID } from '../credentials.js'
 import { titleOf } from '../identity.js'

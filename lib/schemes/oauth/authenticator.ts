@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { LIMITS } from '../../common/limits.js'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { isRecord } from '../../common/objects.js'
-import type { Caller } from '../../engine/caller.js'
+import type { Caller } from '../../rules/caller.js'
 import type { Payload } from '../claims.js'
 import {
   bearerChallenge,

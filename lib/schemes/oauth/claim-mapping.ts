@@ -1,4 +1,4 @@
-import { readClaim } from '../../engine/selectors.js'
+import { readClaim } from '../../rules/conditions/selectors.js'
 import { isPure, pure, type ClaimMapping, type Payload } from '../claims.js'
 import type { OAuthOptions } from './options.js'
 

@@ -1,5 +1,5 @@
 import { addressIssue, AnswerError } from '../../common/fetch-json.js'
-import { readKey } from '../../engine/values/paths.js'
+import { readKey } from '../../rules/values/paths.js'
 import type { Send } from './server.js'
 
 const QUOTED_CHARACTERS = 200

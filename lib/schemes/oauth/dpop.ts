@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
 import { LIMITS } from '../../common/limits.js'
-import { EvaluationError } from '../../engine/result.js'
+import { EvaluationError } from '../../rules/result.js'
 import type { Payload } from '../claims.js'
 import { SIGNING_ALGORITHMS } from '../credentials.js'
 import { titleOf } from '../identity.js'

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../common/limits.js'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { isList, toList } from '../../common/objects.js'
-import { EvaluationError } from '../../engine/result.js'
+import { EvaluationError } from '../../rules/result.js'
 import type { Payload } from '../claims.js'
 import { invalidToken, OTHER_ISSUER } from '../credentials.js'
 import { titleOf } from '../identity.js'

@@ -1,5 +1,5 @@
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
-import { millisecondsIn } from '../../engine/values/durations.js'
+import { millisecondsIn } from '../../rules/values/durations.js'
 import { callerReader, keptOf, type CallerReader, type Payload, type Verified } from '../claims.js'
 import { invalidToken } from '../credentials.js'
 import { titleOf } from '../identity.js'

@@ -1,5 +1,5 @@
-import type { Cell } from '../../../report/cells.js'
-import type { ShownDefinitions } from '../../../report/definitions.js'
+import type { Cell } from '../../../inspect/report/cells.js'
+import type { ShownDefinitions } from '../../../inspect/report/definitions.js'
 import type { Report } from '../../report.js'
 import { english, markup, type Markup } from './markup.js'
 import { ROLELESS, titleOf, type RouteRow } from './matrix.js'

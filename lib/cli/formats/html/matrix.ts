@@ -1,5 +1,5 @@
-import { describeConstraints } from '../../../report/addresses.js'
-import type { Cell, MembershipRole } from '../../../report/cells.js'
+import { describeConstraints } from '../../../inspect/report/addresses.js'
+import type { Cell, MembershipRole } from '../../../inspect/report/cells.js'
 import type { ReportedRoute, Row } from '../../report.js'
 import { english, markup, type Markup } from './markup.js'
 

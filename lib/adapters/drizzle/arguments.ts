@@ -1,0 +1,96 @@
+import { Column, is, Subquery, Table, View } from 'drizzle-orm'
+import { toCamelCase, toSnakeCase } from 'drizzle-orm/casing'
+import { PgDatabase, PgMaterializedView, PgTable, PgView } from 'drizzle-orm/pg-core'
+import { BaseSQLiteDatabase, SQLiteTable, SQLiteView } from 'drizzle-orm/sqlite-core'
+import { checkShape } from '../../common/check-shape.js'
+import { ConfigPath } from '../../common/config-path.js'
+import { configError } from '../../common/errors.js'
+import { isPlain, isRecord } from '../../common/objects.js'
+import { Exact, Maybe, OneOf } from '../../common/shapes.js'
+import type { SqlOptions } from '../../query/sql/options.js'
+import { mapValues } from '../repository.js'
+import { fieldsOf, type Database, type Source } from './table.js'
+
+/** What the arguments of `fromDrizzle` come to. */
+export interface Setup {
+  /** The database that rules read. A replica may still have a membership that was revoked. */
+  readonly primary: Database
+  readonly dialect: SqlOptions['dialect']
+  readonly sources: Readonly<Record<string, Source>>
+  /** False only where it is certain that the app's queries have no cache. */
+  readonly mayCache: boolean
+}
+
+const CASINGS = { snake_case: toSnakeCase, camelCase: toCamelCase }
+const OptionsSchema = Exact({ casing: Maybe(OneOf(Object.keys(CASINGS))) })
+
+export function readArguments(
+  db: unknown,
+  tables: unknown,
+  options: { casing?: keyof typeof CASINGS | undefined },
+): Setup {
+  const issues = new Set<string>()
+  const primary = primaryOf(db)
+  const isPostgres = is(primary, PgDatabase)
+  const maker = isPostgres ? 'pgTable' : 'sqliteTable'
+  const entries = Object.entries(isRecord(tables) ? tables : {})
+  const isSource = isPostgres ? isPostgresSource : isSqliteSource
+  const found = entries.filter((entry): entry is [string, Table | View] => isSource(entry[1]))
+  if (!isPostgres && !is(primary, BaseSQLiteDatabase)) {
+    new ConfigPath(issues, 'the first argument of fromDrizzle').report(
+      'must be a Drizzle database on PostgreSQL or SQLite',
+    )
+  } else if (found.length === 0) {
+    new ConfigPath(issues, 'the second argument of fromDrizzle').report(`must be an object of tables made by ${maker}`)
+  }
+  const path = new ConfigPath(issues, 'the options of fromDrizzle')
+  checkShape(OptionsSchema, options, path)
+  if (issues.size > 0) throw configError(issues)
+
+  const sources = mapValues(Object.fromEntries(found), (table) => ({
+    table,
+    fields: fieldsOf(primary as Database, table),
+  }))
+  if (options.casing) checkCasing(sources, CASINGS[options.casing], path.at('casing'))
+  if (issues.size > 0) throw configError(issues)
+
+  for (const [name, value] of entries) {
+    const cause = isSource(value) ? undefined : whyNoRepository(value)
+    if (cause !== undefined) process.emitWarning(`fromDrizzle makes no repository of ${JSON.stringify(name)}: ${cause}`)
+  }
+  return {
+    primary: primary as Database,
+    dialect: isPostgres ? 'postgres' : 'sqlite',
+    sources,
+    // A replica may have a cache of its own.
+    mayCache: primary !== db || (db as { $cache?: unknown }).$cache !== undefined,
+  }
+}
+
+/** Looks through `withReplicas()`. */
+function primaryOf(db: unknown): unknown {
+  return isRecord(db) && '$primary' in db ? primaryOf(db.$primary) : db
+}
+
+const isPostgresSource = (value: unknown): boolean =>
+  is(value, PgTable) || is(value, PgView) || is(value, PgMaterializedView)
+
+const isSqliteSource = (value: unknown): boolean => is(value, SQLiteTable) || is(value, SQLiteView)
+
+const isTableOrView = (value: unknown): boolean => is(value, Table) || is(value, View)
+
+/** Nothing for what nobody would expect to become a repository, such as a relation or an enum. */
+function whyNoRepository(value: unknown): string | undefined {
+  if (isTableOrView(value)) return 'it belongs to another kind of database; leave it out'
+  if (is(value, Subquery)) return 'it is a subquery; make it a view'
+  const isGroup = isRecord(value) && isPlain(value) && Object.values(value).some(isTableOrView)
+  return isGroup ? 'it is a group of tables; spread it among the others' : undefined
+}
+
+function checkCasing(sources: Setup['sources'], convert: (key: string) => string, path: ConfigPath): void {
+  const other = Object.values(sources)
+    .flatMap(({ fields }) => Object.values(fields))
+    .find(({ column, name }) => is(column, Column) && column.keyAsName && convert(column.name) !== name)
+  if (other === undefined) return
+  path.report(`the database names the field ${other.key} "${other.name}"; give drizzle() the same casing`)
+}

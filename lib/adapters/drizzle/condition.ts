@@ -1,0 +1,72 @@
+import { randomUUID } from 'node:crypto'
+import { Column, is, sql, type SQL, type SQLChunk, type Table, type View } from 'drizzle-orm'
+import { codedError } from '../../common/errors.js'
+import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
+import { hiddenTableCheck, relatedRepositories } from '../related-tables.js'
+import { tableNamed } from '../repository.js'
+import type { Setup } from './arguments.js'
+import { referenceTo, type Field } from './table.js'
+
+/** The table whose rows the condition selects, or its alias. */
+interface Listed {
+  readonly repository: string
+  readonly table: Table | View
+}
+
+/**
+ * Drizzle's cache does not notice a change to a table that only a subquery reads, or one that was made elsewhere. Its
+ * key includes the parameters, so a query that has a new one each time is never answered from it.
+ */
+function neverCached(): SQL {
+  return sql`CAST(${sql.param('', { mapToDriverValue: () => randomUUID() })} AS text) IS NOT NULL`
+}
+
+/** The condition for the app's own query. */
+export function listCondition(pieces: readonly SqlPiece[], { dialect, sources, mayCache }: Setup, listed: Listed): SQL {
+  const parts = [toDrizzleSql(pieces, sources, listed)]
+  for (const repository of dialect === 'postgres' ? relatedRepositories(pieces) : []) {
+    const { before, after } = hiddenTableCheck(repository)
+    const row = sql`(SELECT COALESCE(authorize_row.*) FROM ${tableNamed(sources, repository).table} AS authorize_row)`
+    parts.push(sql`${sql.raw(before)}${row}${sql.raw(after)}`)
+  }
+  if (mayCache && pieces.some((piece) => piece instanceof Identifier)) parts.push(neverCached())
+  // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL. Inside a subquery
+  // such a column would then mean one of the related table. One level down, they keep their table.
+  return parts.length === 1 ? sql`${parts[0]}` : sql`(${sql.join(parts, sql` AND `)})`
+}
+
+/**
+ * `db.query` moves every `Column` object in a condition to its own table. That is right for the listed table,
+ * so only its columns are such objects. Those of related tables are identifiers.
+ */
+export function toDrizzleSql(pieces: readonly SqlPiece[], sources: Setup['sources'], listed: Listed): SQL {
+  const chunks: SQLChunk[] = []
+  for (const piece of pieces) {
+    if (typeof piece === 'string') chunks.push(sql.raw(piece))
+    else if ('value' in piece) chunks.push(sql.param(piece.value))
+    else if (piece.kind === 'alias') chunks.push(sql.identifier(`authorize_${piece.name}`))
+    else if (piece.kind === 'table') chunks.push(tableNamed(sources, piece.name).table)
+    else {
+      const repository = piece.repository ?? listed.repository
+      const field = tableNamed(sources, repository).fields[piece.name] as Field
+      const { key, name, column, mapping } = field
+      if (mapping === undefined) {
+        const kind = is(column, Column) ? `a ${column.getSQLType()} column, or a custom type` : UNTYPED
+        throw unreadable(`${repository}.${key} is ${kind}`)
+      }
+      // The table or its alias, and a dot, were written before the column.
+      const [qualifier] = chunks.splice(-2)
+      const isListed = piece.repository === undefined
+      const reference = isListed ? referenceTo(field, listed.table) : sql`${qualifier}.${sql.identifier(name)}`
+      if (reference === undefined) throw unreadable(`the alias has no column for ${repository}.${key}`)
+      chunks.push(mapping.convert?.(reference) ?? reference)
+    }
+  }
+  return sql.join(chunks)
+}
+
+const UNTYPED = "computed by a view, and so has no type; declare the view's columns"
+
+function unreadable(cause: string): Error {
+  return codedError('AUTH_CONFIG_INVALID', `fromDrizzle cannot translate the filter: ${cause}`)
+}

@@ -1,0 +1,96 @@
+import { and, type SQL, type Table, type View } from 'drizzle-orm'
+import type { AccessFilter } from '../../evaluate/partial/list.js'
+import { acceptsKey } from '../../query/sql/keys.js'
+import type { SqlColumn } from '../../query/sql/options.js'
+import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
+import { cacheOfPieces } from '../../query/sql/translation-cache.js'
+import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { readArguments } from './arguments.js'
+import { listCondition, toDrizzleSql } from './condition.js'
+import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
+import { selectionOf } from './selection.js'
+import { factsOf, idFieldOf, type Field } from './table.js'
+
+export type { TableRepository } from '../repository.js'
+
+/** The options of `fromDrizzle`. */
+export interface DrizzleOptions {
+  /** The `casing` that `drizzle()` was given. It is read from the database; if you give it here, it must agree. */
+  casing?: 'snake_case' | 'camelCase' | undefined
+}
+
+/** What `fromDrizzle` gives. */
+export interface DrizzleStore<Tables> {
+  /** For the plugin's `repositories` option. */
+  repositories: {
+    [Name in TableNames<Tables>]: TableRepository<Extract<Tables[Name], Table | View>['$inferSelect']>
+  }
+  /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
+  where(filter: AccessFilter, name: TableNames<Tables>, alias?: Table | View): SQL
+}
+
+type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table | View ? Name : never }[keyof Tables] &
+  string
+
+/**
+ * Makes repositories and list conditions from Drizzle's tables and views, for PostgreSQL and SQLite.
+ * `tables` may be a whole schema module: its relations and enums are ignored.
+ *
+ * @example
+ * ```ts
+ * const store = fromDrizzle(db, { docs, shares })
+ * await app.register(authorize, { repositories: store.repositories, policies })
+ * db.select().from(docs).where(store.where(await request.accessFilter(), 'docs'))
+ * ```
+ */
+export function fromDrizzle<Tables extends object>(
+  db: { select(): unknown },
+  tables: Tables,
+  options: DrizzleOptions = {},
+): DrizzleStore<Tables> {
+  const setup = readArguments(db, tables, options)
+  const { primary, dialect, sources, mayCache } = setup
+  // The SQL writer names each table by its repository and each column by its field. `toDrizzleSql` resolves them.
+  const sqlTables = mapValues(sources, ({ fields }) => ({
+    columns: mapValues(fields, ({ mapping }): SqlColumn => mapping?.declared ?? { type: 'text' }),
+  }))
+
+  const repositories = mapValues(sources, ({ table, fields }, repository) => {
+    const { columns } = tableNamed(sqlTables, repository)
+    const selection = mapValues(fields, (field) => selectionOf(field, table))
+    return repositoryOf(repository, {
+      fields: Object.keys(fields),
+      facts: factsOf(fields),
+      idField: idFieldOf(table, fields),
+      maxKeys: MAX_SQL_KEYS,
+      acceptsKey(key, value) {
+        const { column, mapping } = fields[key] as Field
+        return mapping ? acceptsKey(mapping.declared, value, dialect) : acceptsCustomKey(column, value, dialect)
+      },
+      select(keys, limit) {
+        const conditions = Object.entries(keys).map(([key, values]) => {
+          const field = fields[key] as Field
+          if (field.mapping === undefined) return matchCustomKeys(field, table, values)
+          const pieces = keysToSqlPieces({ [key]: values }, { dialect, columns, table: repository })
+          return toDrizzleSql(pieces, sources, { repository, table })
+        })
+        return primary
+          .select(selection)
+          .from(table)
+          .where(and(...conditions))
+          .limit(limit)
+          .$withCache(false)
+      },
+    })
+  })
+
+  const translations = cacheOfPieces()
+  function where(filter: AccessFilter, repository: string, alias?: Table | View): SQL {
+    const { columns } = tableNamed(sqlTables, repository)
+    // Keeping the condition out of the cache takes one parameter.
+    const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: mayCache ? 2 : 1 }
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
+    return listCondition(pieces, setup, { repository, table: alias ?? tableNamed(sources, repository).table })
+  }
+  return { repositories, where } as unknown as DrizzleStore<Tables>
+}

@@ -1,0 +1,119 @@
+import {
+  Column,
+  getTableColumns,
+  getViewName,
+  getViewSelectedFields,
+  is,
+  sql,
+  SQL,
+  View,
+  type Table,
+} from 'drizzle-orm'
+import { getTableConfig as getPgConfig, PgDatabase, PgTable, pgTable, text as pgText } from 'drizzle-orm/pg-core'
+import {
+  getTableConfig as getSqliteConfig,
+  sqliteTable,
+  text as sqliteText,
+  type SQLiteTable,
+} from 'drizzle-orm/sqlite-core'
+import type { TableFacts } from '../../model/table-facts.js'
+import { mapValues, otherNamesByField } from '../repository.js'
+import { mappingOf, type ColumnMapping } from './columns.js'
+
+/** A column, or a value that a view computes. */
+export type Selected = Column | SQL.Aliased
+
+/** The part of a Drizzle database that the adapter uses. It is the same for every driver. */
+export interface Database {
+  select(fields: Record<string, Selected | SQL>): {
+    from(table: Table | View): {
+      toSQL(): { sql: string }
+      where(condition: SQL | undefined): {
+        limit(limit: number): { $withCache(enabled: false): PromiseLike<object[]> }
+      }
+    }
+  }
+}
+
+/** The table or view of one repository. */
+export interface Source {
+  readonly table: Table | View
+  readonly fields: Readonly<Record<string, Field>>
+}
+
+export interface Field {
+  readonly key: string
+  readonly column: Selected
+  /** The column's name in the database. */
+  readonly name: string
+  readonly mapping: ColumnMapping | undefined
+}
+
+export function fieldsOf(db: Database, table: Table | View): Record<string, Field> {
+  const keys = Object.keys(is(table, View) ? getViewSelectedFields(table) : getTableColumns(table))
+  const fields = keys.flatMap((key): Field | [] => {
+    const column = columnOf(table, key)
+    if (column === undefined) return []
+    if (!is(column, Column)) return { key, column, name: column.fieldAlias, mapping: undefined }
+    const name = column.keyAsName ? nameInQuery(db, column.name) : column.name
+    return { key, column, name, mapping: mappingOf(column) }
+  })
+  return Object.fromEntries(fields.map((field) => [field.key, field]))
+}
+
+/** Nothing for a field of a view that no query can name: a nested object, or SQL without an alias. */
+function columnOf(table: Table | View, key: string): Selected | undefined {
+  if (!is(table, View)) return getTableColumns(table)[key]
+  try {
+    const field = (table as unknown as Record<string, unknown>)[key]
+    return is(field, Column) || is(field, SQL.Aliased) ? field : undefined
+  } catch {
+    // Drizzle throws for SQL without an alias.
+    return undefined
+  }
+}
+
+/**
+ * The field in a query on this table, view or alias. A view's field is written by its name, because Drizzle cannot apply
+ * `casing` to a view that has a join or an alias.
+ */
+export function referenceTo({ key, name }: Field, table: Table | View): Selected | SQL | undefined {
+  const column = columnOf(table, key)
+  return column && is(table, View) ? sql`${sql.identifier(getViewName(table))}.${sql.identifier(name)}` : column
+}
+
+/** A column without a name of its own is named by the database's `casing`, which shows only in the SQL that it writes. */
+function nameInQuery(db: Database, key: string): string {
+  // Drizzle remembers the names of columns by their table's name.
+  const name = `authorize ${key}`
+  const table = is(db, PgDatabase) ? pgTable(name, { [key]: pgText() }) : sqliteTable(name, { [key]: sqliteText() })
+  const query = db.select(getTableColumns(table)).from(table).toSQL()
+  return (/^select "((?:[^"]|"")*)"/.exec(query.sql)?.[1] as string).replaceAll('""', '"')
+}
+
+/** A raw query returns each field under the name of its column. */
+export function factsOf(fields: Readonly<Record<string, Field>>): TableFacts {
+  const otherNames = otherNamesByField(mapValues(fields, ({ name }) => [name]))
+  return mapValues(fields, ({ column }, key) => ({
+    values: is(column, Column) ? enumValuesOf(column) : undefined,
+    otherNames: otherNames[key],
+  }))
+}
+
+function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string[] | undefined {
+  return column.baseColumn ? enumValuesOf(column.baseColumn) : column.enumValues
+}
+
+/** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
+export function idFieldOf(table: Table | View, fields: Readonly<Record<string, Field>>): string | undefined {
+  // A view's column keeps the `primary` of the table that it comes from, although a join may repeat its values.
+  if (is(table, View)) return fields.id && 'id'
+  const { primaryKeys } = is(table, PgTable) ? getPgConfig(table) : getSqliteConfig(table as SQLiteTable)
+  const names = primaryKeys.flatMap(({ columns }) => columns.map(({ name }) => name))
+  const columns: Record<string, Column> = getTableColumns(table)
+  const keys = Object.entries(columns)
+    .filter(([, column]) => column.primary || names.includes(column.name))
+    .map(([key]) => key)
+  if (keys.length === 1) return keys[0]
+  return columns.id && (columns.id.isUnique || !keys.includes('id')) ? 'id' : undefined
+}

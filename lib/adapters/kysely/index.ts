@@ -1,0 +1,158 @@
+import { Type } from '@sinclair/typebox'
+import { sql, type Kysely, type RawBuilder, type Selectable, type SqlBool } from 'kysely'
+import { checkShape } from '../../common/check-shape.js'
+import { ConfigPath } from '../../common/config-path.js'
+import { configError } from '../../common/errors.js'
+import { toList } from '../../common/objects.js'
+import { Anything, Exact, MapOf, Maybe, Name, NameList, OneOf } from '../../common/shapes.js'
+import { unknownName } from '../../common/suggest.js'
+import type { AccessFilter } from '../../evaluate/partial/list.js'
+import { checkOptions } from '../../query/sql/check-options.js'
+import type { SqlPiece } from '../../query/sql/fragment.js'
+import { acceptsKey } from '../../query/sql/keys.js'
+import type { SqlOptions, SqlTable } from '../../query/sql/options.js'
+import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
+import { cacheOfPieces } from '../../query/sql/translation-cache.js'
+import { factsOf } from './names.js'
+import { rowReaderOf } from './rows.js'
+import { listCondition, rowsOf, toExpression } from './sql.js'
+import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+
+export type { TableRepository } from '../repository.js'
+
+/**
+ * One table, described as for `toSql`. Write its names as your Kysely queries do.
+ *
+ * @example
+ * ```ts
+ * const docs: KyselyTable = { name: 'documents', columns: { id: { type: 'integer' }, ownerId: { type: 'uuid' } } }
+ * ```
+ */
+export interface KyselyTable extends SqlTable {
+  /** The field that holds the id. The default is `id`, if `columns` has it. */
+  idField?: string | undefined
+  /** Fields without an entry in `columns`, such as JSON, that rules on single records may read. */
+  otherFields?: readonly string[] | undefined
+}
+
+/** Tells `fromKysely` about the database and its tables. */
+export interface KyselyOptions<Tables> {
+  /** The database. */
+  dialect: SqlOptions['dialect']
+  /** The tables, by the name of their repository. */
+  tables: Tables
+}
+
+type TableName<Repository, Table> = Table extends { name: infer Given }
+  ? Given extends readonly [infer Schema extends string, infer Own extends string]
+    ? `${Schema}.${Own}` | Own
+    : Given
+  : Repository
+
+type RowOf<Database, Name> = [Name & keyof Database] extends [never]
+  ? Record<string, unknown>
+  : Selectable<Database[Name & keyof Database]>
+
+/** A column with a `name` also appears under the name of its field. */
+type WithFields<Row, Columns> = Row & { [Field in Exclude<keyof Columns, keyof Row>]: unknown }
+
+/** What `fromKysely` gives. */
+export interface KyselyStore<Database, Tables extends Record<string, KyselyTable>> {
+  /** For the plugin's `repositories` option. */
+  repositories: {
+    [Name in keyof Tables]: TableRepository<
+      WithFields<RowOf<Database, TableName<Name, Tables[Name]>>, Tables[Name]['columns']>
+    >
+  }
+  /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
+  where(filter: AccessFilter, name: keyof Tables & string, alias?: string): RawBuilder<SqlBool>
+}
+
+const TableSchema = Exact(
+  { name: Anything, columns: Type.Unknown(), idField: Maybe(Name), otherFields: NameList },
+  'an object: { columns, name?, idField?, otherFields? }',
+)
+const OptionsSchema = Exact(
+  { dialect: OneOf(['postgres', 'sqlite']), tables: MapOf(TableSchema, 'an object of tables, by repository') },
+  'an object: { dialect, tables }',
+)
+
+/**
+ * Makes repositories and list conditions from a Kysely instance.
+ *
+ * @example
+ * ```ts
+ * const store = fromKysely(db, { dialect: 'postgres', tables: { docs: { columns: { id: { type: 'integer' } } } } })
+ * await app.register(authorize, { repositories: store.repositories, policies })
+ * db.selectFrom('docs').selectAll().where(store.where(await request.accessFilter(), 'docs'))
+ * ```
+ */
+export function fromKysely<Database, const Tables extends Record<string, KyselyTable>>(
+  db: Kysely<Database>,
+  options: KyselyOptions<Tables>,
+): KyselyStore<Database, Tables> {
+  checkArguments(db, options)
+  const { dialect } = options
+  const tables = mapValues(options.tables, ({ name, columns }, repository) => ({
+    name: nameParts(name ?? repository),
+    columns,
+  }))
+
+  const repositories = mapValues(options.tables, ({ columns, idField, otherFields = [] }, repository) => {
+    const source = tableNamed(tables, repository)
+    const table = source.name.at(-1) as string
+    // SQLite may take an unknown name for a string, unless the table's name stands before it.
+    const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
+      column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
+    )
+    const reader = rowReaderOf({ dialect, columns }, table, otherFields)
+    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${rowsOf(source)} AS ${sql.id(table)}`
+    return repositoryOf(repository, {
+      fields: [...Object.keys(columns), ...otherFields],
+      facts: factsOf(db, columns, otherFields),
+      idField: idField ?? (columns.id && 'id'),
+      maxKeys: MAX_SQL_KEYS,
+      acceptsKey: (field, value) => columns[field] !== undefined && acceptsKey(columns[field], value, dialect),
+      async select(keys, limit) {
+        const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
+        const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
+        const { rows } = await query.execute(db)
+        for (const row of rows) reader.convert(row)
+        return rows
+      },
+    })
+  })
+
+  const translations = cacheOfPieces()
+  function where(filter: AccessFilter, repository: string, alias?: string): RawBuilder<SqlBool> {
+    const { name, columns } = tableNamed(tables, repository)
+    const table = alias ?? name.at(-1)
+    const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
+    return listCondition(translations.sqlOf(filter, [repository, table], translate), { db, dialect, tables })
+  }
+  return { repositories, where } as KyselyStore<Database, Tables>
+}
+
+function checkArguments(db: unknown, options: KyselyOptions<Record<string, KyselyTable>>): void {
+  const issues = new Set<string>()
+  if (typeof (db as Partial<Kysely<unknown>> | undefined)?.selectFrom !== 'function') {
+    new ConfigPath(issues, 'the first argument of fromKysely').report('must be a Kysely instance')
+  }
+  const path = new ConfigPath(issues, 'the options of fromKysely')
+  if (checkShape(OptionsSchema, options, path)) {
+    const tables = mapValues(options.tables, ({ name, columns }) => ({ name, columns }))
+    checkOptions({ dialect: options.dialect, columns: {}, tables }, path)
+    for (const [name, { columns, idField }] of Object.entries(options.tables)) {
+      const fields = Object.keys(Object(columns) as object)
+      if (idField === undefined || fields.includes(idField)) continue
+      path.at('tables', name, 'idField').report(unknownName('field', idField, fields))
+    }
+  }
+  if (issues.size > 0) throw configError(issues)
+}
+
+/** A table's name, after that of its schema if it has one. */
+function nameParts(name: string | readonly string[]): readonly string[] {
+  // A database's name may stand before the schema, but it can only be that of the current database.
+  return (typeof name === 'string' ? name.split('.') : name).slice(-2)
+}

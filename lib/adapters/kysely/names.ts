@@ -1,0 +1,33 @@
+import { sql, type Kysely } from 'kysely'
+import { toList } from '../../common/objects.js'
+import type { TableFacts } from '../../model/table-facts.js'
+import type { SqlOptions } from '../../query/sql/options.js'
+import { mapValues, otherNamesByField } from '../repository.js'
+
+// Plugins such as `CamelCasePlugin` give a name one spelling in queries, another in the database, and a third in rows.
+
+/** A repository's row holds a renamed column twice: under the name of its field, and under its own. */
+export function factsOf<Database>(
+  db: Kysely<Database>,
+  columns: SqlOptions['columns'],
+  otherFields: readonly string[],
+): TableFacts {
+  const convertsCase = storedName(db, 'aName').toLowerCase() === 'a_name'
+  const spellings = [...Object.keys(columns), ...otherFields].map((field): [string, string[]] => {
+    const written = toList(columns[field]?.name ?? field).at(-1) as string
+    const stored = storedName(db, written)
+    return [field, convertsCase ? [written, stored, camelCase(stored)] : [written, stored]]
+  })
+  return mapValues(otherNamesByField(Object.fromEntries(spellings)), (otherNames) => ({ otherNames }))
+}
+
+/** The name as the database receives it, after the plugins. */
+function storedName<Database>(db: Kysely<Database>, name: string): string {
+  return sql.id(name).compile(db).sql.slice(1, -1).replaceAll('""', '"')
+}
+
+/** The key that `CamelCasePlugin` gives a column in a row. */
+function camelCase(name: string): string {
+  const lowered = name === name.toUpperCase() ? name.toLowerCase() : name
+  return lowered.replace(/(?<!^)_+(.?)/g, (_match, letter: string) => letter.toUpperCase())
+}

@@ -1,0 +1,171 @@
+import { Type } from '@sinclair/typebox'
+import { checkShape } from '../../common/check-shape.js'
+import { ConfigPath } from '../../common/config-path.js'
+import { configError } from '../../common/errors.js'
+import { toList } from '../../common/objects.js'
+import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
+import { unknownName } from '../../common/suggest.js'
+import { RELATION_ADVICE } from '../../model/table-facts.js'
+import type { FilterRule } from '../../rules/filter.js'
+import type { AccessFilter } from '../../evaluate/partial/list.js'
+import { LIST_PROBE, restrictionsOf } from '../../query/list-probes.js'
+import { isTrustedFilter } from '../../query/filter-format.js'
+import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { checkFilter } from './check-filter.js'
+import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
+import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
+import { describeFields, describeRelations } from './facts.js'
+import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
+import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
+import { translateFilter, type Database } from './translate.js'
+import { acceptsValue, toInputs } from './values.js'
+
+export type { TableRepository } from '../repository.js'
+
+/** The client's properties that are models, such as `orgMember`. */
+export type ModelName<Client> = {
+  [Name in keyof Client]: Client[Name] extends { findMany: unknown } ? Name : never
+}[keyof Client] &
+  string
+
+/** The options of `fromPrisma`. */
+export interface PrismaOptions<Models> {
+  /** The text of `schema.prisma`, or of each schema file. The client does not tell relations, keys or column types. */
+  schema: string | readonly string[]
+  /** For each repository, the client's name of its model: `{ docs: 'doc' }`. The default is every model by that name. */
+  models?: Models | undefined
+}
+
+type FindMany<Delegate> = Delegate extends { findMany(args?: infer Args): unknown } ? NonNullable<Args> : never
+
+/** Prisma keeps a model's row type under a symbol, which is what its own `Prisma.Payload` reads. */
+type RowOf<Delegate> = Delegate extends { [key: symbol]: { types: { payload: { scalars: infer Row extends object } } } }
+  ? Row
+  : Record<string, unknown>
+
+type WhereOf<Delegate> = FindMany<Delegate> extends { where?: infer Filter } ? NonNullable<Filter> : never
+
+/** What `fromPrisma` gives. */
+export interface PrismaStore<Client, Models extends Record<string, keyof Client>> {
+  /** For the plugin's `repositories` option. */
+  repositories: { [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> }
+  /** The `where` that selects the rows of that repository which the filter allows. */
+  where<Name extends keyof Models & string>(filter: AccessFilter, name: Name): WhereOf<Client[Models[Name]]>
+}
+
+const DIALECTS = new Map<unknown, Database['dialect']>([
+  ['postgresql', 'postgres'],
+  ['postgres', 'postgres'],
+  ['sqlite', 'sqlite'],
+])
+
+const OptionsSchema = Exact(
+  {
+    schema: Type.Union([Name, Names], { description: 'the text of schema.prisma, or a list of such texts' }),
+    models: Maybe(MapOf(Name, "an object such as { docs: 'doc' }")),
+  },
+  'an object: { schema, models? }',
+)
+
+/** Prisma allows SQLite 999 parameters in a query. */
+const MAX_KEYS = 900
+
+/**
+ * Makes repositories and list conditions from a Prisma client, for PostgreSQL and SQLite.
+ *
+ * @example
+ * ```ts
+ * const store = fromPrisma(prisma, { schema: readFileSync('prisma/schema.prisma', 'utf8'), models: { docs: 'doc' } })
+ * await app.register(authorize, { repositories: store.repositories, policies })
+ * prisma.doc.findMany({ where: store.where(await request.accessFilter(), 'docs') })
+ * ```
+ */
+export function fromPrisma<
+  Client extends object,
+  const Models extends Record<string, ModelName<Client>> = { [Name in ModelName<Client>]: Name },
+>(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
+  const { schema, dialect, models } = readArguments(client, options)
+  const probes = new Map<Model, ExtensionProbe>()
+  if (mayHaveExtensions(client)) {
+    for (const model of Object.values(models)) probes.set(model, new ExtensionProbe(client, model))
+  }
+  const database: Omit<Database, 'restrictions'> = {
+    probes,
+    schema,
+    dialect,
+    modelOf: (repository) => tableNamed(models, repository),
+    referenceTo: (model, field) => delegateOf(client, model).fields[field],
+  }
+
+  const repositories = mapValues(models, (model, repository) => {
+    const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
+    const findRows = rowFinder(delegateOf(client, model), model)
+    const table = repositoryOf(repository, {
+      fields: [...model.fields.keys()],
+      facts: describeFields(model),
+      idField: model.idField,
+      maxKeys: MAX_KEYS,
+      acceptsKey: (field, value) => acceptsValue(fieldOf(field), value, dialect),
+      select(keys, take) {
+        const filters = Object.entries(keys).map(([name, values]) => {
+          const inputs = toInputs(fieldOf(name), values, dialect)
+          // A Boolean filter has no `in`.
+          if (fieldOf(name).type === 'Boolean') return { OR: inputs.map((input) => ({ [name]: input })) }
+          return { [name]: { in: inputs } }
+        })
+        return findRows({ where: { AND: filters }, take, ...orderFor(model, keys) })
+      },
+    })
+    return { ...table, [RELATION_ADVICE]: describeRelations(model), [LIST_PROBE]: probes.get(model) }
+  })
+
+  function where(filter: AccessFilter, repository: string): Where {
+    const model = tableNamed(models, repository)
+    const predicate = typeof filter === 'boolean' ? filter : translate(filter, model)
+    // Under AND, it survives being spread beside the app's own OR or id.
+    return { AND: [typeof predicate === 'boolean' ? constantFor(model, predicate) : toOutermostWhere(predicate)] }
+  }
+
+  function translate(filter: FilterRule, model: Model): Predicate {
+    const isTrusted = isTrustedFilter(filter)
+    if (!isTrusted) checkFilter(filter)
+    // A filter of this build that carries none was made from other repositories than these, so it needs none.
+    const restrictions = restrictionsOf(filter) ?? (isTrusted ? new Map() : undefined)
+    return translateFilter(filter, model, { ...database, restrictions })
+  }
+
+  return { repositories, where } as unknown as PrismaStore<Client, Models>
+}
+
+function readArguments(
+  client: unknown,
+  options: PrismaOptions<Record<string, string>>,
+): Pick<Database, 'schema' | 'dialect'> & { models: Record<string, Model> } {
+  const issues = new Set<string>()
+  const path = new ConfigPath(issues, 'the options of fromPrisma')
+  if (!checkShape(OptionsSchema, options, path)) throw configError(issues)
+  const schema = parseSchema(toList(options.schema).join('\n'))
+  const dialect = DIALECTS.get(schema.provider)
+  if (schema.models.size === 0) path.at('schema').report("has no model; give the file's text, not its path")
+  else if (dialect === undefined) path.at('schema').report('must have a datasource on "postgresql" or "sqlite"')
+  checkAgainstClient(schema, client, path.at('schema'))
+  const all = Object.fromEntries([...schema.models.values()].map((model) => [propertyOf(model), model]))
+  const models = mapValues(options.models ?? mapValues(all, propertyOf), (name, repository) => {
+    if (!Object.hasOwn(all, name)) path.at('models', repository).report(unknownName('model', name, Object.keys(all)))
+    return all[name] as Model
+  })
+  if (issues.size > 0 || dialect === undefined) throw configError(issues)
+  return { schema, dialect, models }
+}
+
+function checkAgainstClient({ models }: Schema, client: unknown, path: ConfigPath): void {
+  for (const model of models.values()) {
+    const fields = (delegateOf(client, model) as Delegate | undefined)?.fields
+    const other = [...model.fields.values()].find(({ name, type }) => fields?.[name]?.typeName !== type)
+    if (other === undefined) continue
+    const advice = 'pass the client that "prisma generate" made from this schema'
+    path.report(
+      `has the field ${model.name}.${other.name} of the type ${other.type}, and the client does not; ${advice}`,
+    )
+  }
+}

@@ -1,0 +1,81 @@
+import type { KeyValue } from '../../common/types.js'
+import { acceptsKey } from '../../query/sql/keys.js'
+import { MAX_INT64 } from '../../query/sql/numbers.js'
+import type { SqlColumn, SqlOptions } from '../../query/sql/options.js'
+import type { ScalarField } from './schema.js'
+
+type Dialect = SqlOptions['dialect']
+
+/** How a field's values compare. */
+export type Sort = 'enum' | 'boolean' | 'text' | 'uuid' | 'integer' | 'float' | 'decimal' | 'date'
+
+/** By type, and by native type where one is given. Others, such as `Citext`, do not compare as the rules do. */
+const SORTS: Readonly<Record<string, Sort | undefined>> = {
+  Boolean: 'boolean',
+  String: 'text',
+  Text: 'text',
+  VarChar: 'text',
+  Uuid: 'uuid',
+  Int: 'integer',
+  Integer: 'integer',
+  SmallInt: 'integer',
+  BigInt: 'integer',
+  Float: 'float',
+  DoublePrecision: 'float',
+  Decimal: 'decimal',
+  DateTime: 'date',
+  Timestamp: 'date',
+  Timestamptz: 'date',
+  Date: 'date',
+}
+
+export function sortOf({ type, nativeType, values }: ScalarField): Sort | undefined {
+  return values ? 'enum' : SORTS[nativeType ?? type]
+}
+
+/** The greatest value of an integer field. Prisma fails a query that compares it with a greater one. */
+export function greatestOf({ type, nativeType }: ScalarField, dialect: Dialect): bigint {
+  if (type === 'BigInt') return MAX_INT64
+  if (dialect === 'sqlite') return BigInt(Number.MAX_SAFE_INTEGER)
+  return nativeType === 'SmallInt' ? 2n ** 15n - 1n : 2n ** 31n - 1n
+}
+
+/** The integer as Prisma takes it for that field. */
+export function integerFor({ type }: ScalarField, integer: bigint): bigint | number {
+  return type === 'BigInt' ? integer : Number(integer)
+}
+
+const KEY_TYPES: Readonly<Partial<Record<Sort, SqlColumn['type']>>> = {
+  enum: 'text',
+  boolean: 'boolean',
+  text: 'text',
+  uuid: 'uuid',
+  integer: 'integer',
+  float: 'number',
+}
+
+/** Whether the field can hold the value as it is spelt. */
+export function acceptsValue(field: ScalarField, value: KeyValue, dialect: Dialect): boolean {
+  const type = KEY_TYPES[sortOf(field) as Sort] ?? (field.type === 'String' ? 'text' : undefined)
+  return type !== undefined && acceptsKey({ type, list: field.isList }, value, dialect)
+}
+
+/** The accepted values as Prisma takes them, without those that no row can have, such as a word outside an enum. */
+export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: Dialect): unknown[] {
+  const accepted = values.filter((value) => acceptsValue(field, value, dialect))
+  switch (sortOf(field)) {
+    case 'enum':
+      return accepted.map(String).filter((value) => field.values?.includes(value))
+    case 'boolean':
+      return accepted.map((value) => Number(value) === 1)
+    case 'float':
+      return accepted.filter((value) => Math.abs(Number(value)) <= Number.MAX_SAFE_INTEGER).map(Number)
+    case 'integer': {
+      const greatest = greatestOf(field, dialect)
+      const fitting = accepted.map(BigInt).filter((value) => -greatest - 1n <= value && value <= greatest)
+      return fitting.map((value) => integerFor(field, value))
+    }
+    default:
+      return accepted.map(String)
+  }
+}

@@ -1,0 +1,130 @@
+import { codedError } from '../common/errors.js'
+import { LIMITS } from '../common/limits.js'
+import { unknownName } from '../common/suggest.js'
+import { TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
+import type { Context, Id, KeyValue } from '../common/types.js'
+import { readKey } from '../rules/values/paths.js'
+
+/**
+ * The repository that an adapter makes for one table. A table without a single id column has no `findById` and
+ * `findByIds`, and serves only `some` rules and memberships.
+ *
+ * @example
+ * ```ts
+ * const doc = await store.repositories.docs.findById('7')
+ * ```
+ */
+export interface TableRepository<Row extends object> {
+  /** The row. An id that the column cannot hold finds nothing. */
+  findById(id: Id, context?: Context): Promise<Row | undefined>
+  /** The rows that exist, in any order. */
+  findByIds(ids: readonly Id[], context?: Context): Promise<Row[]>
+  /** The rows that have one of the values in every field. It stops at 10,001, one more than a request may read. */
+  findWhere(keys: Keys, context?: Context): Promise<Row[]>
+  /** Whether the field's column can hold the value as it is spelt. */
+  acceptsKey(field: string, value: KeyValue): boolean
+  /** The field that holds the id. */
+  idField?: string
+  /** The fields that rules may read. */
+  recordFields: readonly string[]
+}
+
+export type Keys = Readonly<Record<string, readonly KeyValue[]>>
+
+/** What an adapter has to provide for one table. */
+export interface TableSource {
+  readonly fields: readonly string[]
+  readonly facts?: TableFacts
+  readonly idField: string | undefined
+  /** The most key values that one query may have. */
+  readonly maxKeys: number
+  acceptsKey(field: string, value: KeyValue): boolean
+  /** Every list has a value, and every value is accepted. */
+  select(keys: Keys, limit: number): PromiseLike<readonly object[]>
+}
+
+export function repositoryOf(name: string, source: TableSource): TableRepository<object> {
+  const { fields, idField, maxKeys } = source
+
+  function acceptsKey(field: string, value: KeyValue): boolean {
+    if (fields.includes(field)) return source.acceptsKey(field, value)
+    throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", ${unknownName('field', field, fields)}`)
+  }
+
+  async function find(keys: Keys, limit: number): Promise<object[]> {
+    const lists = Object.entries(keys).map(([field, values]): KeyList => {
+      return [field, [...new Set(values)].filter((value) => acceptsKey(field, value))]
+    })
+    if (lists.some(([, values]) => values.length === 0)) return []
+    const rows: object[] = []
+    for (const part of splitKeys(lists, maxKeys)) {
+      for (const row of await source.select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
+      if (rows.length >= limit) break
+    }
+    // A rule would take such a field for NULL, and `exists: false` would then allow.
+    const [row] = rows
+    const lacking = row && fields.find((field) => !(field in row) && readKey(row, field) === undefined)
+    if (lacking !== undefined) {
+      throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", the rows lack the field "${lacking}"`)
+    }
+    return rows
+  }
+
+  const byId = idField !== undefined && {
+    idField,
+    findById: async (id: Id) => (await find({ [idField]: [id] }, 1))[0],
+    // A record that is cut off would count as missing, so the limit is never below the number of ids.
+    findByIds: (ids: readonly Id[]) => find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1),
+  }
+  const findWhere = (keys: Keys): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1)
+  return {
+    ...byId,
+    findWhere,
+    acceptsKey,
+    recordFields: fields,
+    [TABLE_FACTS]: source.facts,
+  } as TableRepository<object>
+}
+
+type KeyList = readonly [field: string, values: readonly KeyValue[]]
+
+/** Halves the longest list until the values fit in one query. */
+function* splitKeys(lists: readonly KeyList[], maxKeys: number): Generator<readonly KeyList[]> {
+  const sizes = lists.map(([, values]) => values.length)
+  if (sizes.reduce((sum, size) => sum + size, 0) <= maxKeys) return void (yield lists)
+  const longest = sizes.indexOf(Math.max(...sizes))
+  const [field, values] = lists[longest] as KeyList
+  const middle = values.length >> 1
+  yield* splitKeys(lists.with(longest, [field, values.slice(0, middle)]), maxKeys)
+  yield* splitKeys(lists.with(longest, [field, values.slice(middle)]), maxKeys)
+}
+
+/**
+ * For each field, the other keys under which a row may hold its value. `spellings` has every name of each field's
+ * column. A name that is the key of a field in another column is left out, since rows hold that field under it.
+ */
+export function otherNamesByField(spellings: Readonly<Record<string, readonly string[]>>): Record<string, string[]> {
+  const fields = Object.entries(spellings)
+  return mapValues(spellings, (names, field) => {
+    const sameColumn = fields.filter(([, others]) => others.some((name) => names.includes(name))).map(([key]) => key)
+    const unclaimed = names.filter((name) => !Object.hasOwn(spellings, name))
+    return [...new Set([...unclaimed, ...sameColumn])].filter((name) => name !== field)
+  })
+}
+
+/** The table that a list or a rule names. */
+export function tableNamed<Table>(tables: Readonly<Record<string, Table>>, name: string): Table {
+  if (Object.hasOwn(tables, name)) return tables[name] as Table
+  const cause = unknownName('repository', String(name), Object.keys(tables))
+  throw codedError('AUTH_CONFIG_INVALID', `where(filter, name) cannot find a table: ${cause}`)
+}
+
+export function mapValues<From, To>(
+  record: Readonly<Record<string, From>>,
+  convert: (value: From, key: string) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, convert(value, key)]))
+}
+
+/** SQLite takes 32,766 parameters, and the SQL for one key value has at most a few. */
+export const MAX_SQL_KEYS = 5000

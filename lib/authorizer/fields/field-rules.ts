@@ -1,0 +1,70 @@
+import { Type } from '@sinclair/typebox'
+import { checkShape } from '../../common/check-shape.js'
+import type { ConfigPath } from '../../common/config-path.js'
+import { isList, toList } from '../../common/objects.js'
+import { Exact, Name, PathSchema } from '../../common/shapes.js'
+import type { Rule } from '../../rules/rule.js'
+import { ANY_DEPTH } from '../../fastify/boot/json-schema.js'
+import { RuleListSchema, type RuleChecker } from '../../rules/parser.js'
+import type { FieldRule } from '../../fastify/types.js'
+
+/** One entry of `fields`, checked by itself. */
+export interface CheckedField {
+  readonly part: 'body' | 'response'
+  readonly keys: readonly string[]
+  readonly as: string | undefined
+  readonly rules: readonly Rule[]
+  readonly path: ConfigPath
+}
+
+const FieldSchema = Exact(
+  {
+    body: Type.Optional(PathSchema),
+    response: Type.Optional(PathSchema),
+    as: Type.Optional(Name),
+    rules: RuleListSchema,
+  },
+  "an object such as { body: 'ownerId', rules: [{ role: 'Admin' }] }",
+)
+
+/** Reports the issues of each entry, and gives those that have a valid shape. */
+export function readFieldRules(fields: readonly unknown[], path: ConfigPath, checker: RuleChecker): CheckedField[] {
+  return Array.from(fields, (entry, index) => readFieldRule(entry, path.at(index), checker) ?? []).flat()
+}
+
+function readFieldRule(entry: unknown, path: ConfigPath, checker: RuleChecker): CheckedField | undefined {
+  if (!checkShape(FieldSchema, entry, path)) return undefined
+  const { body, response, as, rules } = entry as FieldRule
+  checker.checkList(rules, path.at('rules'))
+  if ((body === undefined) === (response === undefined)) {
+    return void path.report('needs either "body" or "response"; for both, write two entries')
+  }
+  const part = body === undefined ? 'response' : 'body'
+  const given = body ?? response
+  const issue = issueOfPath(given) ?? issueOfAnyDepth(part, toList(given))
+  if (issue !== undefined) return void path.at(part).report(issue)
+  return checker.isOversized(rules) ? undefined : { part, keys: [...toList(given)], as, rules, path }
+}
+
+/** A path that matches nothing would guard nothing, and no request would show that. */
+function issueOfPath(given: string | readonly string[]): string | undefined {
+  if (!isList(given) && /[.[]/.test(given)) {
+    const steps = given.replaceAll('[]', '.*').match(/[^.[\]]+/g) ?? []
+    return `is one key, and is not split; for a nested field write ${JSON.stringify(steps)}, or else ${JSON.stringify([given])}`
+  }
+  const position = toList(given).find((key) => /^\d+$/.test(key))
+  return position === undefined ? undefined : `names the position ${position} of a list; write '*' for each element`
+}
+
+function issueOfAnyDepth(part: CheckedField['part'], keys: readonly string[]): string | undefined {
+  if (part === 'body' && keys.includes(ANY_DEPTH)) {
+    return "has '**', which only a response path may have; write a rule for each place at which a body may set the field"
+  }
+  if (keys.at(-1) !== ANY_DEPTH) return undefined
+  return "ends in '**', and so names no field; add the field's name, or write '*' for every member"
+}
+
+/** Such as `the body field "items.*.price"`. */
+export function nameOfField({ part, keys }: Pick<CheckedField, 'part' | 'keys'>): string {
+  return `the ${part} field "${keys.join('.')}"`
+}

@@ -1,0 +1,100 @@
+import { LIMITS } from './limits.js'
+import type { DeniedResult, Result } from '../rules/result.js'
+import type { Truth } from '../rules/values/scalars.js'
+
+/** Atoms joined by AND and OR. No part is ever negated, so an atom that is NULL in SQL simply does not hold. */
+export type Formula<Atom extends object> = boolean | Atom | Junction<Atom>
+
+export type Connective = 'allOf' | 'anyOf'
+
+export class Junction<Atom extends object> {
+  /** The number of atoms when it is written out. Formulas share their parts, so this can be far more than is in memory. */
+  readonly size: number
+
+  constructor(
+    readonly connective: Connective,
+    readonly parts: readonly (Atom | Junction<Atom>)[],
+  ) {
+    this.size = parts.reduce((sum, part) => sum + (part instanceof Junction ? part.size : 1), 0)
+  }
+}
+
+function join<Atom extends object>(connective: Connective, formulas: readonly Formula<Atom>[]): Formula<Atom> {
+  const decisive = connective === 'anyOf'
+  if (formulas.includes(decisive)) return decisive
+  const parts = formulas.filter((formula) => typeof formula !== 'boolean')
+  return parts.length > 1 ? new Junction<Atom>(connective, parts) : (parts[0] ?? !decisive)
+}
+
+export const and = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('allOf', formulas)
+export const or = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('anyOf', formulas)
+
+export const TOO_LARGE = `it comes to more than ${LIMITS.ruleSize} conditions`
+
+export function isTooLarge(formula: Formula<object>): boolean {
+  return formula instanceof Junction && formula.size > LIMITS.ruleSize
+}
+
+/** Writes a formula out from left to right. Nested junctions of the same kind become one. */
+export function writeFormula<Atom extends object, Written>(
+  formula: Atom | Junction<Atom>,
+  writeAtom: (atom: Atom) => Written,
+  writeJunction: (connective: Connective, parts: Written[]) => Written,
+): Written {
+  if (!(formula instanceof Junction)) return writeAtom(formula)
+  const { connective } = formula
+  const parts: Written[] = []
+  const add = (part: Atom | Junction<Atom>): void => {
+    if (part instanceof Junction && part.connective === connective) part.parts.forEach(add)
+    else parts.push(writeFormula(part, writeAtom, writeJunction))
+  }
+  add(formula)
+  return writeJunction(connective, parts)
+}
+
+/**
+ * What is left of a rule when only some facts are known: the condition under which it allows, and the one under which
+ * it denies. Where neither holds it is undecided, so one is not the negation of the other.
+ */
+export interface PartialResult<Atom extends object> {
+  readonly allows: Formula<Atom>
+  readonly denies: Formula<Atom>
+  /** A failed call that the result may depend on. */
+  readonly error?: DeniedResult | undefined
+}
+
+export const UNDECIDED: PartialResult<never> = { allows: false, denies: false }
+
+/** The same for all that is unknown. */
+export function settled(truth: Truth): PartialResult<never> {
+  return { allows: truth === true, denies: truth === false }
+}
+
+export function settledBy(result: Result): PartialResult<never> {
+  if (result === true) return settled(true)
+  return { allows: false, denies: result.kind === 'denied', error: result.kind === 'error' ? result : undefined }
+}
+
+/** When `first` and a later part deny together, given when the later part denies. */
+export type DeniesInOrder<Atom extends object> = (first: PartialResult<Atom>, later: Formula<Atom>) => Formula<Atom>
+
+/** An `allOf` stops at the first part that does not allow, so a later denial counts only where `first` allows. */
+export function deniesInOrder<Atom extends object>(first: PartialResult<Atom>, later: Formula<Atom>): Formula<Atom> {
+  return or(first.denies, and(first.allows, later))
+}
+
+export function combinePartial<Atom extends object>(
+  combine: Connective | 'not',
+  parts: readonly PartialResult<Atom>[],
+  denies: DeniesInOrder<Atom> = deniesInOrder,
+): PartialResult<Atom> {
+  if (combine !== 'allOf') {
+    const any = { allows: or(...parts.map((it) => it.allows)), denies: and(...parts.map((it) => it.denies)) }
+    return combine === 'not' ? { allows: any.denies, denies: any.allows } : any
+  }
+  if (parts.length <= 1) return parts[0] ?? settled(true)
+  // Each part repeats the conditions of those before it. Halving the list keeps that from growing quadratically.
+  const first = combinePartial(combine, parts.slice(0, parts.length >> 1), denies)
+  const rest = combinePartial(combine, parts.slice(parts.length >> 1), denies)
+  return { allows: and(first.allows, rest.allows), denies: denies(first, rest.denies) }
+}

@@ -1,0 +1,117 @@
+import type { ConfigPath } from '../../common/config-path.js'
+import type { Rule } from '../../rules/rule.js'
+import type { CheckedList, Declaration } from './declaration.js'
+import type { CheckedField } from '../../authorizer/fields/field-rules.js'
+import type { OnDenied } from '../types.js'
+
+export type AccessLevel = 'public' | 'anonymous' | 'authenticated' | 'denied'
+
+/** What a route's own declaration and those of its scopes add up to. */
+export interface RouteAccess {
+  readonly level: AccessLevel
+  /** Undefined where no declaration names any. */
+  readonly schemes: readonly string[] | undefined
+  readonly rules: readonly Rule[]
+  readonly trial: readonly Rule[]
+  /** The innermost that is declared. */
+  readonly list: CheckedList | undefined
+  readonly fields: readonly CheckedField[]
+  /** The declarations that give a `reason`, outermost first. */
+  readonly reasons: readonly Declaration[]
+  readonly rawBody: boolean
+  readonly onDenied: OnDenied | undefined
+  /** The declarations that apply, outermost first. */
+  readonly declarations: readonly Declaration[]
+}
+
+/**
+ * `levels` holds the declarations of each scope, outermost first, and last the route's own.
+ * Without a declaration or a fallback, the route is denied.
+ */
+export function resolveAccess(
+  levels: readonly (readonly Declaration[])[],
+  fallback: Declaration | undefined,
+  route: ConfigPath,
+): RouteAccess {
+  let declarations: Declaration[] = []
+  // 'public' drops the outer declarations, but not their fields and reasons.
+  let kept: Declaration[] = []
+  for (const level of levels) {
+    declarations = level.some(dropsOuter) ? [...level] : declarations.concat(level)
+    kept = level.some(({ inherit }) => inherit === false) ? [...level] : kept.concat(level)
+  }
+  if (fallback !== undefined && !declarations.some(({ declares }) => declares)) {
+    declarations.unshift(fallback)
+    kept.unshift(fallback)
+  }
+  const access: { -readonly [Field in keyof RouteAccess]: RouteAccess[Field] } = {
+    level: 'denied',
+    schemes: undefined,
+    rules: NONE,
+    trial: NONE,
+    list: undefined,
+    fields: NONE,
+    reasons: NONE,
+    rawBody: false,
+    onDenied: undefined,
+    declarations,
+  }
+  for (const declaration of declarations) {
+    const { declares, rules, trial, list, rawBody, onDenied } = declaration
+    if (declares) access.level = levelWith(declaration, access.level)
+    access.schemes = narrowSchemes(access.schemes, declaration, route)
+    if (rules) access.rules = access.rules.concat(rules)
+    if (trial) access.trial = access.trial.concat(trial)
+    access.list = list ?? access.list
+    access.rawBody = rawBody ?? access.rawBody
+    access.onDenied = onDenied ?? access.onDenied
+  }
+  for (const declaration of kept) {
+    if (declaration.fields) access.fields = access.fields.concat(declaration.fields)
+    if (declaration.reason) access.reasons = access.reasons.concat(declaration)
+  }
+  return access
+}
+
+const NONE: readonly never[] = []
+
+/** Every rule that is enforced on the route's requests or answers. */
+export function enforcedRulesOf({ rules, list, fields }: RouteAccess): readonly Rule[] {
+  if (list === undefined && fields.length === 0) return rules
+  return rules.concat(list?.rules ?? [], ...fields.map((field) => field.rules))
+}
+
+/** Whether the route's answers have to be checked, which takes hooks of their own. */
+export function guardsAnswers({ list, fields }: Pick<Declaration, 'list' | 'fields'>): boolean {
+  return list !== undefined || (fields !== undefined && fields.some(isOfResponse))
+}
+
+export function isOfResponse({ part }: CheckedField): boolean {
+  return part === 'response'
+}
+
+function dropsOuter({ isPublic, inherit }: Declaration): boolean {
+  return isPublic === true || inherit === false
+}
+
+/** A route is denied until something is declared. From then on, the strictest declaration applies. */
+const PRECEDENCE: readonly AccessLevel[] = ['denied', 'public', 'anonymous', 'authenticated']
+
+function levelWith({ isPublic, anonymous }: Declaration, outer: AccessLevel): AccessLevel {
+  const own = isPublic ? 'public' : anonymous ? 'anonymous' : 'authenticated'
+  return PRECEDENCE.indexOf(own) > PRECEDENCE.indexOf(outer) ? own : outer
+}
+
+type Schemes = RouteAccess['schemes']
+
+function narrowSchemes(outer: Schemes, { schemes, path }: Declaration, route: ConfigPath): Schemes {
+  const added = schemes?.filter((name) => outer?.includes(name) === false) ?? []
+  if (added.length > 0) {
+    const advice = 'an inner list may only narrow an outer one, unless it sets inherit: false'
+    path
+      .seenFrom(route)
+      .at('schemes')
+      .report(`widens the outer schemes (${outer?.join(', ')}) with "${added.join('", "')}"; ${advice}`)
+  }
+  return schemes ?? outer
+}

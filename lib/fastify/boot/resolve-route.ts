@@ -1,0 +1,67 @@
+import { ConfigPath } from '../../common/config-path.js'
+import { leavesOf } from '../../rules/registry.js'
+import type { Authenticators } from '../../schemes/chain.js'
+import { enforcedRulesOf, resolveAccess, type RouteAccess } from './access.js'
+import { readDeclaration, type Declaration } from './declaration.js'
+import { checkConfigKeys, checkRouteUsage } from './route-checks.js'
+import type { RouteFacts, SeenRoute } from './route.js'
+import type { Setup } from './setup.js'
+
+/** A route's access with the schemes that it uses, checked but not yet compiled. */
+export interface ResolvedRoute {
+  readonly access: RouteAccess
+  /** The schemes that may authenticate the caller, in order. None on a public or denied route. */
+  readonly signInSchemes: Authenticators
+  /** The schemes that `{ scheme }` rules ask for. */
+  readonly furtherSchemes: Authenticators
+}
+
+/** A route that is checked at boot. */
+export interface KnownRoute extends SeenRoute {
+  /** Its `config.authorize` before later `onRoute` hooks ran. */
+  readonly declared: unknown
+  /** Set once the app is ready. */
+  resolved: ResolvedRoute | undefined
+}
+
+/** The routes of one registration, as the report and OpenAPI read them. */
+export interface RouteList {
+  readonly known: readonly KnownRoute[]
+  readonly isReady: boolean
+  /** Whether middleware from `app.use()` may answer before the rules run. Known once the app is ready. */
+  readonly hasEarlyMiddleware: boolean
+}
+
+/** Works out who may reach a route, and reports its issues. */
+export function resolveRoute(route: RouteFacts, setup: Setup, issues: Set<string>): ResolvedRoute {
+  const path = new ConfigPath(issues, route.label)
+  const access = resolveAccess(levelsOf(route, setup, path), setup.fallback, path)
+  checkRouteUsage(route, access, setup, path)
+  const signsIn = access.level === 'authenticated' || access.level === 'anonymous'
+  const names = signsIn ? (access.schemes ?? setup.defaultSchemes) : []
+  if (names === undefined) {
+    path.report(
+      `names no scheme, and there are several (${setup.schemeNames.join(', ')}); set schemes or defaultSchemes`,
+    )
+  }
+  const rules = enforcedRulesOf(access)
+    .concat(access.trial)
+    .filter((rule) => setup.checker.isWalkable(rule))
+  const asked = leavesOf(rules, setup.definitions.policies).flatMap(
+    ({ rule, kind }) => kind.credentials?.(rule).schemes ?? [],
+  )
+  return {
+    access,
+    signInSchemes: setup.schemes.authenticatorsIn(route.scope, names ?? [], path),
+    furtherSchemes: setup.schemes.authenticatorsIn(route.scope, asked, path),
+  }
+}
+
+function levelsOf(route: RouteFacts, setup: Setup, path: ConfigPath): Declaration[][] {
+  if (route.isPreflight) return [[readDeclaration('public', path, setup.checker)]]
+  const { config = {} } = route
+  checkConfigKeys(config, path.at('config'))
+  const own =
+    'authorize' in config ? [readDeclaration(config.authorize, path.at('config', 'authorize'), setup.checker)] : []
+  return [...setup.scopes.levelsOf(route.scope), own]
+}

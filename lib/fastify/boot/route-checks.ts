@@ -1,0 +1,128 @@
+import { Value } from '@sinclair/typebox/value'
+import type { ConfigPath } from '../../common/config-path.js'
+import { isList, isRecord } from '../../common/objects.js'
+import { isStandardSchema } from '../../common/standard-schema.js'
+import { nearest, unknownName } from '../../common/suggest.js'
+import type { Rule } from '../../rules/rule.js'
+import type { ParsedSelector, Source } from '../../rules/conditions/selectors.js'
+import { RuleSchema } from '../../rules/registry.js'
+import type { RouteAccess } from './access.js'
+import { checkEnumValues, hasEnums } from '../../model/enum-values.js'
+import { SchemaReader } from './json-schema.js'
+import { recordReadsOfPolicy, recordReadsOfRoute } from '../../model/record-reads.js'
+import { checkRecordField, checkRepository } from '../../model/repository-checks.js'
+import type { RouteFacts } from './route.js'
+import { repositoriesIn } from './scopes.js'
+import type { Setup } from './setup.js'
+import { tablesIn, type Table } from '../../model/tables.js'
+import { parseUrlPattern } from './url-pattern.js'
+import { checkDeclaredListUsage, checkFieldUsage, checkListUsage, NOTHING_LOADED, type RouteContents } from '../../model/usage.js'
+
+export function schemaReaderOf({ scope }: RouteFacts): SchemaReader {
+  return new SchemaReader((id) => scope.getSchema(id))
+}
+
+/** Reports a misspelt `authorize`, which would leave the route with only its scope's rules or the fallback. */
+export function checkConfigKeys(config: object, path: ConfigPath): void {
+  for (const key of Object.keys(config)) {
+    if (isMeantAsAccess(key, config)) path.at(key).report(`unknown key "${key}"; did you mean "authorize"?`)
+  }
+}
+
+/** Whether the config has `authorize`, or a misspelling of it. */
+export function mentionsAccess(config: object): boolean {
+  return 'authorize' in config || Object.keys(config).some((key) => isMeantAsAccess(key, config))
+}
+
+function isMeantAsAccess(key: string, config: object): boolean {
+  if (key !== 'authorization' && !resemblesAuthorize(key)) return false
+  const value = (config as Record<string, unknown>)[key]
+  const isWord = value === 'public' || value === 'authenticated'
+  // Another plugin may use the key "authorization", so it counts only with a value that is clearly an access.
+  if (key === 'authorization') return isWord || (isList(value) && value.length > 0 && value.every(isRule))
+  return isWord || isList(value) || isRecord(value)
+}
+
+// Routes share a few keys, and comparing spellings is slow, so the answers are cached.
+const resemblances = new Map([['authorize', false]])
+
+function resemblesAuthorize(key: string): boolean {
+  if (!resemblances.has(key)) resemblances.set(key, nearest(key, ['authorize']) !== undefined)
+  return resemblances.get(key) as boolean
+}
+
+function isRule(value: unknown): boolean {
+  return Value.Check(RuleSchema, value)
+}
+
+/** Reports what the route's rules read that the route does not have. */
+export function checkRouteUsage(route: RouteFacts, access: RouteAccess, setup: Setup, path: ConfigPath): void {
+  const contents = contentsOf(route, setup)
+  let loaded = NOTHING_LOADED
+  const follow = (rules: readonly Rule[] | undefined, written: ConfigPath): void => {
+    loaded = checkListUsage(rules, setup, contents, loaded, written.seenFrom(path))
+  }
+  for (const { rules, rulesPath } of access.declarations) follow(rules, rulesPath)
+  if (access.list !== undefined) checkDeclaredListUsage(access.list, setup, contents, loaded, path)
+  for (const field of access.fields) checkFieldUsage(field, setup, contents, loaded, path)
+  for (const { trial, path: written } of access.declarations) follow(trial, written.at('trial'))
+}
+
+/** Reports the literals of a route's rules that misspell a value of an enum column. */
+export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, setup: Setup, issues: Set<string>): void {
+  const tables = tablesIn(repositoriesIn(route.scope))
+  if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, setup, route.label), tables, issues)
+}
+
+/** The same for every policy, since a handler may use one that no route names. */
+export function checkPolicyLiterals(tables: readonly Table[], setup: Setup): void {
+  if (!hasEnums(tables)) return
+  for (const [name, rules] of setup.definitions.policies) {
+    checkEnumValues(recordReadsOfPolicy(name, rules, setup), tables, setup.issues)
+  }
+}
+
+function contentsOf(route: RouteFacts, setup: Setup): RouteContents {
+  return {
+    checkRepository: (use, path) => checkRepository(repositoriesIn(route.scope), use, path, setup),
+    checkRecordField: (repository, field, path) =>
+      checkRecordField(repositoriesIn(route.scope), repository, field, path),
+    checkInput({ selector }, path) {
+      const unknown = unknownField(route, selector)
+      if (unknown?.stopsBoot) path.report(unknown.issue)
+      else if (unknown) setup.warnings.add(`${path.toString()}: ${unknown.issue}`)
+    },
+  }
+}
+
+/** The route's schema for the part of the request that a selector reads. */
+export function schemaFor({ schema }: RouteFacts, source: Source): unknown {
+  const parts = (schema ?? {}) as Record<string, unknown>
+  if (source === 'query') return parts.querystring ?? parts.query
+  return source === 'body' || source === 'params' ? parts[source] : undefined
+}
+
+/** Says why the route's requests cannot have the value. With a schema such as Zod's, only a near miss stops the boot. */
+export function unknownField(
+  route: RouteFacts,
+  { source, keys }: ParsedSelector,
+): { issue: string; stopsBoot: boolean } | undefined {
+  const schema = schemaFor(route, source)
+  if (source === 'params') {
+    const name = String(keys[0])
+    const names = parseUrlPattern(route.url).flatMap((part) => (typeof part === 'string' ? [] : part.name))
+    // A transform may add a parameter.
+    const status = isStandardSchema(schema) ? schemaReaderOf(route).field(schema, [name]).status : undefined
+    const mayBeAdded = status === 'declared' || (status === 'open' && nearest(name, names) === undefined)
+    if (!names.includes(name) && !mayBeAdded)
+      return { issue: unknownName('URL parameter', name, names), stopsBoot: true }
+    // JSON Schema keeps the parameters that it does not declare, and Zod drops them.
+    if (status === undefined) return undefined
+  }
+  const gap = schema === undefined ? undefined : schemaReaderOf(route).undeclared(schema, keys)
+  if (gap === undefined) return undefined
+  return {
+    issue: `not in the route's schema: ${unknownName(`${source} field`, gap.key, gap.declared)}`,
+    stopsBoot: !gap.isConverted || nearest(gap.key, gap.declared) !== undefined,
+  }
+}

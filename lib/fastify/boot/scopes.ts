@@ -1,0 +1,67 @@
+import type { FastifyInstance } from 'fastify'
+import { ConfigPath } from '../../common/config-path.js'
+import { entryIn, isRecord } from '../../common/objects.js'
+import type { RepositoryMap } from '../../evaluate/context.js'
+import { readDeclaration, type Declaration } from './declaration.js'
+import type { RuleChecker } from '../../rules/parser.js'
+
+const lineages = new WeakMap<FastifyInstance, readonly FastifyInstance[]>()
+
+/** The scope and those around it, outermost first. Fastify makes each the prototype of its children. */
+export function lineageOf(scope: FastifyInstance): readonly FastifyInstance[] {
+  return entryIn(lineages, scope, () => {
+    const parent = Object.getPrototypeOf(scope) as FastifyInstance
+    return parent === Object.prototype ? [scope] : [...lineageOf(parent), scope]
+  })
+}
+
+/** What `app.authorize()` has declared in each scope. */
+export class ScopeDeclarations {
+  readonly byScope = new Map<FastifyInstance, Declaration[]>()
+
+  constructor(
+    private readonly checker: RuleChecker,
+    private readonly issues: Set<string>,
+  ) {}
+
+  add(scope: FastifyInstance, access: unknown): Declaration {
+    const path = this.pathOf(scope).at('authorize()')
+    const declaration = readDeclaration(access, path, this.checker)
+    const declared = [...(this.byScope.get(scope) ?? []), declaration]
+    this.byScope.set(scope, declared)
+    if (declared.some(({ isPublic }) => isPublic) && declared.some(({ declares, isPublic }) => declares && !isPublic)) {
+      path.report(
+        "has 'public' and another declaration; keep one, or move one into a child scope. " +
+          "With cascadeHooks, @fastify/autoload runs the parent folder's autohooks here too: set overwriteHooks: true",
+      )
+    }
+    return declaration
+  }
+
+  /** An inner scope may decorate `authorize` again, and calls to that one would silently guard nothing. */
+  checkDecorator(app: FastifyInstance, scopes: Iterable<FastifyInstance>): void {
+    for (const scope of scopes) {
+      if (scope.authorize === app.authorize) continue
+      this.pathOf(scope).report('has a decorator "authorize" that hides the one of fastify-authorize; rename it')
+    }
+  }
+
+  private pathOf(scope: FastifyInstance): ConfigPath {
+    return new ConfigPath(this.issues, `the scope ${scope.prefix || scope.pluginName}`)
+  }
+
+  levelsOf(scope: FastifyInstance): Declaration[][] {
+    return lineageOf(scope).map((member) => this.byScope.get(member) ?? [])
+  }
+}
+
+const repositoriesByScope = new WeakMap<FastifyInstance, RepositoryMap>()
+
+/** For use once the app is ready. A scope's own `repositories` add to, and override, those around it. */
+export function repositoriesIn(scope: FastifyInstance): RepositoryMap {
+  return entryIn(repositoriesByScope, scope, () => {
+    const decorated = lineageOf(scope).filter((member) => Object.hasOwn(member, 'repositories'))
+    const maps = decorated.map((member): unknown => member.repositories).filter(isRecord)
+    return (maps.length === 1 ? maps[0] : Object.assign({}, ...maps)) as RepositoryMap
+  })
+}

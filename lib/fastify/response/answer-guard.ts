@@ -1,0 +1,195 @@
+import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { codedError } from '../../common/errors.js'
+import { parsedJson } from '../../common/json.js'
+import { andThen } from '../../common/maybe-promise.js'
+import { toList } from '../../common/objects.js'
+import { locationOf } from '../boot/route.js'
+import { answerFor } from '../../authorizer/decision.js'
+import type { ResponseFilter } from '../../authorizer/fields/response.js'
+import { decoded, encodingsOf, readAll } from './content-encoding.js'
+import { denialOf } from '../../authorizer/denial.js'
+import { isHtml, isMessage } from './failure-message.js'
+import { rewritten, UNCHANGED } from './json-text.js'
+import { observe } from '../request/observe.js'
+import type { Plan } from '../boot/plan.js'
+import { findState, type GuardedState } from '../request/request-state.js'
+
+type Next = (error: Error | null, payload?: unknown) => void
+
+const NO_FILTER =
+  'declares a list, but answered without its filter; await request.accessFilter() and use it in the query'
+
+const NO_FIELDS =
+  'has rules for response fields, but answered with text, bytes or a stream, which cannot be filtered; send an object'
+
+const NOT_REWRITTEN =
+  'has rules for response fields, but answered with JSON text that cannot be filtered exactly, as with a long number or deep nesting; send an object'
+
+const guardedRoutes = new WeakSet<RouteOptions>()
+/** The replies whose current payload has been through the filter. */
+const filtered = new WeakSet<FastifyReply>()
+/** The replies that are answering an error. */
+const failed = new WeakSet<FastifyReply>()
+/** Those whose error has a guarded field, which a response schema may write out. */
+const failedWithField = new WeakSet<FastifyReply>()
+
+/**
+ * Adds the hooks that check a route's answers. The check of objects is the last preSerialization hook, so that no
+ * onSend hook sees a refused answer. The check of other payloads is the first of the route's own onSend hooks, which
+ * follow those of its scopes.
+ */
+export function addAnswerHooks(options: RouteOptions, planOf: () => Plan): void {
+  if (guardedRoutes.has(options)) return
+  guardedRoutes.add(options)
+
+  function authorizeAnswer(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
+    const { responseFilter } = planOf()
+    if (lacksFilter(request) && isSuccess(reply, payload)) done(misuse(reply, payload, NO_FILTER))
+    else if (responseFilter === undefined) done(null, payload)
+    else filterObject(responseFilter, reply, payload, done)
+  }
+
+  function authorizeBytes(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
+    const { responseFilter } = planOf()
+    if (lacksFilter(request) && isSuccess(reply, payload)) done(misuse(reply, payload, NO_FILTER))
+    else if (responseFilter === undefined || filtered.delete(reply)) done(null, payload)
+    else filterBytes(responseFilter, reply, payload, done)
+  }
+
+  function noteError(_request: FastifyRequest, reply: FastifyReply, error: Error, done: () => void): void {
+    filtered.delete(reply)
+    failed.add(reply)
+    if (mayHaveField(planOf().responseFilter, error)) failedWithField.add(reply)
+    done()
+  }
+
+  const { preHandler = [], preSerialization = [], onSend = [], onError = [] } = options
+  Object.assign(options, {
+    preHandler: [noteHeaders, ...toList(preHandler)],
+    preSerialization: [...toList(preSerialization), authorizeAnswer],
+    onSend: [authorizeBytes, ...toList(onSend)],
+    onError: [noteError, ...toList(onError)],
+  })
+}
+
+/**
+ * Runs a handler as if field rules never waited. Without this, Fastify would go on after a hook or an async handler
+ * that has called `reply.send()` and not returned the reply.
+ */
+export function unlessAnswering(state: GuardedState, runHandler: () => unknown): unknown {
+  if (state.isAnswering) return state.reply
+  const result = runHandler()
+  return result instanceof Promise ? result.then((value: unknown) => (state.isAnswering ? state.reply : value)) : result
+}
+
+function noteHeaders(request: FastifyRequest, reply: FastifyReply, done: () => void): void {
+  const state = findState(request)
+  if (state !== undefined) state.earlierHeaders = structuredClone(reply.getHeaders())
+  done()
+}
+
+function mayHaveField(filter: ResponseFilter | undefined, error: Error): boolean {
+  try {
+    return filter?.findsFieldIn(error) === true
+  } catch {
+    return true
+  }
+}
+
+function filterObject(filter: ResponseFilter, reply: FastifyReply, payload: unknown, done: Next): void {
+  const state = findState(reply.request)
+  if (state !== undefined) state.isAnswering = true
+  // The rules may need what the route's own rules load, so an answer from before those has no guarded field.
+  const context = state?.isAllowed && !state.hasFieldOutage ? state : undefined
+  void andThen(filter.filter(payload, context), (result) => {
+    if ('payload' in result) {
+      filtered.add(reply)
+      return done(null, result.payload)
+    }
+    ;(context as GuardedState).hasFieldOutage = true
+    observe(context as GuardedState, result, false)
+    discard(reply, payload, answerFor(result).statusCode)
+    done(denialOf(result))
+  })
+}
+
+/** Fastify serializes an error without the preSerialization hooks, so the JSON text of a failure is filtered here. */
+function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unknown, done: Next): void {
+  const content = payload instanceof Response ? payload.body : payload
+  const isText = typeof content === 'string' || Buffer.isBuffer(content)
+  if (content === undefined || content === null || (isText && content.length === 0)) return done(null, payload)
+  if (isSuccess(reply, payload)) return done(misuse(reply, payload, NO_FIELDS))
+  if (encodingsOf(reply, payload).length === 0) return filterPlainBytes(filter, reply, payload, done)
+  if (isHtml(reply, payload) && !failedWithField.delete(reply)) return done(null, payload)
+  // An error handler or an onSend hook of the scope may have compressed the answer to an error.
+  if (!failed.has(reply)) return done(misuse(reply, payload, NO_FIELDS))
+  if (Buffer.isBuffer(payload)) return filterEncodedBytes(filter, reply, payload, done)
+  if (!isNodeStream(payload) && !(payload instanceof ReadableStream)) return done(misuse(reply, payload, NO_FIELDS))
+  readAll(payload)
+    .then((bytes) => filterEncodedBytes(filter, reply, bytes, done))
+    .catch(done)
+}
+
+/** The answer keeps its bytes if it has nothing to hide. Otherwise it is sent filtered, and without the encoding. */
+function filterEncodedBytes(filter: ResponseFilter, reply: FastifyReply, bytes: Buffer | undefined, done: Next): void {
+  const plain = bytes && decoded(bytes, encodingsOf(reply, bytes))
+  if (plain === undefined) return done(misuse(reply, bytes, NO_FIELDS))
+  filterPlainBytes(filter, reply, plain, (error, result) => {
+    if (result === plain) return done(error, bytes)
+    for (const name of ['content-encoding', 'content-length']) reply.removeHeader(name).raw.removeHeader(name)
+    done(error, result)
+  })
+}
+
+function filterPlainBytes(filter: ResponseFilter, reply: FastifyReply, payload: unknown, done: Next): void {
+  const original = typeof payload === 'string' || Buffer.isBuffer(payload) ? payload.toString() : undefined
+  const parsed = original === undefined ? undefined : parsedJson(original)
+  if (parsed === undefined) {
+    // A scope's onSend hook may have wrapped or encoded the JSON of an error that has a guarded field.
+    const maySend = isMessage(payload, reply, filter, failed.has(reply)) && !failedWithField.delete(reply)
+    return maySend ? done(null, payload) : done(misuse(reply, payload, NO_FIELDS))
+  }
+  filterObject(filter, reply, parsed, (error, result) => {
+    filtered.delete(reply)
+    if (error !== null) return done(error, payload)
+    const text = rewritten(original as string, parsed, result)
+    if (text === UNCHANGED) return done(null, payload)
+    if (text === undefined) return done(misuse(reply, payload, NOT_REWRITTEN))
+    reply.removeHeader('content-length')
+    done(null, text)
+  })
+}
+
+function lacksFilter(request: FastifyRequest): boolean {
+  const state = findState(request) as GuardedState | undefined
+  return state?.earlierHeaders !== undefined && state.isAllowed && !!state.plan.access.list && !state.hasListFilter
+}
+
+function isSuccess(reply: FastifyReply, payload: unknown): boolean {
+  // Fastify takes the status of a fetch Response only after the hooks.
+  const isResponse = Object.prototype.toString.call(payload) === '[object Response]'
+  const status = isResponse ? (payload as Response).status : reply.statusCode
+  return status >= 200 && status < 300
+}
+
+function misuse(reply: FastifyReply, payload: unknown, cause: string): Error {
+  discard(reply, payload, 500)
+  const error = codedError('AUTH_CONFIG_INVALID', `${locationOf(reply.request).label} ${cause}`)
+  return Object.assign(error, { statusCode: 500 })
+}
+
+/** Drops an answer with its headers, such as an ETag or a count. Those from before the handler, such as CORS, stay. */
+function discard(reply: FastifyReply, payload: unknown, statusCode: number): void {
+  const earlier = findState(reply.request)?.earlierHeaders
+  for (const name of earlier ? Object.keys(reply.getHeaders()) : ['content-encoding']) {
+    reply.removeHeader(name).raw.removeHeader(name)
+  }
+  void reply.headers(earlier ?? {}).code(statusCode)
+  const stream = payload instanceof Response ? payload.body : payload
+  if (stream instanceof ReadableStream) stream.cancel().catch(() => {})
+  else if (isNodeStream(stream)) stream.on('error', () => {}).destroy?.()
+}
+
+function isNodeStream(value: unknown): value is NodeJS.ReadableStream & { destroy?(): void } {
+  return typeof (value as Partial<NodeJS.ReadableStream> | undefined)?.pipe === 'function'
+}

@@ -1,0 +1,75 @@
+import { isRecord } from '../../common/objects.js'
+import { isOfResponse } from '../../fastify/boot/access.js'
+import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
+import type { Definitions } from '../../evaluate/context.js'
+import { leavesOf } from '../../rules/registry.js'
+import { describeAccess } from '../report/describe.js'
+import type { SchemeCatalog } from './scheme-catalog.js'
+import { securityOf } from './security.js'
+
+export type Fields = Readonly<Record<string, unknown>>
+
+export function fieldsOf(value: unknown): Fields {
+  return isRecord(value) ? value : {}
+}
+
+/** A copy of the operation that says who may call it. What the operation says already is kept. */
+export function withAccess(
+  operation: Fields,
+  route: ResolvedRoute,
+  definitions: Definitions,
+  catalog: SchemeCatalog,
+): Fields {
+  const security = operation.security ?? securityOf(route, definitions, catalog)
+  const own = fieldsOf(operation.responses)
+  const responses = { ...refusalsOf(route, own, definitions), ...own }
+  const access = `**Access:** ${asMarkdownText(describeAccess(route, definitions.policies))}`
+  return {
+    ...operation,
+    description: appended(operation.description, access),
+    ...(Object.keys(responses).length > 0 && { responses }),
+    ...(security && { security }),
+  }
+}
+
+function appended(description: unknown, paragraph: string): string {
+  if (typeof description !== 'string' || description === '') return paragraph
+  return description.endsWith(paragraph) ? description : `${description}\n\n${paragraph}`
+}
+
+/** The app's error handler decides the body, so only the operation's own `4XX` or `default` can describe it. */
+function refusalsOf(
+  { access: { level, rules, fields } }: ResolvedRoute,
+  own: Fields,
+  { policies }: Definitions,
+): Fields {
+  const { content } = fieldsOf(own['4XX'] ?? own.default)
+  const body = content === undefined ? {} : { content }
+  const challenge = { description: 'The credentials that are accepted', schema: { type: 'string' } }
+  const asksForStepUp = leavesOf(rules, policies).some(({ rule, kind }) => kind.credentials?.(rule).stepUp)
+  const stepUp = asksForStepUp ? ', or a stronger or more recent sign-in is required (RFC 9470)' : ''
+  const unauthenticated = {
+    description: `A credential is missing, invalid or expired${stepUp}`,
+    headers: { 'WWW-Authenticate': challenge },
+    ...body,
+  }
+  return {
+    ...((level === 'authenticated' || level === 'anonymous') && { 401: unauthenticated }),
+    ...((level === 'denied' || rules.length > 0 || !fields.every(isOfResponse)) && {
+      403: { description: 'Access is refused', ...body },
+    }),
+  }
+}
+
+// Renderers make links of these whatever is escaped in them, but not inside a code span.
+const LINK_LIKE = /:\/\/|www\.|@/i
+// An underscore inside a word, as in client_id, is no emphasis.
+const MARKUP = /[\\*[\]<>&~|$]|(?<![a-z\d])_|_(?![a-z\d])/gi
+
+/** Markdown that renders as this text, for use inside a line. */
+function asMarkdownText(text: string): string {
+  return text.replace(/[\s\p{Cc}]+/gu, ' ').replace(/[^ "`]+|`/g, (word) => {
+    if (word === '`') return '&#96;'
+    return LINK_LIKE.test(word) ? `\`${word}\`` : word.replace(MARKUP, '\\$&')
+  })
+}

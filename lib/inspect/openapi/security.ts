@@ -1,0 +1,57 @@
+import { LIMITS } from '../../common/limits.js'
+import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
+import type { Definitions } from '../../evaluate/context.js'
+import { credentialSetsOf, type CredentialSet } from '../../schemes/required-credentials.js'
+import type { Authenticator } from '../../schemes/scheme.js'
+import type { SchemeCatalog } from './scheme-catalog.js'
+
+/** An OpenAPI Security Requirement Object: credentials that are needed together, each with its scopes. */
+type Requirement = Record<string, string[]>
+
+/** An operation's `security`. Nothing for a route whose schemes read no credential, since an empty list says "public". */
+export function securityOf(
+  route: ResolvedRoute,
+  definitions: Definitions,
+  catalog: SchemeCatalog,
+): Requirement[] | undefined {
+  const { level, rules } = route.access
+  if (level === 'public') return []
+  if (level === 'denied') return [{ [catalog.nameOfNoAccess()]: [] }]
+  const needs = credentialSetsOf(rules, definitions.policies)
+  const withoutCaller = level === 'anonymous' ? needs.filter(({ caller }) => !caller) : []
+  const anonymous = withoutCaller.flatMap((need) => requirementsOf(need, undefined, route, catalog))
+  const signedIn = needs.flatMap((need) =>
+    [...route.signInSchemes.keys()].flatMap((scheme) => requirementsOf(need, scheme, route, catalog)),
+  )
+  // Where there are too many, both kinds keep some entries.
+  const others = distinct(anonymous).slice(0, LIMITS.securityAlternatives / 2)
+  const security = distinct([...distinct(signedIn).slice(0, LIMITS.securityAlternatives - others.length), ...others])
+  return security.length === 0 ? undefined : security
+}
+
+/** One requirement for each choice of the places where the credentials are sent. */
+function requirementsOf(
+  { schemes, scopes }: CredentialSet,
+  signIn: string | undefined,
+  { signInSchemes, furtherSchemes }: ResolvedRoute,
+  catalog: SchemeCatalog,
+): Requirement[] {
+  let requirements: Requirement[] = [{}]
+  for (const scheme of new Set(signIn === undefined ? schemes : [signIn, ...schemes])) {
+    const authenticator = (signInSchemes.get(scheme) ?? furtherSchemes.get(scheme)) as Authenticator
+    const names = catalog.namesOf(scheme, authenticator)
+    requirements = requirements
+      .flatMap((others) => names.map((name) => ({ ...others, [name]: scheme === signIn ? [...scopes] : [] })))
+      .slice(0, LIMITS.securityAlternatives)
+  }
+  return requirements
+}
+
+function distinct(requirements: readonly Requirement[]): Requirement[] {
+  return [...new Map(requirements.map((requirement) => [keyOf(requirement), requirement])).values()]
+}
+
+function keyOf(requirement: Requirement): string {
+  const credentials = Object.entries(requirement).map(([name, scopes]) => JSON.stringify([name, scopes.toSorted()]))
+  return credentials.sort().join()
+}

@@ -1,0 +1,39 @@
+import type { FastifyInstance } from 'fastify'
+import { entryIn, isList } from '../common/objects.js'
+import { tableFactsOf, type TableFacts } from './table-facts.js'
+import type { Repository } from '../common/types.js'
+import type { RepositoryMap } from '../evaluate/context.js'
+import { repositoriesIn } from '../fastify/boot/scopes.js'
+
+/** A repository that lists the fields of its records, as those of the adapters do. */
+export interface Table {
+  readonly name: string
+  readonly fields: readonly string[]
+  readonly facts: TableFacts
+  /** Every key that its rows or writes may have: the fields, their columns' names and their relations. */
+  readonly keys: readonly string[]
+}
+
+const tablesByRepositories = new WeakMap<RepositoryMap, Table[]>()
+
+export function tablesIn(repositories: RepositoryMap): readonly Table[] {
+  return entryIn(tablesByRepositories, repositories, () =>
+    Object.entries(repositories).flatMap(([name, repository]) => {
+      const { recordFields: fields } = Object(repository) as Repository
+      if (!isList(fields)) return []
+      const facts = tableFactsOf(repository)
+      const others = Object.values(facts).flatMap((it) => [...(it.otherNames ?? []), ...(it.writtenThrough ?? [])])
+      return { name, fields, facts, keys: [...fields, ...others] }
+    }),
+  )
+}
+
+/** The tables that any of the scopes has. */
+export function tablesInScopes(scopes: Iterable<FastifyInstance>): Table[] {
+  return [...new Set([...scopes].map(repositoriesIn))].flatMap(tablesIn)
+}
+
+/** The field with the other keys under which a row may hold it. */
+export function namesOfField({ facts }: Table, field: string): string[] {
+  return [field, ...(facts[field]?.otherNames ?? [])]
+}

@@ -1,0 +1,132 @@
+import type { Modifiers } from '../../rules/conditions/operators.js'
+import type { Junction, PartialResult } from '../../common/partial-result.js'
+import type { Literal } from '../../rules/conditions/selectors.js'
+import type { Numeric } from '../../rules/values/numbers.js'
+import type { Truth } from '../../rules/values/scalars.js'
+import type { Fragment, Identifier, Predicate } from './fragment.js'
+import type { SqlColumn } from './options.js'
+
+/** The engine's own test of one value, with the operator and operand filled in. */
+export type ValueTest = (value: unknown) => Truth
+
+export interface ColumnComparison extends Modifiers {
+  readonly test: ValueTest
+  /** Makes the error for a comparison that has no exact SQL. */
+  readonly refusal: (cause: string) => Error
+}
+
+export interface Equality extends ColumnComparison {
+  readonly operands: readonly Literal[]
+  /** Also allow the rows that hold another kind of value than was declared. An index may serve that less well. */
+  readonly isExhaustive?: boolean
+}
+
+export interface Ordering extends ColumnComparison {
+  readonly bound: Numeric
+  /** Whether the values above the bound are the allowed ones. */
+  readonly upwards: boolean
+}
+
+/** A column's value in a form that SQL compares as the engine does, on the rows where `readable` holds. */
+export interface Reading {
+  readonly value: Fragment
+  readonly readable: Predicate
+}
+
+/** A value's spelling with its ASCII letters in lower case. That is JavaScript's lower case where `isAscii` holds. */
+export interface Lowered {
+  readonly spelling: Fragment
+  readonly isAscii: Predicate
+}
+
+/** A single value that stands where a list belongs. */
+export interface ListText {
+  /** The value, compared byte by byte. */
+  readonly value: Fragment
+  /** The value is text that starts and ends as in `LIST_EDGES`. */
+  hasEdges(): Predicate
+  /** The value is text with one of the `SEPARATORS`. */
+  hasSeparator(): Predicate
+}
+
+/** Writes comparisons for one type of column. An absent value is neither allowed nor denied. */
+export interface Column {
+  /** NULL or `''`. */
+  readonly absent: Predicate
+  /** The engine can read the value. */
+  readonly readable: Predicate
+  equality?(comparison: Equality): PartialResult<Fragment>
+  ordering?(comparison: Ordering): PartialResult<Fragment>
+  time?(comparison: ColumnComparison): PartialResult<Fragment>
+  /** The value as JavaScript spells it, or NULL if it cannot be read. */
+  readonly spelling?: Fragment
+  /** For a database in which a column of any type may hold text. */
+  lowered?(): Lowered
+  /** For a type that can hold one: the value is a number that is not whole. */
+  readonly isFraction?: Predicate
+  /** For a type that can hold text, which may be a list that nobody parsed. */
+  readonly listText?: ListText
+  readonly text?: Reading
+  readonly number?: Reading
+  /** Epoch milliseconds, or NULL if the value is no date. */
+  instant?(comparison: Omit<ColumnComparison, 'test'>): Fragment
+  /** For joins between columns of the same type. An index on the column serves it. */
+  readonly key?: Reading
+  /** The key that is spelt so, or NULL if the column cannot hold it. */
+  keySpelt?(spelling: Fragment): Fragment
+}
+
+export interface ListColumn {
+  readonly absent: Predicate
+  readonly isNull: Predicate
+  readonly isList: Predicate
+  /** A table with one row for each element. Both it and its one column are called `alias`. */
+  elements(alias: Identifier): Fragment
+  /** A test that an index can serve, and that holds for every list with one of the operands. */
+  overlaps?(comparison: Equality): Predicate
+}
+
+/** What the SQL does with a column. Each use is exact only on some of the real types that the column may have. */
+export type ColumnUse = 'exists' | 'value' | 'text' | 'key'
+
+export interface TypeCheck {
+  /** The column, written so that it is valid at the top of the condition. */
+  readonly expression: Fragment
+  readonly label: string
+  readonly declared: SqlColumn
+  readonly uses: Set<ColumnUse>
+}
+
+export interface TextFunctions {
+  startsWith(text: Fragment, start: Fragment): Predicate
+  endsWith(text: Fragment, end: Fragment): Predicate
+  contains(text: Fragment, part: Fragment): Predicate
+  /** Lets an index serve `startsWith`, where the database needs help with that. */
+  prefixRange?(text: Fragment, start: string): Predicate
+  /** Turns each of the `SEPARATORS` into a comma. */
+  separateByCommas(text: Fragment): Fragment
+  /** Lowers the ASCII letters, and replaces each character of `from` with the one at the same index of `to`. */
+  lower(text: Fragment, from: string, to: string): Fragment
+}
+
+export interface Dialect extends TextFunctions {
+  readonly maxParameters: number
+  /** The character that encloses a name. */
+  readonly quote: string
+  readonly storesNul: boolean
+  placeholder(position: number): string
+  /** Writes AND and OR, in parentheses. */
+  readonly junction: (junction: Junction<Fragment>) => Fragment
+  /** Holds where the predicate is false or NULL. */
+  fails(predicate: Fragment | Junction<Fragment>): Fragment
+  isOneOf(expression: Fragment, texts: readonly string[]): Predicate
+  /** A query that looks rows up for each row of `outer`, a small table. */
+  selectForEach(outer: Identifier, values: readonly Fragment[], from: Fragment, where: Predicate): Fragment
+  /** Whether the query selects the value, in a form that an index on the value can serve. */
+  isSelectedBy(value: Fragment, query: Fragment): Fragment
+  /** True, but fails the query if a column is not of its declared type. */
+  typeCheck?(checks: readonly TypeCheck[]): Predicate
+  /** For a list, `name` is one element. */
+  column(name: Fragment, declared: SqlColumn): Column
+  list(name: Fragment, declared: SqlColumn): ListColumn
+}

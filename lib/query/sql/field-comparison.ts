@@ -1,0 +1,129 @@
+import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
+import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
+import type { Column, ColumnComparison, Dialect, Reading } from './column.js'
+import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
+import { asListOfOne, mayJoinColumn } from './joined-text.js'
+import type { SqlColumn } from './options.js'
+import type { Field } from './scope.js'
+import { textTest } from './text.js'
+
+type Comparison = Omit<ColumnComparison, 'test'>
+
+/** For each operator: the SQL operator that allows, and the one that denies. */
+const SIGNS: Partial<Record<OperatorName, readonly [string, string]>> = {
+  gt: ['>', '<='],
+  gte: ['>=', '<'],
+  lt: ['<', '>='],
+  lte: ['<=', '>'],
+  after: ['>', '<='],
+  before: ['<', '>='],
+}
+
+/** Holds where the predicate is false or NULL. */
+export function fails(predicate: Predicate, dialect: Dialect): Predicate {
+  return typeof predicate === 'boolean' ? !predicate : dialect.fails(predicate)
+}
+
+/** Allows a list with an element that is allowed, and denies one whose elements are all denied. */
+export function someElement(
+  list: Field,
+  compare: (element: Column) => PartialResult<Fragment>,
+): PartialResult<Fragment> {
+  const { from, element } = list.elements()
+  const { allows, denies } = compare(element)
+  return {
+    allows: exists(from, allows),
+    denies: and(list.list().isList, none(exists(from, fails(denies, list.translation.dialect)))),
+  }
+}
+
+/** Compares two fields on the rows where neither is absent. */
+export function compareFields(
+  left: Field,
+  operator: OperatorName,
+  right: Field,
+  comparison: Comparison,
+): PartialResult<Fragment> {
+  if (operator === 'includes') return compareFields(right, 'in', left, comparison)
+  if (operator === 'equals' && left.id === right.id) {
+    return left.declared.list ? UNDECIDED : { allows: left.column().readable, denies: false }
+  }
+  if (left.declared.list || (right.declared.list && operator !== 'in')) {
+    throw comparison.refusal('a list can only stand after "in" or before "includes"')
+  }
+  const { takes } = OPERATORS[operator]
+  const use = takes === 'text' ? 'text' : 'value'
+  const [first, types] = [left.column(use), [left.declared.type, right.declared.type]]
+  const isText = (type: SqlColumn['type']): boolean => type === 'text' || type === 'uuid'
+  if (comparison.ignoreCase && (takes === 'text' || takes === 'value') && types.every(isText)) {
+    throw comparison.refusal('no database ignores the case of two fields as JavaScript does; store them in lower case')
+  }
+  // A driver decides how a fraction or a boolean is spelt, so it can only be compared with its like.
+  const areAlike =
+    types.every((type) => type !== 'timestamp') &&
+    (types.includes('boolean') ? types[0] === types[1] : !(types.includes('number') && types.some(isText)))
+  const compareValues = left.declared.asBoolean || right.declared.asBoolean ? compareBooleans : compareSpellings
+  const compare = (second: Column): PartialResult<Fragment> => {
+    const result =
+      takes === 'value'
+        ? areAlike && compareValues(first, second, comparison)
+        : compareColumns(first, operator, second, comparison, left.translation.dialect)
+    if (result) return result
+    throw comparison.refusal(`it has no exact SQL between columns of the types '${types.join("' and '")}'`)
+  }
+  if (!right.declared.list) {
+    const second = right.column(use)
+    if (operator !== 'in') return compare(second)
+    return asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.translation.dialect))
+  }
+  const { allows, denies } = someElement(right, compare)
+  return { allows, denies: and(first.readable, denies) }
+}
+
+const orNull = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
+
+/** Compares only the rows that hold 1 or 0, as a join does. SQLite may hold other values, and apps read those differently. */
+function compareBooleans(left: Column, right: Column): PartialResult<Fragment> | undefined {
+  return compareReadings(left.key, ['=', '<>'], right.key)
+}
+
+function compareSpellings(
+  left: Column,
+  right: Column,
+  { ignoreCase }: Comparison,
+): PartialResult<Fragment> | undefined {
+  const [first, second] = ignoreCase ? [left.lowered?.(), right.lowered?.()] : []
+  const result = compareReadings(orNull((first ?? left).spelling), ['=', '<>'], orNull((second ?? right).spelling))
+  if (!result || !first || !second) return result
+  // Two texts that are both beyond ASCII may differ only in case.
+  return { allows: result.allows, denies: and(result.denies, or(first.isAscii, second.isAscii)) }
+}
+
+function compareColumns(
+  left: Column,
+  operator: OperatorName,
+  right: Column,
+  comparison: Comparison,
+  dialect: Dialect,
+): PartialResult<Fragment> | undefined {
+  const signs = SIGNS[operator]
+  if (signs === undefined) {
+    if (!left.text || !right.text) return undefined
+    const readable = and(left.text.readable, right.text.readable)
+    const holds = textTest(left.text.value, operator, right.text.value, dialect)
+    return { allows: and(readable, holds), denies: and(readable, negation(holds)) }
+  }
+  if (OPERATORS[operator].takes === 'number') return compareReadings(left.number, signs, right.number)
+  return compareReadings(orNull(left.instant?.(comparison)), signs, orNull(right.instant?.(comparison)))
+}
+
+function compareReadings(
+  left: Reading | undefined,
+  [allowing, denying]: readonly [string, string],
+  right: Reading | undefined,
+): PartialResult<Fragment> | undefined {
+  if (!left || !right) return undefined
+  const where = (sign: string): Predicate =>
+    and(sql`${left.value} ${constant(sign)} ${right.value}`, left.readable, right.readable)
+  return { allows: where(allowing), denies: where(denying) }
+}

@@ -1,0 +1,55 @@
+import { and, or } from '../../common/partial-result.js'
+import type { Dialect, ListColumn } from './column.js'
+import { bare, select, sql, type Fragment } from './fragment.js'
+import { MAX_SAFE } from './numbers.js'
+import type { SqlColumn } from './options.js'
+import { column, isAmong, separateByCommas } from './sqlite-columns.js'
+import { shallowJunction } from './sqlite-junctions.js'
+
+/** JSON text, which the app parses. An element that is no text, safe number or declared boolean is read as NULL. */
+function list(name: Fragment, { type }: SqlColumn): ListColumn {
+  const isNull = or(sql`${name} IS NULL`, sql`${name} IS 'null' COLLATE BINARY`)
+  const isList = sql`CASE WHEN json_valid(${name}) THEN json_type(${name}) = 'array' END`
+  const isScalar = or(
+    sql`type = 'text'`,
+    sql`atom BETWEEN -${MAX_SAFE} AND ${MAX_SAFE} AND type IN ('integer', 'real')`,
+  )
+  const element = sql`CASE WHEN ${or(isScalar, type === 'boolean' && sql`type IN ('true', 'false')`)} THEN atom END`
+  // The subqueries keep the columns of json_each, such as `id` and `key`, from hiding those of the user.
+  const json = sql`(SELECT CASE WHEN ${isList} THEN ${name} END AS list)`
+  return {
+    absent: or(isNull, sql`${name} COLLATE BINARY = ''`),
+    isNull,
+    isList,
+    elements: (alias) => sql`(SELECT ${element} AS ${alias} FROM ${json}, json_each(list)) AS ${alias}`,
+  }
+}
+
+export const sqlite: Dialect = {
+  maxParameters: 32_766,
+  // In double quotes, some builds take an unknown name for a string.
+  quote: '`',
+  storesNul: true,
+  placeholder: () => '?',
+  junction: shallowJunction,
+  fails: (predicate) => sql`(${bare(predicate)}) IS NOT 1`,
+  isOneOf: isAmong,
+  selectForEach: (outer, values, from, where) => select(values, sql`${outer} CROSS JOIN ${from}`, where),
+  isSelectedBy: (value, query) => sql`${value} IN (${query})`,
+  startsWith: (text, start) => sql`instr(${text}, ${start}) = 1`,
+  // On text, `substr` and `length` stop at NUL.
+  endsWith: (text, end) => sql`substr(CAST(${text} AS BLOB), -length(CAST(${end} AS BLOB))) = CAST(${end} AS BLOB)`,
+  contains: (text, part) => sql`instr(${text}, ${part}) > 0`,
+  // No UTF-8 text has the byte FF.
+  prefixRange: (text, start) => and(sql`${text} >= ${start}`, sql`${text} < ${start} || x'ff'`),
+  separateByCommas,
+  lower(text, from, to) {
+    if (from === '') return sql`lower(${text})`
+    // Nested calls of `replace` would overflow the parser's stack.
+    return sql`(WITH RECURSIVE lowered(text, old, new) AS (SELECT lower(${text}), ${from}, ${to} UNION ALL
+      SELECT replace(text, substr(old, 1, 1), substr(new, 1, 1)), substr(old, 2), substr(new, 2) FROM lowered WHERE old <> '')
+      SELECT text FROM lowered WHERE old = '')`
+  },
+  column,
+  list,
+}
