@@ -1,5 +1,5 @@
-// Runs a benchmark, or another script named by its path from here, on plain Node.
-// tsx wraps each closure to keep its name, which costs time.
+// Runs a script, named by its path from here, on plain Node.
+// Under tsx it would be slower, because tsx wraps each closure to keep its name.
 import { spawnSync } from 'node:child_process'
 import { buildSync } from 'esbuild'
 

@@ -1,108 +1,107 @@
-import { mkdtempSync, rmSync } from 'node:fs'
-import { mkdir } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { compileServers, ensureBuilt, ROOT } from './harness/compile.js'
-import { reserveServerCore } from './harness/cores.js'
-import { startIssuer } from './harness/issuer.js'
-import { Servers } from './harness/server.js'
-import { parseOptions, usage, type Options } from './options.js'
-import { describeEnvironment } from './report/environment.js'
-import { publish, save } from './report/files.js'
-import { markdown } from './report/markdown.js'
-import { controlStrays, type Result } from './report/results.js'
-import { scenarios } from './scenarios/index.js'
+// The command behind `npm run bench`, which starts it in the project's root.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { parseArgs } from 'node:util'
+import { format, resolveConfig } from 'prettier'
+import { buildCommit, buildWorkingTree } from './builds.js'
+import { fields } from './data/fields.js'
+import { lists } from './data/lists.js'
+import { related } from './data/related.js'
+import { throughput } from './requests/autocannon.js'
+import { requests } from './requests/measure.js'
+import { SCENARIOS } from './requests/scenarios.js'
+import { besideColumns, markdownHeader, markdownRow, replaceTable, type Benchmark } from './tables.js'
 
-/** A terminal shows each step in place. A log gets a line for each scenario, and one every few seconds. */
-function progressOf(heading: string): (message: string) => void {
-  let lastLine = -Infinity
-  return (message) => {
-    const line = `${process.uptime().toFixed(0).padStart(4)} s  ${heading}: ${message}`
-    if (process.stderr.isTTY) {
-      // The cursor goes back, so that whatever is printed next starts at the margin.
-      process.stderr.write(`\x1b[K${line}\r`)
-    } else if (process.uptime() - lastLine >= 5) {
-      lastLine = process.uptime()
-      console.error(line)
-    }
-  }
+const PAGE = 'docs/performance.md'
+const BENCHMARKS = [lists, related, fields, throughput, requests('requests', SCENARIOS)]
+const SINGLE_SCENARIOS = SCENARIOS.map((scenario) => requests(scenario.name, [scenario]))
+const PACKAGES = ['fastify', '@fastify/jwt', '@fastify/auth', 'fastify-guard', '@casl/ability', 'casbin', 'autocannon']
+
+const names = (benchmarks: Benchmark[]): string => benchmarks.map(({ name }) => name).join(', ')
+
+const USAGE = `Usage: npm run bench -- [options] [names]
+
+  --beside <commit>  Measure the working tree and that commit in turns.
+  --publish          Write the tables into ${PAGE}.
+  --smoke            Do everything once, to see that it works. The figures mean nothing.
+
+Benchmarks: ${names(BENCHMARKS)}. Without a name, all of them run.
+Single rows of "requests": ${names(SINGLE_SCENARIOS)}.`
+
+function findBenchmark(name: string): Benchmark {
+  const found = [...BENCHMARKS, ...SINGLE_SCENARIOS].find((benchmark) => benchmark.name === name)
+  if (!found) throw new Error(`There is no benchmark "${name}".\n\n${USAGE}`)
+  return found
 }
 
-async function measure(options: Options, scratch: string): Promise<Result[]> {
-  const { rounds, requests, smoke } = options
-  await ensureBuilt(!smoke)
-  const entry = await compileServers(scratch)
-  const core = smoke ? undefined : reserveServerCore()
-  const environment = describeEnvironment(core !== undefined)
-  const servers = new Servers({ entry, core, share: smoke })
-  const issuer = await startIssuer()
-  const date = new Date().toISOString()
-  const chosen = scenarios.filter(({ name }) => options.scenarios.includes(name))
-  const results: Result[] = []
-  try {
-    for (const [index, scenario] of chosen.entries()) {
-      const progress = progressOf(`[${index + 1}/${chosen.length}] ${scenario.name}`)
-      const measurement = await scenario.run({ options, issuer, servers, progress })
-      await servers.clear()
-      results.push({
-        scenario: scenario.name,
-        title: scenario.title,
-        date,
-        rounds,
-        requests,
-        environment,
-        ...measurement,
-      })
-    }
-  } finally {
-    if (process.stderr.isTTY) process.stderr.write('\n')
-    await Promise.all([servers.close(), issuer.close()])
+/** Prints each row as soon as it is measured, and returns the whole table. */
+async function printTable(name: string, columns: string[], rows: AsyncIterable<string[]>): Promise<string> {
+  const lines = [markdownHeader(columns)]
+  console.log(`\n## ${name}\n\n${lines[0]}`)
+  for await (const cells of rows) {
+    lines.push(markdownRow(cells))
+    console.log(lines.at(-1))
   }
-  return results
+  return lines.join('\n')
 }
 
-async function main(scratch: string): Promise<void> {
-  const options = parseOptions(process.argv.slice(2), scenarios, {
-    reports: join(ROOT, 'reports', 'benchmark'),
-    scratch,
+function describeMachine(benchmark: Benchmark): string {
+  const comparesPeers = benchmark === throughput || benchmark.name === 'requests'
+  const versions = (comparesPeers ? PACKAGES : ['fastify']).map((name) => {
+    const { version } = JSON.parse(readFileSync(`node_modules/${name}/package.json`, 'utf8')) as { version: string }
+    return `\`${name}\` ${version}`
   })
-  if (options.help) return console.log(usage(scenarios))
-  await mkdir(options.out, { recursive: true })
-  const results = await measure(options, scratch)
-  if (options.profile) return
+  const machine = `${cpus().length} cores of ${cpus()[0]?.model.trim()}, Node ${process.versions.node}`
+  return `Measured on ${new Date().toISOString().slice(0, 10)}: ${machine}, ${versions.join(', ')}.`
+}
 
-  const report = markdown(results)
-  await save(results, options.out)
-  if (options.smoke) {
-    const servers = results.flatMap(({ figures }) => figures).length
-    return console.log(`${results.length} scenarios ran, and their ${servers} servers gave the expected answers.`)
-  }
-  console.log(report)
-  console.error(`\nWrote results.json and results.svg to ${options.out}`)
-  const noisy = results.filter(({ figures }) => controlStrays(figures))
-  if (options.publish) {
-    const order = scenarios.map(({ name }) => name)
-    await publish(
-      results.filter((result) => !noisy.includes(result)),
-      order,
-      ROOT,
-    )
-    console.error('Updated benchmarks/results.* and docs/performance.md')
-  }
-  if (noisy.length > 0) {
-    const names = noisy.map(({ scenario }) => scenario).join(',')
+async function publish(benchmark: Benchmark, table: string): Promise<void> {
+  const page = replaceTable(readFileSync(PAGE, 'utf8'), benchmark.name, `${table}\n\n${describeMachine(benchmark)}`)
+  writeFileSync(PAGE, await format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE }))
+}
+
+async function main(): Promise<void> {
+  const flag = { type: 'boolean', default: false } as const
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: { beside: { type: 'string' }, publish: flag, smoke: flag, help: flag },
+  })
+  if (values.help) return console.log(USAGE)
+  const chosen = positionals.length > 0 ? positionals.map(findBenchmark) : BENCHMARKS
+
+  if (
+    values.publish &&
+    (values.smoke || values.beside !== undefined || chosen.some((it) => !BENCHMARKS.includes(it)))
+  ) {
     throw new Error(
-      `Not judged or published, because a control strayed. Repeat on an idle machine: --scenario ${names}`,
+      `--publish writes whole tables. Leave out --smoke and --beside, and name only: ${names(BENCHMARKS)}`,
     )
+  }
+  if (!process.env.TEST_DATABASE_URL && (chosen.includes(lists) || chosen.includes(related))) {
+    if (values.publish) throw new Error('The published tables have rows for PostgreSQL. Set TEST_DATABASE_URL.')
+    console.error('PostgreSQL is skipped. Set TEST_DATABASE_URL to measure it.')
+  }
+
+  const other = values.beside === undefined ? undefined : buildCommit(values.beside)
+  const run = { tree: buildWorkingTree(), smoke: values.smoke }
+  if (run.smoke) console.log('This is a smoke run, so its figures mean nothing.')
+  for (const benchmark of chosen) {
+    if (!other) {
+      const table = await printTable(benchmark.name, benchmark.columns, benchmark.rows(run))
+      if (values.publish) await publish(benchmark, table)
+    } else if (benchmark.beside) {
+      await printTable(benchmark.name, besideColumns(run.tree, other), benchmark.beside(run, other))
+    } else {
+      console.error(`\n"${benchmark.name}" is skipped, because it does not compare commits.`)
+    }
   }
 }
 
-const scratch = mkdtempSync(join(tmpdir(), 'fastify-authorize-bench-'))
-process.on('exit', () => rmSync(scratch, { recursive: true, force: true }))
+// Exiting, unlike being killed by the signal, removes the other commit's build.
 process.on('SIGINT', () => process.exit(130))
 try {
-  await main(scratch)
+  await main()
 } catch (error) {
   console.error(error instanceof Error ? error.message : error)
-  process.exitCode = 1
+  process.exit(1)
 }

@@ -1,8 +1,8 @@
 import type { AddressInfo } from 'node:net'
 import Fastify from 'fastify'
 import t, { type Test } from 'tap'
-import { assertAnswers, RequestPool } from '../../benchmarks/harness/http.js'
-import { Load } from '../../benchmarks/harness/load.js'
+import { Load, serialize } from '../../benchmarks/requests/load.js'
+import { assertAnswers } from '../../benchmarks/requests/probes.js'
 
 async function serve(t: Test) {
   const seen: string[] = []
@@ -17,9 +17,7 @@ async function serve(t: Test) {
 }
 
 function loadOn(port: number, status: number) {
-  const pool = new RequestPool(Infinity, (index) => ({ path: `/${index}` }))
-  pool.prepare(100)
-  return new Load({ port, status, connections: 4, request: (index) => pool.get(index) })
+  return new Load({ port, status, connections: 4, request: (index) => serialize({ path: `/${index}` }) })
 }
 
 t.test('turns send as many requests as asked, and none twice', async (t) => {
@@ -36,14 +34,6 @@ t.test('an unexpected status under load fails the turn', async (t) => {
   const load = loadOn((await serve(t)).port, 403)
   await t.rejects(load.turn(10), /answered 200, not 403/)
   load.stop()
-})
-
-t.test('a pool starts over only where it is meant to', async (t) => {
-  const [cyclic, endless] = [2, Infinity].map((distinct) => new RequestPool(distinct, (n) => ({ path: `/${n}` })))
-  cyclic!.prepare(2)
-  endless!.prepare(2)
-  t.equal(cyclic!.get(2), cyclic!.get(0))
-  t.throws(() => endless!.get(2), /not prepared/)
 })
 
 t.test('a guarded server that allows what it should refuse is caught', async (t) => {
