@@ -49,9 +49,9 @@ t.test('CONTRIBUTING shows a real kind of rule, and explains every member of a k
   const text = read('CONTRIBUTING.md')
   t.strictSame(
     examplesOf('CONTRIBUTING.md', text).map(({ code }) => code),
-    [read('lib/engine/rules/scope.ts')],
+    [read('lib/rules/kinds/scope.ts')],
   )
-  const interfaces = read('lib/engine/kind.ts').match(/interface (KindBase|LeafKind)\b.*?^}/gms)!
+  const interfaces = read('lib/rules/kind.ts').match(/interface (KindBase|LeafKind)\b.*?^}/gms)!
   const members = interfaces.join('\n').match(/(?<=^ {2}(readonly )?)\w+(?=[?(:])/gm)!
   t.strictSame(
     text
