@@ -12,7 +12,7 @@ const LOWEST = { fastify: '5.0.0', '@fastify/jwt': '10.2.2', typebox: '1.0.0' }
 const packages = Object.entries(LOWEST).map(
   ([name, version]) => process.argv.slice(2).find((choice) => choice.startsWith(`${name}@`)) ?? `${name}@${version}`,
 )
-const testFiles = ['test/plugin', 'test/schemes'].flatMap((folder) =>
+const testFiles = ['test/fastify', 'test/schemes'].flatMap((folder) =>
   filesIn(join(root, folder))
     .filter((file) => file.endsWith('.test.ts'))
     .map((file) => join(folder, file)),

@@ -7,7 +7,7 @@ const root = new URL('../../', import.meta.url)
 /** The folders of test/ that each file in test/suites/ runs. Every other test file belongs to `core`. */
 const SUITES = {
   docs: ['docs', 'types', 'service'],
-  lists: ['filter', 'reference', 'adapters', 'limits', 'faults', 'benchmarks'],
+  lists: ['query', 'reference', 'adapters', 'limits', 'faults', 'benchmarks'],
 }
 
 const suiteOf = (file) => Object.keys(SUITES).find((name) => SUITES[name].includes(file.split('/')[1])) ?? 'core'

@@ -8,7 +8,7 @@ import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
-import { field, filterOf, onBothByUrl, openPostgres, withoutPostgres } from '../filter/support.js'
+import { field, filterOf, onBothByUrl, openPostgres, withoutPostgres } from '../query/support.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
 

@@ -10,7 +10,7 @@ import {
 } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../filter/support.js'
+import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../query/support.js'
 import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
 
 const kyselyOn = ({ dialect, connection }, ...plugins) =>

@@ -1,8 +1,8 @@
 import { CamelCasePlugin, Kysely, ParseJSONResultsPlugin, PostgresDialect, SqliteDialect } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../filter/support.js'
-import { createTables } from '../filter/property/tables.js'
+import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../query/support.js'
+import { createTables } from '../query/property/tables.js'
 import { checkAdapter, seed } from './property.js'
 import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
 

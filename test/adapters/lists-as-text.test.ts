@@ -6,7 +6,7 @@ import * as sqlite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
-import { onBothByUrl } from '../filter/support.js'
+import { onBothByUrl } from '../query/support.js'
 import { access, ask, bearer, guardedApp, ok } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
 

@@ -6,7 +6,7 @@ import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js'
 import { Kysely, PostgresDialect } from 'kysely'
 import { PostgresJSDialect } from 'kysely-postgres-js'
 import postgres from 'postgres'
-import { openPostgres, withoutPostgres } from '../filter/support.js'
+import { openPostgres, withoutPostgres } from '../query/support.js'
 
 async function openPg(t) {
   const { connection: pool, query } = await openPostgres(t)

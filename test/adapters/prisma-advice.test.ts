@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { toSql } from '../../lib/index.js'
-import { onBothByUrl } from '../filter/support.js'
+import { onBothByUrl } from '../query/support.js'
 import { access, bootError } from '../support/app.js'
 import { both, doc, docsApp, isMember, MODELS, openTeams } from './prisma-teams.js'
 import { idsOf } from './sharing.js'

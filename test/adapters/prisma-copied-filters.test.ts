@@ -1,6 +1,6 @@
 import t from 'tap'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
-import { field, filterOf, onBothByUrl } from '../filter/support.js'
+import { field, filterOf, onBothByUrl } from '../query/support.js'
 import { openTeams } from './prisma-teams.js'
 import { idsOf } from './sharing.js'
 

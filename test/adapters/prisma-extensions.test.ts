@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import t from 'tap'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
-import { filterOf, onBothByUrl } from '../filter/support.js'
+import { filterOf, onBothByUrl } from '../query/support.js'
 import { access } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
 import { both, doc, docsApp, isMember, MODELS, openTeams } from './prisma-teams.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { onBothByUrl } from '../filter/support.js'
+import { onBothByUrl } from '../query/support.js'
 import { doc, docsApp, openTeams } from './prisma-teams.js'
 
 t.setTimeout(120_000)

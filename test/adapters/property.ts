@@ -1,5 +1,5 @@
 // The property test of toSql, with an adapter's own repositories and its own way to run a list.
-import { checkLists, type Run } from '../filter/property/check.js'
+import { checkLists, type Run } from '../query/property/check.js'
 
 export const seed = Number(process.env.TEST_SEED ?? 20280229)
 

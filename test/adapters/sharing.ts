@@ -1,6 +1,6 @@
 // One small app that every adapter has to serve: documents in nested folders, which can be shared.
 import { inspect } from 'node:util'
-import { allowedIds, requestMaker } from '../filter/support.js'
+import { allowedIds, requestMaker } from '../query/support.js'
 import { access, bearer, guardedApp, verdictOf } from '../support/app.js'
 
 const me = { principal: 'id' }

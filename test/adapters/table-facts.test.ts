@@ -5,7 +5,7 @@ import t from 'tap'
 import { tableFactsOf } from '../../lib/model/table-facts.js'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { openSqlite } from '../filter/support.js'
+import { openSqlite } from '../query/support.js'
 
 const factOf = (repository, fact) =>
   Object.fromEntries(Object.entries(tableFactsOf(repository)).map(([field, facts]) => [field, facts[fact]]))

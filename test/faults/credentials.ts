@@ -1,5 +1,5 @@
 import { SignJWT } from 'jose'
-import { newKey, seconds } from '../oidc/issuer.js'
+import { newKey, seconds } from '../schemes/oidc/issuer.js'
 import { SECRET } from '../support/app.js'
 import { CALLERS, ownerName } from './plan.js'
 import { identityOf } from './server.js'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { startIssuer, stopClock, until } from '../oidc/issuer.js'
+import { startIssuer, stopClock, until } from '../schemes/oidc/issuer.js'
 import { heapInUse } from '../limits/heap.js'
 import { Client } from './client.js'
 import { credentialsFor } from './credentials.js'

@@ -4,7 +4,7 @@ import t from 'tap'
 import { LIMITS } from '../../lib/common/limits.js'
 import { authzen, oidc } from '../../lib/index.js'
 import { mockPoint, READ, says } from '../authzen/mock.js'
-import { appWith, AUDIENCE, startIssuer, UNAVAILABLE } from '../oidc/issuer.js'
+import { appWith, AUDIENCE, startIssuer, UNAVAILABLE } from '../schemes/oidc/issuer.js'
 import { access, ask, bearer, bootError, guardedApp, ok, verdictOf } from '../support/app.js'
 
 // Each limit at its bound and one past it. The numbers are written out, so that a change to one is deliberate.

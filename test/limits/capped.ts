@@ -1,6 +1,6 @@
 import { EXCESSES } from './excesses.js'
 
-// Runs one group of excesses for past.test.ts, and prints a line of JSON for each.
+// Runs one group of excesses for heap-cap.test.ts, and prints a line of JSON for each.
 
 // In the loop itself, V8 would keep the last `cleanUp`, and with it the last app's token cache, during the next attempt.
 async function tryExcess(name, attempt) {

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import t from 'tap'
 import { toSql } from '../../lib/index.js'
-import { onBoth } from '../filter/support.js'
+import { onBoth } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 import { MODELS } from './policies.js'
 

@@ -6,7 +6,9 @@ import { FAILS, type Facts } from './interpreter/facts.js'
 import { identityOf } from './interpreter/principal.js'
 
 // The interpreter is the yardstick of the property tests, so it is held to the worked cases first.
-const { now, repositories, cases } = JSON.parse(readFileSync(new URL('../rules/cases.json', import.meta.url), 'utf8'))
+const { now, repositories, cases } = JSON.parse(
+  readFileSync(new URL('../rules/expected-answers.json', import.meta.url), 'utf8'),
+)
 
 function factsOf({ route = '/r', url = route, claims, headers = {}, ...sample }): Facts {
   const [path, query] = url.split('?')

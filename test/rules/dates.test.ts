@@ -1,5 +1,6 @@
 import t from 'tap'
 import { readDate } from '../../lib/rules/values/dates.js'
+import { millisecondsIn } from '../../lib/rules/values/durations.js'
 import { ask } from '../support/app.js'
 import { judgeRows, NOW } from '../support/conditions.js'
 
@@ -101,3 +102,5 @@ t.test('the clock is the real one by default, and a broken one is a 503', async 
     t.equal((await ask(t, [{ not: rule }], { claims, options: { now: () => NaN } })).verdict, '503 AUTH_UNAVAILABLE')
   }
 })
+
+t.test("a lifetime's year has 365 days", async (t) => t.equal(millisecondsIn('1y'), millisecondsIn('365d')))

@@ -1,9 +1,10 @@
 import { createHmac, generateKeyPairSync } from 'node:crypto'
 import cookie from '@fastify/cookie'
 import jwt from '@fastify/jwt'
+import { CompactSign } from 'jose'
 import t from 'tap'
 import authorize, { bearerJwt } from '../../lib/index.js'
-import { access, bareApp, bootError, SECRET } from '../support/app.js'
+import { access, ask, bareApp, bearer, bootError, guardedApp, ok, SECRET, verdictOf } from '../support/app.js'
 import { EXPIRED, INVALID, jwtApp, MISSING, UNAVAILABLE } from '../support/jwt.js'
 
 const segment = (value) => Buffer.from(typeof value === 'string' ? value : JSON.stringify(value)).toString('base64url')
@@ -258,4 +259,56 @@ t.test('@fastify/jwt is needed only by a route that uses it, in any order and sc
     lacking.get('/', access('authenticated'), async () => 'in')
     t.match(await bootError(t, lacking), expected)
   }
+})
+
+t.test('a time that no date can hold is 401, with the cache on or off', async (t) => {
+  for (const cache of [true, false]) {
+    for (const claims of [{ exp: -1e300 }, { nbf: 1e300 }]) {
+      const signer = new CompactSign(Buffer.from(JSON.stringify(claims))).setProtectedHeader({ alg: 'HS256' })
+      const headers = { authorization: `Bearer ${await signer.sign(Buffer.from(SECRET))}` }
+      const options = { schemes: { jwt: bearerJwt({ cache }) } }
+      t.equal((await ask(t, 'authenticated', { headers, options })).statusCode, 401)
+    }
+  }
+})
+
+t.test('an error of the verifier that has no code is 401', async (t) => {
+  const app = await guardedApp(t)
+  await app.get('/', access('authenticated'), ok).ready()
+  app.jwt.verify = () => JSON.parse('{')
+  t.equal(verdictOf(await app.inject({ url: '/', headers: bearer(app) })), '401 AUTH_CREDENTIALS_INVALID')
+})
+
+t.test('no cookie is read unless one is named', async (t) => {
+  const { sign, verdict } = await jwtApp(t)
+  t.equal(await verdict({ cookie: `undefined=${sign()}` }), MISSING)
+})
+
+t.test('a signed cookie that is not sent is missing', async (t) => {
+  const before = (app) => app.register(cookie, { secret: SECRET })
+  const { verdict } = await jwtApp(t, { cookie: { cookieName: 'token', signed: true } }, {}, before)
+  t.equal(await verdict({}), MISSING)
+})
+
+t.test('each scope verifies with its own @fastify/jwt', async (t) => {
+  const app = bareApp(t)
+  const scopes = {}
+  await app.register(authorize)
+  for (const name of ['a', 'b']) {
+    await app.register(async (scope) => {
+      await scope.register(jwt, { secret: name })
+      scopes[name] = scope.get(`/${name}`, access('authenticated'), ok)
+    })
+  }
+  for (const signer in scopes) {
+    for (const name in scopes) {
+      const { statusCode } = await app.inject({ url: `/${name}`, headers: bearer(scopes[signer]) })
+      t.equal(statusCode, signer === name ? 200 : 401)
+    }
+  }
+})
+
+t.test('namespaced registrations do not pass for the plain one', async (t) => {
+  const { app } = await jwtApp(t, { namespace: 'staff' })
+  t.match(await bootError(t, app), 'in the schemes option, list bearerJwt({ namespace: "staff" })')
 })

@@ -84,3 +84,13 @@ t.test('a secret callback that finds no key is a 503', async (t) => {
     t.equal(await (await jwtApp(t, { secret })).verdict(token), UNAVAILABLE)
   }
 })
+
+t.test("an error whose code only resembles a token's fault is a 503, and is logged", async (t) => {
+  for (const code of ['FAST_JWT_INVALID_OPTION', 'NOT_FAST_JWT_X', 'JWK_NOT_FOUND_YET', 'DOMAIN_NOT_ALLOWED_LIST']) {
+    const { app, sign, verdict } = await jwtApp(t, {
+      trusted: () => Promise.reject(Object.assign(new Error('down'), { code })),
+    })
+    t.equal(await verdict(sign()), UNAVAILABLE)
+    t.equal(app.logged.find(({ err }) => err).err.code, code)
+  }
+})

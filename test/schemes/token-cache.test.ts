@@ -1,12 +1,13 @@
 import { generateKeyPair } from 'node:crypto'
 import { promisify } from 'node:util'
+import jwt from '@fastify/jwt'
 import Fastify from 'fastify'
 import buildGetJwks from 'get-jwks'
 import { SignJWT } from 'jose'
 import t from 'tap'
 import { TokenCache } from '../../lib/schemes/token-cache.js'
-import { bearerJwt } from '../../lib/index.js'
-import { access, bearer, guardedApp, ok, SECRET } from '../support/app.js'
+import authorize, { bearerJwt } from '../../lib/index.js'
+import { access, bareApp, bearer, guardedApp, ok, SECRET } from '../support/app.js'
 import { EXPIRED, INVALID, jwtApp, UNAVAILABLE } from '../support/jwt.js'
 
 const START = 1_800_000_000
@@ -299,4 +300,53 @@ t.test("on the app's own registration, a known token still goes through jwtVerif
   t.strictSame([await status(), await status()], [200, 200])
   isTrusted = false
   t.equal(await status(), 401)
+})
+
+t.test('cache: false holds also under a custom method name', async (t) => {
+  let key = SECRET
+  const app = bareApp(t)
+  await app.register(jwt, { secret: async () => key, namespace: 'a', jwtVerify: 'custom' })
+  await app.register(authorize, { schemes: { jwt: bearerJwt({ namespace: 'a', cache: false }) } })
+  app.get('/', access('authenticated'), ok)
+  const headers = bearer((await jwtApp(t)).app)
+  t.equal((await app.inject({ url: '/', headers })).statusCode, 200)
+  key = 'rotated'
+  t.equal((await app.inject({ url: '/', headers })).statusCode, 401)
+})
+
+t.test('a custom matcher is asked on every request, whatever other options stand beside it', async (t) => {
+  let allowed = true
+  const { sign, verdict } = await jwtApp(t, { verify: { algorithms: ['HS256'], allowedSub: { test: () => allowed } } })
+  const token = sign()
+  for (allowed of [true, false]) t.equal(await verdict(token), allowed ? '200' : INVALID)
+})
+
+t.test('a token is remembered until its exp with the tolerance, or its maxAge', async (t) => {
+  let now = 1_800_000_000_000
+  t.intercept(Date, 'now', { value: () => now })
+  let verifications = 0
+  const allowedSub = Object.assign(/./, { test: () => ++verifications > 0 })
+  const { sign, verdict } = await jwtApp(t, { verify: { allowedSub, clockTolerance: 5000, maxAge: '1m' } })
+  const token = sign({ sub: 'u1', exp: now / 1000 + 10 })
+  t.equal(await verdict(token), '200')
+  now += 14_000
+  t.strictSame([await verdict(token), verifications], ['200', 1])
+})
+
+t.test("a handler's changes reach no later request, whatever shape the token before had", async (t) => {
+  const { app, sign, verdict, seen } = await jwtApp(t)
+  app.get('/tamper', access('authenticated'), async ({ user }) => {
+    for (const value of Object.values(user)) if (Array.isArray(value)) value.push('Admin')
+    return 'tampered'
+  })
+  for (const claims of [
+    { a: [], b: [] },
+    { a: [], roles: [] },
+    { c: [], d: [] },
+  ]) {
+    const token = sign(claims)
+    t.equal(await verdict(token), '200')
+    await app.inject({ url: '/tamper', headers: { authorization: `Bearer ${token}` } })
+    t.notMatch(JSON.stringify(await seen(token)), 'Admin')
+  }
 })

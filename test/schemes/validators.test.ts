@@ -1,7 +1,7 @@
 import pg from 'pg'
 import t from 'tap'
 import { apiKey, bearerToken } from '../../lib/index.js'
-import { access, bootError, guardedApp, ok, verdictOf } from '../support/app.js'
+import { access, ask, bootError, guardedApp, ok, verdictOf } from '../support/app.js'
 import { UNAVAILABLE } from '../support/jwt.js'
 
 const headers = { 'x-api-key': 's3cret', authorization: 'Bearer s3cret' }
@@ -78,4 +78,25 @@ for (const [kind, schemeOf, advice] of kinds) {
 t.test("a listed key's id that is no safe integer stops the boot", async (t) => {
   const app = await guardedApp(t, { schemes: { key: apiKey({ keys: [{ key: 'k', id: 2 ** 53 }] }) } })
   t.match(await bootError(t, app), /keys\[0\]\.id.*a non-empty string or an integer/)
+})
+
+const withKey = (t, verify) =>
+  ask(t, 'authenticated', { options: { schemes: { key: apiKey({ verify }) } }, headers: { 'x-api-key': 'hush-hush' } })
+
+t.test('an object that is no identity signs no one in', async (t) => {
+  for (const given of [new Response('', { status: 401 }), new Map(), new Date(), new (class Result {})()]) {
+    t.equal((await withKey(t, () => given)).verdict, UNAVAILABLE, given.constructor.name)
+  }
+  const row = Object.create({ id: 5 })
+  for (const given of [{}, Object.create(null), row]) t.equal((await withKey(t, () => given)).verdict, '200')
+})
+
+t.test("a key reaches the log through none of an error's names, codes or causes", async (t) => {
+  const { verdict, logged } = await withKey(t, (key) => {
+    const inner = Object.assign(new Error(`no row for ${key}`), { code: 7 })
+    throw Object.assign(new Error('down', { cause: (inner.cause = inner) }), { name: key, code: key })
+  })
+  t.equal(verdict, UNAVAILABLE)
+  t.match(JSON.stringify(logged), 'no row for [secret]')
+  t.notMatch(JSON.stringify(logged), 'hush-hush')
 })
