@@ -1,10 +1,14 @@
 // Started by `npm run test:mutation`. test/README.md explains the choices.
 export default {
-  mutate: ['lib/engine/**/{combine,compile,comparison,operators,scalars,where}.ts'],
+  mutate: [
+    'lib/evaluate/{evaluate,load,some}.ts',
+    'lib/rules/conditions/{comparison,operators}.ts',
+    'lib/rules/values/scalars.ts',
+  ],
   ignorePatterns: ['/*', '!/lib', '!/test', '!/scripts', '!/package.json'],
   testRunner: 'tap',
   buildCommand: 'node scripts/compile-rule-tests.js',
-  tap: { testFiles: ['test/rules/*.test.mjs'] },
+  tap: { testFiles: ['test/{evaluate,rules}/*.test.mjs'] },
   disableTypeChecks: false,
   concurrency: 2,
   // A time-out counts as detected, so a busy machine must not cause one.

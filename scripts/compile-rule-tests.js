@@ -3,8 +3,8 @@
 import { buildSync } from 'esbuild'
 
 buildSync({
-  entryPoints: ['test/rules/*.test.ts'],
-  outdir: 'test/rules',
+  entryPoints: ['test/evaluate/*.test.ts', 'test/rules/*.test.ts'],
+  outdir: 'test',
   outExtension: { '.js': '.mjs' },
   bundle: true,
   packages: 'external',

@@ -1,10 +1,10 @@
 // Runs the plugin's and the schemes' tests, in a copy of the project, on the lowest versions that the manual
 // promises. To try others: npm run test:lowest -- fastify@5.2.0
 import { execFileSync } from 'node:child_process'
-import { cpSync, mkdtempSync, rmSync } from 'node:fs'
+import { cpSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
-import { filesIn, root } from './build/files.js'
+import { root } from './build/files.js'
 
 // package.json lets any version of an optional peer install, so the lowest ones that work are listed here.
 const LOWEST = { fastify: '5.0.0', '@fastify/jwt': '10.2.2', typebox: '1.0.0' }
@@ -13,7 +13,7 @@ const packages = Object.entries(LOWEST).map(
   ([name, version]) => process.argv.slice(2).find((choice) => choice.startsWith(`${name}@`)) ?? `${name}@${version}`,
 )
 const testFiles = ['test/fastify', 'test/schemes'].flatMap((folder) =>
-  filesIn(join(root, folder))
+  readdirSync(join(root, folder))
     .filter((file) => file.endsWith('.test.ts'))
     .map((file) => join(folder, file)),
 )

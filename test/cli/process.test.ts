@@ -11,10 +11,13 @@ import { cli, moduleWith, PREAMBLE } from './support.js'
 
 t.setTimeout(300_000)
 
+// The command forks with this process's options. It needs those that compile TypeScript, but not tap's own loaders.
+process.execArgv = process.execArgv.filter((option) => !option.includes('@tapjs'))
+
 const lib = (path) => fileURLToPath(new URL(`../../lib/${path}`, import.meta.url))
 
 function launch(...args) {
-  const child = spawn(process.execPath, ['--import=tsx', lib('cli/main.ts'), ...args])
+  const child = spawn(process.execPath, [...process.execArgv, lib('cli/main.ts'), ...args])
   return { child, stderr: text(child.stderr), code: once(child, 'exit').then(([code]) => code) }
 }
 

@@ -1,20 +1,25 @@
 import { join } from 'node:path'
+import Fastify from 'fastify'
 import { gatherReport } from '../../lib/cli/app/gather.js'
 import { watchApps } from '../../lib/cli/app/watch.js'
 import { run } from '../../lib/cli/run.js'
 import authorize, { apiKey } from '../../lib/index.js'
-import { access, bareApp, ok } from '../support/app.js'
+import { access, ok } from '../support/app.js'
 
 export const KEY_SCHEME = { schemes: { key: apiKey({ keys: [{ key: 'hunter2' }] }) } }
 
 /** The report of an app that `build` fills. */
 export async function reportOfApp(t, build) {
   const watch = watchApps(t.threw)
-  const app = bareApp(t, { http2: false })
+  const app = Fastify()
   watch.stop()
-  await build(app)
-  await app.ready()
-  return gatherReport(watch.apps[0])
+  try {
+    await build(app)
+    await app.ready()
+    return await gatherReport(watch.apps[0])
+  } finally {
+    await app.close()
+  }
 }
 
 /** `routes` maps 'METHOD /url' to its access. */

@@ -1,3 +1,0 @@
-import { runSuite } from '../../scripts/tap/suite.js'
-
-runSuite('core')
