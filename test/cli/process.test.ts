@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
+import { buildSync } from 'esbuild'
 import t from 'tap'
 import { reportOfModule } from '../../lib/cli/app/isolate.js'
 import { compiled } from '../support/compiled.js'
@@ -42,14 +43,17 @@ t.test('a large report of a noisy TypeScript app with an open handle arrives who
 
 t.test('a CommonJS app has a copy of the package of its own', async (t) => {
   const source = `
-    const { default: authorize, apiKey } = require(${JSON.stringify(lib('index.ts'))})
+    const { default: authorize, apiKey } = require('./package.cjs')
     module.exports = async function (app) {
       await app.register(authorize, { schemes: { key: apiKey({ keys: [{ key: 'k' }] }) } })
       app.post('/a', { config: { authorize: [{ role: 'Admin' }] } }, async () => 'a')
       process.send('ready')
       process.send({ type: 'ready' })
     }`
-  const report = await reportOfModule({ path: join(t.testdir({ 'app.cjs': source }), 'app.cjs') })
+  const folder = t.testdir({ 'app.cjs': source })
+  const outfile = join(folder, 'package.cjs')
+  buildSync({ entryPoints: [lib('index.ts')], outfile, bundle: true, packages: 'external', platform: 'node' })
+  const report = await reportOfModule({ path: join(folder, 'app.cjs') })
   t.match(report.routes, [{ url: '/a', cells: [false, false, true] }])
 })
 

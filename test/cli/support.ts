@@ -1,17 +1,17 @@
 import { join } from 'node:path'
-import Fastify from 'fastify'
 import { gatherReport } from '../../lib/cli/app/gather.js'
 import { watchApps } from '../../lib/cli/app/watch.js'
 import { run } from '../../lib/cli/run.js'
 import authorize, { apiKey } from '../../lib/index.js'
-import { access, ok } from '../support/app.js'
+import { access, bareApp, ok } from '../support/app.js'
 
 export const KEY_SCHEME = { schemes: { key: apiKey({ keys: [{ key: 'hunter2' }] }) } }
 
 /** The report of an app that `build` fills. */
 export async function reportOfApp(t, build) {
   const watch = watchApps(t.threw)
-  const app = Fastify()
+  // The app is closed below and not in a teardown, so that a file can make reports outside its tests.
+  const app = bareApp({ teardown() {} }, { http2: false })
   watch.stop()
   try {
     await build(app)
