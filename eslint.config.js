@@ -10,16 +10,18 @@ const source = ['lib/**/*.ts', 'plugins/**/*.ts', 'routes/**/*.ts', 'benchmarks/
  */
 const LAYERS = [
   ['common'],
-  ['engine'],
-  ['decision', 'schemes', 'authzen'],
-  ['config'],
-  ['filter'],
-  ['fields'],
-  ['report'],
-  ['openapi'],
-  ['testing', 'cli', 'fastify'],
+  ['rules'],
+  ['model'],
+  ['evaluate', 'query'],
+  ['authorizer', 'adapters', 'schemes', 'authzen'],
+  ['fastify'],
+  ['inspect'],
+  ['testing', 'cli'],
   ['augmentation', 'plugin', 'index'],
 ]
+
+/** The parts that decide access. They must work without Fastify. */
+const CORE = ['rules', 'model', 'evaluate', 'query', 'authorizer', 'adapters']
 
 const forbidImports = (files, message, ...patterns) => ({
   files,
@@ -35,7 +37,7 @@ const layering = LAYERS.slice(0, -1).flatMap((layer, level) =>
       [`lib/${part}/**`, `lib/${part}.ts`],
       `Imports point one way: lib/${part} may use only the layers before it in eslint.config.js.`,
       `^(\\.\\./)+(${above.join('|')})(/|\\.js$)`,
-      ...(part === 'engine' ? ['^(fastify($|[-/])|@fastify/)'] : []),
+      ...(CORE.includes(part) ? ['^(fastify($|[-/])|@fastify/)'] : []),
     )
   }),
 )

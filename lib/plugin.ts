@@ -2,14 +2,14 @@ import type { FastifyError, FastifyInstance, FastifyPluginCallback, FastifyReque
 import fastifyPlugin from 'fastify-plugin'
 import { ConfigPath, OPTIONS_OWNER } from './common/config-path.js'
 import { codedError } from './common/errors.js'
-import { createSetup, type Setup } from './fastify/boot/setup.js'
-import type { AuthorizeOptions } from './fastify/types.js'
-import { decorateCan } from './fastify/request/can.js'
-import { installHooks } from './fastify/hooks.js'
 import { claimScope, overlapsRegistration } from './fastify/boot/outside.js'
-import { serveResourceMetadata } from './fastify/resource-metadata.js'
+import { createSetup, type Setup } from './fastify/boot/setup.js'
+import { installHooks } from './fastify/hooks.js'
+import { decorateCan } from './fastify/request/can.js'
 import { stateOf } from './fastify/request/request-state.js'
 import { decorateRequirePrincipal } from './fastify/request/require-principal.js'
+import { serveResourceMetadata } from './fastify/resource-metadata.js'
+import type { AuthorizeOptions } from './fastify/types.js'
 import { documentAccess } from './inspect/openapi/index.js'
 import { routeReporter } from './inspect/report/index.js'
 import { registerJwt } from './schemes/bearer-jwt/register.js'
@@ -65,18 +65,18 @@ function decorateRepositories(app: FastifyInstance, repositories: object, { issu
 function decorateRequest(app: FastifyInstance, setup: Setup): void {
   app.decorateRequest('principal', {
     getter(this: FastifyRequest) {
-      return stateOf(this, setup).principal
+      return stateOf(this, setup).authorizer.evaluator.principal
     },
     setter(this: FastifyRequest, principal) {
-      stateOf(this, setup).principal = principal
+      stateOf(this, setup).authorizer.evaluator.principal = principal
     },
   })
   app.decorateRequest<Record<string, unknown>, string>('resources', {
     getter(this: FastifyRequest) {
-      return (stateOf(this, setup).resources ??= {})
+      return (stateOf(this, setup).authorizer.context.resources ??= {})
     },
     setter(this: FastifyRequest, resources) {
-      stateOf(this, setup).resources = resources
+      stateOf(this, setup).authorizer.context.resources = resources
     },
   })
 }

@@ -1,8 +1,9 @@
 import { codedError } from '../common/errors.js'
 import { LIMITS } from '../common/limits.js'
 import { unknownName } from '../common/suggest.js'
-import { TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
+import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
+import { TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import { readKey } from '../rules/values/paths.js'
 
 /**
@@ -51,13 +52,15 @@ export function repositoryOf(name: string, source: TableSource): TableRepository
     throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", ${unknownName('field', field, fields)}`)
   }
 
-  async function find(keys: Keys, limit: number): Promise<object[]> {
+  async function find(keys: Keys, limit: number, context?: Context): Promise<object[]> {
     const lists = Object.entries(keys).map(([field, values]): KeyList => {
       return [field, [...new Set(values)].filter((value) => acceptsKey(field, value))]
     })
     if (lists.some(([, values]) => values.length === 0)) return []
     const rows: object[] = []
-    for (const part of splitKeys(lists, maxKeys)) {
+    for (const [index, part] of [...splitKeys(lists, maxKeys)].entries()) {
+      // The request may have timed out or gone during the statement before.
+      if (index > 0) context?.signal?.throwIfAborted()
       for (const row of await source.select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
       if (rows.length >= limit) break
     }
@@ -74,15 +77,18 @@ export function repositoryOf(name: string, source: TableSource): TableRepository
     idField,
     findById: async (id: Id) => (await find({ [idField]: [id] }, 1))[0],
     // A record that is cut off would count as missing, so the limit is never below the number of ids.
-    findByIds: (ids: readonly Id[]) => find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1),
+    findByIds: (ids: readonly Id[], context?: Context) =>
+      find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1, context),
   }
-  const findWhere = (keys: Keys): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1)
+  const findWhere = (keys: Keys, context?: Context): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1, context)
+  const access: AdapterAccess = { methods: { ...byId, findWhere }, findUpTo: find }
   return {
     ...byId,
     findWhere,
     acceptsKey,
     recordFields: fields,
     [TABLE_FACTS]: source.facts,
+    [ADAPTER_ACCESS]: access,
   } as TableRepository<object>
 }
 

@@ -1,6 +1,5 @@
 import type { ErrorCode } from '../common/errors.js'
-import { showRule, type ShownRule } from '../evaluate/old-describe.js'
-import type { DeniedResult, Result } from '../rules/result.js'
+import type { DeniedResult, Result, ShownRule } from '../rules/result.js'
 
 /**
  * The answer to one request. Only a refusal has more than `allowed`.
@@ -34,7 +33,7 @@ const STATUSES: Partial<Record<ErrorCode, number>> = {
   AUTH_UNAVAILABLE: 503,
 }
 
-/** The HTTP answer to a result of the engine. */
+/** The HTTP answer to a refusal. */
 export function answerFor(result: DeniedResult): { statusCode: number; code: string; message: string } {
   const usual = result.kind === 'unauthenticated' ? 401 : (STATUSES[result.code] ?? FORBIDDEN)
   const { status = usual, code = result.code, message = result.message, redirect } = result.otherwise ?? {}
@@ -43,5 +42,5 @@ export function answerFor(result: DeniedResult): { statusCode: number; code: str
 
 export function decisionOf(result: Result): Decision {
   if (result === true) return { allowed: true }
-  return { allowed: false, ...answerFor(result), ...(result.rule && { rule: showRule(result.rule) }) }
+  return { allowed: false, ...answerFor(result), ...(result.source && { rule: result.source.show() }) }
 }

@@ -1,8 +1,21 @@
-import type { Denial } from '../fastify/types.js'
+import type { DeniedResult, ShownRule } from '../rules/result.js'
 import { answerFor } from './decision.js'
-import { showRule, type ShownRule } from '../evaluate/old-describe.js'
-import type { DeniedResult } from '../rules/result.js'
 import { HTTP_ERROR_PROPERTIES } from './http-error.js'
+
+/**
+ * The error that a refused request sends through Fastify's error handler.
+ *
+ * @example
+ * const onDenied = (denial: Denial, request: FastifyRequest) => request.log.warn({ rule: denial.rule }, denial.code)
+ */
+export interface Denial extends Error {
+  /** Such as 401, 403, 404 or 503. */
+  statusCode: number
+  /** An `ErrorCode`, or the code from the rule's `otherwise`. */
+  code: string
+  /** The rule that decided. It is not enumerable, so it stays out of a response. */
+  readonly rule: ShownRule | undefined
+}
 
 /** Inherits from Error without calling its constructor, whose stack trace would cost more than the whole decision. */
 class AuthorizationError implements Denial {
@@ -22,8 +35,7 @@ class AuthorizationError implements Denial {
 
   get rule(): ShownRule | undefined {
     // Fastify serialises an object derived from the error, which has no private field.
-    const rule = #refusal in this ? this.#refusal.rule : undefined
-    return rule && showRule(rule)
+    return #refusal in this ? this.#refusal.source?.show() : undefined
   }
 }
 

@@ -1,6 +1,6 @@
 import { copyOf } from '../common/objects.js'
-import type { RuleBase } from '../rules/result.js'
 import { MAKES_REMOTE_RULES, type DecisionPoint, type Question, type RemoteRule } from '../rules/kinds/remote.js'
+import type { RuleBase } from '../rules/result.js'
 import { evaluate } from './evaluate.js'
 import { checkOptions, endpointOf, type AuthzenEndpointOptions, type AuthzenOptions } from './options.js'
 

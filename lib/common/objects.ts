@@ -67,18 +67,6 @@ export function capitalized(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1)
 }
 
-/**
- * Like `push`, but an empty list is replaced, so use the result. Measured: a first `push` reserves 17 slots, and most
- * of these lists stay at one.
- */
-export function appended<T>(list: T[], element: T): T[] {
-  if (list.length === 0) return [element]
-  list.push(element)
-  return list
-}
-
-export const newMap = <Value>(): Map<string, Value> => new Map()
-
 /** The map's entry for the key, which is created if there is none. */
 export function entryIn<K, V>(
   map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
@@ -88,11 +76,4 @@ export function entryIn<K, V>(
   let value = map.get(key)
   if (value === undefined) map.set(key, (value = create()))
   return value
-}
-
-/** A copy with one more entry. Measured: `{ ...record, [key]: value }` takes V8 several times as long. */
-export function withEntry(record: object | undefined, key: string, value: unknown): Record<string, unknown> {
-  const copy: Record<string, unknown> = Object.assign({}, record as Record<string, unknown>)
-  copy[key] = value
-  return copy
 }

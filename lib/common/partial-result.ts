@@ -1,11 +1,9 @@
 import { LIMITS } from './limits.js'
-import type { DeniedResult, Result } from '../rules/result.js'
-import type { Truth } from '../rules/values/scalars.js'
 
 /** Atoms joined by AND and OR. No part is ever negated, so an atom that is NULL in SQL simply does not hold. */
 export type Formula<Atom extends object> = boolean | Atom | Junction<Atom>
 
-export type Connective = 'allOf' | 'anyOf'
+export type Connective = 'all' | 'any'
 
 export class Junction<Atom extends object> {
   /** The number of atoms when it is written out. Formulas share their parts, so this can be far more than is in memory. */
@@ -20,14 +18,14 @@ export class Junction<Atom extends object> {
 }
 
 function join<Atom extends object>(connective: Connective, formulas: readonly Formula<Atom>[]): Formula<Atom> {
-  const decisive = connective === 'anyOf'
+  const decisive = connective === 'any'
   if (formulas.includes(decisive)) return decisive
   const parts = formulas.filter((formula) => typeof formula !== 'boolean')
   return parts.length > 1 ? new Junction<Atom>(connective, parts) : (parts[0] ?? !decisive)
 }
 
-export const and = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('allOf', formulas)
-export const or = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('anyOf', formulas)
+export const and = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('all', formulas)
+export const or = <Atom extends object>(...formulas: Formula<Atom>[]): Formula<Atom> => join('any', formulas)
 
 export const TOO_LARGE = `it comes to more than ${LIMITS.ruleSize} conditions`
 
@@ -59,20 +57,13 @@ export function writeFormula<Atom extends object, Written>(
 export interface PartialResult<Atom extends object> {
   readonly allows: Formula<Atom>
   readonly denies: Formula<Atom>
-  /** A failed call that the result may depend on. */
-  readonly error?: DeniedResult | undefined
 }
 
 export const UNDECIDED: PartialResult<never> = { allows: false, denies: false }
 
-/** The same for all that is unknown. */
-export function settled(truth: Truth): PartialResult<never> {
+/** The result of a rule that does not depend on what is unknown. Anything but a boolean leaves it undecided. */
+export function settled(truth: boolean | object): PartialResult<never> {
   return { allows: truth === true, denies: truth === false }
-}
-
-export function settledBy(result: Result): PartialResult<never> {
-  if (result === true) return settled(true)
-  return { allows: false, denies: result.kind === 'denied', error: result.kind === 'error' ? result : undefined }
 }
 
 /** When `first` and a later part deny together, given when the later part denies. */
@@ -88,7 +79,7 @@ export function combinePartial<Atom extends object>(
   parts: readonly PartialResult<Atom>[],
   denies: DeniesInOrder<Atom> = deniesInOrder,
 ): PartialResult<Atom> {
-  if (combine !== 'allOf') {
+  if (combine !== 'all') {
     const any = { allows: or(...parts.map((it) => it.allows)), denies: and(...parts.map((it) => it.denies)) }
     return combine === 'not' ? { allows: any.denies, denies: any.allows } : any
   }

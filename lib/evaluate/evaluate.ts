@@ -1,141 +1,162 @@
-import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import type { Attribute } from '../common/types.js'
-import type { Definitions, Evaluate, EvaluationContext } from './context.js'
-import { inputsOf, needsCaller, type Leaf } from '../rules/kind.js'
+import { allOfMaybe, andThen, type MaybePromise } from '../common/maybe-promise.js'
+import { testCondition } from '../rules/conditions/comparison.js'
+import { recordUseOf } from '../rules/record-use.js'
 import {
   denied,
   EvaluationError,
   noPrincipal,
   unavailable,
   undecided,
+  withOtherwise,
   type DeniedResult,
   type Result,
-  type RuleBase,
 } from '../rules/result.js'
-import type { Input, ParsedSelector } from '../rules/conditions/selectors.js'
+import type { LeafNode, NotNode, RuleNode, TestNode } from '../rules/tree.js'
+import { Judging, type EvaluationContext } from './context.js'
+import { evaluateLoad } from './load.js'
+import { evaluateSome } from './some.js'
 
-/** The result of the first part that does not allow. */
-export function evaluateAll<Subject extends EvaluationContext>(parts: readonly Evaluate<Subject>[]): Evaluate<Subject> {
-  if (parts.length === 1) return parts[0] as Evaluate<Subject>
-  const from = (context: Subject, start: number): MaybePromise<Result> => {
-    for (let index = start; index < parts.length; index++) {
-      const result = (parts[index] as Evaluate<Subject>)(context)
-      if (result === true) continue
-      return result instanceof Promise && index + 1 < parts.length ? resume(context, result, index + 1) : result
+/** The result for a rule with a mistake. The boot stops before any request could reach one. */
+export const MISCONFIGURED = unavailable(
+  undefined,
+  new EvaluationError("Access could not be checked: the route's rules have a mistake"),
+)
+
+/** Decides one rule. It never throws or rejects, and gives a promise only when it has to wait. */
+export function evaluate(node: RuleNode, context: EvaluationContext): MaybePromise<Result> {
+  const { tracer } = context.options
+  // A trace shows the rules as they were written, and does not go into those that judge related records.
+  if (!tracer || !node.source || context.judging) return evaluateWithOtherwise(node, context)
+  return tracer(node, context, () => evaluateWithOtherwise(node, context))
+}
+
+/** The result of the first rule that does not allow. */
+export function evaluateAll(rules: readonly RuleNode[], context: EvaluationContext, start = 0): MaybePromise<Result> {
+  for (let index = start; index < rules.length; index++) {
+    const result = evaluate(rules[index] as RuleNode, context)
+    if (result instanceof Promise) {
+      return result.then((settled) => (settled === true ? evaluateAll(rules, context, index + 1) : settled))
     }
-    return true
+    if (result !== true) return result
   }
-  const resume = (context: Subject, pending: Promise<Result>, next: number): Promise<Result> =>
-    pending.then((result) => (result === true ? from(context, next) : result))
-  return (context) => from(context, 0)
+  return true
+}
+
+/** Decides the rules for each record, which they read by that name. The records' lookups share their calls. */
+export function evaluateForEach(
+  rules: readonly RuleNode[],
+  name: string,
+  records: readonly object[],
+  context: EvaluationContext,
+): MaybePromise<Result[]> {
+  const judging = new Judging(context)
+  context.evaluator.loader.expectQuestions(records.length)
+  const results = records.map((record) => evaluateAll(rules, context.withRecord(name, record, judging)))
+  return allOfMaybe(results)
+}
+
+function evaluateWithOtherwise(node: RuleNode, context: EvaluationContext): MaybePromise<Result> {
+  const { otherwise } = node
+  const result = evaluateByKind(node, context)
+  return otherwise === undefined ? result : andThen(result, (settled) => withOtherwise(settled, otherwise))
+}
+
+function evaluateByKind(node: RuleNode, context: EvaluationContext): MaybePromise<Result> {
+  switch (node.kind) {
+    case 'all':
+      return evaluateAll(node.parts, context)
+    case 'any':
+      return evaluateAny(node.parts, context, 0, undefined)
+    case 'not':
+      return evaluateNot(node, context)
+    case 'invalid':
+      return MISCONFIGURED
+    default:
+      return withInputs(node, context, evaluateLeaf)
+  }
 }
 
 /** Allows as soon as an alternative does. What a failed alternative loaded is dropped. */
-export function evaluateAny(alternatives: readonly Evaluate[]): Evaluate {
-  const from = (context: EvaluationContext, start: number, earlier?: DeniedResult): MaybePromise<Result> => {
-    const { resources } = context
-    let failed = earlier
-    for (let index = start; index < alternatives.length; index++) {
-      const result = (alternatives[index] as Evaluate)(context)
-      if (result === true) return true
-      if (result instanceof Promise) {
-        return result.then((awaited) => {
-          if (awaited === true) return true
-          context.resources = resources
-          return from(context, index + 1, mergeAlternatives(failed, awaited))
-        })
-      }
-      context.resources = resources
-      failed = mergeAlternatives(failed, result)
+function evaluateAny(
+  alternatives: readonly RuleNode[],
+  context: EvaluationContext,
+  start: number,
+  failedSoFar: DeniedResult | undefined,
+): MaybePromise<Result> {
+  const { resources } = context
+  let failed = failedSoFar
+  for (let index = start; index < alternatives.length; index++) {
+    const result = evaluate(alternatives[index] as RuleNode, context)
+    if (result === true) return true
+    if (result instanceof Promise) {
+      return result.then((settled) => {
+        if (settled === true) return true
+        context.resources = resources
+        return evaluateAny(alternatives, context, index + 1, mergeAlternatives(failed, settled))
+      })
     }
-    return failed as DeniedResult
+    context.resources = resources
+    failed = mergeAlternatives(failed, result)
   }
-  return (context) => from(context, 0)
+  return failed as DeniedResult
 }
 
 /** Of two alternatives that failed: an error if there was one, else the later result, undecided if either was. */
-export function mergeAlternatives(earlier: DeniedResult | undefined, later: DeniedResult): DeniedResult {
+function mergeAlternatives(earlier: DeniedResult | undefined, later: DeniedResult): DeniedResult {
   if (earlier === undefined || earlier.kind === 'denied') return later
   return earlier.kind === 'error' ? earlier : undecided(later)
 }
 
 /** Swaps allowed and denied. Every other result stays as it is. */
-export function negationFor(rule: RuleBase): (result: Result) => Result {
-  const forbidden = denied(rule, 'AUTH_FORBIDDEN', 'The request meets a condition that rules it out')
-  return (result) => (result === true ? forbidden : result.kind === 'denied' || result)
+function evaluateNot({ part, source }: NotNode, context: EvaluationContext): MaybePromise<Result> {
+  const { resources } = context
+  return andThen(evaluate(part, context), (result): Result => {
+    context.resources = resources
+    if (result === true) return denied(source, 'AUTH_FORBIDDEN', 'The request meets a condition that rules it out')
+    return result.kind === 'denied' ? true : result
+  })
 }
 
-export function evaluateNot(inner: Evaluate, rule: RuleBase): Evaluate {
-  const negate = negationFor(rule)
-  return (context) => {
-    const { resources } = context
-    return andThen(inner(context), (result) => {
-      context.resources = resources
-      return negate(result)
-    })
-  }
-}
-
-/** Reading a value can run user code (a getter, `toJSON`, the clock), and that may throw. */
-export function catchingErrors<Value, Extra = void>(
-  rule: RuleBase | undefined,
-  run: (context: EvaluationContext, extra: Extra) => Value,
-): (context: EvaluationContext, extra: Extra) => Value | DeniedResult {
-  return (context, extra) => {
-    try {
-      return run(context, extra)
-    } catch (cause) {
-      return failedToRead(rule, context, cause)
-    }
-  }
-}
-
-function failedToRead(rule: RuleBase | undefined, context: EvaluationContext, cause: unknown): DeniedResult {
-  return unavailable(rule, context.fail('reading a value', cause))
-}
-
-/** Runs a leaf only once it has the caller and the attributes that it needs, so that it can read them synchronously. */
-export function withInputs<Value>(
+/** Runs a leaf once it has the caller and the attributes that it needs, so that it can read them without waiting. */
+export function withInputs<Leaf extends LeafNode, Value>(
   leaf: Leaf,
-  { attributes }: Definitions,
-  run: (context: EvaluationContext) => MaybePromise<Value>,
-): (context: EvaluationContext) => MaybePromise<Value | DeniedResult> {
-  const { rule } = leaf
-  const inputs = inputsOf(leaf)
-  const anonymous = needsCaller(leaf, inputs) ? noPrincipal(rule) : undefined
-  const steps = inputs.filter(readsAttribute).map(({ selector }) => computeAttribute(rule, selector, attributes))
-  const evaluate = steps.length === 0 ? run : after(evaluateAll(steps), catchingErrors(rule, run))
-  // This catches errors itself, since `catchingErrors` would add a call to every rule of every request.
-  return (context) => {
-    if (anonymous !== undefined && context.caller === null) return anonymous
-    try {
-      return evaluate(context)
-    } catch (cause) {
-      return failedToRead(rule, context, cause)
-    }
+  context: EvaluationContext,
+  run: (leaf: Leaf, context: EvaluationContext) => MaybePromise<Value>,
+  computed = 0,
+): MaybePromise<Value | DeniedResult> {
+  if (leaf.needsCaller && context.caller === null) return noPrincipal(leaf.source)
+  const attribute = leaf.attributes[computed]
+  if (attribute !== undefined) {
+    return andThen(context.computeAttribute(attribute), (error) =>
+      error === undefined ? withInputs(leaf, context, run, computed + 1) : unavailable(leaf.source, error),
+    )
+  }
+  // Reading a value can run the app's code, such as a getter, `toJSON` or the clock, and that may throw.
+  const failed = (cause: unknown): DeniedResult => unavailable(leaf.source, context.fail('reading a value', cause))
+  try {
+    const result = run(leaf, context)
+    return result instanceof Promise ? result.catch(failed) : result
+  } catch (cause) {
+    return failed(cause)
   }
 }
 
-const readsAttribute = ({ selector }: Input): boolean => selector.source === 'attribute'
-
-function after<Value>(
-  first: Evaluate,
-  next: (context: EvaluationContext) => MaybePromise<Value>,
-): (context: EvaluationContext) => MaybePromise<Value | DeniedResult> {
-  return (context) => andThen<Result, Value | DeniedResult>(first(context), (it) => (it === true ? next(context) : it))
+function evaluateLeaf(leaf: LeafNode, context: EvaluationContext): MaybePromise<Result> {
+  switch (leaf.kind) {
+    case 'test':
+      return evaluateTest(leaf, context)
+    case 'condition':
+      return testCondition(leaf.subject, leaf.comparison, leaf.failed, context)
+    case 'load':
+      return evaluateLoad(leaf, context)
+    case 'some':
+      return evaluateSome(leaf, context, evaluateAll)
+  }
 }
 
-function computeAttribute(rule: RuleBase, { keys }: ParsedSelector, attributes: Definitions['attributes']): Evaluate {
-  const name = keys[0] as string
-  const attribute = attributes.get(name) as Attribute
-  const title = `the attribute "${name}"`
-  return (context) => {
-    const values = (context.cache.attributes ??= new Map<string, unknown>())
-    const keep = (given: unknown): unknown => {
-      values.set(name, given instanceof Error ? context.fail(title, given) : given)
-      return values.get(name)
-    }
-    if (!values.has(name)) values.set(name, andThen(context.forAttribute().callShared(title, attribute), keep))
-    return andThen(values.get(name), (value) => (value instanceof EvaluationError ? unavailable(rule, value) : true))
-  }
+/** A late test may call out, as to a decision point. Among many records it runs once, unless it reads one of them. */
+function evaluateTest(node: TestNode, context: EvaluationContext): MaybePromise<Result> {
+  const { judging, resources } = context
+  if (judging === undefined || !node.isLate) return node.test(context)
+  return judging.verdicts.resultOf(node, node, recordUseOf(node), resources, () => node.test(context))
 }

@@ -1,202 +1,209 @@
 import { LIMITS } from '../common/limits.js'
-import { appended } from '../common/objects.js'
-import { clausesOf, type Clause } from '../rules/conditions/comparison.js'
-import type { EvaluationContext } from './context.js'
-import { hasSeveral, type Lookup } from './records/keys.js'
-import { LookupSource, type LookupEntry, type Matches } from './records/by-keys.js'
-import { EvaluationError, type RuleBase } from '../rules/result.js'
-import { compileSelector } from '../rules/conditions/selectors.js'
-import { keysIn } from '../rules/values/joined-text.js'
-import { readField } from '../rules/values/paths.js'
-import { readId, readScalar, UnknownValue, type Scalar } from '../rules/values/scalars.js'
-import { fieldsOf, type Where } from '../rules/conditions/where.js'
+import { allOfMaybe, type MaybePromise } from '../common/maybe-promise.js'
+import { acceptsKey } from '../model/repositories.js'
+import { testFields } from '../rules/conditions/comparison.js'
+import { innerUseOf } from '../rules/record-use.js'
+import { EvaluationError, unavailable, undecided, type DeniedResult, type Result } from '../rules/result.js'
+import type { KeyField, RuleNode, SomeNode } from '../rules/tree.js'
+import type { Scalar } from '../rules/values/scalars.js'
+import { Judging, type EvaluationContext } from './context.js'
+import { readFollowedValues, readKeyValues, type KeyValues } from './key-values.js'
+import type { Matches } from './records/by-keys.js'
+import type { Lookup } from './records/keys.js'
 
-/** Which records of a repository are related to a request or to another record. */
-export interface Relation {
-  readonly some: string
-  readonly where: NonNullable<Where>
-  readonly follow?: Readonly<Record<string, string>>
-  readonly byId?: true
-}
+type EvaluateRules = (rules: readonly RuleNode[], context: EvaluationContext) => MaybePromise<Result>
 
-/** A `some` rule as the engine reads it. Other kinds, such as a role with `on`, are rewritten as one. */
-export interface RelationRule extends Relation, RuleBase {
-  readonly as?: string
-  readonly rules?: readonly RuleBase[]
-}
+/** Of several records that fail, the one with the highest number decides the result. */
+const SEVERITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
 
-export const recordNameOf = (rule: RelationRule): string => rule.as ?? rule.some
-
-/** A field of `where` that finds records, as opposed to judging them. */
-export interface KeyField {
-  readonly field: string
-  readonly clause: Clause
-}
-
-/** The fields with a plain `equals` or `in`. With `follow`, only those that it names. Sorted, so that equal lookups match. */
-export function keyFieldsOf({ where, follow }: Relation): KeyField[] {
-  const keys = fieldsOf(where).flatMap(([field, comparison]) => {
-    const [clause] = clausesOf(comparison)
-    const isPlain = Object.keys(comparison).length === 1 && (clause?.operator === 'equals' || clause?.operator === 'in')
-    return isPlain && (follow === undefined || Object.hasOwn(follow, field)) ? { field, clause } : []
-  })
-  return keys.sort((left, right) => (left.field < right.field ? -1 : 1))
-}
-
-/** The part of `where` that judges records. */
-export function judgingFieldsOf(relation: Relation): NonNullable<Where> {
-  const keys = keyFieldsOf(relation).map(({ field }) => field)
-  return Object.fromEntries(Object.entries(relation.where).filter(([field]) => !keys.includes(field)))
-}
-
-export interface KeyValues {
-  readonly values: Scalar[]
-  /** A value was missing or unreadable, so there may be related records that these values do not find. */
-  readonly isIncomplete: boolean
-}
-
-/** A record's field that is `null` or `''` refers to nothing. Any other missing value is unknown. */
-function readKeyValues(value: unknown, { operator }: Clause, isRecordField: boolean): KeyValues {
-  if (isRecordField && (value === null || value === '')) return { values: [], isIncomplete: false }
-  if (operator !== 'in') {
-    const one = readScalar(value)
-    return one instanceof UnknownValue ? { values: [], isIncomplete: true } : { values: [one], isIncomplete: false }
-  }
-  const all = Array.from(keysIn(value), readScalar)
-  const values = all.filter((element): element is Scalar => !(element instanceof UnknownValue))
-  return { values, isIncomplete: values.length < all.length }
-}
-
-function onlyIds({ values, isIncomplete }: KeyValues): KeyValues {
-  const ids = values.filter((value) => readId(value) !== undefined)
-  return { values: ids, isIncomplete: isIncomplete || ids.length < values.length }
-}
-
-export function compileKey(clause: Clause, { byId }: Relation): (context: EvaluationContext) => KeyValues {
-  const { operand, selector } = clause
-  const read = selector ? compileSelector(selector) : (): unknown => operand
-  if (byId) return (context) => onlyIds(readKeyValues(read(context), clause, false))
-  return (context) => readKeyValues(read(context), clause, selector?.source === 'resource')
-}
-
-/** The search for one context's related records. A rule may have 100,000 at once, so the sets are made only if needed. */
-export interface Search {
-  records: Set<object> | undefined
-  /** Why there may be further related records, if there is a reason. */
-  gap: 'key' | 'stray' | EvaluationError | undefined
-  /** The lookups that have been made or planned, where one could come up again, as in a cycle. */
-  seen: Set<LookupEntry> | undefined
-  next: LookupEntry[]
-}
-
-/** Finds related records for many contexts, with one call to the repository for each step. */
-export class RelatedFinder {
-  private readonly keys: readonly KeyField[]
-  private readonly readers: readonly ((context: EvaluationContext) => KeyValues)[]
-  private readonly source: LookupSource
-
-  constructor(private readonly relation: Relation) {
-    this.keys = keyFieldsOf(relation)
-    this.readers = this.keys.map(({ clause }) => compileKey(clause, relation))
-    this.source = new LookupSource(
-      relation.some,
-      this.keys.map(({ field }) => field),
-    )
-  }
-
-  /** Throws past a limit. `judged` counts the records of all searches, which can be far more than were fetched. */
-  async find(contexts: readonly EvaluationContext[], judged: { count: number }): Promise<Search[]> {
-    const first = contexts[0] as EvaluationContext
-    const searches = contexts.map((context) => {
-      const search: Search = { records: undefined, gap: undefined, seen: this.relation.follow && new Set(), next: [] }
-      const lookup = this.readers.map((read, index) => this.usableOf(read(context), index, search, context, judged))
-      this.plan(search, context, lookup)
-      return search
-    })
-    for (let step = 0; ; step++) {
-      const entries = nextOf(searches)
-      if (entries.length === 0) return searches
-      if (step > LIMITS.followSteps) throw new RangeError(`"follow" went past the limit of ${LIMITS.followSteps} steps`)
-      await this.source.fill(first, entries)
-      for (const search of searches) if (search.next.length > 0) this.collect(search, first, judged)
+/** Looks for a related record that passes. With `follow`, it judges each step's records before it takes the next step. */
+export async function evaluateSome(
+  node: SomeNode,
+  context: EvaluationContext,
+  evaluateRules: EvaluateRules,
+): Promise<Result> {
+  const search = new Search(node, context, evaluateRules)
+  try {
+    for (let lookups = search.firstLookups(); lookups.length > 0;) {
+      const records = search.newRecordsIn(await search.find(lookups))
+      if (search.isAllowedBy(await search.judge(records))) return true
+      lookups = search.nextLookups(records)
     }
+  } catch (cause) {
+    search.gap = context.fail(search.title, cause)
+  }
+  return search.refusal()
+}
+
+/** The state of one search for a related record. */
+class Search {
+  /** Why there may be related records that the search has not seen, if there is a reason. */
+  gap: 'badKey' | 'stray' | EvaluationError | undefined
+  private worst: DeniedResult | undefined
+  private steps = 0
+  /** The records that have been judged. Skipping them is what ends a walk round a cycle. */
+  private readonly seen = new SeenRecords()
+  private readonly judging: Judging
+  /** Whether only the existence of a record is asked, so that one is enough. */
+  private readonly needsOnlyOne: boolean
+
+  constructor(
+    private readonly node: SomeNode,
+    private readonly context: EvaluationContext,
+    private readonly evaluateRules: EvaluateRules,
+  ) {
+    this.judging = context.judging ?? new Judging(context)
+    this.needsOnlyOne = node.conditions.length === 0 && node.rules.length === 0
   }
 
-  private collect(search: Search, context: EvaluationContext, judged: { count: number }): void {
-    const { follow } = this.relation
-    const made = search.next
-    search.next = []
-    for (const { matches } of made) {
-      if (matches instanceof EvaluationError) {
-        search.gap = matches
+  get title(): string {
+    return `looking up "${this.node.repository}"`
+  }
+
+  firstLookups(): Lookup[] {
+    const { node, context } = this
+    return this.lookupsOf(node.keys.map((key) => readKeyValues(key, node.byId, context)))
+  }
+
+  nextLookups(records: readonly object[]): Lookup[] {
+    const { keys, follow } = this.node
+    if (follow === undefined) return []
+    const lookups: Lookup[] = []
+    for (const record of records) {
+      if (this.judging.count > LIMITS.judgedRecords) break
+      const values = keys.map((key) => readFollowedValues(key, record, follow[key.field] as string))
+      for (const lookup of this.lookupsOf(values)) lookups.push(lookup)
+    }
+    if (!this.count(0)) return []
+    if (lookups.length === 0 || ++this.steps <= LIMITS.followSteps) return lookups
+    this.stopAtLimit(`"follow" went past the limit of ${LIMITS.followSteps} steps`)
+    return []
+  }
+
+  find(lookups: readonly Lookup[]): MaybePromise<(Matches | EvaluationError)[]> {
+    const { node, context } = this
+    return context.evaluator.loader.findRelated(node, lookups, this.needsOnlyOne, context)
+  }
+
+  newRecordsIn(answers: readonly (Matches | EvaluationError)[]): object[] {
+    const records: object[] = []
+    for (const answer of new Set(answers)) {
+      if (answer instanceof EvaluationError) {
+        this.gap = answer
         continue
       }
-      const { records, hasStray } = matches as Matches
-      if (hasStray) search.gap ??= 'stray'
-      countJudged(judged, records.length)
-      for (const record of records) {
-        ;(search.records ??= new Set()).add(record)
-        if (follow === undefined) continue
-        const lookup = this.keys.map(({ field, clause }, index) => {
-          const key = readKeyValues(readField(record, follow[field] as string), clause, true)
-          return this.usableOf(key, index, search, context, judged)
-        })
-        this.plan(search, context, lookup)
+      if (answer.hasStray) this.gap ??= 'stray'
+      const found = this.needsOnlyOne ? answer.records.slice(0, 1) : answer.records
+      if (!this.count(found.length)) return []
+      for (const record of found) if (this.seen.add(record)) records.push(record)
+    }
+    return records
+  }
+
+  /** Starts on all records at once, so that their own lookups share calls. It starts no more once one has passed. */
+  judge(records: readonly object[]): MaybePromise<Result[]> {
+    const results: MaybePromise<Result>[] = []
+    for (const record of records) {
+      results.push(this.judgeRecord(record))
+      if (results.at(-1) === true) break
+    }
+    return allOfMaybe(results)
+  }
+
+  /** Whether a record has passed. If none has, it keeps the most severe of the results for the refusal. */
+  isAllowedBy(results: readonly Result[]): boolean {
+    for (const result of results) {
+      if (result === true) return true
+      if (this.worst === undefined || SEVERITY[result.kind] > SEVERITY[this.worst.kind]) this.worst = result
+    }
+    return false
+  }
+
+  refusal(): DeniedResult {
+    const { gap, worst } = this
+    const { refusals, source } = this.node
+    if (gap instanceof EvaluationError) return unavailable(source, gap)
+    if (worst?.kind === 'error' || worst?.kind === 'unauthenticated') return worst
+    if (gap !== undefined) return refusals[gap]
+    if (worst === undefined) return refusals.nothingFound
+    return {
+      ...refusals.nonePasses,
+      kind: worst.kind,
+      why: `${refusals.nonePasses.why}: ${worst.why ?? worst.message}`,
+    }
+  }
+
+  private judgeRecord(record: object): MaybePromise<Result> {
+    const { node, context, judging } = this
+    const result = this.testWhere(record)
+    if (result !== true || node.rules.length === 0) return result
+    return judging.verdicts.resultOf(node, record, innerUseOf(node), context.resources, () =>
+      this.evaluateRules(node.rules, context.withRecord(node.name, record, judging)),
+    )
+  }
+
+  private testWhere(record: object): Result {
+    const { node, context } = this
+    for (const condition of node.conditions) {
+      try {
+        const truth = testFields(record, [condition], context)
+        if (truth === true) continue
+        const refusal = { ...node.refusals.lacking, why: `its "${condition.field}" does not match` }
+        if (truth === false) return refusal
+        const cause = truth.cause ?? 'a value is missing'
+        return undecided({ ...refusal, why: `its "${condition.field}" cannot be compared: ${cause}` })
+      } catch (cause) {
+        return unavailable(node.source, context.fail('reading a value', cause))
       }
     }
+    return true
   }
 
-  /** The values that the key field at this index can hold. Any other leaves a gap in the search. */
-  private usableOf(
-    { values, isIncomplete }: KeyValues,
-    index: number,
-    search: Search,
-    context: EvaluationContext,
-    judged: { count: number },
-  ): Scalar[] {
+  /** Each value of a list gets a lookup of its own, so that lists which overlap share them. Several lists stay one. */
+  private lookupsOf(keys: readonly KeyValues[]): Lookup[] {
+    const lookup = keys.map((values, index) => this.acceptedValues(this.node.keys[index] as KeyField, values))
+    if (lookup.some((values) => values.length === 0)) return []
+    const lists = lookup.filter((values) => values.length > 1)
+    if (lists.length !== 1) return [lookup]
+    const [list] = lists as [Scalar[]]
+    return list.map((value) => lookup.map((values) => (values === list ? [value] : values)))
+  }
+
+  /** The values that the key's column can hold. Any other leaves a gap in the search. */
+  private acceptedValues({ field }: KeyField, { values, isIncomplete }: KeyValues): Scalar[] {
     if (values.length > LIMITS.relatedRecords) {
-      throw new RangeError(`a key has more than the limit of ${LIMITS.relatedRecords} values`)
+      this.stopAtLimit(`a key has more than the limit of ${LIMITS.relatedRecords} values`)
+      return []
     }
-    countJudged(judged, Math.max(values.length - 1, 0))
-    const { field } = this.keys[index] as KeyField
-    const usable = this.source.accepted(context, field, values)
-    if (isIncomplete || usable.length < values.length) search.gap ??= 'key'
-    return usable
+    if (!this.count(Math.max(values.length - 1, 0))) return []
+    const repository = this.context.evaluator.loader.repositoryNamed(this.node.repository)
+    const accepted = values.filter((value) => acceptsKey(repository, field, value))
+    if (isIncomplete || accepted.length < values.length) this.gap ??= 'badKey'
+    return accepted
   }
 
-  /** Adds the lookups for these keys that the search has not made yet. */
-  private plan(search: Search, context: EvaluationContext, lookup: Lookup): void {
-    if (lookup.some(isEmpty)) return
-    const at = lookup.findIndex(hasSeveral)
-    // Each value of a list gets a lookup of its own, so that lists which overlap share them. Several lists stay one.
-    if (at !== -1 && at === lookup.findLastIndex(hasSeveral)) {
-      search.seen ??= new Set()
-      for (const value of lookup[at] as Scalar[]) this.plan(search, context, lookup.with(at, [value]))
-      return
-    }
-    const entry = this.source.entryFor(context, lookup)
-    if (search.seen?.has(entry)) return
-    search.seen?.add(entry)
-    search.next = appended(search.next, entry)
+  /** Counts work against the limit, and tells whether the search may go on. */
+  private count(records: number): boolean {
+    const error = this.context.countJudged(this.judging, records, this.title)
+    if (error !== undefined) this.gap = error
+    return error === undefined
+  }
+
+  private stopAtLimit(cause: string): void {
+    this.gap = this.context.evaluator.failPastLimit(this.title, cause)
   }
 }
 
-const isEmpty = (values: readonly Scalar[]): boolean => values.length === 0
+/** A set of records. Thousands of walks may be under way at once, and a short list takes a third of a Set's memory. */
+class SeenRecords {
+  private readonly first: object[] = []
+  private further: Set<object> | undefined
 
-/** The lookups that the searches need next, each once. */
-function nextOf(searches: readonly Search[]): readonly LookupEntry[] {
-  if (searches.length === 1) return (searches[0] as Search).next
-  const entries = new Set<LookupEntry>()
-  for (const { next } of searches) for (const entry of next) entries.add(entry)
-  return [...entries]
-}
-
-/** Throws past the limit on the work of one outermost `some`. */
-export function countJudged(judged: { count: number }, more: number): void {
-  judged.count += more
-  if (judged.count > LIMITS.judgedRecords) {
-    throw new RangeError(
-      `one rule had to judge more than the limit of ${LIMITS.judgedRecords} pairs of related records`,
-    )
+  /** Adds the record, and tells whether it is new. */
+  add(record: object): boolean {
+    if (this.first.includes(record) || this.further?.has(record)) return false
+    if (this.first.length < LIMITS.followSteps) this.first.push(record)
+    else (this.further ??= new Set()).add(record)
+    return true
   }
 }

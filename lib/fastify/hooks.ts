@@ -1,16 +1,16 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { configError } from '../common/errors.js'
 import { toList } from '../common/objects.js'
-import type { Setup } from './boot/setup.js'
 import { pendingChecks } from '../rules/values/matching.js'
+import type { Plan } from './boot/plan.js'
+import { RouteTable, tagOnRequest, type PlannedRoute } from './boot/routes.js'
+import type { Setup } from './boot/setup.js'
+import { warn, warnOfOtherHooks } from './boot/warnings.js'
 import { runFirstStep, runSecondStep, type Done } from './request/guard.js'
 import { guardHandler } from './request/handler-guard.js'
-import { hideCause } from './response/hide-cause.js'
-import type { Plan } from './boot/plan.js'
 import { multipartError } from './request/raw-body.js'
 import { findState, RequestState, type GuardedState } from './request/request-state.js'
-import { RouteTable, tagOnRequest, type PlannedRoute } from './boot/routes.js'
-import { warn, warnOfOtherHooks } from './boot/warnings.js'
+import { hideCause } from './response/hide-cause.js'
 
 /**
  * A request is checked in two steps: before its body is parsed, and after validation.
@@ -79,8 +79,9 @@ function beginState(request: FastifyRequest, reply: FastifyReply, plan: Plan, se
   const earlier = findState(request)
   const state = new RequestState(request, setup, plan, reply).attach()
   if (earlier !== undefined) {
-    state.resources = earlier.resources
-    if (plan.access.level === 'public') state.principal = earlier.principal
+    const { context, evaluator } = state.authorizer
+    context.resources = earlier.authorizer.context.resources
+    if (plan.access.level === 'public') evaluator.principal = earlier.authorizer.evaluator.principal
   }
   return state as GuardedState
 }

@@ -1,10 +1,10 @@
 import type { Operand } from '../rules/conditions/operators.js'
-import type { AllOfRule, AnyOfRule, NotRule, Rule, SomeRule } from '../rules/rule.js'
+import type { Selector } from '../rules/conditions/selectors.js'
 import type { Condition } from '../rules/kinds/condition.js'
 import type { LoadRule } from '../rules/kinds/load.js'
 import type { PermissionRule } from '../rules/kinds/permission.js'
 import type { AnyRoleRule, RoleRule } from '../rules/kinds/role.js'
-import type { Selector } from '../rules/conditions/selectors.js'
+import type { AllOfRule, AnyOfRule, NotRule, Rule, SomeRule } from '../rules/rule.js'
 import type { AccessBlock } from './types.js'
 
 // These types accept what `Access` and `Rule` do, and are arranged for TypeScript's error messages. Where a value fits

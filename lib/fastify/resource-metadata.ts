@@ -1,11 +1,11 @@
 import type { FastifyInstance } from 'fastify'
+import { SIGNING_ALGORITHMS } from '../schemes/credentials.js'
+import { issuerIssue } from '../schemes/oauth/discovery.js'
+import { scopesThatHelp } from '../schemes/required-credentials.js'
+import type { Authenticator } from '../schemes/scheme.js'
 import { resourcesAt, type ResolvedResource } from './boot/protected-resource.js'
 import type { ResolvedRoute, RouteList } from './boot/resolve-route.js'
 import type { Setup } from './boot/setup.js'
-import { scopesThatHelp } from '../schemes/required-credentials.js'
-import { SIGNING_ALGORITHMS } from '../schemes/credentials.js'
-import { issuerIssue } from '../schemes/oauth/discovery.js'
-import type { Authenticator } from '../schemes/scheme.js'
 
 const NO_ISSUER =
   'No scheme of this protected resource has an issuer that clients can reach, so they cannot tell where to sign in. ' +
@@ -48,7 +48,7 @@ function metadataOf(
   setup: Setup,
 ): object {
   const withTokens = routes.filter(({ signInSchemes }) => [...signInSchemes.values()].some(({ isBearer }) => isBearer))
-  const scopes = withTokens.flatMap(({ access }) => scopesThatHelp(access.rules, setup.definitions.policies))
+  const scopes = withTokens.flatMap(({ access }) => scopesThatHelp(access.rules))
   // The plugin does not see routes that were declared before it loaded. With none to go by, every scheme counts.
   const schemes =
     withTokens.length > 0

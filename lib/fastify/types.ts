@@ -1,27 +1,12 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { NameIn, Policies, Schemes } from '../common/names.js'
 import type { Decision } from '../authorizer/decision.js'
-import type { ShownRule } from '../evaluate/old-describe.js'
+import type { Denial } from '../authorizer/denial.js'
+import type { NameIn, Policies, Schemes } from '../common/names.js'
+import type { RuleOptions } from '../model/definitions.js'
 import type { Rule } from '../rules/rule.js'
 import type { JwtOptions } from '../schemes/bearer-jwt/jwt-plugin.js'
 import type { Scheme } from '../schemes/scheme.js'
-import type { RuleOptions } from '../model/definitions.js'
 import type { ProtectedResource } from './boot/protected-resource.js'
-
-/**
- * The error that a refused request sends through Fastify's error handler.
- *
- * @example
- * const onDenied = (denial: Denial, request: FastifyRequest) => request.log.warn({ rule: denial.rule }, denial.code)
- */
-export interface Denial extends Error {
-  /** Such as 401, 403, 404 or 503. */
-  statusCode: number
-  /** An `ErrorCode`, or the code from the rule's `otherwise`. */
-  code: string
-  /** The rule that decided. It is not enumerable, so it stays out of a response. */
-  readonly rule: ShownRule | undefined
-}
 
 /** May send its own response. If it does not, or throws, the request is refused as usual. */
 export type OnDenied = (denial: Denial, request: FastifyRequest, reply: FastifyReply) => unknown

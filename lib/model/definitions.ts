@@ -6,10 +6,10 @@ import { isRecord } from '../common/objects.js'
 import { Callback, Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
 import { unknownName } from '../common/suggest.js'
 import type { Attribute, RelationRepository, Repository } from '../common/types.js'
-import type { Definitions, MembershipDefinition, MembershipMap } from '../evaluate/context.js'
-import { RoleGraph, type RoleDefinition } from '../rules/roles.js'
+import { RuleParser } from '../rules/parser.js'
+import { RoleGraph, type MembershipDefinition, type MembershipMap, type RoleDefinition } from '../rules/roles.js'
 import type { Rule } from '../rules/rule.js'
-import { RuleChecker } from '../rules/parser.js'
+import type { RuleNode } from '../rules/tree.js'
 
 /**
  * Where the roles of users within something, such as an organization, are stored. Rules name it in `on`.
@@ -51,6 +51,17 @@ export interface RuleOptions {
   now?: (() => number) | undefined
 }
 
+/** The plugin's options that rules refer to, checked and parsed. */
+export interface Definitions {
+  readonly policies: ReadonlyMap<string, readonly RuleNode[]>
+  readonly roles: RoleGraph
+  readonly memberships: MembershipMap
+  readonly attributes: ReadonlyMap<string, Attribute>
+  readonly timeout: number
+  /** Epoch milliseconds. Throws if the app's clock gives no time. */
+  readonly now: () => number
+}
+
 const DEFAULT_TIMEOUT = 5000
 const LONGEST_TIMER = 2 ** 31 - 1
 
@@ -82,36 +93,39 @@ export function defineRules(
   properties: TProperties,
   schemes: Iterable<string>,
   issues: Set<string>,
-): { definitions: Definitions; checker: RuleChecker } {
+): { definitions: Definitions; parser: RuleParser } {
   const path = new ConfigPath(issues, OPTIONS_OWNER)
   checkShape(Exact(properties), options, path)
   const rolesFit = checkShape(RULE_OPTION_PROPERTIES.roles, options.roles, path.at('roles'))
   const roles = mapOf(rolesFit ? options.roles : undefined)
   checkRoles(roles, path.at('roles'))
-  // Without one of these, every rule that names an entry of it would be reported as a further mistake.
-  const canCheckRules = [options.policies, options.attributes, options.memberships, options.repositories].every(
-    (option) => option === undefined || isRecord(option),
+  const isBroken = [options.policies, options.attributes, options.memberships, options.repositories].some(
+    (option) => option !== undefined && !isRecord(option),
   )
-  const policies = mapOf(options.policies)
   const attributes = mapOf(options.attributes)
-  const memberships = defineMemberships(canCheckRules ? options.memberships : {}, path.at('memberships'))
-  const names = {
-    role: isRecord(options.roles) ? new Set(Object.keys(options.roles)) : undefined,
-    scheme: new Set(schemes),
-    attribute: new Set(attributes.keys()),
-    membership: new Set(mapOf(options.memberships).keys()),
-  }
-  const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
-  return {
-    definitions: { policies, attributes, memberships, roles: new RoleGraph(roles), timeout, now: () => timeOf(now()) },
-    checker: new RuleChecker(
-      policies,
-      names,
-      (name) => new ConfigPath(issues, `policy "${name}"`),
-      memberships,
-      canCheckRules,
+  const memberships = defineMemberships(isBroken ? {} : options.memberships, path.at('memberships'))
+  const graph = new RoleGraph(roles)
+  const parser = new RuleParser({
+    names: {
+      role: isRecord(options.roles) ? new Set(Object.keys(options.roles)) : undefined,
+      scheme: new Set(schemes),
+      attribute: new Set(attributes.keys()),
+      membership: new Set(mapOf(options.memberships).keys()),
+    },
+    roles: graph,
+    memberships,
+    policies: new Map(
+      [...mapOf(options.policies)].map(([name, rules]) => [name, { rules, path: pathOfPolicy(name, issues) }]),
     ),
-  }
+    isBroken,
+  })
+  const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
+  const policies = parser.parsePolicies()
+  return { definitions: { policies, attributes, memberships, roles: graph, timeout, now: () => timeOf(now()) }, parser }
+}
+
+export function pathOfPolicy(name: string, issues: Set<string>): ConfigPath {
+  return new ConfigPath(issues, `policy "${name}"`)
 }
 
 function defineMemberships(given: RuleOptions['memberships'], root: ConfigPath): MembershipMap {

@@ -1,7 +1,7 @@
 import { toList } from '../common/objects.js'
-import type { FieldFacts } from './table-facts.js'
 import { areEqual } from '../rules/values/scalars.js'
 import { isNamedAfter, literalsOf, tablesOfRead, type RecordRead } from './record-reads.js'
+import type { FieldFacts } from './table-facts.js'
 import type { Table } from './tables.js'
 
 /** A rule that compares an enum column with a literal that the column never holds. Under `not`, it always allows. */
@@ -37,14 +37,15 @@ export function checkEnumValues(reads: readonly RecordRead[], tables: readonly T
 }
 
 function impossibleValueIn(table: Table, read: RecordRead): ImpossibleValue | undefined {
-  const { comparison, field, isOfRoles } = read
+  const { compared, field, isOfRoles } = read
   const facts = table.facts[field]
-  if (comparison === undefined || facts?.values === undefined) return undefined
+  if (compared === undefined || facts?.values === undefined) return undefined
+  const { comparison, fallback } = compared
   const { values } = facts
   const isAmong = (list: readonly unknown[], value: unknown): boolean =>
     list.some((it) => areEqual(it, value, comparison.ignoreCase ?? false) === true)
   const literals = literalsOf(comparison)
-  const impossible = literals.filter((it) => !isAmong([...values, ...toList(comparison.default ?? [])], it))
+  const impossible = literals.filter((it) => !isAmong([...values, ...toList(fallback ?? [])], it))
   // A list that has the right spelling beside the wrong one works.
   const meant = impossible.flatMap((it) => valuesSpeltLike(it, facts, values)).find((it) => !isAmong(literals, it))
   const isHarmless = isOfRoles && meant === undefined && impossible.length < literals.length

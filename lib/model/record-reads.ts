@@ -1,22 +1,17 @@
-import { ConfigPath } from '../common/config-path.js'
-import { isList } from '../common/objects.js'
-import { clausesOf, type Comparison } from '../rules/conditions/comparison.js'
-import type { Definitions } from '../evaluate/context.js'
-import { inputsOf, type Leaf } from '../rules/kind.js'
+import type { ConfigPath } from '../common/config-path.js'
+import type { ComparisonNode, FieldComparison } from '../rules/conditions/comparison.js'
+import { OPERATORS } from '../rules/conditions/operators.js'
+import { recordNameIn } from '../rules/conditions/selectors.js'
 import type { RuleBase } from '../rules/result.js'
-import type { Rule } from '../rules/rule.js'
-import { condition, type Condition } from '../rules/kinds/condition.js'
-import { resourceNameIn } from '../rules/conditions/selectors.js'
-import { fieldsOf, type Where } from '../rules/conditions/where.js'
-import type { RouteAccess } from '../fastify/boot/access.js'
-import type { Setup } from '../fastify/boot/setup.js'
+import { whereOf, type LeafNode, type RuleNode } from '../rules/tree.js'
+import { pathOfPolicy } from './definitions.js'
+import { followRules, NOTHING_LOADED, type Loaded } from './record-flow.js'
 import type { Table } from './tables.js'
-import { checkDeclaredListUsage, checkFieldUsage, checkListUsage, NOTHING_LOADED } from './usage.js'
-import type { Loaded, RouteContents } from './usage.js'
 
 /** One place at which a rule reads a field of a record. */
 export interface RecordRead {
-  readonly rule: RuleBase
+  /** The rule as it is written. */
+  readonly rule: RuleBase | undefined
   /** The place in the configuration, as an error message names it. */
   readonly place: string
   /** The name by which the rule reads the record. */
@@ -25,89 +20,62 @@ export interface RecordRead {
   readonly repository: string | undefined
   readonly field: string
   /** What the field itself is compared with, if anything. */
-  readonly comparison?: Comparison | undefined
+  readonly compared?: Pick<FieldComparison, 'comparison' | 'fallback'> | undefined
   /** Set if the comparison has all the roles that meet a rule, some of which may exist only to be included by others. */
   readonly isOfRoles?: true
   readonly isListed?: boolean
 }
 
-/** The reads of a route's rules, list and fields. The object that holds a body field is no record, and is left out. */
-export function recordReadsOfRoute(
-  access: RouteAccess,
-  setup: Setup,
-  label: string,
-  given = NOTHING_LOADED,
-): RecordRead[] {
-  const { reads, contents } = collector(setup.definitions)
-  const route = new ConfigPath(new Set(), label)
-  let loaded = given
-  for (const { rules, rulesPath } of access.declarations) {
-    loaded = checkListUsage(rules, setup, contents, loaded, rulesPath.seenFrom(route))
-  }
-  for (const field of access.fields) {
-    const own = collector(setup.definitions)
-    checkFieldUsage(field, setup, own.contents, loaded, route)
-    reads.push(...own.reads.filter(({ repository }) => field.part === 'response' || repository !== undefined))
-  }
-  if (access.list === undefined) return reads
-  const listed = collector(setup.definitions)
-  checkDeclaredListUsage(access.list, setup, listed.contents, loaded, route)
-  return [...reads, ...listed.reads.map((read) => ({ ...read, isListed: read.record === access.list?.as }))]
-}
-
-export function recordReadsOfPolicy(name: string, rules: readonly RuleBase[], setup: Setup): RecordRead[] {
-  const { reads, contents } = collector(setup.definitions)
-  if (!isList(rules) || setup.checker.isOversized(rules)) return reads
-  checkListUsage(rules as Rule[], setup, contents, NOTHING_LOADED, new ConfigPath(new Set(), `policy "${name}"`))
+/** The reads of a policy that a handler may give any record. */
+export function recordReadsOfPolicy(name: string, rules: readonly RuleNode[]): RecordRead[] {
+  const reads: RecordRead[] = []
+  followRules(rules, NOTHING_LOADED, pathOfPolicy(name, new Set()), (...at) => reads.push(...recordReadsOfLeaf(...at)))
   return reads
 }
 
-function collector(definitions: Definitions): { reads: RecordRead[]; contents: RouteContents } {
-  const reads: RecordRead[] = []
-  const visitLeaf = (leaf: Leaf, loaded: Loaded, path: ConfigPath): void =>
-    void reads.push(...readsOfSelectors(leaf, loaded, path), ...readsOfLookup(leaf, definitions, path))
-  return { reads, contents: { checkInput() {}, checkRepository() {}, checkRecordField() {}, visitLeaf } }
+export function recordReadsOfLeaf(leaf: LeafNode, before: Loaded, path: ConfigPath): RecordRead[] {
+  return [...readsOfSelectors(leaf, before, path), ...readsOfLookup(leaf, path)]
 }
 
-function readsOfSelectors(leaf: Leaf, { maybe }: Loaded, path: ConfigPath): RecordRead[] {
-  return inputsOf(leaf).flatMap(({ selector, at }, index) => {
-    const [record, field] = [resourceNameIn(selector), selector.keys[1]]
+function readsOfSelectors(leaf: LeafNode, { maybe }: Loaded, path: ConfigPath): RecordRead[] {
+  return leaf.inputs.flatMap(({ selector, at }) => {
+    const [record, field] = [recordNameIn(selector), selector.keys[1]]
     if (record === undefined || field === undefined) return []
     const binding = maybe.find(({ name }) => name === record)
     // A load with `ids` gives a list, whose keys are no fields.
-    if (binding?.signature && binding.repository === undefined) return []
-    const isSubject = leaf.kind === condition && index === 0 && selector.keys.length === 2
-    const comparison = isSubject ? (leaf.rule as Condition) : undefined
+    if (binding?.load?.isMany) return []
+    const isSubject = leaf.kind === 'condition' && selector === leaf.subject && selector.keys.length === 2
+    const compared = isSubject ? { comparison: leaf.comparison, fallback: selector.fallback } : undefined
     const place = path.at(...at).toString()
-    return { rule: leaf.rule, place, record, repository: binding?.repository, field: String(field), comparison }
+    return { rule: leaf.source?.rule, place, record, repository: binding?.repository, field: String(field), compared }
   })
 }
 
 /** The `where` of a `load` or `some`, and the role field of a membership. */
-function readsOfLookup({ rule, kind }: Leaf, { memberships }: Definitions, path: ConfigPath): RecordRead[] {
-  const repository = kind.lookup?.(rule, memberships)?.repository
-  if (repository === undefined) return []
-  const read = { rule, record: repository, repository }
-  const asked = kind.credentials?.(rule).membership
-  const membership = asked && memberships.get(asked.name)
-  if (asked === undefined || membership === undefined) {
-    return fieldsOf((rule as { where?: Where }).where).map(([field, comparison]) => ({
+function readsOfLookup(leaf: LeafNode, path: ConfigPath): RecordRead[] {
+  if (leaf.kind !== 'load' && leaf.kind !== 'some') return []
+  const read = { rule: leaf.source?.rule, record: leaf.repository, repository: leaf.repository }
+  if (leaf.credentials?.membership) {
+    return leaf.conditions.map((it) => ({
       ...read,
-      place: path.at('where', field).toString(),
-      field,
-      comparison,
+      place: path.toString(),
+      field: it.field,
+      compared: it,
+      isOfRoles: true,
     }))
   }
-  const { roles, roleField: field } = membership
-  const byPermission = (asked.permissions ?? []).flatMap((name) => [...roles.holdersOfPermission(name)])
-  const comparison = { in: [...roles.holdersOfRoles(asked.roles ?? []), ...byPermission] }
-  return [{ ...read, place: path.toString(), field, comparison, isOfRoles: true }]
+  return whereOf(leaf).map((it) => ({
+    ...read,
+    place: path.at('where', it.field).toString(),
+    field: it.field,
+    compared: it,
+  }))
 }
 
 /** The literals that the field must equal or include for the comparison to hold. */
-export function literalsOf(comparison: Comparison): unknown[] {
-  return clausesOf(comparison).flatMap(({ operator, operand, selector }) =>
-    selector === undefined && ['equals', 'in', 'includes'].includes(operator) ? operand : [],
+export function literalsOf({ clauses }: ComparisonNode): unknown[] {
+  return clauses.flatMap(({ operator, operand, selector }) =>
+    selector === undefined && OPERATORS[operator].takes === 'value' ? operand : [],
   )
 }
 

@@ -1,18 +1,37 @@
-import type { FastifyInstance } from 'fastify'
-import { ConfigPath, OPTIONS_OWNER } from '../common/config-path.js'
-import { entryIn, isList, toList } from '../common/objects.js'
+import type { ConfigPath } from '../common/config-path.js'
+import { isList } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
-import { relationAdvice } from './table-facts.js'
 import type { Repository } from '../common/types.js'
-import type { RepositoryMap } from '../evaluate/context.js'
-import type { RepositoryUse } from '../rules/kind.js'
-import type { RuleBase } from '../rules/result.js'
-import { lookupOfMembership } from '../rules/kinds/membership.js'
-import { leavesOf } from '../rules/registry.js'
-import type { Declaration } from '../fastify/boot/declaration.js'
-import { repositoriesIn } from '../fastify/boot/scopes.js'
-import type { Setup } from '../fastify/boot/setup.js'
-import { recordFieldsReadBy } from './usage.js'
+import type { MembershipDefinition } from '../rules/roles.js'
+import type { LeafNode } from '../rules/tree.js'
+import type { RepositoryMap } from './repositories.js'
+import { relationAdvice } from './table-facts.js'
+
+/** A repository that a rule asks. */
+export interface RepositoryUse {
+  readonly repository: string
+  /** The fields by which it looks for related records. Without them, it loads by id. */
+  readonly keys?: readonly string[]
+  /** Every field of the records that the rule itself names. */
+  readonly fields: readonly string[]
+  /** The key of the rule that names the repository, for error messages. */
+  readonly at: string
+}
+
+export function repositoryUseOf(leaf: LeafNode): RepositoryUse | undefined {
+  if (leaf.kind === 'load') {
+    return { repository: leaf.repository, fields: leaf.conditions.map(({ field }) => field), at: 'load' }
+  }
+  if (leaf.kind !== 'some') return undefined
+  const { repository, fields, credentials } = leaf
+  if (credentials?.membership) return { repository, keys: fields.slice(0, 2), fields, at: 'on' }
+  return { repository, keys: leaf.keys.map(({ field }) => field), fields, at: 'some' }
+}
+
+export function repositoryUseOfMembership(membership: MembershipDefinition): RepositoryUse {
+  const { repository, targetField, userField, roleField } = membership
+  return { repository, keys: [targetField, userField], fields: [targetField, userField, roleField], at: 'on' }
+}
 
 const FIND_BY_KEY =
   '; if its table has no single id, write { some, where } in place of load, with each field of the key in where'
@@ -45,60 +64,12 @@ export function checkRecordField(repositories: RepositoryMap, name: string, fiel
   path.report(`in the repository "${name}", ${cause}`)
 }
 
-function mayHaveField(repositories: RepositoryMap, name: string, field: string): boolean {
+export function mayHaveField(repositories: RepositoryMap, name: string, field: string): boolean {
   const { recordFields } = Object(repositories[name]) as Repository
   return !isList(recordFields) || recordFields.includes(field)
 }
 
-/** A valid use is checked only once. An invalid one is reported wherever it occurs. */
-export function checkRepository(repositories: RepositoryMap, use: RepositoryUse, path: ConfigPath, setup: Setup): void {
+export function checkRepository(repositories: RepositoryMap, use: RepositoryUse, path: ConfigPath): void {
   for (const field of use.fields) checkRecordField(repositories, use.repository, field, path)
-  const known = entryIn(setup.validRepositoryUses, repositories, () => new Set())
-  const key = JSON.stringify([use.repository, use.keys])
-  if (known.has(key)) return
-  const issues = repositoryIssues(repositories, use)
-  if (issues.length === 0) known.add(key)
-  for (const issue of issues) path.report(issue)
-}
-
-/**
- * Checks the repositories of every membership and policy, and of the declarations that no route was seen to use. A handler or a route
- * in any scope may still use them, so it is enough that one scope has the repository.
- */
-export function checkUnusedRepositories(
-  app: FastifyInstance,
-  scopes: Iterable<FastifyInstance>,
-  used: ReadonlySet<Declaration>,
-  setup: Setup,
-): void {
-  const { definitions, checker, issues, fallback } = setup
-  const available = [...scopes, ...setup.scopes.byScope.keys()].map(repositoriesIn)
-  const holderOf = (name: string, fields: readonly string[]): RepositoryMap => {
-    const holders = available.filter((it) => name in it)
-    const fitting = holders.find((it) => fields.every((field) => mayHaveField(it, name, field)))
-    return fitting ?? holders[0] ?? repositoriesIn(app)
-  }
-  const checkUse = (use: RepositoryUse, path: ConfigPath): void =>
-    checkRepository(holderOf(use.repository, use.fields), use, path, setup)
-  for (const [name, membership] of definitions.memberships) {
-    checkUse(lookupOfMembership(membership), new ConfigPath(issues, OPTIONS_OWNER, ['memberships', name]))
-  }
-  const check = (rules: readonly RuleBase[] | undefined, path: ConfigPath): void => {
-    if (checker.isOversized(rules)) return
-    const walkable = toList(rules ?? []).filter((rule) => checker.isWalkable(rule))
-    for (const { rule, kind } of leavesOf(walkable, definitions.policies)) {
-      const use = kind.lookup?.(rule, definitions.memberships)
-      if (use !== undefined) checkUse(use, path)
-    }
-    for (const [name, field] of recordFieldsReadBy(walkable, definitions)) {
-      checkRecordField(holderOf(name, [field]), name, field, path)
-    }
-  }
-  for (const [name, rules] of definitions.policies) check(rules, new ConfigPath(issues, `policy "${name}"`))
-  for (const declaration of [fallback ?? [], ...setup.scopes.byScope.values()].flat()) {
-    if (used.has(declaration)) continue
-    check(declaration.rules, declaration.rulesPath)
-    check(declaration.trial, declaration.path.at('trial'))
-    for (const { rules, path } of declaration.fields ?? []) check(rules, path.at('rules'))
-  }
+  for (const issue of repositoryIssues(repositories, use)) path.report(issue)
 }

@@ -1,9 +1,7 @@
-import type { FastifyInstance } from 'fastify'
 import { entryIn, isList } from '../common/objects.js'
-import { tableFactsOf, type TableFacts } from './table-facts.js'
 import type { Repository } from '../common/types.js'
-import type { RepositoryMap } from '../evaluate/context.js'
-import { repositoriesIn } from '../fastify/boot/scopes.js'
+import type { RepositoryMap } from './repositories.js'
+import { tableFactsOf, type TableFacts } from './table-facts.js'
 
 /** A repository that lists the fields of its records, as those of the adapters do. */
 export interface Table {
@@ -26,11 +24,6 @@ export function tablesIn(repositories: RepositoryMap): readonly Table[] {
       return { name, fields, facts, keys: [...fields, ...others] }
     }),
   )
-}
-
-/** The tables that any of the scopes has. */
-export function tablesInScopes(scopes: Iterable<FastifyInstance>): Table[] {
-  return [...new Set([...scopes].map(repositoriesIn))].flatMap(tablesIn)
 }
 
 /** The field with the other keys under which a row may hold it. */

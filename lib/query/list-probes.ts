@@ -3,14 +3,13 @@
 // which an adapter's `where()` cannot wait for. So `accessFilter()` asks, and the filter carries the answer.
 import type { MaybePromise } from '../common/maybe-promise.js'
 import { entryIn } from '../common/objects.js'
-import type { EvaluationContext, RepositoryMap } from '../evaluate/context.js'
-import type { FilterRule } from '../rules/filter.js'
+import type { RepositoryMap } from '../model/repositories.js'
+import type { RuleContext } from '../rules/context.js'
+import type { FilterNode } from '../rules/filter.js'
 import type { EvaluationError } from '../rules/result.js'
-import { trustFilter } from './filter-format.js'
 
-// Registered symbols, because the plugin and an adapter may come from different builds.
+// A registered symbol, because the plugin and an adapter may come from different builds.
 export const LIST_PROBE = Symbol.for('fastify-authorize.list-probe')
-const RESTRICTIONS = Symbol.for('fastify-authorize.restrictions')
 
 /** What such a repository has under `LIST_PROBE`. */
 export interface ListProbe {
@@ -25,19 +24,17 @@ export type Restrictions = ReadonlyMap<string, unknown>
 
 const probesByScope = new WeakMap<RepositoryMap, ReadonlyMap<string, ListProbe>>()
 
-/** The filter with the restrictions of the repositories that it looks up. Without probes, it is the same object. */
-export function withRestrictions(
-  filter: boolean | FilterRule,
-  context: EvaluationContext,
-): MaybePromise<boolean | FilterRule | EvaluationError> {
-  const probes = entryIn(probesByScope, context.repositories, () => findProbes(context.repositories))
-  if (probes.size === 0 || typeof filter === 'boolean') return filter
-  return context.call("the ORM client's extensions", () => restrict(filter, probes))
-}
+const NO_RESTRICTIONS: Restrictions = new Map()
 
-/** Nothing for a filter that was copied, or that was made without probes. */
-export function restrictionsOf(filter: FilterRule): Restrictions | undefined {
-  return (filter as { [RESTRICTIONS]?: Restrictions })[RESTRICTIONS]
+/** The restrictions of the repositories that the filter looks up. */
+export function findRestrictions(
+  filter: FilterNode,
+  repositories: RepositoryMap,
+  context: RuleContext,
+): MaybePromise<Restrictions | EvaluationError> {
+  const probes = entryIn(probesByScope, repositories, () => findProbes(repositories))
+  if (probes.size === 0) return NO_RESTRICTIONS
+  return context.call("the ORM client's extensions", () => askProbes(filter, probes))
 }
 
 function findProbes(repositories: RepositoryMap): Map<string, ListProbe> {
@@ -49,20 +46,16 @@ function findProbes(repositories: RepositoryMap): Map<string, ListProbe> {
   return probes
 }
 
-async function restrict(filter: FilterRule, probes: ReadonlyMap<string, ListProbe>): Promise<FilterRule> {
+async function askProbes(filter: FilterNode, probes: ReadonlyMap<string, ListProbe>): Promise<Restrictions> {
   await Promise.all([...probes.values()].map((probe) => probe.prepare()))
   const names = [...new Set(repositoriesLookedUp(filter))]
-  if (names.length === 0) return filter
-  const found = await Promise.all(names.map(async (name) => [name, await probes.get(name)?.findRestriction()] as const))
-  // A copy, because the filter may be kept for the caller's next request. Not enumerable, so that it stays a valid rule.
-  const restricted = Object.defineProperty({ ...filter }, RESTRICTIONS, { value: new Map(found) })
-  trustFilter(restricted)
-  return restricted
+  return new Map(
+    await Promise.all(names.map(async (name) => [name, await probes.get(name)?.findRestriction()] as const)),
+  )
 }
 
-function repositoriesLookedUp(rule: FilterRule): string[] {
-  if ('some' in rule) return [rule.some, ...(rule.rules ?? []).flatMap(repositoriesLookedUp)]
-  if ('allOf' in rule) return rule.allOf.flatMap(repositoriesLookedUp)
-  if ('anyOf' in rule) return rule.anyOf.flatMap(repositoriesLookedUp)
-  return 'not' in rule ? repositoriesLookedUp(rule.not) : []
+function repositoriesLookedUp(node: FilterNode): string[] {
+  if (node.kind === 'condition') return []
+  if (node.kind === 'some') return [node.repository, ...node.rules.flatMap(repositoriesLookedUp)]
+  return node.kind === 'not' ? repositoriesLookedUp(node.part) : node.parts.flatMap(repositoriesLookedUp)
 }

@@ -1,7 +1,7 @@
 import { copyOf, isList, isPlain, isRecord } from '../common/objects.js'
 import type { Principal } from '../common/types.js'
-import { undecided, type DeniedResult } from './result.js'
 import type { RoleGraph } from './roles.js'
+import { joinedTextsIn, mayJoin } from './values/joined-text.js'
 import { idText } from './values/scalars.js'
 
 /**
@@ -18,8 +18,6 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>
   /** The lists that the credential withheld or garbled: lacking an entry there proves nothing. */
   readonly unknown: readonly Grant[]
-  /** Set for a token's caller, whose lists and claims never change. An identity from the app's own code may change. */
-  readonly isFixed?: true
 }
 
 export type Grant = 'roles' | 'scopes' | 'permissions'
@@ -44,15 +42,15 @@ export function callerOf(identity: unknown, scheme: string): Caller {
   return {
     id,
     scheme,
-    roles: namesIn(identity, 'roles'),
-    scopes: namesIn(identity, 'scopes'),
-    permissions: namesIn(identity, 'permissions'),
+    roles: readNames(identity, 'roles'),
+    scopes: readNames(identity, 'scopes'),
+    permissions: readNames(identity, 'permissions'),
     claims,
     unknown: NONE,
   }
 }
 
-function namesIn(identity: Record<string, unknown>, grant: Grant): readonly string[] {
+function readNames(identity: Record<string, unknown>, grant: Grant): readonly string[] {
   const names = identity[grant] ?? NONE
   if (isList(names) && names.every((name) => typeof name === 'string')) return names
   throw new TypeError(`an identity's ${grant} must be a list of strings`)
@@ -69,11 +67,11 @@ export function principalOf(caller: Caller, roles: RoleGraph): Principal {
   }
 }
 
-/** The result for a grant that the caller lacks. It is undecided if a list that could have held the grant is unknown. */
-export function lacks(
-  { caller }: { caller: Caller | null },
-  lists: readonly Grant[],
-  lacking: DeniedResult,
-): DeniedResult {
-  return (caller as Caller).unknown.some((list) => lists.includes(list)) ? undecided(lacking) : lacking
+/**
+ * Whether the caller may have one of the names, although the list does not show it: the credential withheld the list,
+ * or has it as one text in which the name stands. A rule is then undecided, so that `not` cannot allow.
+ */
+export function mayHave(caller: Caller, grant: Grant, names: Iterable<string>): boolean {
+  if (caller.unknown.includes(grant)) return true
+  return joinedTextsIn(caller[grant]).length > 0 && [...names].some((name) => mayJoin(caller[grant], name))
 }

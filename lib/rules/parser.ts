@@ -1,207 +1,223 @@
 import { Type, type TSchema } from '@sinclair/typebox'
-import { Value } from '@sinclair/typebox/value'
 import { checkShape } from '../common/check-shape.js'
 import type { ConfigPath } from '../common/config-path.js'
 import { LIMITS } from '../common/limits.js'
-import { isList, isRecord, type Key } from '../common/objects.js'
-import { HeaderName, ListOf } from '../common/shapes.js'
+import { isList, isRecord } from '../common/objects.js'
+import { ListOf } from '../common/shapes.js'
 import { nearest, unknownKey, unknownName } from '../common/suggest.js'
-import type { MembershipMap, PolicyMap } from '../evaluate/context.js'
-import type { Branches, CheckScope, ExpectName, LeafKind } from './kind.js'
-import type { Rule } from './rule.js'
+import { checkSelector, originOf, parseSelector } from './conditions/selectors.js'
+import type { NameKind, ParseContext, ParsedRule, RuleKind } from './kind.js'
 import { MAKES_REMOTE_RULES } from './kinds/remote.js'
-import type { Input } from './conditions/selectors.js'
-import { EACH } from './values/paths.js'
-import { KIND_BY_KEY, kindKeysOf, kindOf, KINDS } from './registry.js'
-import { LIST_KEY } from '../fastify/boot/json-schema.js'
+import { KIND_BY_KEY, kindKeysOf, KINDS, maskRule } from './registry.js'
+import { RuleSource, type RuleBase } from './result.js'
+import { RoleGraph, type MembershipMap } from './roles.js'
+import { INVALID, type Input, type LeafFacts, type RuleNode } from './tree.js'
 
-/** The names that the options define. Without the `roles` option, any role is accepted. */
-export interface KnownNames {
-  readonly role: ReadonlySet<string> | undefined
-  readonly scheme: ReadonlySet<string>
-  readonly attribute: ReadonlySet<string>
-  readonly membership?: ReadonlySet<string>
+/** What the plugin's options define, and rules may refer to. */
+export interface Vocabulary {
+  /** Without the `roles` option there is no set of roles, and any role is accepted. */
+  readonly names: Readonly<Record<NameKind, ReadonlySet<string> | undefined>>
+  readonly roles: RoleGraph
+  /** The memberships that have no mistake. */
+  readonly memberships: MembershipMap
+  /** The policies as they are written, each with the place at which its mistakes are reported. */
+  readonly policies: ReadonlyMap<string, { readonly rules: unknown; readonly path: ConfigPath }>
+  /** Set if a whole option has a mistake. Each rule that names one of its entries would then look like a further one. */
+  readonly isBroken?: boolean
 }
 
-/** The depth and size of a rule with its policies expanded. A malformed rule has none. */
-interface Extent {
+const NO_NAMES: ReadonlySet<string> = new Set()
+
+const NOTHING_DEFINED: Vocabulary = {
+  names: { role: undefined, scheme: NO_NAMES, attribute: NO_NAMES, membership: NO_NAMES },
+  roles: new RoleGraph(new Map()),
+  memberships: new Map(),
+  policies: new Map(),
+}
+
+/** A node, with its depth and size once its policies are written out. */
+interface Measured {
+  readonly node: RuleNode
   readonly depth: number
   readonly size: number
 }
 
+const FAILED: Measured = { node: INVALID, depth: 0, size: 0 }
+
+/** Where the parser is inside one list of rules. */
+interface Position {
+  /** The rules around the one that is being parsed. */
+  readonly trail: readonly object[]
+  /** One object may stand in many places. Parsing it only once keeps the work linear. */
+  readonly seen: Map<object, Measured>
+}
+
 export const RuleListSchema = ListOf(Type.Unknown(), 'a list of one or more rules')
 
-const SHALLOW_SCHEMAS = new Map<unknown, TSchema>(
-  KINDS.flatMap((kind) => {
-    const schema = kind.schema(Type.Unknown())
-    return kind.keys.map((key) => [key, schema] as const)
-  }),
-)
-const PRINCIPAL_FIELDS = ['id', 'scheme', 'roles', 'scopes', 'permissions', 'claims']
+/** These schemas accept anything in the place of an inner rule, so that the parser can report its mistakes itself. */
+const SHALLOW_SCHEMAS = new Map(KINDS.map((kind) => [kind, kind.schema(Type.Unknown())]))
+
 const MOST_USED_KEYS = ['authenticated', 'role', 'anyRole', 'scope', 'permission']
 const TOO_DEEP = `is nested more than ${LIMITS.ruleDepth} deep`
 
-export function pathOfPart(path: ConfigPath, { combine, policy }: Branches, index: number): ConfigPath {
-  if (policy !== undefined) return path.inside(`policy "${policy}"`).at(index)
-  return combine === 'not' ? path.at(combine) : path.at(combine, index)
-}
-
-/** Finds the issues of a rule that do not depend on the route. usage.ts finds those that do. */
-export class RuleChecker implements CheckScope {
-  private readonly policyExtents = new Map<string, Extent | undefined>()
+/** Turns rules into a tree, and reports each mistake that does not depend on where the rules are used. */
+export class RuleParser {
+  private readonly parsedPolicies = new Map<string, readonly Measured[]>()
   private readonly policyTrail: string[] = []
-  private readonly walkable = new Set<object>()
-  private readonly oversized = new Set<object>()
 
-  constructor(
-    private readonly policies: PolicyMap,
-    private readonly names: KnownNames,
-    private readonly pathOfPolicy: (name: string) => ConfigPath,
-    readonly memberships: MembershipMap = new Map(),
-    private readonly canCheckRules = true,
-  ) {
-    for (const name of policies.keys()) this.policyExtent(name)
+  constructor(private readonly vocabulary: Vocabulary = NOTHING_DEFINED) {}
+
+  /** Parses every policy, also those that no rule names. */
+  parsePolicies(): Map<string, readonly RuleNode[]> {
+    return new Map([...this.vocabulary.policies.keys()].map((name) => [name, nodesOf(this.parsePolicy(name))]))
   }
 
-  readonly expectName: ExpectName = (what, name, path) => {
-    const known = this.names[what]
+  /** A rule with a mistake becomes `INVALID`, and the others stay. The list is never empty, as that would allow everyone. */
+  parseList(rules: unknown, path: ConfigPath): RuleNode[] {
+    return nodesOf(this.measureList(rules, path))
+  }
+
+  parseRule(rule: unknown, path: ConfigPath): RuleNode {
+    return this.measureRule(rule, path, { trail: [], seen: new Map() }).node
+  }
+
+  expectName(what: NameKind, name: string, path: ConfigPath): void {
+    const known = this.vocabulary.names[what]
     if (known?.has(name) === false) path.report(unknownName(what, name, known))
   }
 
-  /** Whether a rule of a checked list, and every policy that it uses, is well-formed and within the limits. */
-  isWalkable(rule: unknown): boolean {
-    return this.walkable.has(rule as object)
-  }
-
-  /** Whether a checked list as a whole exceeds the limits. */
-  isOversized(rules: unknown): boolean {
-    return this.oversized.has(rules as object)
-  }
-
-  checkOne(rule: object, path: ConfigPath): void {
-    if (this.checkRule(rule, path, [], new Map()) !== undefined) this.walkable.add(rule)
-  }
-
-  checkList(rules: unknown, path: ConfigPath): Extent | undefined {
+  private measureList(rules: unknown, path: ConfigPath): Measured[] {
     const isFilled = isList(rules) && rules.length > 0
     if (!isFilled || rules.includes(undefined)) checkShape(RuleListSchema, rules, path)
-    if (!isFilled) return undefined
-    const seen = new Map<object, Extent | undefined>()
-    const extents = [...rules].map((rule, index) => {
-      const extent = this.checkRule(rule, path.at(index), [], seen)
-      if (extent !== undefined) this.walkable.add(rule as object)
-      return extent
-    })
-    const valid = extents.filter((extent) => extent !== undefined)
-    const total = sumOf(valid, 0, path)
-    if (total === undefined) this.oversized.add(rules)
-    return valid.length === extents.length ? total : undefined
+    if (!isFilled) return [FAILED]
+    const position: Position = { trail: [], seen: new Map() }
+    const parts = Array.from(rules, (rule, index) => this.measureRule(rule, path.at(index), position))
+    return isWithinLimits(extentOf(parts), path) ? parts : [FAILED]
   }
 
-  /** `seen` keeps the work linear where one object is used many times. */
-  private checkRule(
-    rule: unknown,
-    path: ConfigPath,
-    trail: object[],
-    seen: Map<object, Extent | undefined>,
-  ): Extent | undefined {
-    // The cause has been reported, by the check of the options or of the rule's list or parent.
-    if (rule === undefined || !this.canCheckRules) return undefined
-    if (!isRecord(rule)) return broken(path, notARule(rule))
-    if (trail.includes(rule)) return broken(path, 'contains itself, which is a cycle')
-    if (trail.length > LIMITS.ruleDepth) return broken(path, TOO_DEEP)
-    if (seen.has(rule)) return seen.get(rule)
-    const extent = this.checkKind(rule, path, (part, at) => this.checkRule(part, at, [...trail, rule], seen))
-    seen.set(rule, extent)
-    return extent
-  }
-
-  private checkKind(
-    value: Record<string, unknown>,
-    path: ConfigPath,
-    checkPart: (part: unknown, path: ConfigPath) => Extent | undefined,
-  ): Extent | undefined {
-    const keys = kindKeysOf(value)
-    if (keys.length === 0) return broken(path, noKind(value))
-    if (keys.length > 1) return broken(path, `has "${keys.join('" and "')}"; write one rule for each`)
-    const rule = value as unknown as Rule
-    const kind = kindOf(rule)
-    const fits = checkShape(SHALLOW_SCHEMAS.get(keys[0]) as TSchema, rule, path)
-    if (!('branches' in kind)) {
-      if (!fits) return undefined
-      const own = this.checkLeaf(rule, kind, path)
-      const nested = kind.nested?.(rule).rules.map((part, index) => checkPart(part, path.at('rules', index)))
-      return nested === undefined ? own : sumOf(nested, 1, path)
+  private measureRule(rule: unknown, path: ConfigPath, { trail, seen }: Position): Measured {
+    // In both cases the cause has been reported, by the check of the rule's list or of the options.
+    if (rule === undefined || this.vocabulary.isBroken) return FAILED
+    if (!isRecord(rule)) return failAt(path, explainNonRule(rule))
+    if (trail.includes(rule)) return failAt(path, 'contains itself, which is a cycle')
+    if (trail.length > LIMITS.ruleDepth) return failAt(path, TOO_DEEP)
+    let measured = seen.get(rule)
+    if (measured === undefined) {
+      measured = this.parseByKind(rule, path, { trail: [...trail, rule], seen })
+      seen.set(rule, measured)
     }
-    const branches = kind.branches(rule, this.policies)
-    if (branches.policy !== undefined) return fits ? this.checkReference(branches.policy, path) : undefined
-    if (!isList(branches.rules)) return undefined
-    const extents = Array.from(branches.rules, (part, index) => checkPart(part, pathOfPart(path, branches, index)))
-    return fits ? sumOf(extents, 1, path) : undefined
+    return measured
   }
 
-  private checkLeaf(rule: Rule, kind: LeafKind, path: ConfigPath): Extent | undefined {
-    kind.check?.(rule, path, this)
-    for (const input of kind.inputs?.(rule) ?? []) this.checkInput(input, path.at(...input.at))
-    // The membership's own mistake has been reported, and no further check can follow a rule that needs it.
-    const membership = kind.credentials?.(rule).membership?.name
-    return membership === undefined || this.memberships.has(membership) ? { depth: 0, size: 1 } : undefined
+  private parseByKind(rule: RuleBase, path: ConfigPath, position: Position): Measured {
+    const [key, ...otherKeys] = kindKeysOf(rule)
+    if (key === undefined) return failAt(path, explainMissingKind(rule))
+    if (otherKeys.length > 0) return failAt(path, `has "${[key, ...otherKeys].join('" and "')}"; write one rule for each`)
+    const kind = KIND_BY_KEY.get(key) as RuleKind
+    const fits = checkShape(SHALLOW_SCHEMAS.get(kind) as TSchema, rule, path)
+    if (!fits && !kind.parsesMalformed) return FAILED
+
+    const source = new RuleSource(rule, maskRule)
+    const inputs: Input[] = []
+    const parts: Measured[] = []
+    const parsed = kind.parse(rule, this.contextFor(path, source, position, inputs, parts))
+    if (!fits || parsed.kind === 'invalid' || parts.includes(FAILED)) return FAILED
+
+    const { depth, size } = extentOf(parts)
+    const extent = { depth: parts.length > 0 || key === 'some' ? depth + 1 : 0, size: size + 1 }
+    if (!isWithinLimits(extent, path)) return FAILED
+    const node = Object.assign(parsed, { source, otherwise: rule.otherwise }, factsOfLeaf(parsed, inputs))
+    return { node: Object.freeze(node), ...extent }
   }
 
-  private checkInput({ selector: { source, keys }, each }: Input, path: ConfigPath): void {
-    const first = String(keys[0])
-    if (source === 'attribute') this.expectName('attribute', first, path)
-    if (source === 'principal' && !PRINCIPAL_FIELDS.includes(first)) {
-      const advice = nearest(first, PRINCIPAL_FIELDS) === undefined ? `; for a claim, write { claim: '${first}' }` : ''
-      path.report(unknownName('field of the principal', first, PRINCIPAL_FIELDS) + advice)
+  /** The context adds the rule's selectors to `inputs`, and the rules inside it to `parts`. */
+  private contextFor(
+    path: ConfigPath,
+    source: RuleSource,
+    position: Position,
+    inputs: Input[],
+    parts: Measured[],
+  ): ParseContext {
+    const add = (part: Measured): RuleNode => {
+      parts.push(part)
+      return part.node
     }
-    if (source === 'header') checkHeader(keys, path)
-    if (!each && keys.length > 1 && keys.includes(EACH))
-      path.report(`"${EACH}" means each element only in a load's ids`)
+    return {
+      path,
+      source,
+      roles: this.vocabulary.roles,
+      expectName: (what, name, at) => this.expectName(what, name, at),
+      membership: (name, at) => {
+        this.expectName('membership', name, at)
+        return this.vocabulary.memberships.get(name)
+      },
+      input: (written, at, options) => {
+        const selector = parseSelector(written)
+        if (selector.source === 'attribute') this.expectName('attribute', String(selector.keys[0]), path.at(...at))
+        checkSelector(selector, path.at(...at), options?.allowsEach ?? false)
+        inputs.push({ selector, at })
+        return selector
+      },
+      part: (rule, at) => add(this.measureRule(rule, path.at(...at), position)),
+      parts: (rules, key) =>
+        Array.from(isList(rules) ? rules : [], (rule, index) => add(this.measureRule(rule, path.at(key, index), position))),
+      policy: (name) => this.resolvePolicy(name, path).map(add),
+    }
   }
 
-  private checkReference(name: string, path: ConfigPath): Extent | undefined {
-    if (!this.policies.has(name)) return broken(path.at('policy'), unknownName('policy', name, this.policies.keys()))
+  private resolvePolicy(name: string, path: ConfigPath): readonly Measured[] {
+    const { policies } = this.vocabulary
+    if (!policies.has(name)) return [failAt(path.at('policy'), unknownName('policy', name, policies.keys()))]
     if (this.policyTrail.includes(name)) {
       const cycle = [...this.policyTrail.slice(this.policyTrail.indexOf(name)), name]
-      return broken(path, `policies form a cycle: ${cycle.join(' -> ')}`)
+      return [failAt(path, `policies form a cycle: ${cycle.join(' -> ')}`)]
     }
-    if (this.policyTrail.length > LIMITS.ruleDepth) return broken(path, TOO_DEEP)
-    return sumOf([this.policyExtent(name)], 1, path)
+    return this.policyTrail.length > LIMITS.ruleDepth ? [failAt(path, TOO_DEEP)] : this.parsePolicy(name)
   }
 
-  private policyExtent(name: string): Extent | undefined {
-    if (!this.policyExtents.has(name)) {
+  private parsePolicy(name: string): readonly Measured[] {
+    let parts = this.parsedPolicies.get(name)
+    if (parts === undefined) {
+      const { rules, path } = this.vocabulary.policies.get(name) as { rules: unknown; path: ConfigPath }
       this.policyTrail.push(name)
-      this.policyExtents.set(name, this.checkList(this.policies.get(name), this.pathOfPolicy(name)))
+      parts = this.measureList(rules, path)
       this.policyTrail.pop()
+      this.parsedPolicies.set(name, parts)
     }
-    return this.policyExtents.get(name)
+    return parts
   }
 }
 
-/** `levels` is 1 for a rule around the parts, and 0 for a bare list. */
-function sumOf(extents: readonly (Extent | undefined)[], levels: number, path: ConfigPath): Extent | undefined {
-  if (!extents.every((extent) => extent !== undefined)) return undefined
-  const depth = extents.reduce((deepest, extent) => Math.max(deepest, extent.depth), 0) + levels
-  const size = extents.reduce((sum, extent) => sum + extent.size, levels)
-  if (depth > LIMITS.ruleDepth) return broken(path, TOO_DEEP)
-  if (size > LIMITS.ruleSize)
-    return broken(path, `comes to more than ${LIMITS.ruleSize} rules with its policies written out`)
-  return { depth, size }
+function nodesOf(parts: readonly Measured[]): RuleNode[] {
+  return parts.map(({ node }) => node)
 }
 
-/** A header that no request can have would make a rule under `not` allow everyone. */
-function checkHeader([name, ...rest]: readonly Key[], path: ConfigPath): void {
-  // HTTP/2 has pseudo-headers, such as ":authority".
-  if (!Value.Check(HeaderName, String(name).replace(/^:/, ''))) path.report('must be a header name')
-  // A route's schema can make a list of a header, but never an object.
-  if (!rest.every((key) => LIST_KEY.test(String(key)))) {
-    path.report('is a path, and a header has no fields; for several headers, write a rule for each')
+function factsOfLeaf(parsed: ParsedRule, inputs: readonly Input[]): LeafFacts {
+  const selectors = inputs.map(({ selector }) => selector)
+  const asksForCaller = 'credentials' in parsed && parsed.credentials?.caller === true
+  return {
+    inputs,
+    attributes: selectors.filter(({ source }) => source === 'attribute').map(({ keys }) => String(keys[0])),
+    needsCaller: asksForCaller || selectors.some((selector) => originOf(selector) === 'caller'),
   }
 }
 
-function notARule(value: unknown): string {
+type Extent = Pick<Measured, 'depth' | 'size'>
+
+function extentOf(parts: readonly Measured[]): Extent {
+  return {
+    depth: parts.reduce((deepest, { depth }) => Math.max(deepest, depth), 0),
+    size: parts.reduce((sum, { size }) => sum + size, 0),
+  }
+}
+
+function isWithinLimits({ depth, size }: Extent, path: ConfigPath): boolean {
+  if (depth > LIMITS.ruleDepth) path.report(TOO_DEEP)
+  else if (size > LIMITS.ruleSize) path.report(`comes to more than ${LIMITS.ruleSize} rules with its policies written out`)
+  return depth <= LIMITS.ruleDepth && size <= LIMITS.ruleSize
+}
+
+function explainNonRule(value: unknown): string {
   if (isList(value)) return 'is a list where one rule belongs; wrap it in { allOf } or { anyOf }'
   if (typeof value === 'function') {
     const advice = MAKES_REMOTE_RULES in value ? 'call it with { action, resource }' : 'write { check: fn }'
@@ -210,7 +226,7 @@ function notARule(value: unknown): string {
   return "must be a rule, such as { role: 'Admin' } or { policy: 'name' }"
 }
 
-function noKind(rule: object): string {
+function explainMissingKind(rule: object): string {
   if (rule instanceof Promise) return 'is a promise; await it'
   const kinds = [...new Set([...MOST_USED_KEYS, ...KIND_BY_KEY.keys()])]
   const keys = Object.keys(rule)
@@ -219,7 +235,7 @@ function noKind(rule: object): string {
   return `{ ${keys.join(', ')} } is no rule; a rule has one of the keys ${kinds.join(', ')}`
 }
 
-function broken(path: ConfigPath, issue: string): undefined {
+function failAt(path: ConfigPath, issue: string): Measured {
   path.report(issue)
-  return undefined
+  return FAILED
 }

@@ -1,64 +1,72 @@
-import type { PolicyMap } from '../evaluate/context.js'
-import { inputsOf, type Binding, type Leaf } from './kind.js'
-import type { RuleBase } from './result.js'
-import { originOf, resourceNameIn, type Input } from './conditions/selectors.js'
-import { allOfRules, foldRule, leavesOf } from './registry.js'
+import { entryIn } from '../common/objects.js'
+import { originOf, recordNameIn } from './conditions/selectors.js'
+import { allOf, isLeaf, leavesIn, partsOf, type LeafNode, type RuleNode, type SomeNode } from './tree.js'
 
-/** What a rule does with `resources`, on any request. */
-export interface ResourceUse {
+/** What a rule does with the records at hand, on any request. */
+export interface RecordUse {
   /** The names that it may read without having loaded them, each with a rule that does so. */
-  readonly needs: ReadonlyMap<string, Leaf>
+  readonly reads: ReadonlyMap<string, LeafNode>
   /** The names that it has loaded whenever it allows. */
   readonly provides: readonly string[]
-  /** Every load in it. */
-  readonly bindings: readonly Binding[]
+  /** The names of all loads in it. */
+  readonly loads: readonly string[]
   /** A rule in it that may read any record, if there is one. */
-  readonly readsAny: Leaf | undefined
+  readonly readsAny: LeafNode | undefined
 }
 
-export function resourceUseOf(root: RuleBase, policies: PolicyMap): ResourceUse {
-  return foldRule<ResourceUse>(root, policies, {
-    leaf(leaf) {
-      const { rule, kind } = leaf
-      const nested = kind.nested?.(rule)
-      const inner = nested && resourceUseOf(allOfRules(nested.rules), policies)
-      const own = inputsOf(leaf).flatMap(({ selector }) => resourceNameIn(selector) ?? [])
-      const needs = new Map([...(inner?.needs ?? [])].filter(([name]) => name !== nested?.name))
-      for (const name of own) needs.set(name, leaf)
-      const bindings = kind.binding ? [kind.binding(rule)] : []
-      return {
-        needs,
-        provides: bindings.map(({ name }) => name),
-        bindings: [...bindings, ...(inner?.bindings ?? [])],
-        readsAny: kind.readsAnyRecord ? leaf : inner?.readsAny,
-      }
-    },
-    branch(parts, { combine }) {
-      const needs = new Map<string, Leaf>()
-      const loaded = new Set<string>()
-      for (const part of parts) {
-        for (const [name, leaf] of part.needs) if (!loaded.has(name)) needs.set(name, leaf)
-        if (combine === 'allOf') for (const name of part.provides) loaded.add(name)
-      }
-      const shared = combine === 'anyOf' ? parts.map((part) => part.provides).reduce(intersection) : []
-      return {
-        needs,
-        provides: [...loaded, ...shared],
-        bindings: parts.flatMap((part) => part.bindings),
-        readsAny: parts.find((part) => part.readsAny)?.readsAny,
-      }
-    },
+const NO_USE: RecordUse = { reads: new Map(), provides: [], loads: [], readsAny: undefined }
+
+const uses = new WeakMap<RuleNode, RecordUse>()
+const innerUses = new WeakMap<SomeNode, RecordUse>()
+
+export function recordUseOf(node: RuleNode): RecordUse {
+  return entryIn(uses, node, () => (isLeaf(node) ? useOfLeaf(node) : useOfBranch(node)))
+}
+
+/** What the rules inside a `some` do with the records other than the related one. */
+export function innerUseOf(node: SomeNode): RecordUse {
+  return entryIn(innerUses, node, () => {
+    const use = useOfBranch(allOf(node.rules))
+    return { ...use, reads: new Map([...use.reads].filter(([name]) => name !== node.name)) }
   })
 }
 
-/** The records that the rules load by an id that the client chose, as opposed to one such as the caller's account. */
-export function requestedRecordsIn(rules: readonly RuleBase[], policies: PolicyMap): string[] {
-  return leavesOf(rules, policies, { nested: false }).flatMap((leaf) => {
-    const name = leaf.kind.binding?.(leaf.rule).name
-    return name !== undefined && originOf((inputsOf(leaf)[0] as Input).selector) === 'client' ? name : []
-  })
+function useOfLeaf(leaf: LeafNode): RecordUse {
+  const inner = leaf.kind === 'some' ? innerUseOf(leaf) : NO_USE
+  const reads = new Map(inner.reads)
+  for (const { selector } of leaf.inputs) {
+    const name = recordNameIn(selector)
+    if (name !== undefined) reads.set(name, leaf)
+  }
+  const provides = leaf.kind === 'load' ? [leaf.name] : []
+  const readsAny = leaf.kind === 'test' && leaf.readsAnyRecord ? leaf : inner.readsAny
+  return { reads, provides, loads: [...provides, ...inner.loads], readsAny }
 }
 
-function intersection(left: readonly string[], right: readonly string[]): string[] {
-  return left.filter((name) => right.includes(name))
+function useOfBranch(node: RuleNode): RecordUse {
+  const parts = partsOf(node).map(recordUseOf)
+  const reads = new Map<string, LeafNode>()
+  const loaded = new Set<string>()
+  for (const part of parts) {
+    for (const [name, leaf] of part.reads) if (!loaded.has(name)) reads.set(name, leaf)
+    if (node.kind === 'all') for (const name of part.provides) loaded.add(name)
+  }
+  const isInEveryPart = (name: string): boolean => parts.every(({ provides }) => provides.includes(name))
+  return {
+    reads,
+    provides: node.kind === 'any' ? (parts[0] as RecordUse).provides.filter(isInEveryPart) : [...loaded],
+    loads: parts.flatMap(({ loads }) => loads),
+    readsAny: parts.find(({ readsAny }) => readsAny)?.readsAny,
+  }
+}
+
+/**
+ * The records that the rules are about: those that they read, and those that they load by an id which the client chose.
+ * A record such as the caller's own account is not among them.
+ */
+export function subjectsOf(node: RuleNode): string[] {
+  const requested = leavesIn([node], { nested: false }).flatMap((leaf) =>
+    leaf.kind === 'load' && originOf(leaf.id) === 'client' ? leaf.name : [],
+  )
+  return [...new Set([...recordUseOf(node).reads.keys(), ...requested])]
 }

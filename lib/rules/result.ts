@@ -1,4 +1,6 @@
 import type { ErrorCode } from '../common/errors.js'
+import { jsonSafe } from '../common/json.js'
+import { copyOf } from '../common/objects.js'
 
 /** Changes the answer when a rule denies. It does not apply to a failed credential or a 503. */
 export interface Otherwise {
@@ -10,9 +12,28 @@ export interface Otherwise {
   redirect?: string
 }
 
-/** What every rule may have. The engine takes any rule as this type, and finds its kind by its keys. */
+/** What every rule may have. */
 export interface RuleBase {
   otherwise?: Otherwise
+}
+
+/** A rule as reports, traces and logs show it: plain JSON, with functions and possible secrets masked. */
+export type ShownRule = Readonly<Record<string, unknown>>
+
+/** The rule that a node of the tree was parsed from. It is kept only to be shown. */
+export class RuleSource {
+  private shown: ShownRule | undefined
+
+  constructor(
+    readonly rule: RuleBase,
+    private readonly mask: (rule: RuleBase) => object,
+  ) {}
+
+  /** A policy stays a name. The result is a new copy, which a listener may change. */
+  show(): ShownRule {
+    this.shown ??= jsonSafe(this.mask(this.rule)) as ShownRule
+    return copyOf(this.shown)
+  }
 }
 
 /** How, and how recently, the caller must have signed in. */
@@ -21,7 +42,7 @@ export interface StepUp {
   readonly maxAge?: string | undefined
 }
 
-/** Why a rule did not allow. Most are built once, when the rule is compiled. */
+/** Why a rule did not allow. Most are built once, when the rule is parsed. */
 export interface DeniedResult {
   /**
    * Only `'denied'` is a definite no, which `not` turns into a yes. With the others the rule could not be evaluated:
@@ -30,7 +51,8 @@ export interface DeniedResult {
   readonly kind: 'denied' | 'undecided' | 'unauthenticated' | 'error'
   readonly code: ErrorCode
   readonly message: string
-  readonly rule: RuleBase | undefined
+  /** The rule that decided. A failed credential has none. */
+  readonly source: RuleSource | undefined
   /** The `otherwise` settings of the rule and of those around it, merged. */
   readonly otherwise?: Otherwise
   /** How a failed scheme asks for its credential. */
@@ -54,8 +76,8 @@ export class EvaluationError {
   ) {}
 }
 
-export function denied(rule: RuleBase | undefined, code: ErrorCode, message: string): DeniedResult {
-  return { kind: 'denied', code, message, rule }
+export function denied(source: RuleSource | undefined, code: ErrorCode, message: string): DeniedResult {
+  return { kind: 'denied', code, message, source }
 }
 
 export function undecided(result: DeniedResult): DeniedResult {
@@ -63,20 +85,20 @@ export function undecided(result: DeniedResult): DeniedResult {
 }
 
 export function unauthenticated(
-  rule: RuleBase | undefined,
+  source: RuleSource | undefined,
   code: ErrorCode,
   message: string,
   challenge?: readonly string[],
 ): DeniedResult {
-  return { kind: 'unauthenticated', code, message, rule, challenge }
+  return { kind: 'unauthenticated', code, message, source, challenge }
 }
 
-export function noPrincipal(rule: RuleBase | undefined): DeniedResult {
-  return unauthenticated(rule, 'AUTH_CREDENTIALS_MISSING', 'Authentication is required')
+export function noPrincipal(source: RuleSource | undefined): DeniedResult {
+  return unauthenticated(source, 'AUTH_CREDENTIALS_MISSING', 'Authentication is required')
 }
 
-export function unavailable(rule: RuleBase | undefined, { code, message }: EvaluationError): DeniedResult {
-  return { kind: 'error', code, message, rule }
+export function unavailable(source: RuleSource | undefined, { code, message }: EvaluationError): DeniedResult {
+  return { kind: 'error', code, message, source }
 }
 
 export function withOtherwise(result: Result, otherwise: Otherwise): Result {

@@ -6,6 +6,17 @@ export interface RoleDefinition {
   permissions?: readonly string[] | undefined
 }
 
+/** One entry of the `memberships` option, checked and indexed. */
+export interface MembershipDefinition {
+  readonly repository: string
+  readonly targetField: string
+  readonly userField: string
+  readonly roleField: string
+  readonly roles: RoleGraph
+}
+
+export type MembershipMap = ReadonlyMap<string, MembershipDefinition>
+
 /**
  * Role inclusion. Rules ask at boot which roles would satisfy them, so a request
  * costs one lookup per role of the caller, however many roles the app defines.
@@ -28,15 +39,7 @@ export class RoleGraph {
 
   /** The roles that are, or include, one of these. */
   holdersOfRoles(roles: readonly string[]): ReadonlySet<string> {
-    // Where no role includes another, there is nothing to work out and so nothing worth remembering.
-    if (this.includedBy.size === 0) return new Set(roles)
-    const key = JSON.stringify(roles)
-    let holders = this.holders.get(key)
-    if (holders === undefined) {
-      holders = reachable(roles, (role) => this.includedBy.get(role))
-      this.holders.set(key, holders)
-    }
-    return holders
+    return entryIn(this.holders, JSON.stringify(roles), () => reachable(roles, (role) => this.includedBy.get(role)))
   }
 
   holdersOfPermission(permission: string): ReadonlySet<string> {
@@ -51,11 +54,6 @@ export class RoleGraph {
     const granted = this.rolesOf(caller).flatMap((role) => this.definitions.get(role)?.permissions ?? [])
     return [...new Set([...caller.permissions, ...granted])]
   }
-}
-
-export function hasAny(names: readonly string[], wanted: ReadonlySet<string>): boolean {
-  for (const name of names) if (wanted.has(name)) return true
-  return false
 }
 
 function reachable(start: readonly string[], next: (role: string) => readonly string[] | undefined): Set<string> {

@@ -1,7 +1,6 @@
 import type { ByField, NameIn, Policies, Repositories } from '../common/names.js'
 import type { Comparison } from './conditions/comparison.js'
 import type { Operand } from './conditions/operators.js'
-import type { RuleBase } from './result.js'
 import type { AuthenticatedRule } from './kinds/authenticated.js'
 import type { CheckRule } from './kinds/check.js'
 import type { Condition } from './kinds/condition.js'
@@ -14,6 +13,7 @@ import type { AnyRoleRule, RoleRule } from './kinds/role.js'
 import type { SchemeRule } from './kinds/scheme.js'
 import type { ScopeRule } from './kinds/scope.js'
 import type { StepUpRule } from './kinds/step-up.js'
+import type { RuleBase } from './result.js'
 
 /** Every rule in the list must hold. */
 export interface AllOfRule extends RuleBase {

@@ -3,8 +3,9 @@ import { isThenable } from '../common/maybe-promise.js'
 import { copyOf, toList, type Key } from '../common/objects.js'
 import { Callback, Exact, Maybe, Name, Names, PathSchema } from '../common/shapes.js'
 import { NONE, type Caller, type Grant } from '../rules/caller.js'
-import type { EvaluationError } from '../rules/result.js'
 import { readClaim, WITHHELD, type Path } from '../rules/conditions/selectors.js'
+import type { EvaluationError } from '../rules/result.js'
+import { hasSeparator, withJoinedTexts } from '../rules/values/joined-text.js'
 import { readPath } from '../rules/values/paths.js'
 import { elementsOf, idText, isAbsent } from '../rules/values/scalars.js'
 import { invalidToken, OTHER_ISSUER } from './credentials.js'
@@ -129,7 +130,6 @@ export function callerReader({ claims = {}, issuer, audience }: ClaimOptions, sc
       permissions: namesIn(own, permissions, 'permissions', unknown),
       claims: payload,
       unknown: unknown.length === 0 ? NONE : unknown,
-      isFixed: true,
     }
   }
 
@@ -178,17 +178,19 @@ function idIn(payload: Payload, sources: readonly ReadSource[]): string | undefi
 /** Adds the grant to `unknown` if a claim holds something that is no name, so that `not` cannot pass on its absence. */
 function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant, unknown: Grant[]): readonly string[] {
   const names: string[] = []
+  const joined: string[] = []
   for (const read of sources) {
     const value = read(payload)
     if (isAbsent(value)) continue
     const entries = grant === 'scopes' && typeof value === 'string' ? scopesIn(value) : elementsOf(value)
+    if (typeof value === 'string') joined.push(...entries.filter(hasSeparator))
     for (const entry of entries) {
       if (isAbsent(entry)) continue
       if (typeof entry === 'string') names.push(entry)
       else if (!unknown.includes(grant)) unknown.push(grant)
     }
   }
-  return names.length === 0 ? NONE : names
+  return joined.length === 0 ? names : withJoinedTexts(names, joined)
 }
 
 /** The words of the text. If it may be a list that nobody parsed, the entry that says so follows them. */

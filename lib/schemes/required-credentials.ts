@@ -1,10 +1,8 @@
 import { LIMITS } from '../common/limits.js'
 import { toList } from '../common/objects.js'
-import type { PolicyMap } from '../evaluate/context.js'
-import { needsCaller } from '../rules/kind.js'
-import type { RuleBase, StepUp } from '../rules/result.js'
+import type { StepUp } from '../rules/result.js'
+import { allOf, inSequence, isLeaf, partsOf, type RuleNode } from '../rules/tree.js'
 import { millisecondsIn } from '../rules/values/durations.js'
-import { allOfRules, foldRule } from '../rules/registry.js'
 
 /** A set of credentials with which the rules can allow. */
 export interface CredentialSet {
@@ -22,21 +20,21 @@ interface Alternatives {
 const NOTHING: CredentialSet = { caller: false, schemes: [], scopes: [] }
 
 /** The alternative sets of credentials with which all the rules can hold. There is at least one. */
-export function credentialSetsOf(rules: readonly RuleBase[], policies: PolicyMap): readonly CredentialSet[] {
-  return foldRule<Alternatives>(allOfRules(rules), policies, {
-    leaf(leaf) {
-      const { schemes = [], scopes = [] } = leaf.kind.credentials?.(leaf.rule) ?? {}
-      const caller = needsCaller(leaf)
-      const nested = leaf.kind.nested?.(leaf.rule).rules
-      const own = [{ caller, schemes, scopes }]
-      return { allow: nested ? product(own, credentialSetsOf(nested, policies)) : own, deny: [{ ...NOTHING, caller }] }
-    },
-    branch(parts, { combine }) {
-      if (combine === 'allOf') return parts.reduce(both, { allow: [NOTHING], deny: [] })
-      const { allow, deny } = parts.reduce(either)
-      return combine === 'not' ? { allow: deny, deny: allow } : { allow, deny }
-    },
-  }).allow
+export function credentialSetsOf(rules: readonly RuleNode[]): readonly CredentialSet[] {
+  return alternativesOf(allOf(rules)).allow
+}
+
+function alternativesOf(node: RuleNode): Alternatives {
+  if (isLeaf(node)) {
+    const { schemes = [], scopes = [] } = node.credentials ?? {}
+    const own = [{ caller: node.needsCaller, schemes, scopes }]
+    const allow = node.kind === 'some' ? product(own, credentialSetsOf(node.rules)) : own
+    return { allow, deny: [{ ...NOTHING, caller: node.needsCaller }] }
+  }
+  const parts = partsOf(node).map(alternativesOf)
+  if (node.kind !== 'any' && node.kind !== 'not') return parts.reduce(both, { allow: [NOTHING], deny: [] })
+  const { allow, deny } = parts.reduce(either)
+  return node.kind === 'not' ? { allow: deny, deny: allow } : { allow, deny }
 }
 
 /**
@@ -56,23 +54,16 @@ export function scopesToRequest(
 }
 
 /** Every scope that the rules ask for, without those that they rule out with `not`. */
-export function scopesThatHelp(rules: readonly RuleBase[], policies: PolicyMap): readonly string[] {
-  type Scopes = readonly [help: readonly string[], harm: readonly string[]]
-  return foldRule<Scopes>(allOfRules(rules), policies, {
-    leaf: ({ rule, kind }) => [kind.credentials?.(rule).scopes ?? [], []],
-    branch(parts, { combine }) {
-      const [help, harm] = [parts.flatMap((part) => part[0]), parts.flatMap((part) => part[1])]
-      return combine === 'not' ? [harm, help] : [help, harm]
-    },
-  })[0]
+export function scopesThatHelp(rules: readonly RuleNode[], isNegated = false): readonly string[] {
+  return rules.flatMap((node) => {
+    if (isLeaf(node)) return isNegated ? [] : (node.credentials?.scopes ?? [])
+    return scopesThatHelp(partsOf(node), node.kind === 'not' ? !isNegated : isNegated)
+  })
 }
 
 /** Adds the step-ups that the rules always need to the one that failed, so that one new sign-in meets them all. */
-export function stepUpToRequest(rules: readonly RuleBase[], policies: PolicyMap, failed: StepUp): StepUp {
-  const always = foldRule<StepUp[]>(allOfRules(rules), policies, {
-    leaf: ({ rule, kind }) => [kind.credentials?.(rule).stepUp ?? {}],
-    branch: (parts, { combine }) => (combine === 'allOf' ? parts.flat() : []),
-  })
+export function stepUpToRequest(rules: readonly RuleNode[], failed: StepUp): StepUp {
+  const always = inSequence(rules).flatMap((node) => (isLeaf(node) ? (node.credentials?.stepUp ?? []) : []))
   const lists = [failed, ...always].flatMap(({ acr }) => (acr === undefined ? [] : [acr]))
   const common = lists[0]?.filter((value) => lists.every((list) => list.includes(value)))
   const ages = [failed, ...always].flatMap(({ maxAge }) => maxAge ?? [])

@@ -3,7 +3,7 @@ import type { ConfigPath } from '../common/config-path.js'
 import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Context, Identity } from '../common/types.js'
 import type { Caller } from '../rules/caller.js'
-import type { EvaluationContext } from '../evaluate/context.js'
+import type { RuleContext } from '../rules/context.js'
 import type { EvaluationError } from '../rules/result.js'
 
 /** Why a credential was not accepted. */
@@ -57,7 +57,10 @@ export class AuthenticationFailure {
 export type Authentication = Caller | AuthenticationFailure | EvaluationError
 
 /** The request as a scheme sees it. */
-export interface AuthenticationContext extends EvaluationContext<FastifyRequest> {
+export interface AuthenticationContext extends Pick<RuleContext, 'call' | 'fail'> {
+  readonly request: FastifyRequest
+  /** Set once a scheme has signed the caller in. */
+  caller: Caller | null
   /** The exact bytes, for an authenticator that `needsBody`. */
   readonly rawBody: Buffer | undefined
 }

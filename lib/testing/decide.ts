@@ -1,37 +1,34 @@
+import { Authorizer } from '../authorizer/authorizer.js'
+import { decisionOf, type Decision } from '../authorizer/decision.js'
+import { guardBodyField } from '../authorizer/fields/body.js'
+import { isOfResponse } from '../authorizer/fields/field-rules.js'
+import { ResponseFilter } from '../authorizer/fields/response.js'
 import { ConfigPath } from '../common/config-path.js'
 import { configError } from '../common/errors.js'
 import { isRecord } from '../common/objects.js'
-import { isOfResponse, resolveAccess, type RouteAccess } from '../fastify/boot/access.js'
+import { Evaluator } from '../evaluate/evaluator.js'
+import { inTurn } from '../evaluate/in-turn.js'
+import { resolveAccess, type RouteAccess } from '../fastify/boot/access.js'
 import { readDeclaration } from '../fastify/boot/declaration.js'
-import { checkEnumValues } from '../model/enum-values.js'
-import { recordReadsOfRoute } from '../model/record-reads.js'
-import { checkRecordField, checkRepository } from '../model/repository-checks.js'
-import { createSetup, OPTION_PROPERTIES, type Setup } from '../fastify/boot/setup.js'
-import { tablesIn } from '../model/tables.js'
-import type { Access, AuthorizeOptions, DeclaredList } from '../fastify/types.js'
-import {
-  checkDeclaredListUsage,
-  checkFieldUsage,
-  checkListUsage,
-  type Loaded,
-  type RouteContents,
-} from '../model/usage.js'
-import { decisionOf, type Decision } from '../authorizer/decision.js'
-import { callerOf, type Caller } from '../rules/caller.js'
-import { evaluateAll } from '../evaluate/evaluate.js'
-import { compileSteps } from '../evaluate/old-compile.js'
-import type { RepositoryMap } from '../evaluate/context.js'
-import { noPrincipal, type Result } from '../rules/result.js'
-import { pendingChecks } from '../rules/values/matching.js'
-import { compileBodyField } from '../authorizer/fields/body.js'
-import { ResponseFilter } from '../authorizer/fields/response.js'
-import { compileFilter, type AccessFilter } from '../evaluate/partial/list.js'
 import { checkDeclaredList } from '../fastify/boot/declared-list.js'
+import { followAccess, recordReadsOfRoute } from '../fastify/boot/follow-access.js'
+import { createSetup, OPTION_PROPERTIES, type Setup } from '../fastify/boot/setup.js'
+import { splitIntoSteps } from '../fastify/boot/steps.js'
+import type { Access, AuthorizeOptions, DeclaredList } from '../fastify/types.js'
+import { checkEnumValues } from '../model/enum-values.js'
+import { NOTHING_LOADED, type LeafVisitor, type Loaded } from '../model/record-flow.js'
+import type { RepositoryMap } from '../model/repositories.js'
+import { tablesIn } from '../model/tables.js'
+import { checkUsage } from '../model/usage.js'
+import { callerOf, type Caller } from '../rules/caller.js'
+import type { AccessFilter } from '../rules/filter.js'
+import { noPrincipal } from '../rules/result.js'
+import { pendingChecks } from '../rules/values/matching.js'
 import { bearerJwt } from '../schemes/bearer-jwt/index.js'
 import { factoryIn } from '../schemes/scheme.js'
 import { assertInput, type DecideInput } from './input.js'
-import { TestContext } from './test-context.js'
-import { Tracer, type TraceEntry } from './trace.js'
+import { TestEnvironment } from './test-environment.js'
+import { Trace, type TraceEntry } from './trace.js'
 
 /** What `decide()` returns: the decision, and how it was reached. */
 export interface TracedDecision extends Decision {
@@ -54,37 +51,38 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   assertInput(input)
   const setup = createSetup(optionsIn(input))
   const access = await checkedAccess(rules, input, setup)
-  const context = new TestContext(input, setup.definitions)
-  context.caller = callerFor(access, input, setup)
-  if (access.level === 'authenticated' && context.caller === null) {
-    return { ...decisionOf(noPrincipal(undefined)), trace: [] }
-  }
-  const tracer = new Tracer(context.causes)
-  const { instrument } = tracer
-  const steps = compileSteps(access.rules, setup.definitions, { isValidatedHeader: () => false, instrument })
-  let result: Result = await evaluateAll(steps.early)(context)
-  tracer.step = 'late'
-  const tables = tablesIn(repositoriesOf(input))
-  const route = { access, tables, ownFields: access.fields }
-  const writes = access.fields
-    .filter((it) => !isOfResponse(it))
-    .map((it) => compileBodyField(it, setup.definitions, route))
-  if (result === true) result = await evaluateAll([...steps.late, ...writes])(context)
-  let decision: TracedDecision = { ...decisionOf(result), trace: tracer.entries }
-  if (decision.allowed && access.list) decision = { ...decision, ...(await listOf(access.list, context)) }
+  const caller = callerFor(access, input, setup)
+  if (access.level === 'authenticated' && caller === null) return { ...decisionOf(noPrincipal(undefined)), trace: [] }
+
+  const repositories = repositoriesOf(input)
+  const tables = tablesIn(repositories)
+  const environment = new TestEnvironment(input)
+  const trace = new Trace(environment.causes)
+  const evaluator = new Evaluator(setup.definitions, repositories, environment)
+  const authorizer = new Authorizer(evaluator, undefined, { tracer: trace.record })
+  evaluator.caller = caller
+  authorizer.context.resources = { ...input.resources }
+  environment.decorateRequest(authorizer)
+
+  const { early, late } = splitIntoSteps(access.rules, () => false)
+  const writing = { access, tables, ownFields: access.fields }
+  const writes = access.fields.filter((it) => !isOfResponse(it)).map((it) => guardBodyField(it, writing))
+  let result = await authorizer.decide(early)
+  trace.step = 'late'
+  if (result === true) result = await authorizer.decide(late)
+  if (result === true) result = await inTurn(writes, authorizer.context)
+
+  let decision: TracedDecision = { ...decisionOf(result), trace: trace.entries }
+  if (decision.allowed && access.list) decision = { ...decision, ...(await listOf(access.list, authorizer)) }
   if (!decision.allowed || input.response === undefined) return decision
-  const filter = new ResponseFilter(access.fields.filter(isOfResponse), setup.definitions, false, tables)
-  const filtered = await filter.filter(input.response, context)
+  const filter = new ResponseFilter(access.fields.filter(isOfResponse), false, tables)
+  const filtered = await filter.filter(input.response, authorizer.context)
   return { ...decision, ...('payload' in filtered ? { response: filtered.payload } : decisionOf(filtered)) }
 }
 
-async function listOf({ policy, as }: DeclaredList, context: TestContext): Promise<Partial<TracedDecision>> {
-  const listing = context.withResources({ ...context.resources, [as]: {} })
-  listing.given = [as]
-  const made = await compileFilter(policy, as, context.definitions).make(listing)
-  if (made instanceof Error) throw made
-  if ('filter' in made) return { list: { policy, as, filter: made.filter } }
-  return decisionOf(made)
+async function listOf({ policy, as }: DeclaredList, authorizer: Authorizer): Promise<Partial<TracedDecision>> {
+  const result = await authorizer.findFilter(policy, as)
+  return 'filter' in result ? { list: { policy, as, filter: result.filter } } : decisionOf(result)
 }
 
 function repositoriesOf({ repositories }: DecideInput): RepositoryMap {
@@ -99,28 +97,22 @@ function optionsIn(input: DecideInput): AuthorizeOptions {
 }
 
 async function checkedAccess(rules: unknown, input: DecideInput, setup: Setup): Promise<RouteAccess> {
-  const { checker, issues } = setup
+  const { parser, issues } = setup
   const path = new ConfigPath(issues, 'decide()')
-  const declaration = readDeclaration(rules, path.at('rules'), checker)
+  const declaration = readDeclaration(rules, path.at('rules'), parser)
   if (!declaration.declares && !declaration.fields)
     path.at('rules').report('declares nothing; add rules, schemes or anonymous')
   const scheme = input.principal?.scheme
-  if (scheme !== undefined) checker.expectName('scheme', scheme, path.at('input', 'principal', 'scheme'))
+  if (scheme !== undefined) parser.expectName('scheme', scheme, path.at('input', 'principal', 'scheme'))
   const repositories = repositoriesOf(input)
-  const contents: RouteContents = {
-    // There is no URL or schema to check a selector against.
-    checkInput() {},
-    checkRepository: (use, at) => checkRepository(repositories, use, at, setup),
-    checkRecordField: (repository, field, at) => checkRecordField(repositories, repository, field, at),
-  }
-  const given = Object.entries(input.resources ?? {}).filter(([, record]) => record !== undefined)
-  const loaded: Loaded = { surely: new Set(given.map(([name]) => name)), maybe: [] }
+  const names = Object.entries(input.resources ?? {}).flatMap(([name, record]) => (record === undefined ? [] : name))
+  const given: Loaded = { ...NOTHING_LOADED, surely: new Set(names) }
   const access = resolveAccess([[declaration]], undefined, path)
-  const after = checkListUsage(declaration.rules, setup, contents, loaded, declaration.rulesPath)
-  if (access.list !== undefined) checkDeclaredListUsage(access.list, setup, contents, after, path)
-  for (const field of access.fields) checkFieldUsage(field, setup, contents, after, path)
-  checkDeclaredList(access, setup, path)
-  checkEnumValues(recordReadsOfRoute(access, setup, 'decide()', loaded), tablesIn(repositories), issues)
+  // There is no URL or schema to check a selector against.
+  const check: LeafVisitor = (leaf, before, place) => checkUsage(leaf, before, place, repositories)
+  followAccess({ ...access, declarations: [{ ...declaration, trial: undefined }] }, path, () => check, given)
+  checkDeclaredList(access, setup.definitions, path)
+  checkEnumValues(recordReadsOfRoute(access, 'decide()', given), tablesIn(repositories), issues)
   await pendingChecks()
   if (issues.size > 0) throw configError(issues)
   return access

@@ -1,10 +1,9 @@
 import { answerFor } from '../authorizer/decision.js'
-import { compileRule, type Instrument } from '../evaluate/old-compile.js'
-import type { EvaluationContext } from '../evaluate/context.js'
-import { showRule, type ShownRule } from '../evaluate/old-describe.js'
-import type { DeniedResult, Result, RuleBase } from '../rules/result.js'
-import type { LoadRule } from '../rules/kinds/load.js'
-import { describeWhere } from '../rules/conditions/where.js'
+import type { EvaluationContext, Tracer } from '../evaluate/context.js'
+import { evaluate } from '../evaluate/evaluate.js'
+import type { FieldComparison } from '../rules/conditions/comparison.js'
+import type { DeniedResult, Result, RuleSource, ShownRule } from '../rules/result.js'
+import type { LoadNode, RuleNode } from '../rules/tree.js'
 
 /**
  * One rule that was evaluated. The rules inside it follow it, one level deeper.
@@ -31,53 +30,52 @@ export interface TraceEntry {
 
 type Explanation = Pick<TraceEntry, 'reason' | 'field' | 'cause'>
 
-/** Records the rules that it instruments. They run one at a time, so a counter gives the depth. */
-export class Tracer {
+/** Records the rules as they are evaluated. They run one at a time, so a counter gives the depth. */
+export class Trace {
   readonly entries: TraceEntry[] = []
   step: TraceEntry['step'] = 'early'
   private depth = 0
 
   constructor(private readonly causes: ReadonlyMap<string, unknown>) {}
 
-  readonly instrument: Instrument = (rule, evaluate) => async (context) => {
-    const entry: TraceEntry = { rule: showRule(rule), outcome: 'allowed', depth: this.depth++, step: this.step }
+  readonly record: Tracer = async (node, context, evaluate) => {
+    const rule = (node.source as RuleSource).show()
+    const entry: TraceEntry = { rule, outcome: 'allowed', depth: this.depth++, step: this.step }
     this.entries.push(entry)
-    const outcome = await evaluate(context)
+    const outcome = await evaluate()
     this.depth--
     if (outcome === true) return true
     entry.outcome = outcome.kind !== 'denied' ? 'undecided' : 'denied'
-    Object.assign(entry, await this.explain(rule, outcome, context))
+    Object.assign(entry, await this.explain(node, outcome, context))
     return outcome
   }
 
-  private async explain(rule: RuleBase, refusal: DeniedResult, context: EvaluationContext): Promise<Explanation> {
+  private async explain(node: RuleNode, refusal: DeniedResult, context: EvaluationContext): Promise<Explanation> {
     const reason = answerFor(refusal).message
     if (refusal.kind === 'error') return { reason, cause: this.causes.get(reason) }
-    return 'load' in rule && refusal.kind !== 'unauthenticated'
-      ? explainLoad(rule as LoadRule, context)
-      : { reason: 'some' in rule || 'on' in rule ? (refusal.why ?? reason) : reason }
+    if (node.kind === 'load' && refusal.kind !== 'unauthenticated') return explainLoad(node, context)
+    return { reason: node.kind === 'some' ? (refusal.why ?? reason) : reason }
   }
 }
 
 /**
  * A client cannot tell a missing record from one that fails `where`, but a test should. To find out, the rule runs
- * again on the cached records: first without `where`, then with one field at a time.
+ * again on the fetched records: first without `where`, then with one field at a time.
  */
-async function explainLoad(
-  { otherwise: _, where = {}, ...lookup }: LoadRule,
-  context: EvaluationContext,
-): Promise<Explanation> {
-  const probe = async (rule: LoadRule): Promise<Result> =>
-    compileRule(rule, context.definitions)(context.withResources(context.resources))
-  const found = await probe(lookup)
-  if (found !== true) return { reason: found.kind !== 'denied' ? found.message : `"${lookup.load}" has no such record` }
-  for (const [field, comparison] of Object.entries(where)) {
-    const part = { [field]: comparison }
-    const outcome = await probe({ ...lookup, where: part })
+async function explainLoad(node: LoadNode, context: EvaluationContext): Promise<Explanation> {
+  const probe = async (conditions: readonly FieldComparison[]): Promise<Result> =>
+    evaluate({ ...node, conditions, otherwise: undefined }, context.fork())
+  const found = await probe([])
+  if (found !== true) {
+    return { reason: found.kind !== 'denied' ? found.message : `"${node.repository}" has no such record` }
+  }
+  for (const condition of node.conditions) {
+    const outcome = await probe([condition])
     if (outcome === true) continue
+    const { field } = condition
     const verdict =
       outcome.kind !== 'denied' ? 'a missing or unreadable value leaves open whether' : 'it is not true that'
-    return { field, reason: `The record exists, but ${verdict} ${describeWhere(part).join()}` }
+    return { field, reason: `The record exists, but ${verdict} ${node.describeField(field)}` }
   }
   // A getter or the clock gave another value the second time.
   return { reason: 'The record exists, but did not match' }

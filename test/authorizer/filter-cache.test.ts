@@ -1,6 +1,4 @@
 import t from 'tap'
-import { z } from 'zod'
-import { CallerCache } from '../../lib/evaluate/old-caller-cache.js'
 import { toSql } from '../../lib/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { field, filterOf, NOW } from '../query/support.js'
@@ -42,64 +40,12 @@ async function listOf(t, rules, options = {}) {
   return { app, ask }
 }
 
-const ON_THE_CALLER = {
-  'roles and a permission': {
-    anyOf: [{ permission: 'a' }, { allOf: [{ role: 'Member' }, { anyRole: ['Member'] }] }],
-  },
-  'being signed in': { authenticated: true },
-  'a claim': { not: { claim: 'team', equals: 't2' } },
-  "a lookup by the row's field": { some: 'teams', where: { id: { resource: ['row', 'team'] }, user: me } },
-  "a load by the row's field": { load: 'teams', id: { resource: ['row', 'team'] }, where: { user: me } },
-  "a role in the row's team": { role: 'lead', on: { team: { resource: ['row', 'team'] } } },
-}
-
-for (const [name, rule] of Object.entries(ON_THE_CALLER)) {
-  t.test(`a filter with ${name} is made once for a token`, async (t) => {
-    const { app, ask } = await listOf(t, [owns, rule])
-    const filter = await ask()
-    t.match(JSON.stringify(filter), '"u1"')
-    t.equal(await ask(), filter)
-    t.notMatch(JSON.stringify(await ask(undefined, bearer(app, { ...CLAIMS, sub: 'u2' }))), '"u1"')
-  })
-}
-
 const byRow = { id: { resource: ['row', 'team'] } }
-const ON_MORE = {
-  'a query parameter': { query: 'team', equals: 't1' },
-  'a query parameter as an operand': field('team', { equals: { query: 'team' } }),
-  'a query parameter inside a lookup': { some: 'teams', where: byRow, rules: [{ query: 'team', equals: 't1' }] },
-  'a query parameter as a key': { some: 'teams', where: { ...byRow, user: { query: 'team' } } },
-  "the route's record": field('team', { equals: { resource: ['asked', 'id'] } }),
-  'an attribute': { attribute: 'region', equals: 'north' },
-  'the address': { ip: ['127.0.0.1'] },
-  'a scheme': { scheme: 'jwt' },
-  'a schema': { claim: 'team', matches: z.string() },
-  'the hours': { hours: { from: '00:00', to: '24:00' } },
-  'the age of a login': { stepUp: { maxAge: '5m' } },
-  'the age of a claim': { claim: 'born', olderThan: '18y' },
-  'the age of a claim, beside the row': { claim: 'born', olderThan: '18y', before: { resource: ['row', 'at'] } },
-  'the time': field('at', { before: { now: true } }),
-  'the age of a related record': { some: 'teams', where: { ...byRow, at: { olderThan: '1d' } } },
-  "a load by the caller's claim": { load: 'teams', id: { claim: 'team' } },
-  'such a load, compared with the row': { load: 'teams', id: { claim: 'team' }, where: byRow },
-  "a lookup by the caller's id": { some: 'teams', where: { user: me } },
-  "a role in the caller's team": { role: 'lead', on: { team: { claim: 'team' } } },
-  'a long list': field('team', { in: Array.from({ length: 1000 }, (_, index) => `team ${index}`) }),
-}
-
-for (const [name, rule] of Object.entries(ON_MORE)) {
-  t.test(`a filter with ${name} is made for each request`, async (t) => {
-    const { ask } = await listOf(t, [owns, rule])
-    const [first, second] = [await ask(), await ask()]
-    t.type(first, 'object')
-    t.not(second, first)
-  })
-}
 
 t.test('a removed membership empties the next list', async (t) => {
   const members = [{ id: 't1', user: 'u1', role: 'lead' }]
   const repositories = { teams: { ...teams, findWhere: () => members } }
-  const { ask } = await listOf(t, [ON_MORE["a role in the caller's team"]], { repositories })
+  const { ask } = await listOf(t, [{ role: 'lead', on: { team: { claim: 'team' } } }], { repositories })
   t.strictSame([await ask(), await ask()], [true, true])
   members.pop()
   t.equal(await ask(), false)
@@ -128,17 +74,6 @@ t.test("claims that are the app's own object are read again", async (t) => {
     return [before, await request.accessFilter('p', 'row')]
   })
   t.match((await app.inject('/')).json(), [{ equals: 't1' }, { equals: 't2' }])
-})
-
-t.test('the callers that are kept are bounded', async (t) => {
-  const cache = new CallerCache()
-  const contexts = Array.from({ length: 2000 }, () => ({ caller: { isFixed: true }, repositories: teams }) as any)
-  for (const [index, context] of contexts.entries()) {
-    cache.set(context, index)
-    if (index === 1000) t.equal(cache.get(contexts[0]), 0)
-  }
-  t.equal(cache.get(contexts[0]), undefined)
-  t.equal(cache.get(contexts[1999]), 1999)
 })
 
 t.test('wrong options are refused after right ones, also those that are no JSON', async (t) => {

@@ -29,13 +29,15 @@ t.test('a list or a single value is no record', async (t) => {
   const { docs, db, requestOf } = await withDocs(t)
   const request = await requestOf()
   const rows = await db.select().from(docs)
-  for (const doc of [rows, [], 1, 0, '1', 1n, true, new Date(), { toJSON: () => 'an id' }]) {
+  for (const doc of [rows, [], 1, 0, '1', '', 1n, true, new Date(), { toJSON: () => 'an id' }]) {
     for (const policy of ['live', 'notDeleted', 'unlocked']) t.equal(await request.can(policy, { doc }), false, policy)
   }
   t.equal(await request.can('live', { doc: rows[1] }), true)
   t.equal(await request.can('noSecond', { doc: [rows[0]] }), true, 'a list may lack an element')
   t.equal(await request.can('notSecret', { doc: { meta: '{"secret":true}' } }), false, 'JSON that is still text')
   t.equal(await request.can('notSecret', { doc: { meta: null } }), true)
+  t.equal(await request.can('notSecret', { doc: { meta: [] } }), true, 'PHP writes an empty object so')
+  await t.rejects(request.can('live', { doc: () => rows[1] }), { code: 'AUTH_UNAVAILABLE' })
 })
 
 t.test('nor are the records of a load with ids, or the rows that an attribute gives', async (t) => {
@@ -79,4 +81,16 @@ t.test("an attribute in a handler's question sees the route's records, and not t
   })
   app.get('/', access([{ load: 'team', id: { principal: 'id' } }]), (request) => request.can('edit', { doc: {} }))
   t.equal((await app.inject({ url: '/', headers: bearer(app) })).body, 'false')
+})
+
+t.test('a field inside JSON text, or in the elements of a list, is not absent', async (t) => {
+  const options = { attributes: { account: () => '{"bannedAt":"2020"}' } }
+  const UNREADABLE = '403 AUTH_VALUE_UNREADABLE'
+  t.equal((await ask(t, [{ attribute: ['account', 'bannedAt'], exists: false }], { options })).verdict, UNREADABLE)
+  const notBanned = [{ claim: ['meta', 'banned'], equals: false, default: false }]
+  t.equal((await ask(t, notBanned, { claims: { meta: '{"banned":true}' } })).verdict, UNREADABLE)
+  t.equal((await ask(t, notBanned, { claims: { meta: 'none' } })).verdict, '200')
+  const noOwner = [{ body: 'ownerId', exists: false }]
+  t.equal((await ask(t, noOwner, { body: [{ title: 'a' }, { ownerId: 1 }] })).verdict, UNREADABLE)
+  t.equal((await ask(t, noOwner, { body: [{ title: 'a' }] })).verdict, '200')
 })

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { showRule } from '../../lib/evaluate/old-describe.js'
+import { showRule } from '../support/parse.js'
 import { decide } from '../../lib/testing/index.js'
 
 t.test('a refusal has a status, a code, a message and its rule', async (t) => {

@@ -99,8 +99,11 @@ t.test('a share of a folder reaches the documents below it', async (t) => {
   )
   const get = (sub) => app.inject({ url: '/1', headers: bearer(app, { sub }) })
   t.strictSame((await get('ann')).json(), ['doc'])
-  t.strictSame(repositories.folders.calls, [{ id: [3] }, { id: [2] }, { id: [1] }, { id: [0] }])
-  t.strictSame(repositories.shares.calls, [{ folderId: [3, 2, 1, 0], userId: ['ann'] }])
+  t.strictSame(repositories.folders.calls, [{ id: [3] }, { id: [2] }, { id: [1] }], 'it stops at the share')
+  t.strictSame(
+    repositories.shares.calls,
+    [3, 2, 1].map((id) => ({ folderId: [id], userId: ['ann'] })),
+  )
   t.equal(verdictOf(await get('bob')), '403 AUTH_RELATION_REQUIRED')
   t.equal(
     app.logged.find(({ why }) => why).why,
@@ -244,7 +247,7 @@ t.test('lookups are batched whichever way each record goes, and none is made twi
   const { statusCode } = await decide([{ anyOf: [rule, rule] }], { principal: { id: 'u1' }, repositories })
   t.equal(statusCode, 403)
   const calls = Object.entries(repositories).map(([name, { calls }]) => [name, calls.length])
-  t.strictSame(Object.fromEntries(calls), { members: 1, bans: 1, groups: 2, grants: 1 })
+  t.strictSame(Object.fromEntries(calls), { members: 1, bans: 1, groups: 2, grants: 2 })
 })
 
 t.test('by id alone, findById and findByIds are enough', async (t) => {
@@ -292,7 +295,7 @@ t.test('rules inside see the request, and their names stay inside', async (t) =>
 t.test('past a limit the answer is 503, and the log names the limit', async (t) => {
   const many = (length) => table(Array.from({ length }, () => ({ userId: 'u1' })))
   const mine = (rules) => ({ some: 'shares', where: { userId: me }, ...(rules && { rules }) })
-  const walk = { ...folders, where: { id: { body: 'id' } } }
+  const walk = { not: { ...folders, where: { id: { body: 'id' } }, rules: [{ role: 'Admin' }] } }
   const byList = { some: 'folders', where: { id: { in: { body: 'id' } } } }
   const ids = (length) => Array.from({ length }, (_, id) => id)
   const options = { repositories: { folders: table(chain(102)) } }
@@ -300,8 +303,8 @@ t.test('past a limit the answer is 503, and the log names the limit', async (t) 
     [walk, { options, body: { id: 100 } }, { options, body: { id: 101 } }, `${LIMITS.followSteps} steps`],
     [byList, { options, body: { id: ids(10_000) } }, { options, body: { id: ids(10_001) } }, '10000 values'],
     ...[
-      [{ anyOf: [mine(), { some: 'shares', where: { userId: 'u2' } }] }, 10_000, '10000 related records'],
-      [mine([mine()]), 315, `${LIMITS.judgedRecords} pairs`],
+      [mine([{ authenticated: true }]), 10_000, '10000 related records'],
+      [{ not: mine([mine([{ check: () => false }])]) }, 315, `${LIMITS.judgedRecords} pairs`],
     ].map(([rule, size, limit]) => [
       rule,
       ...[size, size + 1].map((length) => ({ options: { repositories: { shares: many(length) } } })),
@@ -414,7 +417,7 @@ t.test('the ids that loads inside a lookup name count towards the limit of pairs
   const { verdict, logged } = await ask(t, [rule], { options: { repositories: { shares, docs } } })
   t.equal(verdict, '503 AUTH_UNAVAILABLE')
   t.match(logged.find(({ err }) => err).err.message, `the limit of ${LIMITS.judgedRecords} pairs`)
-  t.strictSame(docs.calls, [])
+  t.equal(docs.calls.length, 1, 'the records before the limit share one call')
 })
 
 t.test('a check inside a lookup may be the first call that waits', async (t) => {
@@ -427,7 +430,9 @@ t.test('a check inside a lookup may be the first call that waits', async (t) => 
 t.test('once a request has passed the limit of records, nothing more is fetched', async (t) => {
   const shares = table(Array.from({ length: LIMITS.relatedRecords + 1 }, () => ({ userId: 'u1' })))
   const members = table([{ userId: 'u1' }])
-  const rule = { anyOf: ['shares', 'members'].map((some) => ({ some, where: { userId: me } })) }
+  const rule = {
+    anyOf: ['shares', 'members'].map((some) => ({ some, where: { userId: me }, rules: [{ authenticated: true }] })),
+  }
   t.equal((await ask(t, [rule], { options: { repositories: { shares, members } } })).verdict, '503 AUTH_UNAVAILABLE')
   t.strictSame(members.calls, [])
 })

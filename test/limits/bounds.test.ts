@@ -141,6 +141,8 @@ t.test('docs/limits.md has a row with the value of each limit', async (t) => {
     securityAlternatives: 'Entries in',
     responseBytes: 'Response of',
     relatedRecords: 'Records that',
+    relatedRecordsInAll: 'Such records in all',
+    unansweredLookups: 'Lookups that a repository',
     followSteps: 'Steps of',
     uuidSpellings: 'Spellings of',
     judgedRecords: 'Records judged',

@@ -5,7 +5,7 @@ import { createGzip } from 'node:zlib'
 import { authzen, oidc } from '../../lib/index.js'
 import { READ } from '../authzen/mock.js'
 import { appWith, AUDIENCE, serve, startIssuer } from '../schemes/oidc/issuer.js'
-import { access, ask, guardedApp, ok, SECRET, verdictOf } from '../support/app.js'
+import { access, ask, bearer, guardedApp, ok, SECRET, verdictOf } from '../support/app.js'
 import { table } from '../support/tables.js'
 import { signed } from './tokens.js'
 
@@ -98,6 +98,28 @@ async function withRelated(t, rule, rows, keys = [0]) {
 
 /** A repository in which each id has a record, whose parents are these. */
 const endless = (parentsOf) => ({ findWhere: ({ id: ids }) => ids.map((id) => ({ id, parentId: parentsOf(id) })) })
+
+/** A field rule on 200 rows, each at the foot of one of these trees that are 50 deep, for 100 requests at once. */
+async function withTrees(t, trees) {
+  const folder = (id) => ({ id, parentId: id % 50 === 1 ? null : id - 1 })
+  const repositories = {
+    folders: { findWhere: ({ id }) => setImmediate(id.map(folder)) },
+    shares: {
+      findWhere: ({ folderId }) =>
+        setImmediate(folderId.filter((id) => id % 50 === 1).map((id) => ({ folderId: id, userId: 'u1' }))),
+    },
+  }
+  const isShared = { some: 'shares', where: { folderId: { resource: ['folders', 'id'] }, userId: { principal: 'id' } } }
+  const above = { some: 'folders', where: { id: { resource: ['doc', 'folderId'] } }, follow: { id: 'parentId' } }
+  const fields = [{ response: 'note', as: 'doc', rules: [{ ...above, rules: [isShared] }] }]
+  const app = await guardedApp(t, { repositories, timeout: 60_000 }, { server: { logger: false } })
+  app.get('/', access({ rules: [{ authenticated: true }], fields }), async () =>
+    range(200).map((id) => ({ folderId: ((id % trees) + 1) * 50, note: 'a note' })),
+  )
+  await app.ready()
+  const answers = await Promise.all(range(100).map(() => app.inject({ url: '/', headers: bearer(app) })))
+  return [...new Set(answers.map((it) => `${it.statusCode} ${it.json().filter?.(({ note }) => note).length}`))].join()
+}
 
 function containingItself(tie) {
   const knot = {}
@@ -192,6 +214,9 @@ export const EXCESSES = {
       /^403 /,
       (t) => withRelated(t, { ip: { body: 'keys' } }, myRows(1), Array(100_000).fill('::2/128')),
     ],
+  },
+  together: {
+    'a field rule on 200 rows in 20 deep trees, for 100 requests at once': [/^200 200$/, (t) => withTrees(t, 20)],
   },
   responses: {
     'a key set of 1 GiB': [TOO_LONG, (t) => floodedKeys(t, false)],

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { describeRules, showRule } from '../../lib/evaluate/old-describe.js'
+import { inEnglish, showRule } from '../support/parse.js'
 import { authzen } from '../../lib/index.js'
 
 const ask = authzen({ url: 'https://pdp.invalid' })
@@ -46,7 +46,7 @@ t.test('each kind of rule reads as a clause', async (t) => {
     claim({ olderThan: '2h', newerThan: '1d' }, 'is at least 2 hours ago and is less than 1 day ago'),
     claim({ olderThan: '18y' }, 'is at least 18 years ago'),
   ]) {
-    t.equal(describeRules([rule], new Map()), expected)
+    t.equal(inEnglish([rule]), expected)
   }
 })
 

@@ -2,7 +2,7 @@ import t from 'tap'
 import Type from 'typebox'
 import { z } from 'zod'
 import * as mini from 'zod/mini'
-import { showRule } from '../../lib/evaluate/old-describe.js'
+import { showRule } from '../support/parse.js'
 import { access, bootError, guardedApp, ok } from '../support/app.js'
 import { judgeRows } from '../support/conditions.js'
 

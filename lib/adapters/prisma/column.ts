@@ -1,8 +1,8 @@
 import { isList } from '../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../common/partial-result.js'
+import type { SqlOptions } from '../../query/sql/options.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../rules/values/scalars.js'
-import type { SqlOptions } from '../../query/sql/options.js'
 import type { Model, ScalarField } from './schema.js'
 import { sortOf, type Sort } from './values.js'
 
@@ -16,14 +16,14 @@ export type Outcome = PartialResult<Where>
 /** For a predicate that is no constant: Prisma drops an empty `AND` or `OR` that stands inside another. */
 export function toWhere(predicate: Where | Junction<Where>): Where {
   return writeFormula<Where, Where>(predicate, withoutIn, (connective, parts) => ({
-    [connective === 'allOf' ? 'AND' : 'OR']: parts,
+    [connective === 'all' ? 'AND' : 'OR']: parts,
   }))
 }
 
 /** Like `toWhere`, but a condition that the whole query must meet keeps its `in`, which is faster. */
 export function toOutermostWhere(predicate: Where | Junction<Where>): Where {
   if (!(predicate instanceof Junction)) return predicate
-  return predicate.connective === 'allOf' ? { AND: predicate.parts.map(toOutermostWhere) } : toWhere(predicate)
+  return predicate.connective === 'all' ? { AND: predicate.parts.map(toOutermostWhere) } : toWhere(predicate)
 }
 
 /**
@@ -85,6 +85,10 @@ export class Column {
   get spellsList(): Predicate {
     const opens = or(...LIST_EDGES.first.map((startsWith) => this.has({ startsWith })))
     return and(this.sort === 'text', opens, or(...LIST_EDGES.last.map((endsWith) => this.has({ endsWith }))))
+  }
+
+  get hasSeparator(): Predicate {
+    return and(this.sort === 'text', or(...SEPARATORS.map((contains) => this.has({ contains }))))
   }
 
   /**

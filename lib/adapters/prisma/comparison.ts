@@ -1,9 +1,9 @@
 import { toList } from '../../common/objects.js'
-import { OPERATORS, type Modifiers, type OperatorName } from '../../rules/conditions/operators.js'
 import { and, or, UNDECIDED } from '../../common/partial-result.js'
+import type { ValueTest } from '../../query/sql/column.js'
+import { OPERATORS, type Modifiers, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { decimalText, type Numeric } from '../../rules/values/numbers.js'
-import type { ValueTest } from '../../query/sql/column.js'
 import { negation, type Column, type Outcome, type Predicate } from './column.js'
 import { acceptsValue, greatestOf, integerFor, toInputs } from './values.js'
 

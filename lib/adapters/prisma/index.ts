@@ -6,18 +6,16 @@ import { toList } from '../../common/objects.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
-import type { FilterRule } from '../../rules/filter.js'
-import type { AccessFilter } from '../../evaluate/partial/list.js'
-import { LIST_PROBE, restrictionsOf } from '../../query/list-probes.js'
-import { isTrustedFilter } from '../../query/filter-format.js'
+import { readFilter } from '../../query/filter-format.js'
+import { LIST_PROBE } from '../../query/list-probes.js'
+import type { AccessFilter, FilterRule } from '../../rules/filter.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
-import { checkFilter } from './check-filter.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
 import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
 import { describeFields, describeRelations } from './facts.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
-import { translateFilter, type Database } from './translate.js'
+import { translateFilter, untranslatable, type Database } from './translate.js'
 import { acceptsValue, toInputs } from './values.js'
 
 export type { TableRepository } from '../repository.js'
@@ -127,11 +125,8 @@ export function fromPrisma<
   }
 
   function translate(filter: FilterRule, model: Model): Predicate {
-    const isTrusted = isTrustedFilter(filter)
-    if (!isTrusted) checkFilter(filter)
-    // A filter of this build that carries none was made from other repositories than these, so it needs none.
-    const restrictions = restrictionsOf(filter) ?? (isTrusted ? new Map() : undefined)
-    return translateFilter(filter, model, { ...database, restrictions })
+    const { tree, restrictions } = readFilter(filter, 'the filter given to where', untranslatable)
+    return translateFilter(tree, model, { ...database, restrictions })
   }
 
   return { repositories, where } as unknown as PrismaStore<Client, Models>

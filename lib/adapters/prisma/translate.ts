@@ -1,20 +1,16 @@
 import { codedError } from '../../common/errors.js'
 import { toList } from '../../common/objects.js'
-import type { KeyValue } from '../../common/types.js'
-import { unknownName } from '../../common/suggest.js'
-import { clausesOf, type Clause, type Comparison } from '../../rules/conditions/comparison.js'
-import type { PolicyMap } from '../../evaluate/context.js'
-import { instantOf, type FilterRule } from '../../rules/filter.js'
-import { readsClock } from '../../rules/conditions/operators.js'
 import { and, combinePartial, isTooLarge, or, settled, TOO_LARGE } from '../../common/partial-result.js'
-import { judgingFieldsOf, keyFieldsOf, recordNameOf, type RelationRule } from '../../evaluate/some.js'
-import type { Condition } from '../../rules/kinds/condition.js'
-import { parseSelector, type ParsedSelector } from '../../rules/conditions/selectors.js'
-import { readId } from '../../rules/values/scalars.js'
-import { kindOf } from '../../rules/registry.js'
+import { unknownName } from '../../common/suggest.js'
+import type { KeyValue } from '../../common/types.js'
+import { ONLY_FIELDS } from '../../query/filter-format.js'
 import type { Restrictions } from '../../query/list-probes.js'
-import { mergeIncludes, operatorFor } from '../../evaluate/old-merge-includes.js'
 import type { SqlOptions } from '../../query/sql/options.js'
+import { testLiteral, type ClauseNode } from '../../rules/conditions/comparison.js'
+import { OPERATORS } from '../../rules/conditions/operators.js'
+import type { SelectorNode } from '../../rules/conditions/selectors.js'
+import type { FilterConditionNode, FilterNode, FilterRelationNode } from '../../rules/filter.js'
+import { readId, type Truth } from '../../rules/values/scalars.js'
 import { Column, negation, type Outcome, type Predicate, type Where } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
 import type { ExtensionProbe } from './extensions.js'
@@ -47,18 +43,13 @@ interface Scope {
 
 type Refusal = (cause: string) => Error
 
-const NO_POLICIES: PolicyMap = new Map()
-
-const ONLY_FIELDS =
-  'a filter has only conditions on { resource: [record, field] } and "some" rules, all about one record and those related to it'
-
 // Prisma reads some values differently from the driver that toSql is exact for, so SQL alone could list a refused row.
 const CHECK_EACH_ROW =
   'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
 
 const WITHOUT_EXTENSION = 'give fromPrisma the client without that extension, and state what it does as a rule'
 
-function untranslatable(what: string, cause: string): Error {
+export function untranslatable(what: string, cause: string): Error {
   return codedError('AUTH_CONFIG_INVALID', `fromPrisma cannot translate ${what}: ${cause}`)
 }
 
@@ -67,27 +58,21 @@ function refusalOf(what: string): Refusal {
 }
 
 /** The rows of the model that the filter allows. Throws, naming the rule, where Prisma has no exact filter. */
-export function translateFilter(filter: FilterRule, model: Model, database: Database): Predicate {
+export function translateFilter(filter: FilterNode, model: Model, database: Database): Predicate {
   const { allows } = translate(filter, { model, isLookup: false }, database)
   if (isTooLarge(allows)) throw refusalOf('the filter')(TOO_LARGE)
   return allows
 }
 
-function translate(rule: object, scope: Scope, database: Database): Outcome {
-  if (Object.hasOwn(rule, 'some')) return translateSome(rule as RelationRule, scope, database)
-  const kind = kindOf(rule)
-  if ('branches' in kind) {
-    const branches = kind.branches(rule, NO_POLICIES)
-    const inner = branches.combine === 'not' && scope.isLookup ? { ...scope, isNegatedInLookup: true } : scope
-    const parts = mergeIncludes(branches).map((part) => translate(part, inner, database))
-    return combinePartial(branches.combine, parts)
+function translate(node: FilterNode, scope: Scope, database: Database): Outcome {
+  if (node.kind === 'some') return translateSome(node, scope, database)
+  if (node.kind === 'condition') {
+    const clauses = node.comparison.clauses.map((clause) => translateClause(node, clause, scope, database))
+    return combinePartial('all', clauses)
   }
-  if (!Object.hasOwn(rule, 'resource')) throw untranslatable('the filter', ONLY_FIELDS)
-  const condition = rule as Condition
-  const parts = clausesOf(condition).map((clause) =>
-    translateClause(parseSelector(condition), clause, condition, scope, database),
-  )
-  return combinePartial('allOf', parts)
+  const inner = node.kind === 'not' && scope.isLookup ? { ...scope, isNegatedInLookup: true } : scope
+  const parts = (node.kind === 'not' ? [node.part] : node.parts).map((part) => translate(part, inner, database))
+  return combinePartial(node.kind, parts)
 }
 
 function columnOf(model: Model, name: string, database: Database): Column {
@@ -104,7 +89,7 @@ function columnOf(model: Model, name: string, database: Database): Column {
   throw untranslatable('the filter', `in the model ${model.name}, ${cause}`)
 }
 
-function columnRead({ source, keys }: ParsedSelector, scope: Scope, database: Database, refusal: Refusal): Column {
+function columnRead({ source, keys }: SelectorNode, scope: Scope, database: Database, refusal: Refusal): Column {
   if (source !== 'resource' || keys.length !== 2) throw untranslatable('the filter', ONLY_FIELDS)
   const record = String(keys[0])
   scope.name ??= record
@@ -116,9 +101,8 @@ function columnRead({ source, keys }: ParsedSelector, scope: Scope, database: Da
 }
 
 function translateClause(
-  subject: ParsedSelector,
-  { operator, operand, selector }: Clause,
-  comparison: Comparison,
+  { subject, comparison, instant }: FilterConditionNode,
+  { operator, operand, selector }: ClauseNode,
   scope: Scope,
   database: Database,
 ): Outcome {
@@ -148,14 +132,14 @@ function translateClause(
     const isItself = operator === 'equals' && other.field === column.field && !isList
     return exact(isItself && column.sort ? column.split(true) : compareFields(column, operator, other))
   }
-  if (readsClock(operator) && instantOf(comparison) === undefined) {
+  if (OPERATORS[operator].readsClock && instant === undefined) {
     throw untranslatable(
       `"${operator}"`,
       'a copy of a filter has lost its time; pass the very object that accessFilter gave',
     )
   }
-  const compiled = operatorFor(operator, operand).compile(operand, comparison, () => instantOf(comparison) as number)
-  const test = (value: unknown): ReturnType<typeof compiled> => compiled(value, operand)
+  const clock = { now: (): number => instant as number }
+  const test = (value: unknown): Truth => testLiteral(value, operator, operand, comparison, clock)
   const { allows, denies } = exact(compareWithLiteral(column, { operator, operand, test, ignoreCase, dateOrder }))
   const fallback = subject.fallback === undefined || isList ? undefined : test(subject.fallback)
   return {
@@ -165,23 +149,23 @@ function translateClause(
 }
 
 /** Allows where a related row is allowed. Denies where the keys are usable and every related row is denied. */
-function translateSome(rule: RelationRule, outer: Scope, database: Database): Outcome {
-  const refusal = refusalOf(`the rule { some: ${JSON.stringify(rule.some)} }`)
+function translateSome(rule: FilterRelationNode, outer: Scope, database: Database): Outcome {
+  const refusal = refusalOf(`the rule { some: ${JSON.stringify(rule.repository)} }`)
   if (rule.follow !== undefined) throw refusal('"follow" needs a recursive query, which Prisma does not have')
-  const [judging] = Object.keys(judgingFieldsOf(rule))
+  const judging = rule.conditions[0]?.field
   if (judging !== undefined) {
     throw untranslatable(
       'the filter',
       `the where of a "some" has only keys; move the condition on "${judging}" to its rules`,
     )
   }
-  const model = database.modelOf(rule.some)
+  const model = database.modelOf(rule.repository)
   const joins: (readonly [source: Column, key: Column])[] = []
-  const restriction = findRestriction(rule.some, model, database)
+  const restriction = findRestriction(rule.repository, model, database)
   const matches: Predicate[] = restriction === undefined ? [] : [{ AND: [restriction] }]
   let isUsable = true
   const asLists: Column[] = []
-  for (const { field, clause } of keyFieldsOf(rule)) {
+  for (const { field, clause } of rule.keys) {
     const key = columnOf(model, field, database)
     if (key.sort === undefined || key.sort === 'date' || key.sort === 'decimal' || key.field.isList) {
       throw refusal(`the field "${field}" cannot be a key`)
@@ -208,9 +192,9 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
     const wanted = pairs.map(([own, other]) => `${outer.model.name}.${own} to ${model.name}.${other}`)
     throw refusal(`no relation of the schema joins ${wanted.join(' and ') || `${outer.model.name} to it by a key`}`)
   }
-  const scope = { model, isLookup: true, isNegatedInLookup: outer.isNegatedInLookup, name: recordNameOf(rule) }
-  const parts = (rule.rules ?? []).map((inner) => translate(inner, scope, database))
-  const { allows, denies } = combinePartial('allOf', parts)
+  const scope = { model, isLookup: true, isNegatedInLookup: outer.isNegatedInLookup, name: rule.name }
+  const parts = rule.rules.map((inner) => translate(inner, scope, database))
+  const { allows, denies } = combinePartial('all', parts)
   const hasNoKey = or(...joins.map(([source]) => source.isAbsent))
   const isNone = noneAlong(path, and(...matches, negation(denies)), hasNoKey)
   // Prisma joins a relation to one row, so a restriction that is NULL there makes the whole filter NULL. Under a `not`
@@ -219,7 +203,12 @@ function translateSome(rule: RelationRule, outer: Scope, database: Database): Ou
   return {
     allows: and(!isUnsure, someAlong(path, and(...matches, allows)), negation(hasNoKey)),
     // An absent key finds no row, which denies. With `byId` it leaves the rule undecided instead.
-    denies: and(isUsable, !rule.byId || negation(hasNoKey), isNone, ...asLists.map((it) => negation(it.spellsList))),
+    denies: and(
+      isUsable,
+      !rule.byId || negation(hasNoKey),
+      isNone,
+      ...asLists.map((it) => negation(or(it.spellsList, it.hasSeparator))),
+    ),
   }
 }
 

@@ -3,18 +3,27 @@ import { checkShape } from '../../common/check-shape.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { isList, toList } from '../../common/objects.js'
 import { Exact, Name, PathSchema } from '../../common/shapes.js'
-import type { Rule } from '../../rules/rule.js'
-import { ANY_DEPTH } from '../../fastify/boot/json-schema.js'
-import { RuleListSchema, type RuleChecker } from '../../rules/parser.js'
-import type { FieldRule } from '../../fastify/types.js'
+import { RuleListSchema, type RuleParser } from '../../rules/parser.js'
+import type { RuleNode } from '../../rules/tree.js'
+import { ANY_DEPTH } from '../../rules/values/paths.js'
 
 /** One entry of `fields`, checked by itself. */
 export interface CheckedField {
   readonly part: 'body' | 'response'
   readonly keys: readonly string[]
   readonly as: string | undefined
-  readonly rules: readonly Rule[]
+  readonly rules: readonly RuleNode[]
   readonly path: ConfigPath
+}
+
+type FieldPath = string | readonly string[]
+
+/** An entry that fits `FieldSchema`. */
+interface WrittenField {
+  readonly body?: FieldPath
+  readonly response?: FieldPath
+  readonly as?: string
+  readonly rules: unknown
 }
 
 const FieldSchema = Exact(
@@ -28,22 +37,22 @@ const FieldSchema = Exact(
 )
 
 /** Reports the issues of each entry, and gives those that have a valid shape. */
-export function readFieldRules(fields: readonly unknown[], path: ConfigPath, checker: RuleChecker): CheckedField[] {
-  return Array.from(fields, (entry, index) => readFieldRule(entry, path.at(index), checker) ?? []).flat()
+export function readFieldRules(fields: readonly unknown[], path: ConfigPath, parser: RuleParser): CheckedField[] {
+  return Array.from(fields, (entry, index) => readFieldRule(entry, path.at(index), parser) ?? []).flat()
 }
 
-function readFieldRule(entry: unknown, path: ConfigPath, checker: RuleChecker): CheckedField | undefined {
+function readFieldRule(entry: unknown, path: ConfigPath, parser: RuleParser): CheckedField | undefined {
   if (!checkShape(FieldSchema, entry, path)) return undefined
-  const { body, response, as, rules } = entry as FieldRule
-  checker.checkList(rules, path.at('rules'))
+  const { body, response, as, rules: written } = entry as WrittenField
+  const rules = parser.parseList(written, path.at('rules'))
   if ((body === undefined) === (response === undefined)) {
     return void path.report('needs either "body" or "response"; for both, write two entries')
   }
   const part = body === undefined ? 'response' : 'body'
-  const given = body ?? response
+  const given = (body ?? response) as FieldPath
   const issue = issueOfPath(given) ?? issueOfAnyDepth(part, toList(given))
   if (issue !== undefined) return void path.at(part).report(issue)
-  return checker.isOversized(rules) ? undefined : { part, keys: [...toList(given)], as, rules, path }
+  return { part, keys: [...toList(given)], as, rules, path }
 }
 
 /** A path that matches nothing would guard nothing, and no request would show that. */
@@ -67,4 +76,8 @@ function issueOfAnyDepth(part: CheckedField['part'], keys: readonly string[]): s
 /** Such as `the body field "items.*.price"`. */
 export function nameOfField({ part, keys }: Pick<CheckedField, 'part' | 'keys'>): string {
   return `the ${part} field "${keys.join('.')}"`
+}
+
+export function isOfResponse({ part }: CheckedField): boolean {
+  return part === 'response'
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { CheckedField } from './field-rules.js'
 import { namesOfField, type Table } from '../../model/tables.js'
+import type { CheckedField } from './field-rules.js'
 
 /** Another key that reaches the same column as one key of a field rule's path. */
 export interface OtherName {

@@ -1,19 +1,13 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { RouteAccess } from '../../fastify/boot/access.js'
+import type { Table } from '../../model/tables.js'
+import { leavesIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
 import type { CheckedField } from './field-rules.js'
 import { hasOwnRule, otherNamesOf, type OtherName } from './other-names.js'
-import { schemaReaderOf } from '../../fastify/boot/route-checks.js'
-import type { RouteFacts } from '../../fastify/boot/route.js'
-import { repositoriesIn } from '../../fastify/boot/scopes.js'
-import { tablesIn, type Table } from '../../model/tables.js'
-import type { Definitions } from '../../evaluate/context.js'
-import { inputsOf, type Leaf } from '../../rules/kind.js'
-import { leavesOf } from '../../rules/registry.js'
 import type { WritePath } from './writes.js'
 
 /** What tells which table a route's body is for. */
 export interface WritingRoute {
-  readonly access: RouteAccess
+  readonly access: { readonly rules: readonly RuleNode[]; readonly fields: readonly CheckedField[] }
   readonly tables: readonly Table[]
   /** The field rules that the route declares itself, as opposed to those of its scopes. */
   readonly ownFields: readonly CheckedField[]
@@ -28,21 +22,10 @@ const OPERATIONS =
 /** The `org` of `orgId` and `org_id`. */
 const RELATION_IN_KEY = /^(.+?)(?:_id|_?Id|_?ID)$/
 
-export function writingRouteOf(route: RouteFacts, access: RouteAccess): WritingRoute {
-  const own = 'authorize' in { ...route.config } ? access.declarations.at(-1) : undefined
-  return {
-    access,
-    tables: tablesIn(repositoriesIn(route.scope)),
-    ownFields: own?.fields ?? [],
-    declares: (keys) =>
-      schemaReaderOf(route).field(route.schema?.body, keys, { entersLists: true }).status === 'declared',
-  }
-}
-
 /** The paths by which a body reaches the field's column without naming the field. */
-export function otherWritePathsOf(field: CheckedField, route: WritingRoute, { policies }: Definitions): WritePath[] {
+export function otherWritePathsOf(field: CheckedField, route: WritingRoute): WritePath[] {
   const { rules, fields } = route.access
-  const leaves = leavesOf(rules, policies)
+  const leaves = leavesIn(rules)
   const others = otherNamesOf(field, fields, route.tables).filter((it) => !isUnrelated(it, field, route, leaves))
   const direct = others.filter(
     ({ kind, keys }) => kind === 'column' || (kind === 'foreign key' && !reads(leaves, keys)),
@@ -65,16 +48,16 @@ export function otherWritePathsOf(field: CheckedField, route: WritingRoute, { po
  * Whether a scope's rule has reached a route for another table, in which the name means something else.
  * The client chooses the body's keys, so only what the route declares can tell.
  */
-function isUnrelated(other: OtherName, field: CheckedField, route: WritingRoute, leaves: readonly Leaf[]): boolean {
+function isUnrelated(other: OtherName, field: CheckedField, route: WritingRoute, leaves: readonly LeafNode[]): boolean {
   if (other.unrelated.length === 0 || route.ownFields.includes(field) || route.declares?.(field.keys)) return false
-  const loaded = leaves.map(({ rule, kind }) => kind.binding?.(rule).repository)
+  const loaded = leaves.flatMap((leaf) => (leaf.kind === 'load' && !leaf.isMany ? leaf.repository : []))
   const isLoaded = ({ name }: Table): boolean => loaded.includes(name)
   return !other.tables.some(isLoaded) && (other.unrelated.some(isLoaded) || route.declares?.(other.keys) === true)
 }
 
 /** A route may forbid the nested writes of `org`, and judge `orgId` by its own rules. */
-function reads(leaves: readonly Leaf[], keys: readonly string[]): boolean {
+function reads(leaves: readonly LeafNode[], keys: readonly string[]): boolean {
   return leaves
-    .flatMap(inputsOf)
+    .flatMap(({ inputs }) => inputs)
     .some(({ selector }) => selector.source === 'body' && isDeepStrictEqual(selector.keys, keys))
 }

@@ -1,6 +1,5 @@
 import { entryIn } from '../../common/objects.js'
-import { ANY_DEPTH } from '../../fastify/boot/json-schema.js'
-import { EACH } from '../../rules/values/paths.js'
+import { ANY_DEPTH, EACH } from '../../rules/values/paths.js'
 
 /** The keys of one path that are still to be followed. `field` is the index of its rule. */
 export interface Remainder {

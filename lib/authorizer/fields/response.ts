@@ -1,14 +1,13 @@
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
-import { isList } from '../../common/objects.js'
-import type { CheckedField } from './field-rules.js'
-import { ANY_DEPTH } from '../../fastify/boot/json-schema.js'
-import { isUnrelatedRow, otherNamesOf, type OtherName } from './other-names.js'
+import type { EvaluationContext } from '../../evaluate/context.js'
+import { inTurn } from '../../evaluate/in-turn.js'
 import type { Table } from '../../model/tables.js'
-import type { Definitions, EvaluationContext } from '../../evaluate/context.js'
 import type { DeniedResult, Result } from '../../rules/result.js'
-import { EACH } from '../../rules/values/paths.js'
+import { ANY_DEPTH, EACH } from '../../rules/values/paths.js'
 import { AnswerCopier, removeAll, removeKey, type Members } from './copy.js'
-import { compileJudge, inTurn, type Judge } from './judge.js'
+import type { CheckedField } from './field-rules.js'
+import { judgeHolders } from './judge.js'
+import { isUnrelatedRow, otherNamesOf, type OtherName } from './other-names.js'
 import { PathTree } from './path-tree.js'
 
 /** The answer without the fields that may not be seen, or the failed call that kept that from being known. */
@@ -21,11 +20,9 @@ export class ResponseFilter {
   readonly names: readonly string[]
   /** For each field, the other names under which its holder may have it. */
   private readonly otherNames: readonly (readonly OtherName[])[]
-  private readonly judges: readonly Judge[]
 
   constructor(
     private readonly fields: readonly CheckedField[],
-    definitions: Definitions,
     /** Whether a hidden field may stay as a key with the value `undefined`, which JSON leaves out. */
     private readonly keepsKeys: boolean,
     tables: readonly Table[],
@@ -37,7 +34,6 @@ export class ResponseFilter {
     this.tree = PathTree.of(paths)
     this.names = paths.map(({ keys }) => keys.findLast((key) => key !== EACH && key !== ANY_DEPTH) ?? EACH)
     this.otherNames = others.map((names) => names.filter(({ keys, position }) => position === keys.length - 1))
-    this.judges = fields.map((field) => compileJudge(field, definitions))
   }
 
   /** Without a context, no rule runs and every guarded field is left out. Throws what a getter or `toJSON` throws. */
@@ -46,19 +42,15 @@ export class ResponseFilter {
     const payload = copier.copy(original, this.tree)
     const { holders } = copier
     // All rules run before anything is removed, because one may read the field that another hides.
-    const steps = this.judges.map((judge, field) => (): MaybePromise<Result> => {
-      const own = holders[field] as object[]
+    const steps = this.fields.map((field, index) => (): MaybePromise<Result> => {
+      const own = holders[index] as object[]
       if (context === undefined || own.length === 0) return true
-      return andThen(judge(context, own), (results) => {
-        holders[field] = isList(results)
-          ? own.filter((_it, index) => results[index] !== true)
-          : results === true
-            ? []
-            : own
-        return (isList(results) ? results : [results]).find(isOutage) ?? true
+      return andThen(judgeHolders(field, own, context), (results) => {
+        holders[index] = own.filter((_holder, position) => results[position] !== true)
+        return results.find(isOutage) ?? true
       })
     })
-    return andThen(inTurn(steps), (result) => {
+    return andThen(inTurn(steps, undefined), (result) => {
       if (result !== true) return result
       // A row's keys tell which table it is from, so they are read before any is removed.
       const underOtherNames = this.otherNames.flatMap((names, field) =>

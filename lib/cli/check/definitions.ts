@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { RoleGraph } from '../../rules/roles.js'
 import { sortedNames } from '../../inspect/report/definitions.js'
+import { RoleGraph } from '../../rules/roles.js'
 import type { SavedReport } from '../formats/json.js'
 import type { ReportedRoute } from '../report.js'
 

@@ -1,103 +1,61 @@
 import { codedError } from '../../common/errors.js'
 import { LIMITS } from '../../common/limits.js'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
-import { withInputs } from '../evaluate.js'
-import { compileRule } from '../old-compile.js'
-import type { Definitions, EvaluationContext } from '../context.js'
-import { describeLeaf } from '../old-describe.js'
-import { sizeOfFilter, toFilterRule } from './relation.js'
-import type { FilterRule, ListScope, Reduce } from '../../rules/filter.js'
-import type { Leaf, RuleKind } from '../../rules/kind.js'
-import { compilePartial, type Knowledge } from './evaluate.js'
-import { settledBy, TOO_LARGE, type PartialResult } from '../../common/partial-result.js'
-import type { DeniedResult, RuleBase } from '../../rules/result.js'
-import type { PolicyRule } from '../../rules/rule.js'
-import { allOfRules, kindOf, leavesOf } from '../../rules/registry.js'
-import { CallerCache, readsOnlyCaller } from '../old-caller-cache.js'
-import { resourceUseOf, type ResourceUse } from '../../rules/record-use.js'
-import { keyOfFilter, trustFilter } from '../../query/filter-format.js'
+import { TOO_LARGE } from '../../common/partial-result.js'
+import { idFieldOf } from '../../model/repositories.js'
+import type { FilterNode } from '../../rules/filter.js'
+import { recordUseOf } from '../../rules/record-use.js'
+import type { DeniedResult } from '../../rules/result.js'
+import {
+  allOf,
+  inSequence,
+  isLeaf,
+  type LeafNode,
+  type LoadNode,
+  type Relation,
+  type RuleNode,
+} from '../../rules/tree.js'
+import type { EvaluationContext } from '../context.js'
+import { evaluate, withInputs } from '../evaluate.js'
+import { prepareComparison } from './comparison.js'
+import { preparePartial, remainderOf, type Knowledge } from './evaluate.js'
+import { prepareRelation, sizeOfFilter, toFilterNode, type RelationPlace } from './relation.js'
+import { fieldSelector, Rows, type Reduce, type Refuse } from './rows.js'
 
-/**
- * The records that a caller may have: all (`true`), none (`false`), or those that a rule about their fields allows.
- *
- * @example
- * ```ts
- * const filter: AccessFilter = await request.accessFilter('readTodo', 'todo')
- * // { resource: ['todo', 'ownerId'], equals: '7' }
- * ```
- */
-export type AccessFilter = boolean | FilterRule
+/** Gives the filter for one request, or the failed call that keeps it from being known. Throws if it is too large. */
+export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: FilterNode | boolean } | DeniedResult>
 
-/** Gives the filter, the failed call that keeps it from being known, or the error that says that it is too large. */
-type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: AccessFilter } | DeniedResult | Error>
-
-export interface CompiledFilter {
-  readonly make: MakeFilter
-  /** What `make` has given, if that is the same for all of a caller's requests. Making it is a tenth of a page's time. */
-  readonly kept: CallerCache<AccessFilter> | undefined
-}
-
-/** Throws if the policy cannot be a filter. That does not depend on the request, so it shows for every caller. */
-export function compileFilter(policy: string, record: string, definitions: Definitions): CompiledFilter {
-  const cannotFilter = (cause: string): Error =>
-    codedError('AUTH_CONFIG_INVALID', `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`)
-  const compilation: Compilation = { definitions, cannotFilter, readsOnlyCaller: true }
-  const knowledge = new ListKnowledge(new Map([[record, record]]), compilation)
-  const reduce = compilePartial({ policy } as PolicyRule, definitions.policies, knowledge)
-  const kept = compilation.readsOnlyCaller ? new CallerCache<AccessFilter>() : undefined
-  const conclude = (
-    { allows, error }: PartialResult<FilterRule>,
-    context: EvaluationContext,
-  ): ReturnType<MakeFilter> => {
-    if (error !== undefined) return error
-    const filter = typeof allows === 'boolean' ? allows : toFilterRule(allows)
-    if (typeof filter !== 'boolean') {
-      if (sizeOfFilter(filter) > LIMITS.ruleSize) return cannotFilter(TOO_LARGE)
-      trustFilter(filter)
-    }
-    // Keep only what the cache of SQL would keep too: a small filter that holds no time and no bigint.
-    if (typeof filter === 'boolean' || keyOfFilter(filter) !== undefined) kept?.set(context, filter)
-    return { filter }
+/** Throws if the rules cannot be a filter. That does not depend on the request, so it shows for every caller. */
+export function prepareFilter(rules: RuleNode, policy: string, record: string): MakeFilter {
+  const refuse: Refuse = (cause) => {
+    throw codedError('AUTH_CONFIG_INVALID', `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`)
   }
-  return { make: (context) => andThen(reduce(context), (result) => conclude(result, context)), kept }
+  const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), refuse))
+  return (context) =>
+    andThen(reduce(context), ({ allows, error }) => {
+      if (error !== undefined) return error
+      if (typeof allows === 'boolean') return { filter: allows }
+      const filter = toFilterNode(allows)
+      return sizeOfFilter(filter) > LIMITS.ruleSize ? refuse(TOO_LARGE) : { filter }
+    })
 }
 
-/** What all parts of one policy share while it is compiled. */
-interface Compilation {
-  readonly definitions: Definitions
-  readonly cannotFilter: (cause: string) => Error
-  /** Whether the parts so far come to the same for every request of one caller. */
-  readsOnlyCaller: boolean
-}
-
-/** A list knows everything about the request, but not its `rows`: the listed record and those related to it. */
-class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
-  /** For each load by a field of a row, the rules that have to be evaluated inside its lookup. */
-  private readonly later = new Map<RuleBase, readonly RuleBase[]>()
-  private readonly definitions: Definitions
+/** A list knows everything about the request, but not its rows. */
+class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
+  /** For each load that reads a row: the rules after it that read what it loads, and so belong inside its lookup. */
+  private readonly dependents = new Map<RuleNode, readonly RuleNode[]>()
 
   constructor(
-    private readonly rows: ListScope['rows'],
-    private readonly compilation: Compilation,
-    /** The filter's names for all rows around this place, hidden ones too. */
-    private readonly aliases: readonly string[] = [...rows.values()],
-  ) {
-    this.definitions = compilation.definitions
-  }
+    private readonly rows: Rows,
+    private readonly refusePolicy: Refuse,
+  ) {}
 
-  compileWhole(rule: RuleBase, kind: RuleKind): Reduce | undefined {
-    if (!this.readsRow(rule)) {
-      // A lookup that reads no row is made now, and its answer may have changed by the next request.
-      this.compilation.readsOnlyCaller &&= leavesOf([rule], this.definitions.policies).every(
-        (leaf) => leaf.kind.lookup === undefined && readsOnlyCaller(leaf, this.rows),
-      )
-      const evaluate = compileRule(rule, this.definitions)
-      return (context) => andThen(evaluate(context), settledBy)
-    }
-    if (!('branches' in kind)) return this.reduceLeaf({ rule, kind })
-    this.loadedByRow(rule)
-    const regrouped = this.regroup(this.inSequence(rule))
-    return regrouped && this.reduce(regrouped)
+  prepareWhole(node: RuleNode): Reduce | undefined {
+    if (!this.readsRow(node)) return (context) => andThen(evaluate(node, context), remainderOf)
+    if (isLeaf(node)) return this.prepareLeaf(node)
+    this.findLoadsThatVaryByRow(node)
+    const regrouped = this.groupDependents(inSequence([node]))
+    return regrouped && preparePartial(allOf(regrouped), this)
   }
 
   checkpoint(context: EvaluationContext): () => void {
@@ -105,87 +63,105 @@ class ListKnowledge implements Knowledge<FilterRule, EvaluationContext> {
     return () => (context.resources = resources)
   }
 
-  private reduce(rules: readonly RuleBase[]): Reduce {
-    return compilePartial(allOfRules(rules), this.definitions.policies, this)
+  private readsRow(node: RuleNode): boolean {
+    const { reads, readsAny } = recordUseOf(node)
+    return readsAny !== undefined || this.rows.names.some((name) => reads.has(name))
   }
 
-  private readsRow(rule: RuleBase): boolean {
-    const { needs, readsAny } = resourceUseOf(rule, this.definitions.policies)
-    return readsAny !== undefined || [...this.rows.keys()].some((name) => needs.has(name))
+  private prepareLeaf(leaf: LeafNode): Reduce {
+    const { readsAny } = recordUseOf(leaf)
+    if (readsAny !== undefined) this.refuserOf(readsAny)('a function may read anything of the record')
+    const reduce = this.prepareByKind(leaf, this.refuserOf(leaf))
+    return (context) =>
+      andThen(
+        withInputs(leaf, context, () => reduce(context)),
+        (result) => ('allows' in result ? result : remainderOf(result)),
+      )
   }
 
-  /** The rules that must all hold for this one to hold, with nested lists and policies written out. */
-  private inSequence(rule: RuleBase): RuleBase[] {
-    const kind = kindOf(rule)
-    const branches = 'branches' in kind ? kind.branches(rule, this.definitions.policies) : undefined
-    return branches?.combine === 'allOf' ? branches.rules.flatMap((part) => this.inSequence(part)) : [rule]
+  private prepareByKind(leaf: LeafNode, refuse: Refuse): Reduce {
+    const { rows } = this
+    switch (leaf.kind) {
+      case 'condition':
+        return prepareComparison(leaf.subject, rows.fieldReadBy(leaf.subject, refuse), leaf.comparison, rows, refuse)
+      case 'some':
+        return prepareRelation(leaf, this.placeOfRelation(refuse))
+      case 'load':
+        return this.prepareLoad(leaf, refuse)
+      case 'test':
+        return refuse('it would have to run for each row')
+    }
+  }
+
+  /** A load by a field of a row is a relation by id. Any other is made now, and only its `where` is left. */
+  private prepareLoad(load: LoadNode, refuse: Refuse): Reduce {
+    if (load.isMany) refuse('a load with "ids" would have to run for each row; use "some"')
+    const { repository, name, id } = load
+    const conditions = load.conditions.map(({ field, fallback, comparison }): LeafNode => {
+      const subject = fieldSelector(name, field, fallback)
+      const selectors = [subject, ...comparison.clauses.flatMap(({ selector }) => selector ?? [])]
+      const inputs = selectors.map((selector) => ({ selector, at: [] }))
+      return { ...load, kind: 'condition', subject, comparison, failed: load.refusals.mismatched, inputs }
+    })
+    const rules = [...conditions, ...(this.dependents.get(load) ?? [])]
+    if (this.rows.fieldReadBy(id, refuse) === undefined) {
+      const bareLoad: LoadNode = { ...load, conditions: [], inputs: load.inputs.slice(0, 1) }
+      return preparePartial(allOf([bareLoad, ...rules]), this)
+    }
+    const key = { field: 'id', clause: { operator: 'equals', operand: undefined, selector: id } } as const
+    const relation: Relation<RuleNode> = { repository, name, keys: [key], follow: undefined, byId: true, conditions: [], rules }
+    return prepareRelation(relation, {
+      ...this.placeOfRelation(refuse),
+      nameOfKey: ({ evaluator }) => idFieldOf(evaluator.loader.repositoryNamed(repository)),
+    })
+  }
+
+  private placeOfRelation(refuse: Refuse): RelationPlace {
+    return {
+      rows: this.rows,
+      refuse,
+      prepareRules: (rules, rows) => preparePartial(allOf(rules), new ListKnowledge(rows, this.refusePolicy)),
+    }
   }
 
   /** Moves the rules that read what was loaded for a row into that load. Gives nothing if there is no such load. */
-  private regroup(rules: readonly RuleBase[]): RuleBase[] | undefined {
-    const isRowLoad = (rule: RuleBase): boolean =>
-      'binding' in kindOf(rule) && !this.later.has(rule) && this.readsRow(rule)
-    const start = rules.findIndex(isRowLoad)
+  private groupDependents(rules: readonly RuleNode[]): RuleNode[] | undefined {
+    const start = rules.findIndex((rule) => rule.kind === 'load' && !this.dependents.has(rule) && this.readsRow(rule))
     if (start === -1) return undefined
-    const uses = rules.map((rule) => resourceUseOf(rule, this.definitions.policies))
-    let end = start
-    const loaded = new Set(uses[start]?.provides)
-    for (let index = start + 1; index < rules.length; index++) {
-      if (![...loaded].some((name) => uses[index]?.needs.has(name))) continue
-      while (end < index) for (const name of (uses[++end] as ResourceUse).provides) loaded.add(name)
+    // One node may stand in several places, each with other rules after it, so this place gets a copy.
+    const load = { ...(rules[start] as LoadNode) }
+    const loaded = new Set([load.name])
+    let end = start + 1
+    for (let index = end; index < rules.length; index++) {
+      const { reads } = recordUseOf(rules[index] as RuleNode)
+      if (![...loaded].some((name) => reads.has(name))) continue
+      for (const rule of rules.slice(end, index + 1)) for (const name of recordUseOf(rule).provides) loaded.add(name)
+      end = index + 1
     }
-    // A copy, since one rule object may stand in several places.
-    const load = { ...rules[start] }
-    this.later.set(load, rules.slice(start + 1, end + 1))
-    return [...rules.slice(0, start), load, ...rules.slice(end + 1)]
-  }
-
-  private reduceLeaf(leaf: Leaf): Reduce {
-    const { rows, definitions } = this
-    const { readsAny } = resourceUseOf(leaf.rule, definitions.policies)
-    if (readsAny !== undefined) this.refuse(readsAny, 'a function may read anything of the record')
-    this.compilation.readsOnlyCaller &&= readsOnlyCaller(leaf, rows)
-    const reduce = leaf.kind.partialForList?.(leaf.rule, {
-      rows,
-      definitions,
-      later: this.later.get(leaf.rule) ?? [],
-      reduce: (rules) => this.reduce(rules),
-      enter: (name) => this.enter(name),
-      refuse: (cause) => this.refuse(leaf, cause),
-    })
-    const run = withInputs(leaf, definitions, reduce ?? this.refuse(leaf, 'it would have to run for each row'))
-    return (context) => andThen(run(context), (result) => ('allows' in result ? result : settledBy(result)))
-  }
-
-  /** A related record may hide an outer one's name in the rules. In the filter, each has a name of its own. */
-  private enter(name: string): ReturnType<ListScope['enter']> {
-    let alias = name
-    for (let count = 2; this.aliases.includes(alias); count++) alias = `${name}${count}`
-    const inner = new ListKnowledge(new Map(this.rows).set(name, alias), this.compilation, [...this.aliases, alias])
-    return { alias, reduce: (rules) => inner.reduce(rules) }
+    this.dependents.set(load, rules.slice(start + 1, end))
+    return [...rules.slice(0, start), load, ...rules.slice(end)]
   }
 
   /**
-   * If an `anyOf` reads the record, the row decides which alternative holds, and so which records it has loaded.
+   * If an `anyOf` reads a row, the row decides which alternative holds, and so which records it has loaded.
    * Gives the names of such records, and refuses a later rule that reads one.
    */
-  private loadedByRow(rule: RuleBase): string[] {
-    const { policies } = this.definitions
-    const kind = kindOf(rule)
-    if (!('branches' in kind) || !this.readsRow(rule)) return []
-    const { combine, rules } = kind.branches(rule, policies)
-    if (combine !== 'allOf') return combine === 'not' ? [] : resourceUseOf(rule, policies).bindings.map((it) => it.name)
-    return rules.reduce<string[]>((names, part) => {
-      const { needs, provides } = resourceUseOf(part, policies)
-      const name = names.find((candidate) => needs.has(candidate))
+  private findLoadsThatVaryByRow(node: RuleNode): readonly string[] {
+    if ((node.kind !== 'all' && node.kind !== 'any') || !this.readsRow(node)) return []
+    if (node.kind === 'any') return recordUseOf(node).loads
+    let varying: string[] = []
+    for (const part of node.parts) {
+      const { reads, provides } = recordUseOf(part)
+      const name = varying.find((candidate) => reads.has(candidate))
       if (name !== undefined) {
-        this.refuse(needs.get(name) as Leaf, `"${name}" comes from an anyOf that reads the record; load it outside`)
+        this.refuserOf(reads.get(name) as LeafNode)(`"${name}" comes from an anyOf that reads the record; load it outside`)
       }
-      return [...names.filter((candidate) => !provides.includes(candidate)), ...this.loadedByRow(part)]
-    }, [])
+      varying = [...varying.filter((candidate) => !provides.includes(candidate)), ...this.findLoadsThatVaryByRow(part)]
+    }
+    return varying
   }
 
-  private refuse(leaf: Leaf, cause: string): never {
-    throw this.compilation.cannotFilter(`${cause}, in the rule that ${describeLeaf(leaf, this.definitions.policies)}`)
+  private refuserOf(leaf: LeafNode): Refuse {
+    return (cause) => this.refusePolicy(`${cause}, in the rule that ${leaf.describe()}`)
   }
 }

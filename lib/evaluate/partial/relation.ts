@@ -1,133 +1,132 @@
 import { andThen } from '../../common/maybe-promise.js'
-import type { Clause } from '../../rules/conditions/comparison.js'
-import type { EvaluationContext } from '../context.js'
-import {
-  fieldReferenceOf,
-  reduceComparison,
-  type FilterRelation,
-  type FilterRule,
-  type ListScope,
-  type Reduce,
-} from '../../rules/filter.js'
 import { combinePartial, isTooLarge, UNDECIDED, writeFormula, type Formula } from '../../common/partial-result.js'
-import { compileKey, judgingFieldsOf, keyFieldsOf, recordNameOf, type RelationRule } from '../some.js'
-import { fieldsOf } from '../../rules/conditions/where.js'
+import type { ClauseNode } from '../../rules/conditions/comparison.js'
+import type { FilterNode, FilterRelationNode } from '../../rules/filter.js'
+import type { KeyField, Relation, RuleNode } from '../../rules/tree.js'
+import type { EvaluationContext } from '../context.js'
+import { readKeyValues } from '../key-values.js'
+import { prepareComparison } from './comparison.js'
+import type { Remainder } from './evaluate.js'
+import { fieldSelector, type Reduce, type Refuse, type Rows } from './rows.js'
 
 /** What a filter has in place of rules that were too large to write out. `sizeOfFilter` counts it as infinite. */
-const TOO_LARGE_RULE: FilterRule = Object.freeze({ anyOf: [] })
+const TOO_LARGE_NODE: FilterNode = { kind: 'any', parts: [] }
 
-export function toFilterRule(formula: Exclude<Formula<FilterRule>, boolean>): FilterRule {
-  if (isTooLarge(formula)) return TOO_LARGE_RULE
-  return writeFormula<FilterRule, FilterRule>(
+export function toFilterNode(formula: Exclude<Formula<FilterNode>, boolean>): FilterNode {
+  if (isTooLarge(formula)) return TOO_LARGE_NODE
+  return writeFormula<FilterNode, FilterNode>(
     formula,
     (atom) => atom,
-    (connective, parts) => (connective === 'allOf' ? { allOf: parts } : { anyOf: parts }),
+    (kind, parts) => ({ kind, parts }),
   )
 }
 
-/** The number of conditions when the filter is written out. Its parts are shared, so each is counted once and remembered. */
-export function sizeOfFilter(
-  rule: FilterRule,
-  sizes = new Map<FilterRule, number>([[TOO_LARGE_RULE, Infinity]]),
-): number {
-  if ('resource' in rule) return 1
-  if (!sizes.has(rule)) {
-    const parts =
-      'some' in rule ? (rule.rules ?? []) : 'not' in rule ? [rule.not] : 'allOf' in rule ? rule.allOf : rule.anyOf
-    sizes.set(
-      rule,
-      parts.reduce((sum, part) => sum + sizeOfFilter(part, sizes), Number('some' in rule)),
+/** The number of conditions when the filter is written out. Its parts are shared, so each size is remembered. */
+export function sizeOfFilter(node: FilterNode, sizes = new Map([[TOO_LARGE_NODE, Infinity]])): number {
+  if (node.kind === 'condition') return 1
+  let size = sizes.get(node)
+  if (size === undefined) {
+    const parts = node.kind === 'some' ? node.rules : node.kind === 'not' ? [node.part] : node.parts
+    size = parts.reduce((sum, part) => sum + sizeOfFilter(part, sizes), node.kind === 'some' ? 1 : 0)
+    sizes.set(node, size)
+  }
+  return size
+}
+
+/** How a relation is reduced at its place in a policy. */
+export interface RelationPlace {
+  readonly rows: Rows
+  readonly refuse: Refuse
+  /** Prepares the relation's rules, which see these rows. */
+  prepareRules(rules: readonly RuleNode[], rows: Rows): Reduce
+  /** For a `load`, whose key is a field that only the request's repository can name. */
+  nameOfKey?(context: EvaluationContext): string
+}
+
+/** What is left of a relation for the database: the same relation, with the request's values filled in. */
+export function prepareRelation(relation: Relation<RuleNode>, place: RelationPlace): Reduce {
+  const { rows, refuse } = place
+  const { repository, follow, byId } = relation
+  const { inner, alias } = rows.enter(relation.name)
+  const keyReducers = relation.keys.map((key) => prepareKey(key, relation, place))
+  const conditions = relation.conditions.map(({ field, fallback, comparison }) => {
+    const subject = fieldSelector(alias, field, fallback)
+    return prepareComparison(subject, subject, comparison, rows, refuse)
+  })
+  const reduceRules = place.prepareRules(relation.rules, inner)
+
+  return (context) => {
+    const reduced = keyReducers.map((reduce) => reduce(context))
+    const keys = reduced.flatMap(({ key }) => key ?? [])
+    const isComplete = reduced.every(({ isIncomplete }) => !isIncomplete)
+    const found: FilterRelationNode = { kind: 'some', repository, name: alias, keys, follow, byId, conditions: [], rules: [] }
+    // A key without a value finds nothing. That denies wherever the other keys can be used.
+    if (keys.length < reduced.length) {
+      return { allows: false, denies: isComplete && (keys.length === 0 || noneIn({ ...found, follow: undefined }, true)) }
+    }
+    const fields = combinePartial(
+      'all',
+      conditions.map((reduce) => reduce(context)),
+    )
+    const { resources } = context
+    return andThen<Remainder<FilterNode>, Remainder<FilterNode>>(
+      fields.allows === false ? UNDECIDED : reduceRules(context),
+      (rules) => {
+        context.resources = resources
+        const { allows, denies } = combinePartial('all', [fields, rules])
+        return { allows: someIn(found, allows), denies: isComplete && noneIn(found, denies), error: rules.error }
+      },
     )
   }
-  return sizes.get(rule) as number
 }
 
 interface ReducedKey {
   /** Nothing if the request gives the key no value. */
-  readonly operand: FilterRelation['where'][string] | undefined
+  readonly key: KeyField | undefined
   readonly isIncomplete: boolean
 }
 
-function reduceKey(clause: Clause, rule: RelationRule, list: ListScope): (context: EvaluationContext) => ReducedKey {
-  const field = fieldReferenceOf(clause.selector, list)
-  if (field !== undefined)
-    return () => ({ operand: clause.operator === 'in' ? { in: field } : field, isIncomplete: false })
-  const read = compileKey(clause, rule)
-  // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.
-  const leastInList = rule.follow && clause.operator === 'in' ? 1 : 2
+function prepareKey(
+  key: KeyField,
+  { follow, byId }: Relation<RuleNode>,
+  place: RelationPlace,
+): (context: EvaluationContext) => ReducedKey {
+  const source = place.rows.fieldReadBy(key.clause.selector, place.refuse)
   return (context) => {
-    const { values, isIncomplete } = read(context)
-    return { operand: values.length >= leastInList ? { in: values } : values[0], isIncomplete }
+    const field = place.nameOfKey?.(context) ?? key.field
+    if (source !== undefined) return { key: { field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
+    const { values, isIncomplete } = readKeyValues(key, byId, context)
+    if (values.length === 0) return { key: undefined, isIncomplete }
+    // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.
+    const isList = values.length > 1 || (follow !== undefined && key.clause.operator === 'in')
+    const clause: ClauseNode = isList
+      ? { operator: 'in', operand: values, selector: undefined }
+      : { operator: 'equals', operand: values[0], selector: undefined }
+    return { key: { field, clause }, isIncomplete }
   }
-}
-
-/**
- * What is left of a `some` rule for the database: the same rule, with the request's values filled in.
- * `nameOfKey` is for a key whose field only the request's repository knows.
- */
-export function reduceRelation(
-  rule: RelationRule,
-  list: ListScope,
-  nameOfKey = (field: string, _context: EvaluationContext): string => field,
-): Reduce {
-  const inner = list.enter(recordNameOf(rule))
-  const keys = keyFieldsOf(rule).map(({ field, clause }) => ({ field, reduce: reduceKey(clause, rule, list) }))
-  const conditions = fieldsOf(judgingFieldsOf(rule)).map(([field, comparison]) => {
-    const subject = { source: 'resource', keys: [inner.alias, field], fallback: comparison.default } as const
-    return reduceComparison(subject, comparison, list, inner.alias)
-  })
-  const reduceRules = inner.reduce(rule.rules ?? [])
-  return (context) => {
-    const where: [string, FilterRelation['where'][string]][] = []
-    let isComplete = true
-    for (const { field, reduce } of keys) {
-      const { operand, isIncomplete } = reduce(context)
-      if (operand !== undefined) where.push([nameOfKey(field, context), operand])
-      isComplete &&= !isIncomplete
-    }
-    const relation: FilterRelation = { some: rule.some, where: Object.fromEntries(where), as: inner.alias }
-    if (rule.byId) relation.byId = true
-    // A key without a value finds nothing. That denies wherever the other keys can be used.
-    if (where.length < keys.length)
-      return { allows: false, denies: isComplete && (where.length === 0 || noneIn(relation, true)) }
-
-    const fields = combinePartial(
-      'allOf',
-      conditions.map((reduce) => reduce(context)),
-    )
-    const { resources } = context
-    return andThen(fields.allows === false ? UNDECIDED : reduceRules(context), (rules) => {
-      context.resources = resources
-      const { allows, denies } = combinePartial('allOf', [fields, rules])
-      const followed = rule.follow ? withMember(relation, { follow: { ...rule.follow } }) : relation
-      return { allows: someIn(followed, allows), denies: isComplete && noneIn(followed, denies), error: rules.error }
-    })
-  }
-}
-
-/** Measured on Node 20: `{ ...relation, rules }` takes fifteen times as long. */
-function withMember(relation: FilterRelation, member: Pick<FilterRelation, 'follow' | 'rules'>): FilterRelation {
-  return Object.assign({}, relation, member)
 }
 
 /** Holds where some related record is allowed. */
-function someIn(relation: FilterRelation, allows: Formula<FilterRule>): Formula<FilterRule> {
-  return typeof allows === 'boolean' ? allows && relation : withMember(relation, { rules: [toFilterRule(allows)] })
+function someIn(relation: FilterRelationNode, allows: Formula<FilterNode>): Formula<FilterNode> {
+  return typeof allows === 'boolean' ? allows && relation : { ...relation, rules: [toFilterNode(allows)] }
 }
 
 /** Holds where the keys can be used and every related record is denied. */
-function noneIn(relation: FilterRelation, denies: Formula<FilterRule>): FilterRule {
-  if (denies === false) return { not: relation }
-  // A record is found only if its key is set, so the first of these denies every record.
-  const rule: FilterRule =
-    denies === true
-      ? { resource: [relation.as, Object.keys(relation.where)[0] as string], exists: false }
-      : negationOf(toFilterRule(denies))
-  return { not: withMember(relation, { rules: [rule] }) }
+function noneIn(relation: FilterRelationNode, denies: Formula<FilterNode>): FilterNode {
+  if (denies === false) return { kind: 'not', part: relation }
+  const rule = denies === true ? deniesEveryRecord(relation) : negationOf(toFilterNode(denies))
+  return { kind: 'not', part: { ...relation, rules: [rule] } }
+}
+
+/** A record is found only if its key is set, so "the key does not exist" denies every one. */
+function deniesEveryRecord({ name, keys }: FilterRelationNode): FilterNode {
+  const subject = fieldSelector(name, (keys[0] as KeyField).field)
+  return { kind: 'condition', subject, comparison: { clauses: [{ operator: 'exists', operand: false, selector: undefined }] } }
 }
 
 /** A rule that denies exactly where this one allows. "Neither A nor B" gives "A or B", which makes shorter SQL. */
-function negationOf(rule: FilterRule): FilterRule {
-  if (!('allOf' in rule && rule.allOf.every((part) => 'not' in part))) return { not: rule }
-  return { anyOf: rule.allOf.map((part) => part.not) }
+function negationOf(node: FilterNode): FilterNode {
+  if (node.kind === 'not') return node.part
+  if (node.kind !== 'all' || !node.parts.every((part) => part.kind === 'not')) return { kind: 'not', part: node }
+  return { kind: 'any', parts: node.parts.map(({ part }) => part) }
 }

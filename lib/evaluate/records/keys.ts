@@ -1,112 +1,110 @@
 import { LIMITS } from '../../common/limits.js'
 import { entryIn } from '../../common/objects.js'
-import { areEqual, UnknownValue, type Scalar } from '../../rules/values/scalars.js'
+import { readKey } from '../../rules/values/paths.js'
+import { areEqual, readScalar, UnknownValue, type Scalar } from '../../rules/values/scalars.js'
 
-// When two values are the same key, and when a record's value fits a key.
+// When two values are the same key, and when a record fits the keys that it was looked up by.
 
 /** The values that each key field may have, in the order of the fields. */
 export type Lookup = readonly (readonly Scalar[])[]
 
-/** Up to this many values, looking at each is faster than making an index. */
-export const FEW = 8
-
-export const hasSeveral = (keys: readonly Scalar[]): boolean => keys.length > 1
-
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i
 
-/** `5`, `'5'` and `5n` are one key. A boolean is a key of its own, since it equals both `1` and `'true'`. */
-export const signatureOfKey = (value: Scalar): string | boolean => (typeof value === 'boolean' ? value : String(value))
-
-/** Equal for two lookups of the same fields exactly when they have the same keys. A lookup of one field has one key. */
-export function signatureOf(lookup: Lookup): string | boolean {
-  if (lookup.length === 1) return signatureOfKey(lookup[0]?.[0] as Scalar)
-  let signature = ''
-  for (const values of lookup) {
-    for (const value of values) {
-      const key = signatureOfKey(value)
-      // With the length in front, no two lists of keys join to the same text.
-      signature += typeof key === 'string' ? `${key.length}:${key}` : key
-    }
-    signature += ';'
-  }
-  return signature
+/** One value for all spellings of a key: `5`, `'5'` and `5n` give `5`. A boolean stays, as it equals both 1 and 'true'. */
+export function canonicalKey(value: Scalar): Scalar {
+  if (typeof value === 'number' || typeof value === 'boolean') return value
+  const text = String(value)
+  return String(Number(text)) === text ? Number(text) : text
 }
 
-/** The same for any two values that can be equal as keys. */
-export function bucketOf(value: Scalar): string {
+/** Gives the same text for any two values that may fit each other, so that an index can find the candidates. */
+function bucketOf(value: Scalar): string {
   const text = String(value).toLowerCase()
-  return text === 'true' ? '1' : text === 'false' ? '0' : text
+  if (text === 'true') return '1'
+  return text === 'false' ? '0' : text
 }
 
+function isUuid(key: Scalar): key is string {
+  return typeof key === 'string' && UUID.test(key)
+}
+
+/** A database may give a UUID in another case than it was asked for. */
 function fitsKey(value: Scalar, key: Scalar): boolean {
-  if (value === key) return true
-  if (typeof value === 'number' && typeof key === 'number') return false
-  // Values in one bucket differ at most in case, which does not matter for a UUID.
-  return bucketOf(value) === bucketOf(key) && (areEqual(value, key, false) === true || isUuid(key))
+  return areEqual(value, key, isUuid(key)) === true
+}
+
+export function readKeyField(record: unknown, field: string): Scalar | undefined {
+  const value = readScalar(readKey(record, field))
+  return value instanceof UnknownValue ? undefined : value
+}
+
+/** Gives a test of whether a record has one of the lookup's values in every field. */
+export function matcherOf(fields: readonly string[], lookup: Lookup): (record: unknown) => boolean {
+  const candidates = lookup.map(candidatesAmong)
+  return (record) =>
+    fields.every((field, index) => {
+      const value = readKeyField(record, field)
+      return value !== undefined && candidates[index]?.(value).some((key) => fitsKey(value, key))
+    })
 }
 
 /** Gives a function that finds the keys which a value may fit. */
-function indexOf(keys: readonly Scalar[]): (value: Scalar) => readonly Scalar[] {
+function candidatesAmong(keys: readonly Scalar[]): (value: Scalar) => readonly Scalar[] {
+  if (keys.length === 1) return () => keys
   const index = new Map<string, Scalar[]>()
   for (const key of keys) entryIn(index, bucketOf(key), () => []).push(key)
   return (value) => index.get(bucketOf(value)) ?? []
 }
 
-/** The values of a record's key fields. */
-type RecordKeys = readonly (Scalar | UnknownValue)[]
-
-function fitsAny(value: Scalar | UnknownValue, keys: readonly Scalar[]): boolean {
-  if (value instanceof UnknownValue) return false
-  for (const key of keys) if (fitsKey(value, key)) return true
-  return false
+/** The values of all these lookups, for one call. */
+export function mergeLookups(lookups: readonly Lookup[]): Lookup {
+  return (lookups[0] as Lookup).map((_values, index) => {
+    const values = lookups.flatMap((lookup) => lookup[index] as Scalar[])
+    return [...new Map(values.map((value) => [canonicalKey(value), value])).values()]
+  })
 }
 
-/** Whether each value of a record is among the lookup's for that field. */
-type Matcher = (values: RecordKeys, lookup: Lookup) => boolean
-
-const fitsFew: Matcher = (values, lookup) => {
-  for (let field = 0; field < lookup.length; field++)
-    if (!fitsAny(values[field] as Scalar | UnknownValue, lookup[field] as Scalar[])) return false
-  return true
-}
-
-const areFew = (keys: readonly Scalar[]): boolean => keys.length <= FEW
-
-/** Gives the test to call with this lookup. For few keys it is a shared one, so that no closure is made. */
-export function matcherOf(lookup: Lookup): Matcher {
-  if (lookup.every(areFew)) return fitsFew
-  const indexes = lookup.map(indexOf)
-  return (values) =>
-    indexes.every((keysFor, field) => {
-      const value = values[field] as Scalar | UnknownValue
-      return !(value instanceof UnknownValue) && fitsAny(value, keysFor(value))
-    })
-}
-
-/** Whether several lookups are to share a call and one has a UUID, so that `separateByCase` is needed. */
-export function mayMixCases(entries: readonly { readonly lookup: Lookup }[]): boolean {
-  return entries.length > 1 && entries.some(({ lookup }) => lookup.some(hasUuid))
+/** For each lookup, the records that fit it. They all fit `merged`, the keys of the call that found them. */
+export function distribute(
+  records: readonly object[],
+  fields: readonly string[],
+  lookups: readonly Lookup[],
+  merged: Lookup,
+): (readonly object[])[] {
+  if (lookups.length === 1) return [records]
+  // The field with the most values tells the records apart best.
+  const sizes = merged.map((values) => values.length)
+  const widest = sizes.indexOf(Math.max(...sizes))
+  const groups = new Map<string, object[]>()
+  for (const record of records) {
+    entryIn(groups, bucketOf(readKeyField(record, fields[widest] as string) as Scalar), () => []).push(record)
+  }
+  return lookups.map((lookup) => {
+    const buckets = new Set((lookup[widest] as Scalar[]).map(bucketOf))
+    const candidates = [...buckets].flatMap((bucket) => groups.get(bucket) ?? [])
+    return candidates.length === 0 ? candidates : candidates.filter(matcherOf(fields, lookup))
+  })
 }
 
 /**
  * Groups lookups into calls, so that no call asks for one UUID in two cases on behalf of different records. A text
  * column tells the two apart, but a row that it found for one would fit the other too. Gives nothing past the limit.
  */
-export function separateByCase<Entry extends { readonly lookup: Lookup }>(entries: Entry[]): Entry[][] | undefined {
-  const calls: { entries: Entry[]; spellings: Map<string, string> }[] = []
-  for (const entry of entries) {
-    const own = [...spellingsIn(entry.lookup)]
+export function separateByCase(lookups: readonly Lookup[]): Lookup[][] | undefined {
+  const calls: { lookups: Lookup[]; spellings: Map<string, string> }[] = []
+  for (const lookup of lookups) {
+    const own = uuidSpellingsIn(lookup)
     let call = calls.find(({ spellings }) => own.every(([uuid, spelt]) => (spellings.get(uuid) ?? spelt) === spelt))
-    if (call === undefined) calls.push((call = { entries: [], spellings: new Map() }))
+    if (call === undefined) calls.push((call = { lookups: [], spellings: new Map() }))
     if (calls.length > LIMITS.uuidSpellings) return undefined
-    call.entries.push(entry)
+    call.lookups.push(lookup)
     for (const [uuid, spelt] of own) call.spellings.set(uuid, spelt)
   }
-  return calls.map((call) => call.entries)
+  return calls.map((call) => call.lookups)
 }
 
 /** For each UUID of each field, all the ways in which the lookup spells it. */
-function spellingsIn(lookup: Lookup): Map<string, string> {
+function uuidSpellingsIn(lookup: Lookup): [uuid: string, spellings: string][] {
   const spellings = new Map<string, string>()
   lookup.forEach((keys, field) => {
     for (const key of keys.filter(isUuid)) {
@@ -114,11 +112,5 @@ function spellingsIn(lookup: Lookup): Map<string, string> {
       spellings.set(uuid, (spellings.get(uuid) ?? '') + key)
     }
   })
-  return spellings
-}
-
-const hasUuid = (keys: readonly Scalar[]): boolean => keys.some(isUuid)
-
-function isUuid(key: Scalar): key is string {
-  return typeof key === 'string' && key.length === 36 && UUID.test(key)
+  return [...spellings]
 }

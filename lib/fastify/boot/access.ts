@@ -1,8 +1,8 @@
+import { isOfResponse, type CheckedField } from '../../authorizer/fields/field-rules.js'
 import type { ConfigPath } from '../../common/config-path.js'
-import type { Rule } from '../../rules/rule.js'
-import type { CheckedList, Declaration } from './declaration.js'
-import type { CheckedField } from '../../authorizer/fields/field-rules.js'
+import type { RuleNode } from '../../rules/tree.js'
 import type { OnDenied } from '../types.js'
+import type { CheckedList, Declaration } from './declaration.js'
 
 export type AccessLevel = 'public' | 'anonymous' | 'authenticated' | 'denied'
 
@@ -11,8 +11,8 @@ export interface RouteAccess {
   readonly level: AccessLevel
   /** Undefined where no declaration names any. */
   readonly schemes: readonly string[] | undefined
-  readonly rules: readonly Rule[]
-  readonly trial: readonly Rule[]
+  readonly rules: readonly RuleNode[]
+  readonly trial: readonly RuleNode[]
   /** The innermost that is declared. */
   readonly list: CheckedList | undefined
   readonly fields: readonly CheckedField[]
@@ -76,18 +76,13 @@ export function resolveAccess(
 const NONE: readonly never[] = []
 
 /** Every rule that is enforced on the route's requests or answers. */
-export function enforcedRulesOf({ rules, list, fields }: RouteAccess): readonly Rule[] {
-  if (list === undefined && fields.length === 0) return rules
-  return rules.concat(list?.rules ?? [], ...fields.map((field) => field.rules))
+export function enforcedRulesOf({ rules, list, fields }: RouteAccess): readonly RuleNode[] {
+  return [...rules, ...(list ? [list.rule] : []), ...fields.flatMap((field) => field.rules)]
 }
 
 /** Whether the route's answers have to be checked, which takes hooks of their own. */
 export function guardsAnswers({ list, fields }: Pick<Declaration, 'list' | 'fields'>): boolean {
   return list !== undefined || (fields !== undefined && fields.some(isOfResponse))
-}
-
-export function isOfResponse({ part }: CheckedField): boolean {
-  return part === 'response'
 }
 
 function dropsOuter({ isPublic, inherit }: Declaration): boolean {

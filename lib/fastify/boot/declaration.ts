@@ -1,24 +1,26 @@
 import { Type } from '@sinclair/typebox'
+import { readFieldRules, type CheckedField } from '../../authorizer/fields/field-rules.js'
 import { checkShape } from '../../common/check-shape.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { isThenable } from '../../common/maybe-promise.js'
 import { isList, isRecord } from '../../common/objects.js'
 import { Callback, Exact, Flag, ListOf, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import type { Rule } from '../../rules/rule.js'
+import { RuleListSchema, type RuleParser } from '../../rules/parser.js'
 import { kindKeysOf } from '../../rules/registry.js'
-import { readFieldRules, type CheckedField } from '../../authorizer/fields/field-rules.js'
-import { RuleListSchema, type RuleChecker } from '../../rules/parser.js'
+import type { RuleNode } from '../../rules/tree.js'
 import type { AccessBlock, DeclaredList } from '../types.js'
 
 /** A `list`, with its policy as a rule. */
 export interface CheckedList extends DeclaredList {
-  readonly rules: readonly [Rule]
+  readonly rule: RuleNode
   readonly path: ConfigPath
 }
 
 /** One `config.authorize`, `app.authorize()` or `fallback` value, normalised to a block. */
-export interface Declaration extends Omit<AccessBlock, 'fields'> {
+export interface Declaration extends Omit<AccessBlock, 'rules' | 'trial' | 'fields'> {
+  readonly rules?: readonly RuleNode[]
+  readonly trial?: readonly RuleNode[]
   readonly isPublic?: true
   readonly fields?: readonly CheckedField[]
   readonly list?: CheckedList
@@ -45,39 +47,35 @@ const BlockSchema = Exact({
 const WORDS = ['public', 'authenticated']
 
 /** Reports the value's issues. An invalid value still counts as declared, to avoid a second "declares no access". */
-export function readDeclaration(access: unknown, path: ConfigPath, checker: RuleChecker): Declaration {
+export function readDeclaration(access: unknown, path: ConfigPath, parser: RuleParser): Declaration {
   if (access === 'public') return { declares: true, path, rulesPath: path, isPublic: true }
   if (access === 'authenticated') return { declares: true, path, rulesPath: path }
-  if (isList(access)) {
-    checker.checkList(access, path)
-    return { declares: true, path, rulesPath: path, rules: checker.isOversized(access) ? [] : (access as Rule[]) }
-  }
-  const block = readBlock(access, path, checker)
-  if (block === undefined) return readDeclaration('public', path, checker)
-  const list = block.list && readList(block.list, path.at('list'), checker)
-  const declares = (block.rules ?? block.schemes ?? block.anonymous ?? list) !== undefined
-  const fields = block.fields && readFieldRules(block.fields, path.at('fields'), checker)
-  return { declares, path, rulesPath: path.at('rules'), ...block, list, fields }
+  if (isList(access)) return { declares: true, path, rulesPath: path, rules: parser.parseList(access, path) }
+  // The boot stops for an invalid value, so it does not matter that this lets everyone in.
+  return readBlock(access, path, parser) ?? readDeclaration('public', path, parser)
 }
 
-function readList({ policy, as }: DeclaredList, path: ConfigPath, checker: RuleChecker): CheckedList {
-  const rule = { policy }
-  checker.checkOne(rule, path)
-  return { policy, as, rules: [rule], path }
-}
-
-function readBlock(access: unknown, path: ConfigPath, checker: RuleChecker): AccessBlock | undefined {
+function readBlock(access: unknown, path: ConfigPath, parser: RuleParser): Declaration | undefined {
   // In a block, "scheme" is more likely a misspelt "schemes" than a rule without its list.
   if (!isRecord(access) || isBuiltIn(access) || kindKeysOf(access).some((key) => key !== 'scheme')) {
     path.report(notAnAccess(access))
     return undefined
   }
   const fits = checkShape(BlockSchema, access, path)
-  for (const list of ['rules', 'trial']) if (isList(access[list])) checker.checkList(access[list], path.at(list))
-  if (!fits || checker.isOversized(access.rules) || checker.isOversized(access.trial)) return undefined
-  const block: AccessBlock = { ...access }
-  block.schemes?.forEach((name, index) => checker.expectName('scheme', name, path.at('schemes', index)))
-  return block
+  const [rules, trial] = ['rules', 'trial'].map((key) =>
+    isList(access[key]) ? parser.parseList(access[key], path.at(key)) : undefined,
+  )
+  if (!fits) return undefined
+  const block: AccessBlock = access
+  block.schemes?.forEach((name, index) => parser.expectName('scheme', name, path.at('schemes', index)))
+  const list = block.list && readList(block.list, path.at('list'), parser)
+  const fields = block.fields && readFieldRules(block.fields, path.at('fields'), parser)
+  const declares = (rules ?? block.schemes ?? block.anonymous ?? list) !== undefined
+  return { ...block, declares, path, rulesPath: path.at('rules'), rules, trial, list, fields }
+}
+
+function readList({ policy, as }: DeclaredList, path: ConfigPath, parser: RuleParser): CheckedList {
+  return { policy, as, rule: parser.parseRule({ policy }, path), path }
 }
 
 /** A promise, a Set or a Map has no keys, and would pass as a block that asks for nothing. */

@@ -1,28 +1,25 @@
+import { Policy } from '../../authorizer/policy.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { unknownName } from '../../common/suggest.js'
+import type { Definitions } from '../../model/definitions.js'
 import type { RouteAccess } from './access.js'
-import type { Setup } from './setup.js'
-import { compileFilter } from '../../evaluate/partial/list.js'
-import { requestedRecordsIn, resourceUseOf } from '../../rules/record-use.js'
 
 /** Reports a declared list whose policy cannot filter it. `route` is the route that has or inherits the list. */
-export function checkDeclaredList({ list }: RouteAccess, { definitions, checker }: Setup, route: ConfigPath): void {
-  if (list === undefined || !checker.isWalkable(list.rules[0])) return
+export function checkDeclaredList({ list }: RouteAccess, definitions: Definitions, route: ConfigPath): void {
+  if (list === undefined || list.rule.kind === 'invalid') return
   const path = list.path.seenFrom(route)
-  const { policies } = definitions
-  const { needs, bindings } = resourceUseOf(list.rules[0], policies)
-  if (bindings.some(({ name }) => name === list.as)) {
+  const policy = Policy.named(list.policy, definitions)
+  const { use, subjects } = policy
+  if (use.loads.includes(list.as)) {
     return path.report(`the policy "${list.policy}" loads "${list.as}" itself, so it judges no row; move the load out`)
   }
   // A policy about the caller alone gives all rows or none, under any name.
-  const subjects = [...needs.keys(), ...requestedRecordsIn(list.rules, policies)]
-  if (subjects.length > 0 && !needs.has(list.as)) {
-    return path
-      .at('as')
-      .report(`is not read by the policy "${list.policy}": ${unknownName('record', list.as, subjects)}`)
+  if (subjects.length > 0 && !use.reads.has(list.as)) {
+    const cause = unknownName('record', list.as, subjects)
+    return path.at('as').report(`is not read by the policy "${list.policy}": ${cause}`)
   }
   try {
-    compileFilter(list.policy, list.as, definitions)
+    policy.filterOf(list.as)
   } catch (error) {
     path.report((error as Error).message)
   }

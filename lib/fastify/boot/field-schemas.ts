@@ -1,15 +1,15 @@
+import type { CheckedField } from '../../authorizer/fields/field-rules.js'
+import { otherNamesOf } from '../../authorizer/fields/other-names.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { entryIn, isRecord } from '../../common/objects.js'
 import { nearest, unknownName } from '../../common/suggest.js'
+import { tablesIn } from '../../model/tables.js'
 import { EACH } from '../../rules/values/paths.js'
 import type { RouteAccess } from './access.js'
-import type { CheckedField } from '../../authorizer/fields/field-rules.js'
 import type { Declared, FieldLookup } from './json-schema.js'
-import { otherNamesOf } from '../../authorizer/fields/other-names.js'
 import { schemaReaderOf } from './route-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
-import { tablesIn } from '../../model/tables.js'
 
 /** What each of the route's schemas for that part says of the field. An error's schema counts only if it has the field. */
 function lookupsOf(route: RouteFacts, { part, keys }: CheckedField): FieldLookup[] {

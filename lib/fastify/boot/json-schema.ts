@@ -1,5 +1,6 @@
 import { entryIn, isList, isRecord, toList, type Key } from '../../common/objects.js'
 import { isStandardSchema, jsonSchemaOf, type Side } from '../../common/standard-schema.js'
+import { ANY_DEPTH, LIST_KEY } from '../../rules/values/paths.js'
 
 /** Finds a schema that the app added under that `$id`. */
 export type FindSchema = (id: string) => unknown
@@ -44,11 +45,7 @@ interface Part {
   readonly root: unknown
 }
 
-/** In the path of a response field, any number of objects and lists, or none. */
-export const ANY_DEPTH = '**'
 
-/** The keys that a list has. */
-export const LIST_KEY = /^(\*|\d+|length)$/
 
 const ALTERNATIVES = ['allOf', 'anyOf', 'oneOf', 'then', 'else']
 const DELEGATIONS = ['$ref', 'allOf', 'anyOf', 'oneOf']

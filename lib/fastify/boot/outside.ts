@@ -1,11 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { answerFor } from '../../authorizer/decision.js'
+import { denialOf } from '../../authorizer/denial.js'
 import { ConfigPath } from '../../common/config-path.js'
+import { EvaluationError, unavailable } from '../../rules/result.js'
+import type { Done } from '../request/guard.js'
 import { labelOf, locationOf } from './route.js'
 import { lineageOf } from './scopes.js'
-import { answerFor } from '../../authorizer/decision.js'
-import { EvaluationError, unavailable } from '../../rules/result.js'
-import { denialOf } from '../../authorizer/denial.js'
-import type { Done } from '../request/guard.js'
 import { warn } from './warnings.js'
 
 // Global symbols, so that the ESM and the CommonJS copy of the package recognise each other's registrations.

@@ -1,22 +1,33 @@
+import type { Authorizer } from '../../authorizer/authorizer.js'
+import { guardBodyField } from '../../authorizer/fields/body.js'
+import { isOfResponse } from '../../authorizer/fields/field-rules.js'
+import type { WritingRoute } from '../../authorizer/fields/other-writes.js'
+import { ResponseFilter } from '../../authorizer/fields/response.js'
+import type { MaybePromise } from '../../common/maybe-promise.js'
+import { entryIn } from '../../common/objects.js'
 import { isStandardSchema } from '../../common/standard-schema.js'
-import { guardsAnswers, isOfResponse, type AccessLevel, type RouteAccess } from './access.js'
+import { MISCONFIGURED } from '../../evaluate/evaluate.js'
+import type { Step } from '../../evaluate/in-turn.js'
+import type { RepositoryMap } from '../../model/repositories.js'
+import { tablesIn } from '../../model/tables.js'
+import { denied, type Result } from '../../rules/result.js'
+import { leavesIn, type RuleNode } from '../../rules/tree.js'
+import { SchemeChain, signIn, type Authenticators } from '../../schemes/chain.js'
+import { credentialSetsOf, type CredentialSet } from '../../schemes/required-credentials.js'
+import type { AuthenticationContext } from '../../schemes/scheme.js'
+import { guardsAnswers, type AccessLevel, type RouteAccess } from './access.js'
 import type { ResolvedRoute } from './resolve-route.js'
 import { schemaReaderOf } from './route-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
-import type { Setup } from './setup.js'
-import { tablesIn } from '../../model/tables.js'
-import { evaluateAll } from '../../evaluate/evaluate.js'
-import { compileRules, compileSteps } from '../../evaluate/old-compile.js'
-import type { Definitions, Evaluate, RepositoryMap } from '../../evaluate/context.js'
-import { credentialSetsOf, type CredentialSet } from '../../schemes/required-credentials.js'
-import { denied, type DeniedResult } from '../../rules/result.js'
-import { compileBodyField } from '../../authorizer/fields/body.js'
-import { writingRouteOf } from '../../authorizer/fields/other-writes.js'
-import { ResponseFilter } from '../../authorizer/fields/response.js'
-import { SchemeChain, signIn, type Authenticators } from '../../schemes/chain.js'
-import type { AuthenticationContext } from '../../schemes/scheme.js'
-import { placeSteps } from './steps.js'
+import { splitIntoSteps } from './steps.js'
+
+/** The request as the steps of a plan see it. */
+export interface PlanSubject extends AuthenticationContext {
+  readonly authorizer: Authorizer
+}
+
+type Steps = readonly Step<PlanSubject>[]
 
 /** Everything that a request to one route goes through. */
 export interface Plan extends ResolvedRoute {
@@ -33,9 +44,10 @@ export interface Plan extends ResolvedRoute {
   readonly hasOwnHook: boolean
   /** Whether it is the route of `@fastify/cors`. */
   readonly isPreflight: boolean
-  readonly early: Evaluate<AuthenticationContext>
-  readonly late: Evaluate<AuthenticationContext> | undefined
-  readonly trial: Evaluate | undefined
+  /** What runs before the body is parsed. */
+  readonly firstStep: Steps
+  /** What runs once the request is validated. Undefined if the request need not wait for that. */
+  readonly secondStep: Steps | undefined
   /** Whether the route has a list or rules for response fields, which hooks of their own enforce. */
   readonly guardsAnswers: boolean
   /** Set if the route has rules for fields of its answers. */
@@ -44,88 +56,111 @@ export interface Plan extends ResolvedRoute {
 
 const NO_ACCESS = denied(undefined, 'AUTH_FORBIDDEN', 'This route grants access to no one')
 
-/** The part of a plan that depends only on its schemes, and so is shared between routes. */
-interface SignIn {
-  readonly challenge: readonly string[]
-  readonly needsBody: boolean
-  /** What runs before the rules. */
-  readonly firstSteps: Record<AccessLevel, readonly Evaluate<AuthenticationContext>[]>
-}
-
-const signIns = new WeakMap<Authenticators, SignIn>()
-
-function signInOf(schemes: Authenticators): SignIn {
-  if (!signIns.has(schemes)) {
-    const chain = new SchemeChain(schemes)
-    signIns.set(schemes, {
-      challenge: chain.challenge,
-      needsBody: [...schemes.values()].some(({ needsBody }) => needsBody),
-      firstSteps: {
-        public: [],
-        denied: [() => NO_ACCESS],
-        anonymous: [signIn(chain, true)],
-        authenticated: [signIn(chain, false)],
-      },
-    })
-  }
-  return signIns.get(schemes) as SignIn
-}
+/** Routes with the same schemes share one chain. */
+const chains = new WeakMap<Authenticators, SchemeChain>()
 
 /** The route must have passed its checks. */
-export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, setup: Setup, hasOwnHook: boolean): Plan {
-  const { definitions } = setup
+export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, hasOwnHook: boolean): Plan {
   const { isPreflight } = route
   const { access, signInSchemes, furtherSchemes } = resolved
-  const { early, late } = compileSteps(access.rules, definitions, {
-    isValidatedHeader: (name) => schemaReaderOf(route).mayTouchHeader(route.schema?.headers, name),
-  })
-  for (const field of access.fields) {
-    if (!isOfResponse(field)) late.push(compileBodyField(field, definitions, writingRouteOf(route, access)))
-  }
-  const { challenge, needsBody, firstSteps } = signInOf(signInSchemes)
-  const trial = access.trial.length === 0 ? undefined : compileRules(access.trial, definitions)
-  const signsBody = needsBody || signInOf(furtherSchemes).needsBody
+  const chain = entryIn(chains, signInSchemes, () => new SchemeChain(signInSchemes))
+  const signsBody = [...signInSchemes.values(), ...furtherSchemes.values()].some(({ needsBody }) => needsBody)
   const buffer = signsBody ? 'first' : access.rawBody ? 'after' : 'never'
-  const steps = placeSteps([firstSteps[access.level], early, late], resolved, definitions)
+  const { first, second } = stepsOf(route, resolved, chain)
+  const hasRules = access.trial.length > 0 || access.fields.length > 0
   let sets: readonly CredentialSet[] | undefined
   return {
     access,
     signInSchemes,
     furtherSchemes,
     repositories: repositoriesIn(route.scope),
-    challenge,
-    credentialSets: () => (sets ??= credentialSetsOf(access.rules, definitions.policies)),
+    challenge: chain.challenge,
+    credentialSets: () => (sets ??= credentialSetsOf(access.rules)),
     buffer,
     hasOwnHook,
     isPreflight,
-    isIdle:
-      access.level === 'public' &&
-      buffer === 'never' &&
-      trial === undefined &&
-      !isPreflight &&
-      access.fields.length === 0,
-    early: evaluateAll(steps.first),
-    late: steps.second.length === 0 && trial === undefined ? undefined : evaluateAll(steps.second),
-    trial,
+    isIdle: access.level === 'public' && buffer === 'never' && !hasRules && !isPreflight,
+    firstStep: first,
+    secondStep: second.length === 0 && access.trial.length === 0 ? undefined : second,
     guardsAnswers: guardsAnswers(access),
-    responseFilter: responseFilterOf(route, access, definitions),
+    responseFilter: responseFilterOf(route, access),
   }
 }
 
-function responseFilterOf(
-  { schema, scope }: RouteFacts,
-  { fields }: RouteAccess,
-  definitions: Definitions,
-): Plan['responseFilter'] {
+/** What runs in each of a request's two steps. A `late` scheme takes all of the route's rules with it to the second. */
+function stepsOf(route: RouteFacts, resolved: ResolvedRoute, chain: SchemeChain): { first: Steps; second: Steps } {
+  const { access, signInSchemes, furtherSchemes } = resolved
+  const rules = splitIntoSteps(access.rules, (name) =>
+    schemaReaderOf(route).mayTouchHeader(route.schema?.headers, name),
+  )
+  const admission = admissionFor(access.level, chain)
+  const early = deciding(rules.early)
+  const late = [...deciding(rules.late), ...bodyStepsOf(route, access)]
+  if ([...signInSchemes.values()].some(({ isLate }) => isLate)) {
+    return { first: [], second: [forgetEarlierWork, ...admission, ...early, ...late] }
+  }
+  // A trial runs after the second step anyway, so only the enforced rules count here.
+  const asked = leavesIn(access.rules).flatMap(({ credentials }) => credentials?.schemes ?? [])
+  if (asked.some((name) => furtherSchemes.get(name)?.isLate)) {
+    return { first: admission, second: [forgetEarlierWork, ...early, ...late] }
+  }
+  return { first: [...admission, ...early], second: late }
+}
+
+/** What runs before the rules. */
+function admissionFor(level: AccessLevel, chain: SchemeChain): Steps {
+  if (level === 'public') return []
+  return [level === 'denied' ? (): Result => NO_ACCESS : signIn(chain, level === 'anonymous')]
+}
+
+function deciding(rules: readonly RuleNode[]): Steps {
+  return rules.length === 0 ? [] : [({ authorizer }): MaybePromise<Result> => authorizer.decide(rules)]
+}
+
+/** A hook between the steps may have set `request.principal`, or asked `can()` before the login was restored. */
+function forgetEarlierWork({ authorizer }: PlanSubject): true {
+  authorizer.evaluator.reset()
+  return true
+}
+
+function bodyStepsOf(route: RouteFacts, access: RouteAccess): Steps {
+  const fields = access.fields.filter((field) => !isOfResponse(field))
+  if (fields.length === 0) return []
+  const own = 'authorize' in { ...route.config } ? access.declarations.at(-1) : undefined
+  const writing: WritingRoute = {
+    access,
+    tables: tablesIn(repositoriesIn(route.scope)),
+    ownFields: own?.fields ?? [],
+    declares: (keys) =>
+      schemaReaderOf(route).field(route.schema?.body, keys, { entersLists: true }).status === 'declared',
+  }
+  return fields.map((field) => {
+    const guard = guardBodyField(field, writing)
+    return ({ authorizer }) => guard(authorizer.context)
+  })
+}
+
+function responseFilterOf({ schema, scope }: RouteFacts, { fields }: RouteAccess): ResponseFilter | undefined {
   if (!fields.some(isOfResponse)) return undefined
   // A library such as Zod may tell a key that is undefined from one that is absent.
   const keepsKeys = !Object.values(Object(schema?.response) as object).some(isStandardSchema)
-  return new ResponseFilter(fields.filter(isOfResponse), definitions, keepsKeys, tablesIn(repositoriesIn(scope)))
+  return new ResponseFilter(fields.filter(isOfResponse), keepsKeys, tablesIn(repositoriesIn(scope)))
 }
 
-/** Refuses every request to a route whose issues were found only after the boot. */
-export function brokenPlan(resolved: ResolvedRoute, refusal: DeniedResult): Plan {
-  const steps = { early: (): DeniedResult => refusal, late: undefined, trial: undefined, responseFilter: undefined }
-  const flags = { isIdle: false, hasOwnHook: false, isPreflight: false, guardsAnswers: false }
-  return { ...resolved, ...steps, ...flags, repositories: {}, challenge: [], credentialSets: Array, buffer: 'never' }
+/** Refuses every request to a route whose mistakes were found only after the boot. */
+export function brokenPlan(resolved: ResolvedRoute): Plan {
+  return {
+    ...resolved,
+    repositories: {},
+    challenge: [],
+    credentialSets: () => [],
+    buffer: 'never',
+    hasOwnHook: false,
+    isPreflight: false,
+    isIdle: false,
+    firstStep: [(): Result => MISCONFIGURED],
+    secondStep: undefined,
+    guardsAnswers: false,
+    responseFilter: undefined,
+  }
 }

@@ -1,5 +1,5 @@
 import { ConfigPath } from '../../common/config-path.js'
-import { leavesOf } from '../../rules/registry.js'
+import { leavesIn } from '../../rules/tree.js'
 import type { Authenticators } from '../../schemes/chain.js'
 import { enforcedRulesOf, resolveAccess, type RouteAccess } from './access.js'
 import { readDeclaration, type Declaration } from './declaration.js'
@@ -44,11 +44,8 @@ export function resolveRoute(route: RouteFacts, setup: Setup, issues: Set<string
       `names no scheme, and there are several (${setup.schemeNames.join(', ')}); set schemes or defaultSchemes`,
     )
   }
-  const rules = enforcedRulesOf(access)
-    .concat(access.trial)
-    .filter((rule) => setup.checker.isWalkable(rule))
-  const asked = leavesOf(rules, setup.definitions.policies).flatMap(
-    ({ rule, kind }) => kind.credentials?.(rule).schemes ?? [],
+  const asked = leavesIn([...enforcedRulesOf(access), ...access.trial]).flatMap(
+    (leaf) => leaf.credentials?.schemes ?? [],
   )
   return {
     access,
@@ -58,10 +55,10 @@ export function resolveRoute(route: RouteFacts, setup: Setup, issues: Set<string
 }
 
 function levelsOf(route: RouteFacts, setup: Setup, path: ConfigPath): Declaration[][] {
-  if (route.isPreflight) return [[readDeclaration('public', path, setup.checker)]]
+  if (route.isPreflight) return [[readDeclaration('public', path, setup.parser)]]
   const { config = {} } = route
   checkConfigKeys(config, path.at('config'))
   const own =
-    'authorize' in config ? [readDeclaration(config.authorize, path.at('config', 'authorize'), setup.checker)] : []
+    'authorize' in config ? [readDeclaration(config.authorize, path.at('config', 'authorize'), setup.parser)] : []
   return [...setup.scopes.levelsOf(route.scope), own]
 }

@@ -3,20 +3,20 @@ import type { ConfigPath } from '../../common/config-path.js'
 import { isList, isRecord } from '../../common/objects.js'
 import { isStandardSchema } from '../../common/standard-schema.js'
 import { nearest, unknownName } from '../../common/suggest.js'
-import type { Rule } from '../../rules/rule.js'
-import type { ParsedSelector, Source } from '../../rules/conditions/selectors.js'
+import { checkEnumValues, hasEnums } from '../../model/enum-values.js'
+import type { LeafVisitor } from '../../model/record-flow.js'
+import { recordReadsOfPolicy } from '../../model/record-reads.js'
+import { tablesIn, type Table } from '../../model/tables.js'
+import { checkUsage } from '../../model/usage.js'
+import type { SelectorNode, Source } from '../../rules/conditions/selectors.js'
 import { RuleSchema } from '../../rules/registry.js'
 import type { RouteAccess } from './access.js'
-import { checkEnumValues, hasEnums } from '../../model/enum-values.js'
+import { followAccess, recordReadsOfRoute } from './follow-access.js'
 import { SchemaReader } from './json-schema.js'
-import { recordReadsOfPolicy, recordReadsOfRoute } from '../../model/record-reads.js'
-import { checkRecordField, checkRepository } from '../../model/repository-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
 import type { Setup } from './setup.js'
-import { tablesIn, type Table } from '../../model/tables.js'
 import { parseUrlPattern } from './url-pattern.js'
-import { checkDeclaredListUsage, checkFieldUsage, checkListUsage, NOTHING_LOADED, type RouteContents } from '../../model/usage.js'
 
 export function schemaReaderOf({ scope }: RouteFacts): SchemaReader {
   return new SchemaReader((id) => scope.getSchema(id))
@@ -57,42 +57,27 @@ function isRule(value: unknown): boolean {
 
 /** Reports what the route's rules read that the route does not have. */
 export function checkRouteUsage(route: RouteFacts, access: RouteAccess, setup: Setup, path: ConfigPath): void {
-  const contents = contentsOf(route, setup)
-  let loaded = NOTHING_LOADED
-  const follow = (rules: readonly Rule[] | undefined, written: ConfigPath): void => {
-    loaded = checkListUsage(rules, setup, contents, loaded, written.seenFrom(path))
+  const check: LeafVisitor = (leaf, before, place) => {
+    for (const { selector, at } of leaf.inputs) {
+      const unknown = unknownField(route, selector)
+      if (unknown?.stopsBoot) place.at(...at).report(unknown.issue)
+      else if (unknown) setup.warnings.add(`${place.at(...at).toString()}: ${unknown.issue}`)
+    }
+    checkUsage(leaf, before, place, repositoriesIn(route.scope))
   }
-  for (const { rules, rulesPath } of access.declarations) follow(rules, rulesPath)
-  if (access.list !== undefined) checkDeclaredListUsage(access.list, setup, contents, loaded, path)
-  for (const field of access.fields) checkFieldUsage(field, setup, contents, loaded, path)
-  for (const { trial, path: written } of access.declarations) follow(trial, written.at('trial'))
+  followAccess(access, path, () => check)
 }
 
 /** Reports the literals of a route's rules that misspell a value of an enum column. */
-export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, setup: Setup, issues: Set<string>): void {
+export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, issues: Set<string>): void {
   const tables = tablesIn(repositoriesIn(route.scope))
-  if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, setup, route.label), tables, issues)
+  if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, route.label), tables, issues)
 }
 
 /** The same for every policy, since a handler may use one that no route names. */
-export function checkPolicyLiterals(tables: readonly Table[], setup: Setup): void {
+export function checkPolicyLiterals(tables: readonly Table[], { definitions, issues }: Setup): void {
   if (!hasEnums(tables)) return
-  for (const [name, rules] of setup.definitions.policies) {
-    checkEnumValues(recordReadsOfPolicy(name, rules, setup), tables, setup.issues)
-  }
-}
-
-function contentsOf(route: RouteFacts, setup: Setup): RouteContents {
-  return {
-    checkRepository: (use, path) => checkRepository(repositoriesIn(route.scope), use, path, setup),
-    checkRecordField: (repository, field, path) =>
-      checkRecordField(repositoriesIn(route.scope), repository, field, path),
-    checkInput({ selector }, path) {
-      const unknown = unknownField(route, selector)
-      if (unknown?.stopsBoot) path.report(unknown.issue)
-      else if (unknown) setup.warnings.add(`${path.toString()}: ${unknown.issue}`)
-    },
-  }
+  for (const [name, rules] of definitions.policies) checkEnumValues(recordReadsOfPolicy(name, rules), tables, issues)
 }
 
 /** The route's schema for the part of the request that a selector reads. */
@@ -105,7 +90,7 @@ export function schemaFor({ schema }: RouteFacts, source: Source): unknown {
 /** Says why the route's requests cannot have the value. With a schema such as Zod's, only a near miss stops the boot. */
 export function unknownField(
   route: RouteFacts,
-  { source, keys }: ParsedSelector,
+  { source, keys }: SelectorNode,
 ): { issue: string; stopsBoot: boolean } | undefined {
   const schema = schemaFor(route, source)
   if (source === 'params') {

@@ -3,22 +3,20 @@ import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import { isRecord, toList } from '../../common/objects.js'
+import { pendingChecks } from '../../rules/values/matching.js'
+import { addAnswerHooks } from '../response/answer-guard.js'
 import { guardsAnswers, resolveAccess } from './access.js'
 import { readDeclaration } from './declaration.js'
+import { checkDeclaredList } from './declared-list.js'
 import { checkFieldSchemas } from './field-schemas.js'
-import { checkUnusedRepositories } from '../../model/repository-checks.js'
+import { brokenPlan, compilePlan, type Plan } from './plan.js'
 import { resolveRoute, type KnownRoute, type ResolvedRoute, type RouteList } from './resolve-route.js'
 import { checkConfigKeys, checkPolicyLiterals, checkRouteLiterals, mentionsAccess } from './route-checks.js'
 import { factsOf, isCorsPreflight, locationOf, type RouteFacts } from './route.js'
-import { lineageOf } from './scopes.js'
+import { lineageOf, tablesInScopes } from './scopes.js'
 import type { Setup } from './setup.js'
-import { tablesInScopes } from '../../model/tables.js'
-import { EvaluationError, unavailable } from '../../rules/result.js'
-import { pendingChecks } from '../../rules/values/matching.js'
 import { describeUnguarded, unguardedPlacesOf } from './unguarded-places.js'
-import { checkDeclaredList } from './declared-list.js'
-import { addAnswerHooks } from '../response/answer-guard.js'
-import { brokenPlan, compilePlan, type Plan } from './plan.js'
+import { checkUnusedRules } from './unused-rules.js'
 import { warn } from './warnings.js'
 
 const ROUTE = Symbol('fastify-authorize.route')
@@ -30,11 +28,6 @@ const UNSEEN =
 const WITHOUT_HOOKS =
   'has a list or rules for response fields, which need hooks on the route. A not-found handler cannot have them; ' +
   'declare any other route after: await app.register(authorize)'
-
-const MISCONFIGURED = unavailable(
-  undefined,
-  new EvaluationError("Access could not be checked: the route's rules have a mistake"),
-)
 
 export interface PlannedRoute extends KnownRoute {
   /** Set once the app is ready. */
@@ -68,8 +61,8 @@ export class RouteTable implements RouteList {
       resolved: undefined,
       plan: undefined,
     }
-    // A new object: the user's may be shared with other routes. A spread would slow the boot on Node 20.
-    options.config = Object.assign({}, config, { [ROUTE]: route })
+    // A new object, because the app's may be shared with other routes.
+    options.config = { ...config, [ROUTE]: route } as RouteOptions['config']
     this.known.push(route)
     return route
   }
@@ -84,13 +77,13 @@ export class RouteTable implements RouteList {
   /** Fastify fixes a route's hooks before the app is ready, so this cannot wait for the route's plan. */
   prepareAnswers(route: PlannedRoute): void {
     const { scope, options } = route
-    const { scopes, fallback, checker } = this.setup
+    const { scopes, fallback, parser } = this.setup
     const own: unknown = options.config?.authorize
     const mayGuard = isRecord(own) && ('list' in own || 'fields' in own)
     if (!mayGuard && !this.scopesGuardAnswers && !(fallback && guardsAnswers(fallback))) return
     // Issues are reported later, with those of the whole route.
     const path = new ConfigPath(new Set(), '')
-    const levels = [...scopes.levelsOf(scope), own === undefined ? [] : [readDeclaration(own, path, checker)]]
+    const levels = [...scopes.levelsOf(scope), own === undefined ? [] : [readDeclaration(own, path, parser)]]
     if (guardsAnswers(resolveAccess(levels, fallback, path))) addAnswerHooks(options, () => route.plan as Plan)
   }
 
@@ -107,7 +100,7 @@ export class RouteTable implements RouteList {
     const scopes = new Set([app, ...this.known.map(({ scope }) => scope)])
     const used = new Set(this.checked.flatMap(({ resolved }) => resolved.access.declarations))
     this.setup.scopes.checkDecorator(app, scopes)
-    checkUnusedRepositories(app, scopes, used, this.setup)
+    checkUnusedRules(app, scopes, used, this.setup)
     checkPolicyLiterals(tablesInScopes(scopes), this.setup)
   }
 
@@ -116,7 +109,7 @@ export class RouteTable implements RouteList {
     this.setup.schemes.start(app)
     for (const { twins, facts, resolved } of this.checked.splice(0)) {
       this.warnOfUnguardedPlaces(app, facts, resolved)
-      const plan = compilePlan(facts, resolved, this.setup, true)
+      const plan = compilePlan(facts, resolved, true)
       for (const route of twins) route.resolved = route.plan = plan
     }
     this.isReady = true
@@ -150,8 +143,8 @@ export class RouteTable implements RouteList {
     const { setup } = this
     const path = new ConfigPath(setup.issues, facts.label)
     const resolved = resolveRoute(facts, setup, setup.issues)
-    checkDeclaredList(resolved.access, setup, path)
-    checkRouteLiterals(facts, resolved.access, setup, setup.issues)
+    checkDeclaredList(resolved.access, setup.definitions, path)
+    checkRouteLiterals(facts, resolved.access, setup.issues)
     checkConfigKeys(options, path)
     if ('authorize' in options) {
       path.report('has authorize beside config; move it inside: { config: { authorize } }')
@@ -176,12 +169,11 @@ export class RouteTable implements RouteList {
     }
     const issues = new Set(this.setup.issues)
     const resolved = resolveRoute(facts, this.setup, issues)
-    checkRouteLiterals(facts, resolved.access, this.setup, issues)
+    checkRouteLiterals(facts, resolved.access, issues)
     if (guardsAnswers(resolved.access)) new ConfigPath(issues, facts.label).report(WITHOUT_HOOKS)
     const finish = (): Plan => {
       if (issues.size > 0) log.error({ err: configError(issues) }, 'this route refuses every request')
-      const plan =
-        issues.size > 0 ? brokenPlan(resolved, MISCONFIGURED) : compilePlan(facts, resolved, this.setup, false)
+      const plan = issues.size > 0 ? brokenPlan(resolved) : compilePlan(facts, resolved, false)
       this.unseenPlans.set(key, plan)
       return plan
     }

@@ -1,9 +1,10 @@
 import type { FastifyInstance } from 'fastify'
 import { ConfigPath } from '../../common/config-path.js'
 import { entryIn, isRecord } from '../../common/objects.js'
-import type { RepositoryMap } from '../../evaluate/context.js'
+import type { RepositoryMap } from '../../model/repositories.js'
+import { tablesIn, type Table } from '../../model/tables.js'
+import type { RuleParser } from '../../rules/parser.js'
 import { readDeclaration, type Declaration } from './declaration.js'
-import type { RuleChecker } from '../../rules/parser.js'
 
 const lineages = new WeakMap<FastifyInstance, readonly FastifyInstance[]>()
 
@@ -20,13 +21,13 @@ export class ScopeDeclarations {
   readonly byScope = new Map<FastifyInstance, Declaration[]>()
 
   constructor(
-    private readonly checker: RuleChecker,
+    private readonly parser: RuleParser,
     private readonly issues: Set<string>,
   ) {}
 
   add(scope: FastifyInstance, access: unknown): Declaration {
     const path = this.pathOf(scope).at('authorize()')
-    const declaration = readDeclaration(access, path, this.checker)
+    const declaration = readDeclaration(access, path, this.parser)
     const declared = [...(this.byScope.get(scope) ?? []), declaration]
     this.byScope.set(scope, declared)
     if (declared.some(({ isPublic }) => isPublic) && declared.some(({ declares, isPublic }) => declares && !isPublic)) {
@@ -64,4 +65,9 @@ export function repositoriesIn(scope: FastifyInstance): RepositoryMap {
     const maps = decorated.map((member): unknown => member.repositories).filter(isRecord)
     return (maps.length === 1 ? maps[0] : Object.assign({}, ...maps)) as RepositoryMap
   })
+}
+
+/** The tables that any of the scopes has. */
+export function tablesInScopes(scopes: Iterable<FastifyInstance>): Table[] {
+  return [...new Set([...scopes].map(repositoriesIn))].flatMap(tablesIn)
 }

@@ -2,21 +2,20 @@ import { Type } from '@sinclair/typebox'
 import { ConfigPath, OPTIONS_OWNER } from '../../common/config-path.js'
 import { isList } from '../../common/objects.js'
 import { Anything, Callback, MapOf, Maybe, Names } from '../../common/shapes.js'
-import type { Definitions, RepositoryMap } from '../../evaluate/context.js'
+import { defineRules, mapOf, RULE_OPTION_PROPERTIES, type Definitions } from '../../model/definitions.js'
+import type { RuleParser } from '../../rules/parser.js'
 import { bearerJwt } from '../../schemes/bearer-jwt/index.js'
 import { kindOfScheme } from '../../schemes/scheme.js'
+import type { AuthorizeOptions } from '../types.js'
 import { readDeclaration, type Declaration } from './declaration.js'
-import { defineRules, mapOf, RULE_OPTION_PROPERTIES } from '../../model/definitions.js'
 import { resolveResources, type ResolvedResource } from './protected-resource.js'
-import type { RuleChecker } from '../../rules/parser.js'
 import { SchemeRegistry } from './scheme-registry.js'
 import { ScopeDeclarations } from './scopes.js'
-import type { AuthorizeOptions } from '../types.js'
 
 /** One registration of the plugin: its options, checked and indexed. */
 export interface Setup extends Pick<AuthorizeOptions, 'onDenied' | 'onDecision'> {
   readonly definitions: Definitions
-  readonly checker: RuleChecker
+  readonly parser: RuleParser
   readonly schemes: SchemeRegistry
   readonly schemeNames: readonly string[]
   /** By name, the factory that made each scheme, or `custom`. */
@@ -33,8 +32,6 @@ export interface Setup extends Pick<AuthorizeOptions, 'onDenied' | 'onDecision'>
   readonly issues: Set<string>
   /** Logged once the app is ready. */
   readonly warnings: Set<string>
-  /** For each set of repositories, the ways of using them that were checked and found valid. */
-  readonly validRepositoryUses: Map<RepositoryMap, Set<string>>
 }
 
 export const OPTION_PROPERTIES = {
@@ -73,31 +70,30 @@ export function createSetup(options: AuthorizeOptions, prefix = ''): Setup {
   const schemeNames = [...schemes.keys()]
   const ignored = SERVER_OPTIONS.filter((key) => key in options).map((key) => [key, Anything] as const)
   const properties = { ...Object.fromEntries(ignored), ...OPTION_PROPERTIES }
-  const { definitions, checker } = defineRules(options, properties, schemeNames, issues)
+  const { definitions, parser } = defineRules(options, properties, schemeNames, issues)
   const defaults = isList(options.defaultSchemes) ? options.defaultSchemes.map(String) : undefined
-  defaults?.forEach((name, index) => checker.expectName('scheme', name, path.at('defaultSchemes', index)))
+  defaults?.forEach((name, index) => parser.expectName('scheme', name, path.at('defaultSchemes', index)))
   return {
     definitions,
-    checker,
+    parser,
     schemes: new SchemeRegistry(schemes, definitions.timeout, issues),
     schemeNames,
     schemeKinds: new Map([...schemes].map(([name, scheme]) => [name, kindOfScheme(scheme)])),
     defaultSchemes: defaults ?? (schemeNames.length > 1 ? undefined : schemeNames),
     resources: resolveResources(options.protectedResource, prefix, path.at('protectedResource')),
-    scopes: new ScopeDeclarations(checker, issues),
-    fallback: readFallback(options.fallback, path.at('fallback'), checker),
+    scopes: new ScopeDeclarations(parser, issues),
+    fallback: readFallback(options.fallback, path.at('fallback'), parser),
     hasFallback: options.fallback !== undefined,
     onDenied: options.onDenied,
     onDecision: options.onDecision,
     issues,
     warnings: new Set(),
-    validRepositoryUses: new Map(),
   }
 }
 
-function readFallback(fallback: unknown, path: ConfigPath, checker: RuleChecker): Declaration | undefined {
+function readFallback(fallback: unknown, path: ConfigPath, parser: RuleParser): Declaration | undefined {
   if (fallback === undefined || fallback === 'deny') return undefined
-  const declaration = readDeclaration(fallback, path, checker)
+  const declaration = readDeclaration(fallback, path, parser)
   if (!declaration.declares) path.report("declares nothing; add rules, schemes or anonymous, or write 'deny'")
   return declaration
 }

@@ -1,34 +1,38 @@
-import type { ResolvedRoute } from './resolve-route.js'
-import type { Definitions, Evaluate } from '../../evaluate/context.js'
-import { leavesOf } from '../../rules/registry.js'
-import type { Authenticators } from '../../schemes/chain.js'
-import type { AuthenticationContext } from '../../schemes/scheme.js'
+import { originOf } from '../../rules/conditions/selectors.js'
+import { leavesIn, type Input, type LeafNode, type RuleNode } from '../../rules/tree.js'
 
-type Parts = readonly Evaluate<AuthenticationContext>[]
-
-/** What runs in each of a request's two steps. A `late` scheme takes all of the route's rules with it to the second. */
-export function placeSteps(
-  [signIn, early, late]: readonly [Parts, Parts, Parts],
-  { access, signInSchemes, furtherSchemes }: ResolvedRoute,
-  { policies }: Definitions,
-): { first: Parts; second: Parts } {
-  if (hasLate(signInSchemes)) return { first: [], second: [reset, ...signIn, ...early, ...late] }
-  // A trial runs after the second step anyway, and must not move the rules that are enforced.
-  const asksForLate =
-    hasLate(furtherSchemes) &&
-    leavesOf(access.rules, policies).some(({ rule, kind }) =>
-      kind.credentials?.(rule).schemes?.some((name) => furtherSchemes.get(name)?.isLate),
-    )
-  if (asksForLate) return { first: signIn, second: [reset, ...early, ...late] }
-  return { first: [...signIn, ...early], second: late }
+/** Rules that must all hold, split by when they can run. */
+export interface Steps {
+  /** Before the body is parsed. */
+  readonly early: RuleNode[]
+  /** Once the request is validated. */
+  readonly late: RuleNode[]
 }
 
-function hasLate(schemes: Authenticators): boolean {
-  return [...schemes.values()].some(({ isLate }) => isLate)
-}
+/**
+ * Only rules that must all hold are split between the steps, so the split cannot change who is allowed.
+ * `isValidatedHeader` tells whether validation may change a header, so that a rule has to wait for it.
+ */
+export function splitIntoSteps(rules: readonly RuleNode[], isValidatedHeader: (name: string) => boolean): Steps {
+  const isLateInput = ({ selector }: Input): boolean => {
+    if (selector.source === 'header') return isValidatedHeader(String(selector.keys[0]))
+    return originOf(selector) === 'client' || originOf(selector) === 'app'
+  }
+  const isLateLeaf = (leaf: LeafNode): boolean =>
+    leaf.kind === 'load' ||
+    leaf.kind === 'some' ||
+    (leaf.kind === 'test' && leaf.isLate === true) ||
+    leaf.inputs.some(isLateInput)
 
-/** A hook between the steps may have set `request.principal`, or asked `can()` before the login was restored. */
-function reset(context: AuthenticationContext): true {
-  context.reset()
-  return true
+  const steps: Steps = { early: [], late: [] }
+  for (const rule of rules) {
+    const lateness = leavesIn([rule], { nested: false }).map(isLateLeaf)
+    if (rule.kind === 'all' && lateness.includes(true) && lateness.includes(false)) {
+      const { early, late } = splitIntoSteps(rule.parts, isValidatedHeader)
+      if (early.length > 0) steps.early.push({ ...rule, parts: early })
+      steps.late.push({ ...rule, parts: late })
+    } else if (lateness.includes(true)) steps.late.push(rule)
+    else steps.early.push(rule)
+  }
+  return steps
 }

@@ -1,11 +1,12 @@
-import { isOfResponse, type RouteAccess } from './access.js'
+import { isOfResponse } from '../../authorizer/fields/field-rules.js'
 import { otherNamesOf } from '../../authorizer/fields/other-names.js'
+import { PathTree } from '../../authorizer/fields/path-tree.js'
+import { tablesIn } from '../../model/tables.js'
+import { EACH } from '../../rules/values/paths.js'
+import type { RouteAccess } from './access.js'
 import { schemaReaderOf } from './route-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
-import { tablesIn } from '../../model/tables.js'
-import { EACH } from '../../rules/values/paths.js'
-import { PathTree } from '../../authorizer/fields/path-tree.js'
 
 /** The paths at which the route's response schemas have the name of a guarded field, and which no rule reaches. */
 export function unguardedPlacesOf(route: RouteFacts, access: RouteAccess): (readonly string[])[] {

@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify'
-import { hasCors } from './route.js'
 import type { Plan } from './plan.js'
+import { hasCors } from './route.js'
 
 const LEVELS_THAT_SHOW_WARNINGS: readonly unknown[] = ['trace', 'debug', 'info', 'warn']
 
@@ -34,7 +34,7 @@ export function warnOfOtherHooks(
   if (scopes.some(hasCors) && shows(/\(pre\w+\) .*handleCors/, 'OPTIONS')) warn(app.log, LATE_CORS)
 
   if (!scopes.some((scope) => scope.hasDecorator('use'))) return false
-  const hasLateRules = guarded.some(({ scope, plan }) => plan?.late !== undefined && scope.hasDecorator('use'))
+  const hasLateRules = guarded.some(({ scope, plan }) => plan?.secondStep !== undefined && scope.hasDecorator('use'))
   const isEarly = hasLateRules || !shows(/\((preValidation|preHandler)\) .*run(Middie|Connect)/)
   if (isEarly) warn(app.log, MIDDLEWARE)
   return isEarly

@@ -1,7 +1,9 @@
 import type { RequestPayload } from 'fastify'
 import type { MaybePromise } from '../../common/maybe-promise.js'
-import type { Evaluate } from '../../evaluate/context.js'
+import { evaluateAll } from '../../evaluate/evaluate.js'
+import { inTurn } from '../../evaluate/in-turn.js'
 import { unavailable, type Result } from '../../rules/result.js'
+import type { Plan } from '../boot/plan.js'
 import { refuse } from '../response/refuse.js'
 import { observe } from './observe.js'
 import { multipartError, readBody, replay } from './raw-body.js'
@@ -13,8 +15,8 @@ export type Done = (error?: Error, payload?: RequestPayload) => void
 /** The first step: the credential, the rules that need no more than that, and the raw body. */
 export function runFirstStep(state: GuardedState, payload: RequestPayload, done: Done): void {
   const { plan } = state
-  state.isPending = plan.late !== undefined
-  if (plan.buffer === 'never') run(plan.early, state, done)
+  state.isPending = plan.secondStep !== undefined
+  if (plan.buffer === 'never') run(plan.firstStep, state, done)
   else runWithRawBody(state, payload, done)
 }
 
@@ -27,8 +29,8 @@ function runWithRawBody(state: GuardedState, payload: RequestPayload, done: Done
       next()
     })
   const proceed: Done = (error) => (error ? done(error) : done(undefined, replay(state.rawBody as Buffer, payload)))
-  if (plan.buffer === 'first') buffer(() => run(plan.early, state, proceed))
-  else run(plan.early, state, (error) => (error ? done(error) : buffer(proceed)))
+  if (plan.buffer === 'first') buffer(() => run(plan.firstStep, state, proceed))
+  else run(plan.firstStep, state, (error) => (error ? done(error) : buffer(proceed)))
 }
 
 /** The second step: the rules that read the validated request, then the trial. */
@@ -41,19 +43,19 @@ export function runSecondStep(state: GuardedState, done: Done): void {
   }
   if (!state.isPending) return done()
   state.isPending = false
-  run(state.plan.late as Evaluate<RequestState>, state, done)
+  run(state.plan.secondStep as Plan['firstStep'], state, done)
 }
 
-function run(step: Evaluate<RequestState>, state: GuardedState, done: Done): void {
+function run(step: Plan['firstStep'], state: GuardedState, done: Done): void {
   const result = runSafely(step, state)
   if (result instanceof Promise) settle(result, state, (awaited) => conclude(awaited, state, done))
   else conclude(result, state, done)
 }
 
 // A scheme calls other plugins, which may throw. Treat that as an error, not as a crash.
-function runSafely(step: Evaluate<RequestState>, state: RequestState): MaybePromise<Result> {
+function runSafely(step: Plan['firstStep'], state: RequestState): MaybePromise<Result> {
   try {
-    return step(state)
+    return inTurn(step, state)
   } catch (cause) {
     return schemeError(state, cause)
   }
@@ -77,15 +79,15 @@ function conclude(result: Result, state: GuardedState, done: Done): void {
   state.isAllowed = true
   const { plan } = state
   if (plan.access.level !== 'public') observe(state, true, false)
-  if (plan.trial === undefined) done()
-  else runTrial(plan.trial, state, done)
+  if (plan.access.trial.length === 0) done()
+  else runTrial(state, done)
 }
 
-/** A trial is only reported. It runs on a copy of the state, so that the handler sees nothing that it loads. */
-function runTrial(trial: Evaluate, state: GuardedState, done: Done): void {
-  const copy = state.withResources(state.resources && { ...state.resources })
-  settle(Promise.resolve(runSafely(trial, copy)), state, (result) => {
-    observe(state, result, true)
+/** A trial is only reported. It has a context of its own, so that the handler sees nothing that it loads. */
+function runTrial(state: GuardedState, done: Done): void {
+  const result = evaluateAll(state.plan.access.trial, state.authorizer.context.fork())
+  settle(Promise.resolve(result), state, (settled) => {
+    observe(state, settled, true)
     done()
   })
 }

@@ -1,9 +1,9 @@
 import type { FastifyRequest, RouteOptions } from 'fastify'
-import { entryIn } from '../../common/objects.js'
 import { answerFor } from '../../authorizer/decision.js'
+import { denialOf } from '../../authorizer/denial.js'
+import { entryIn } from '../../common/objects.js'
 import { unavailable } from '../../rules/result.js'
 import { unlessAnswering } from '../response/answer-guard.js'
-import { denialOf } from '../../authorizer/denial.js'
 import { findState, type GuardedState } from './request-state.js'
 
 type Handler = RouteOptions['handler']

@@ -1,9 +1,9 @@
 import { channel } from 'node:diagnostics_channel'
+import { decisionOf } from '../../authorizer/decision.js'
 import { isThenable } from '../../common/maybe-promise.js'
+import type { Result } from '../../rules/result.js'
 import { locationOf } from '../boot/route.js'
 import type { RouteDecision } from '../types.js'
-import { decisionOf } from '../../authorizer/decision.js'
-import type { Result } from '../../rules/result.js'
 import { logFailure } from './log-failure.js'
 import type { RequestState } from './request-state.js'
 

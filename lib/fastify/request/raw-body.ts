@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream'
 import createError from '@fastify/error'
 import type { FastifyReply, FastifyRequest, RequestPayload } from 'fastify'
-import { codedError } from '../../common/errors.js'
 import { withStatus } from '../../authorizer/http-error.js'
+import { codedError } from '../../common/errors.js'
 
 // Equal to Fastify's own error, also for `instanceof`. Importing that one would load all of Fastify.
 const BodyTooLarge = createError('FST_ERR_CTP_BODY_TOO_LARGE', 'Request body is too large', 413, RangeError)

@@ -1,16 +1,20 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { Authorizer, type Entrance } from '../../authorizer/authorizer.js'
 import type { MaybePromise } from '../../common/maybe-promise.js'
-import { repositoriesIn } from '../boot/scopes.js'
-import type { Setup } from '../boot/setup.js'
-import { EvaluationContext } from '../../evaluate/context.js'
-import { unavailable, type Result } from '../../rules/result.js'
+import type { Environment } from '../../evaluate/environment.js'
+import { Evaluator } from '../../evaluate/evaluator.js'
+import type { Caller } from '../../rules/caller.js'
+import type { Invoke } from '../../rules/context.js'
+import { unavailable, type EvaluationError, type Result } from '../../rules/result.js'
+import type { RuleNode } from '../../rules/tree.js'
 import { UNPARSED_BODY } from '../../rules/values/scalars.js'
 import { SchemeChain, verifyOnly } from '../../schemes/chain.js'
-import type { AuthenticationContext } from '../../schemes/scheme.js'
+import type { Plan, PlanSubject } from '../boot/plan.js'
+import { repositoriesIn } from '../boot/scopes.js'
+import type { Setup } from '../boot/setup.js'
+import { warn } from '../boot/warnings.js'
 import { parsedBodyOf } from './body.js'
 import { logFailure } from './log-failure.js'
-import type { Plan } from '../boot/plan.js'
-import { warn } from '../boot/warnings.js'
 
 const STATE = Symbol('fastify-authorize.state')
 
@@ -20,8 +24,9 @@ const BODY_WARNING =
 
 type WithState = FastifyRequest & { [STATE]?: RequestState }
 
-/** One request on its way through the plugin. */
-export class RequestState extends EvaluationContext<FastifyRequest> implements AuthenticationContext {
+/** One request on its way through the plugin. It is what the authorizer and the schemes see of Fastify. */
+export class RequestState implements Environment, Entrance, PlanSubject {
+  readonly authorizer: Authorizer
   rawBody: Buffer | undefined
   /** Whether the second step is still to run. */
   isPending = false
@@ -36,53 +41,34 @@ export class RequestState extends EvaluationContext<FastifyRequest> implements A
   /** Whether an answer has gone to the filter. While its rules wait, Fastify does not count the reply as sent. */
   isAnswering = false
   private hasWarnedOfBody = false
-  private parsedBody: unknown
 
   /** On a public route the state is made only when the handler needs it, and has no plan or reply. */
   constructor(
-    request: FastifyRequest,
+    readonly request: FastifyRequest,
     readonly setup: Setup,
     readonly plan?: Plan,
     readonly reply?: FastifyReply,
   ) {
-    super(request, setup.definitions, plan?.repositories ?? repositoriesIn(request.server))
+    const repositories = plan?.repositories ?? repositoriesIn(request.server)
+    this.authorizer = new Authorizer(new Evaluator(setup.definitions, repositories, this), this)
   }
 
   /** Makes this the request's state, which `findState` gives from now on. */
   attach(): this {
-    return ((this.request as WithState)[STATE] = this)
+    ;(this.request as WithState)[STATE] = this
+    return this
   }
 
-  /** V8 turns an object that is given this many fields after its creation into a slow dictionary. */
-  protected override blank(): RequestState {
-    return new RequestState(this.request, this.setup, this.plan, this.reply)
+  get caller(): Caller | null {
+    return this.authorizer.evaluator.caller
   }
 
-  verifyScheme(name: string): MaybePromise<Result> {
-    const verified = (this.cache.schemes ??= new Map<string, MaybePromise<Result>>())
-    if (!verified.has(name)) verified.set(name, this.verifyAnew(name))
-    return verified.get(name) as MaybePromise<Result>
+  set caller(caller: Caller | null) {
+    this.authorizer.evaluator.caller = caller
   }
 
-  private verifyAnew(name: string): MaybePromise<Result> {
-    const authenticator = this.setup.schemes.authenticatorIn(this.request.server, name)
-    // The boot has checked the schemes of the route's own rules, but not those of a policy passed to can().
-    if (typeof authenticator !== 'object' || (authenticator.needsBody && this.rawBody === undefined)) {
-      const cause = new Error(typeof authenticator === 'string' ? authenticator : 'needs rawBody: true on this route')
-      return unavailable(undefined, this.fail(`the scheme "${name}"`, cause))
-    }
-    return verifyOnly(new SchemeChain(new Map([[name, authenticator]])), this)
-  }
-
-  override readBody(): unknown {
-    // Each rule asks, and a body that was found to be parsed stays so.
-    if (this.parsedBody !== undefined && this.parsedBody === this.request.body) return this.parsedBody
-    const body = (this.parsedBody = parsedBodyOf(this.request))
-    if (body === UNPARSED_BODY && !this.hasWarnedOfBody) {
-      this.hasWarnedOfBody = true
-      this.request.log.warn({ contentType: this.request.headers['content-type'] }, BODY_WARNING)
-    }
-    return body
+  get rules(): readonly RuleNode[] {
+    return this.plan?.access.rules ?? []
   }
 
   /** Whether the answer has begun and the connection stays open, as with a WebSocket or server-sent events. */
@@ -92,30 +78,56 @@ export class RequestState extends EvaluationContext<FastifyRequest> implements A
     return request.headers.upgrade !== undefined || request.headers.accept === 'text/event-stream'
   }
 
-  /** A partial row or a misspelt field counts as absent, which `exists: false` and `default` may allow. */
-  override noticeMissingField(record: string, field: string): void {
-    if (!this.given?.includes(record)) return
-    const message =
-      `A policy reads the field "${field}" of the record "${record}", but the record that was given to can() has no ` +
-      'such field, so it counts as absent. Select that column, correct its name in the policy, or give it as null'
-    // The boot's own warnings are in this set too, and have been logged by now.
-    if (this.setup.warnings.has(message)) return
-    this.setup.warnings.add(message)
-    warn(this.request.log, message)
-  }
-
-  logError(message: string, cause: unknown): void {
-    logFailure(this.request, message, cause)
+  /** A handler that has begun its answer may go on without a client, so there the time-out alone ends a call. */
+  get hasHungUp(): boolean {
+    if (this.reply === undefined) return false
+    const response: { destroyed: boolean; stream?: { destroyed: boolean } } = this.reply.raw
+    return (response.destroyed || response.stream?.destroyed === true) && !this.isLongLived
   }
 
   onHangUp(listener: () => void): void {
-    // On a long-lived connection, each can() would add a listener. There the time-out alone ends a call.
-    if (this.reply === undefined || this.hasOwnCache) return
+    if (this.reply === undefined || this.isLongLived) return
     // Listen on the response: the request also emits "close" once its body has been read.
     const response = this.reply.raw
-    const closed = (): unknown => response.writableEnded || listener()
-    if (response.destroyed || (response as { stream?: { destroyed: boolean } }).stream?.destroyed) closed()
-    else response.once('close', closed)
+    response.once('close', () => response.writableEnded || listener())
+  }
+
+  call<T>(what: string, invoke: Invoke<T>): MaybePromise<T | EvaluationError> {
+    return this.authorizer.context.call(what, invoke)
+  }
+
+  fail(what: string, cause: unknown): EvaluationError {
+    return this.authorizer.evaluator.fail(what, cause)
+  }
+
+  verifyScheme(name: string): MaybePromise<Result> {
+    const authenticator = this.setup.schemes.authenticatorIn(this.request.server, name)
+    // The boot has checked the schemes of the route's own rules, but not those of a policy passed to can().
+    if (typeof authenticator !== 'object' || (authenticator.needsBody && this.rawBody === undefined)) {
+      const cause = new Error(typeof authenticator === 'string' ? authenticator : 'needs rawBody: true on this route')
+      return unavailable(undefined, this.fail(`the scheme "${name}"`, cause))
+    }
+    return verifyOnly(new SchemeChain(new Map([[name, authenticator]])), this)
+  }
+
+  readBody(): unknown {
+    const body = parsedBodyOf(this.request)
+    if (body === UNPARSED_BODY && !this.hasWarnedOfBody) {
+      this.hasWarnedOfBody = true
+      this.request.log.warn({ contentType: this.request.headers['content-type'] }, BODY_WARNING)
+    }
+    return body
+  }
+
+  logError(message: string, cause?: unknown): void {
+    logFailure(this.request, message, cause)
+  }
+
+  warnOnce(message: string): void {
+    // The boot's own warnings are in this set too, and have been logged by now.
+    const { warnings } = this.setup
+    if (!warnings.has(message)) warn(this.request.log, message)
+    warnings.add(message)
   }
 }
 

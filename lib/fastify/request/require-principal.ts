@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { denialOf } from '../../authorizer/denial.js'
 import { noPrincipal } from '../../rules/result.js'
 import { setChallenge } from '../response/refuse.js'
-import { denialOf } from '../../authorizer/denial.js'
 import { findState, type GuardedState } from './request-state.js'
 
 const NO_CALLER = noPrincipal(undefined)

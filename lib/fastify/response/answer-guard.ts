@@ -1,18 +1,18 @@
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { answerFor } from '../../authorizer/decision.js'
+import { denialOf } from '../../authorizer/denial.js'
+import type { ResponseFilter } from '../../authorizer/fields/response.js'
 import { codedError } from '../../common/errors.js'
 import { parsedJson } from '../../common/json.js'
 import { andThen } from '../../common/maybe-promise.js'
 import { toList } from '../../common/objects.js'
+import type { Plan } from '../boot/plan.js'
 import { locationOf } from '../boot/route.js'
-import { answerFor } from '../../authorizer/decision.js'
-import type { ResponseFilter } from '../../authorizer/fields/response.js'
+import { observe } from '../request/observe.js'
+import { findState, type GuardedState } from '../request/request-state.js'
 import { decoded, encodingsOf, readAll } from './content-encoding.js'
-import { denialOf } from '../../authorizer/denial.js'
 import { isHtml, isMessage } from './failure-message.js'
 import { rewritten, UNCHANGED } from './json-text.js'
-import { observe } from '../request/observe.js'
-import type { Plan } from '../boot/plan.js'
-import { findState, type GuardedState } from '../request/request-state.js'
 
 type Next = (error: Error | null, payload?: unknown) => void
 
@@ -100,14 +100,16 @@ function filterObject(filter: ResponseFilter, reply: FastifyReply, payload: unkn
   const state = findState(reply.request)
   if (state !== undefined) state.isAnswering = true
   // The rules may need what the route's own rules load, so an answer from before those has no guarded field.
-  const context = state?.isAllowed && !state.hasFieldOutage ? state : undefined
+  const context = state?.isAllowed && !state.hasFieldOutage ? state.authorizer.context : undefined
   void andThen(filter.filter(payload, context), (result) => {
     if ('payload' in result) {
       filtered.add(reply)
       return done(null, result.payload)
     }
-    ;(context as GuardedState).hasFieldOutage = true
-    observe(context as GuardedState, result, false)
+    // Only a rule can fail, and rules run only for a request that has a state.
+    const guarded = state as GuardedState
+    guarded.hasFieldOutage = true
+    observe(guarded, result, false)
     discard(reply, payload, answerFor(result).statusCode)
     done(denialOf(result))
   })

@@ -1,8 +1,8 @@
-import { resourcesAt } from '../boot/protected-resource.js'
-import { scopesToRequest, stepUpToRequest } from '../../schemes/required-credentials.js'
 import type { DeniedResult } from '../../rules/result.js'
 import { millisecondsIn } from '../../rules/values/durations.js'
 import { dpopChallenge, dpopTokenIn } from '../../schemes/credentials.js'
+import { scopesToRequest, stepUpToRequest } from '../../schemes/required-credentials.js'
+import { resourcesAt } from '../boot/protected-resource.js'
 import type { GuardedState } from '../request/request-state.js'
 
 /** A parameter whose value is `undefined` is left out. */
@@ -39,7 +39,7 @@ function tokenChallenge(statusCode: number, { scope, stepUp }: DeniedResult, sta
   if (statusCode === 403 && scope !== undefined)
     return withError('insufficient_scope', { scope: scopeFor(state, scope) })
   if (statusCode !== 401 || stepUp === undefined) return undefined
-  const { acr, maxAge } = stepUpToRequest(plan.access.rules, state.definitions.policies, stepUp)
+  const { acr, maxAge } = stepUpToRequest(plan.access.rules, stepUp)
   const seconds = maxAge && String(millisecondsIn(maxAge) / 1000)
   return withError('insufficient_user_authentication', { acr_values: acr?.join(' '), max_age: seconds })
 }

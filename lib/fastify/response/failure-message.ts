@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import { EACH } from '../../rules/values/paths.js'
 import type { ResponseFilter } from '../../authorizer/fields/response.js'
+import { EACH } from '../../rules/values/paths.js'
 import { headerOf } from './content-encoding.js'
 import { jsonKeysIn } from './json-text.js'
 

@@ -1,9 +1,9 @@
+import { denialOf, type Denial } from '../../authorizer/denial.js'
 import { andThen } from '../../common/maybe-promise.js'
-import type { Denial, OnDenied } from '../types.js'
 import type { DeniedResult } from '../../rules/result.js'
-import { challengeFor } from './challenge.js'
-import { denialOf } from '../../authorizer/denial.js'
 import type { GuardedState } from '../request/request-state.js'
+import type { OnDenied } from '../types.js'
+import { challengeFor } from './challenge.js'
 
 const ANSWERS_LATER = Symbol('answers later')
 
@@ -55,7 +55,7 @@ function callOnDenied(onDenied: OnDenied, denial: Denial, state: GuardedState, o
   })
   const conclude = (): void => void (isUnanswered() && otherwise())
   if (called !== ANSWERS_LATER) void andThen(called, conclude)
-  else if (isUnanswered()) timer = setTimeout(conclude, Math.min(LATE_ANSWER_MS, state.definitions.timeout))
+  else if (isUnanswered()) timer = setTimeout(conclude, Math.min(LATE_ANSWER_MS, state.setup.definitions.timeout))
 }
 
 /** Escapes what a header cannot hold, and leaves alone what is already escaped. */

@@ -1,24 +1,19 @@
 import type { FastifyInstance } from 'fastify'
 import { toList } from '../../common/objects.js'
 import { enforcedRulesOf } from '../../fastify/boot/access.js'
-import { recordReadsOfRoute } from '../../model/record-reads.js'
+import { recordReadsOfRoute } from '../../fastify/boot/follow-access.js'
 import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
 import { schemaFor, schemaReaderOf, unknownField } from '../../fastify/boot/route-checks.js'
 import type { RouteFacts } from '../../fastify/boot/route.js'
+import { tablesInScopes } from '../../fastify/boot/scopes.js'
 import type { Setup } from '../../fastify/boot/setup.js'
-import { tablesInScopes } from '../../model/tables.js'
+import { describeUnguarded, unguardedPlacesOf } from '../../fastify/boot/unguarded-places.js'
 import { parseUrlPattern } from '../../fastify/boot/url-pattern.js'
-import { clausesOf } from '../../rules/conditions/comparison.js'
-import type { Definitions, PolicyMap } from '../../evaluate/context.js'
-import { inputsOf, type Leaf } from '../../rules/kind.js'
-import type { RuleBase } from '../../rules/result.js'
-import type { Rule } from '../../rules/rule.js'
-import { condition, type Condition } from '../../rules/kinds/condition.js'
-import { nameOfValue, parseSelector, resourceNameIn, type ParsedSelector } from '../../rules/conditions/selectors.js'
+import type { Definitions } from '../../model/definitions.js'
+import { describeValue, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
+import { inSequence, leavesIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
 import { EACH } from '../../rules/values/paths.js'
 import { areEqual } from '../../rules/values/scalars.js'
-import { kindOf, leavesOf } from '../../rules/registry.js'
-import { describeUnguarded, unguardedPlacesOf } from '../../fastify/boot/unguarded-places.js'
 import { cellsOf } from '../report/cells.js'
 import { quoted, type Finding } from './finding.js'
 import { auditPolicies, auditRecordReads } from './record-findings.js'
@@ -30,24 +25,28 @@ interface AuditedRoute {
   readonly resolved: ResolvedRoute
   readonly definitions: Definitions
   /** Those of the route's own rules, and those of its list and fields too. */
-  readonly leaves: readonly Leaf[]
-  readonly allLeaves: readonly Leaf[]
+  readonly leaves: readonly LeafNode[]
+  readonly allLeaves: readonly LeafNode[]
 }
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE']
 
-const selectorsOf = (leaves: readonly Leaf[]): ParsedSelector[] => leaves.flatMap(inputsOf).map((it) => it.selector)
+const selectorsOf = (leaves: readonly LeafNode[]): SelectorNode[] =>
+  leaves.flatMap(({ inputs }) => inputs.map(({ selector }) => selector))
 
-export function auditRoute(method: string, facts: RouteFacts, resolved: ResolvedRoute, setup: Setup): Finding[] {
-  const { definitions } = setup
-  const [leaves, allLeaves] = [resolved.access.rules, enforcedRulesOf(resolved.access)].map((rules) =>
-    leavesOf(rules, definitions.policies),
-  ) as [Leaf[], Leaf[]]
+export function auditRoute(
+  method: string,
+  facts: RouteFacts,
+  resolved: ResolvedRoute,
+  definitions: Definitions,
+): Finding[] {
+  const leaves = leavesIn(resolved.access.rules)
+  const allLeaves = leavesIn(enforcedRulesOf(resolved.access))
   const route = { method, facts, resolved, definitions, leaves, allLeaves }
   const findings = [anyId, rewrittenOwner, openWrite, impossibleValue, unknownFields, sentElsewhere].flatMap((find) =>
     find(route),
   )
-  const reads = recordReadsOfRoute(resolved.access, setup, facts.label)
+  const reads = recordReadsOfRoute(resolved.access, facts.label)
   return distinct([...findings, ...auditRecordReads(reads, tablesInScopes([facts.scope]), 'A rule')])
 }
 
@@ -56,15 +55,12 @@ function distinct(findings: readonly Finding[]): Finding[] {
 }
 
 /** The rules that must all hold, without those that only load a record, which keeps no caller out. */
-function judgingRulesOf(rules: readonly RuleBase[], policies: PolicyMap): RuleBase[] {
-  return rules.flatMap((rule) => {
-    const kind = kindOf(rule)
-    const branches = 'branches' in kind ? kind.branches(rule, policies) : undefined
-    if (branches?.combine === 'allOf') return judgingRulesOf(branches.rules, policies)
-    const isOpen = (part: RuleBase): boolean => judgingRulesOf([part], policies).length === 0
-    if (branches?.combine === 'anyOf' && branches.rules.some(isOpen)) return []
-    return 'load' in rule && !('where' in rule) ? [] : rule
-  })
+function judgingRulesOf(rules: readonly RuleNode[]): RuleNode[] {
+  const isOpen = (rule: RuleNode): boolean => {
+    if (rule.kind === 'any') return rule.parts.some((part) => judgingRulesOf([part]).length === 0)
+    return rule.kind === 'load' && rule.conditions.length === 0
+  }
+  return inSequence(rules).filter((rule) => !isOpen(rule))
 }
 
 function anyId(route: AuditedRoute): Finding[] {
@@ -87,19 +83,19 @@ function untiedRecords(route: AuditedRoute): Finding[] {
   const { access } = route.resolved
   const ofWrites = access.fields.filter(({ part }) => part === 'body').map(({ rules }) => [...access.rules, ...rules])
   return [access.rules, ...ofWrites]
-    .flatMap((rules) => untiedIdsIn(rules, route.definitions.policies))
+    .flatMap((rules) => untiedIdsIn(rules))
     .filter((untied) => !isOnlyReferredTo(untied, route))
     .map(({ id }) => ({
       title: 'Any id will do',
-      cause: `A record is loaded by ${nameOfValue(id)}, and nothing ties it to the caller or to what the rules check.`,
+      cause: `A record is loaded by ${describeValue(id)}, and nothing ties it to the caller or to what the rules check.`,
       advice: 'Give its load a where, such as { orgId: { params: "orgId" } } or { ownerId: { principal: "id" } }.',
     }))
 }
 
-function openToAnyCaller({ facts, resolved, definitions }: AuditedRoute): Finding[] {
+function openToAnyCaller({ facts, resolved }: AuditedRoute): Finding[] {
   const { rules } = resolved.access
-  const judging = judgingRulesOf(rules, definitions.policies) as Rule[]
-  const [cell] = cellsOf({ ...resolved, access: { ...resolved.access, rules: judging } }, definitions, [{ roles: [] }])
+  const judging = judgingRulesOf(rules)
+  const [cell] = cellsOf({ ...resolved, access: { ...resolved.access, rules: judging } }, [{ roles: [] }])
   const [name] = parseUrlPattern(facts.url)
     .flatMap((part) => (typeof part === 'string' ? [] : part.name))
     .slice(-1)
@@ -114,16 +110,14 @@ function openToAnyCaller({ facts, resolved, definitions }: AuditedRoute): Findin
   ]
 }
 
-function rewrittenOwner({ facts, resolved, definitions, leaves }: AuditedRoute): Finding[] {
+function rewrittenOwner({ facts, resolved, leaves }: AuditedRoute): Finding[] {
   const schema = schemaFor(facts, 'body')
-  const loads = leavesOf(resolved.access.rules, definitions.policies, { nested: false }).filter(
-    ({ kind }) => 'binding' in kind,
-  )
-  const loaded = loads.map(({ rule, kind }) => kind.binding?.(rule).name)
+  const loads = leavesIn(resolved.access.rules, { nested: false }).filter((leaf) => leaf.kind === 'load')
+  const loaded = loads.map(({ name }) => name)
   const selectors = selectorsOf(leaves)
   const compared = [
-    ...loads.flatMap(({ rule, kind }) => kind.lookup?.(rule, definitions.memberships)?.fields as string[]),
-    ...selectors.flatMap((it) => (loaded.includes(resourceNameIn(it) ?? '') ? it.keys.slice(1, 2).map(String) : [])),
+    ...loads.flatMap(({ conditions }) => conditions.map(({ field }) => field)),
+    ...selectors.flatMap((it) => (loaded.includes(recordNameIn(it) ?? '') ? it.keys.slice(1, 2).map(String) : [])),
   ]
   const read = [
     ...selectors.flatMap(({ source, keys }) => (source === 'body' ? keys[0] : [])),
@@ -140,12 +134,12 @@ function rewrittenOwner({ facts, resolved, definitions, leaves }: AuditedRoute):
     }))
 }
 
-function openWrite({ method, resolved, definitions, leaves }: AuditedRoute): Finding[] {
+function openWrite({ method, resolved, leaves }: AuditedRoute): Finding[] {
   if (!WRITES.includes(method)) return []
-  const [cell] = cellsOf(resolved, definitions, [{ roles: null }])
+  const [cell] = cellsOf(resolved, [{ roles: null }])
   // A further scheme, a function or a secret in a header may stand in for a credential.
   const mayAuthenticate =
-    leaves.some(({ rule, kind }) => kind.readsAnyRecord ?? kind.credentials?.(rule).schemes) ||
+    leaves.some((leaf) => (leaf.kind === 'test' && leaf.readsAnyRecord) || leaf.credentials?.schemes) ||
     selectorsOf(leaves).some(({ source }) => source === 'header')
   if (cell === false || (cell !== true && mayAuthenticate)) return []
   return [
@@ -166,11 +160,10 @@ function enumOf(schemas: readonly Record<string, unknown>[]): unknown[] | undefi
 }
 
 function impossibleValue({ facts, allLeaves }: AuditedRoute): Finding[] {
-  const conditions = allLeaves.flatMap(({ rule, kind }) => (kind === condition ? (rule as Condition) : []))
-  return conditions.flatMap((rule) => {
-    const selector = parseSelector(rule)
+  const conditions = allLeaves.filter((leaf) => leaf.kind === 'condition')
+  return conditions.flatMap(({ subject: selector, comparison }) => {
     const schema = selector.source === 'header' ? facts.schema?.headers : schemaFor(facts, selector.source)
-    return clausesOf(rule).flatMap(({ operator, operand, selector: other }): Finding[] => {
+    return comparison.clauses.flatMap(({ operator, operand, selector: other }): Finding[] => {
       if (other !== undefined || !['equals', 'in', 'includes'].includes(operator)) return []
       const field = schemaReaderOf(facts).field(
         schema,
@@ -180,13 +173,13 @@ function impossibleValue({ facts, allLeaves }: AuditedRoute): Finding[] {
       const canOccur = (literal: unknown): boolean =>
         [...(values ?? []), selector.fallback]
           .flat()
-          .some((it) => areEqual(it, literal, rule.ignoreCase ?? false) === true)
+          .some((it) => areEqual(it, literal, comparison.ignoreCase ?? false) === true)
       // The literal is not shown: the report masks it too, since it may be a secret.
       if (values === undefined || toList(operand).every(canOccur)) return []
       return [
         {
           title: 'A value that cannot occur',
-          cause: `A rule compares ${nameOfValue(selector)} with a value that the route's schema does not admit.`,
+          cause: `A rule compares ${describeValue(selector)} with a value that the route's schema does not admit.`,
           advice: `Compare it with one of ${values.map(quoted).join(', ')}.`,
         },
       ]
@@ -201,7 +194,7 @@ function unknownFields({ facts, allLeaves }: AuditedRoute): Finding[] {
     if (issue === undefined) return []
     return {
       title: 'A field that the schema lacks',
-      cause: `A rule reads ${nameOfValue(selector)}, which is ${issue}.`,
+      cause: `A rule reads ${describeValue(selector)}, which is ${issue}.`,
       advice: 'Correct the name, or add the field to the schema.',
     }
   })
@@ -232,9 +225,7 @@ export function auditApp(app: FastifyInstance, routes: RouteList, setup: Setup):
       advice: "Move what answers with private data into a route's handler.",
     })
   }
-  const onRoutes = routes.known.flatMap(({ resolved }) =>
-    recordReadsOfRoute((resolved as ResolvedRoute).access, setup, ''),
-  )
+  const onRoutes = routes.known.flatMap(({ resolved }) => recordReadsOfRoute((resolved as ResolvedRoute).access, ''))
   const tables = tablesInScopes([app, ...routes.known.map(({ scope }) => scope)])
-  return distinct([...findings, ...auditPolicies(setup, onRoutes, tables)])
+  return distinct([...findings, ...auditPolicies(setup.definitions, onRoutes, tables)])
 }

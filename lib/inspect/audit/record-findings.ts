@@ -1,7 +1,7 @@
 import { nearest } from '../../common/suggest.js'
+import type { Definitions } from '../../model/definitions.js'
 import { impossibleValuesIn } from '../../model/enum-values.js'
 import { isNamedAfter, recordReadsOfPolicy, type RecordRead } from '../../model/record-reads.js'
-import type { Setup } from '../../fastify/boot/setup.js'
 import type { Table } from '../../model/tables.js'
 import { quoted, type Finding } from './finding.js'
 
@@ -17,10 +17,14 @@ export function auditRecordReads(reads: readonly RecordRead[], tables: readonly 
 }
 
 /** The same for the rules of policies that only handlers use. `onRoutes` are the reads that the routes answer for. */
-export function auditPolicies(setup: Setup, onRoutes: readonly RecordRead[], tables: readonly Table[]): Finding[] {
-  const policies = [...setup.definitions.policies].map(([name, rules]) => ({
+export function auditPolicies(
+  definitions: Definitions,
+  onRoutes: readonly RecordRead[],
+  tables: readonly Table[],
+): Finding[] {
+  const policies = [...definitions.policies].map(([name, rules]) => ({
     name,
-    reads: recordReadsOfPolicy(name, rules, setup),
+    reads: recordReadsOfPolicy(name, rules),
   }))
   const audited = new Set(onRoutes.map(({ rule }) => rule))
   // One policy may load the record that another reads, and then there is no need to guess its table.

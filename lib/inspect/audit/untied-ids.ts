@@ -1,21 +1,16 @@
-import { clausesOf, type Comparison } from '../../rules/conditions/comparison.js'
-import type { PolicyMap } from '../../evaluate/context.js'
-import { inputsOf, needsCaller, type Leaf } from '../../rules/kind.js'
-import type { RuleBase } from '../../rules/result.js'
-import { condition, type Condition } from '../../rules/kinds/condition.js'
-import { load, type LoadRule } from '../../rules/kinds/load.js'
-import { nameOfValue, originOf, resourceNameIn, type Input, type ParsedSelector } from '../../rules/conditions/selectors.js'
-import { allOfRules, foldRule, leavesOf } from '../../rules/registry.js'
-import { fieldsOf, type Where } from '../../rules/conditions/where.js'
+import { isDeepStrictEqual } from 'node:util'
+import type { ComparisonNode } from '../../rules/conditions/comparison.js'
+import { describeValue, originOf, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
+import { allOf, isLeaf, leavesIn, partsOf, whereOf, type LeafNode, type RuleNode } from '../../rules/tree.js'
 
 // Finds records that are loaded by an id of the client's choice, and that nothing ties to the caller. Each rule links
 // the values that it compares, and a record is tied if a chain of links leads from it to the caller.
 
 /** A rule on one way through the alternatives of a route's rules. */
 interface Step {
-  readonly leaf: Leaf
+  readonly leaf: LeafNode
   /** The rule, and those inside it. */
-  readonly leaves: readonly Leaf[]
+  readonly leaves: readonly LeafNode[]
   readonly isNegated?: boolean
   readonly isAlternative?: boolean
 }
@@ -30,27 +25,24 @@ const CALLER = 'the caller'
 const OPENED = 'opened'
 
 export interface UntiedId {
-  readonly id: ParsedSelector
+  readonly id: SelectorNode
   readonly repository: string
 }
 
 /** The ids of the `load` rules that are not tied on some way. */
-export function untiedIdsIn(rules: readonly RuleBase[], policies: PolicyMap): UntiedId[] {
-  return waysThrough(rules, policies).flatMap(untiedIdsOn)
+export function untiedIdsIn(rules: readonly RuleNode[]): UntiedId[] {
+  return waysThrough(allOf(rules)).flatMap(untiedIdsOn)
 }
 
-function waysThrough(rules: readonly RuleBase[], policies: PolicyMap): Way[] {
-  return foldRule<Way[]>(allOfRules(rules), policies, {
-    leaf: (leaf) => [[{ leaf, leaves: leavesOf([leaf.rule], policies) }]],
-    branch(parts, { combine }) {
-      if (combine === 'allOf') return parts.reduce(followedBy, [[]])
-      if (combine === 'not') return [[...new Set(parts.flat(2))].map((step) => ({ ...step, isNegated: true }))]
-      // An alternative such as { role: 'Admin' } is there to skip the checks beside it.
-      const checks = parts.flat().filter((way) => !way.every(isPrivilege))
-      const ways = (checks.length > 0 ? checks : parts.flat()).slice(0, MOST_WAYS)
-      return ways.map((way) => way.map((step) => ({ ...step, isAlternative: true })))
-    },
-  })
+function waysThrough(node: RuleNode): Way[] {
+  if (isLeaf(node)) return [[{ leaf: node, leaves: leavesIn([node]) }]]
+  const parts = partsOf(node).map(waysThrough)
+  if (node.kind === 'not') return [[...new Set(parts.flat(2))].map((step) => ({ ...step, isNegated: true }))]
+  if (node.kind !== 'any') return parts.reduce(followedBy, [[]])
+  // An alternative such as { role: 'Admin' } is there to skip the checks beside it.
+  const checks = parts.flat().filter((way) => !way.every(isPrivilege))
+  const ways = (checks.length > 0 ? checks : parts.flat()).slice(0, MOST_WAYS)
+  return ways.map((way) => way.map((step) => ({ ...step, isAlternative: true })))
 }
 
 function followedBy(before: Way[], after: Way[]): Way[] {
@@ -67,19 +59,19 @@ function untiedIdsOn(way: Way): UntiedId[] {
   const checksAnotherId = steps.flatMap(selectorsOf).some((it) => isOfClient(it) && ofCaller.has(nodeOf(it)))
   if (!checksAnotherId && !way.every(letsAnyoneIn)) return []
   return steps
-    .filter(({ leaf }) => leaf.kind === load)
-    .map(({ leaf }) => ({ id: (inputsOf(leaf)[0] as Input).selector, repository: (leaf.rule as LoadRule).load }))
+    .flatMap(({ leaf }) => (leaf.kind === 'load' ? { id: leaf.id, repository: leaf.repository } : []))
     .filter(({ id }) => isOfClient(id) && !tied.has(nodeOf(id)))
 }
 
-const isOfClient = (selector: ParsedSelector): boolean => originOf(selector) === 'client'
-const selectorsOf = ({ leaves }: Step): ParsedSelector[] => leaves.flatMap(inputsOf).map(({ selector }) => selector)
-const readsCaller = ({ leaves }: Step): boolean => leaves.some((leaf) => needsCaller(leaf))
-const isSignIn = ({ leaf }: Step): boolean => 'authenticated' in leaf.rule
+const isOfClient = (selector: SelectorNode): boolean => originOf(selector) === 'client'
+const selectorsOf = ({ leaves }: Step): SelectorNode[] =>
+  leaves.flatMap(({ inputs }) => inputs).map(({ selector }) => selector)
+const readsCaller = ({ leaves }: Step): boolean => leaves.some(({ needsCaller }) => needsCaller)
+const isSignIn = ({ leaf }: Step): boolean => isDeepStrictEqual(leaf.credentials, { caller: true })
 
 /** The app's own code and a decision point may look at any record or parameter. */
 function mayJudgeAnything(step: Step): boolean {
-  const callsOut = ({ rule, kind }: Leaf): unknown => kind.readsAnyRecord ?? (!kind.lookup && kind.isLate?.(rule))
+  const callsOut = (leaf: LeafNode): unknown => leaf.kind === 'test' && (leaf.readsAnyRecord ?? leaf.isLate)
   return step.leaves.some(callsOut) || selectorsOf(step).some(({ source }) => source === 'attribute')
 }
 
@@ -91,15 +83,15 @@ function letsAnyoneIn(step: Step): boolean {
   return isSignIn(step) || (!readsCaller(step) && recordsOf(step).length > 0)
 }
 
-function nodeOf(selector: ParsedSelector): string {
+function nodeOf(selector: SelectorNode): string {
   if (originOf(selector) === 'caller') return CALLER
-  return resourceNameIn(selector) === undefined ? nameOfValue(selector) : `record ${resourceNameIn(selector)}`
+  return recordNameIn(selector) === undefined ? describeValue(selector) : `record ${recordNameIn(selector)}`
 }
 
 function recordsOf(step: Step): string[] {
-  const { rule, kind } = step.leaf
+  const { leaf } = step
   const read = selectorsOf(step).filter(({ source }) => source === 'resource')
-  return [...read.map(nodeOf), ...(kind.binding ? [`record ${kind.binding(rule).name}`] : [])]
+  return [...read.map(nodeOf), ...(leaf.kind === 'load' ? [`record ${leaf.name}`] : [])]
 }
 
 /** The values that a rule holds together. */
@@ -110,17 +102,21 @@ function linkOf(step: Step): string[] {
 }
 
 function opensRecord(step: Step): boolean {
-  const { rule, kind } = step.leaf
-  if (recordsOf(step).length === 0 && !kind.lookup) return false
-  const comparisons: Comparison[] =
-    kind === condition ? [rule as Condition] : fieldsOf((rule as { where?: Where }).where).map(([, it]) => it)
+  const { leaf } = step
+  if (recordsOf(step).length === 0 && leaf.kind !== 'some') return false
+  const comparisons = comparisonsWrittenIn(leaf)
   // That a record is not deleted does not say whose it is. As an alternative, "it has no owner" does.
   const asksForState = comparisons
-    .flatMap(clausesOf)
+    .flatMap(({ clauses }) => clauses)
     .some(({ operator, selector }) => selector === undefined && (operator !== 'exists' || step.isAlternative))
-  const compared = selectorsOf(step).slice(kind.binding ? 1 : 0)
+  const compared = selectorsOf(step).slice(leaf.kind === 'load' ? 1 : 0)
   const asksForSecret = compared.some((it) => isOfClient(it) && !/id$/i.test(String(it.keys.at(-1))))
   return asksForState || asksForSecret
+}
+
+function comparisonsWrittenIn(leaf: LeafNode): ComparisonNode[] {
+  if (leaf.kind === 'condition') return [leaf.comparison]
+  return leaf.kind === 'test' || leaf.credentials?.membership ? [] : whereOf(leaf).map(({ comparison }) => comparison)
 }
 
 function linkedTo(starts: readonly string[], links: readonly (readonly string[])[]): Set<string> {

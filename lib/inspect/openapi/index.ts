@@ -28,7 +28,7 @@ export function documentAccess<Document extends object>(
     ...document,
     paths: mapOperations(paths, (operation, entry) => {
       const route = finder.find(entry)?.resolved
-      return route === undefined ? operation : withAccess(operation, route, setup.definitions, catalog)
+      return route === undefined ? operation : withAccess(operation, route, catalog)
     }),
   }
   if (catalog.added.size === 0) return documented

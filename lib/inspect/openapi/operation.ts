@@ -1,8 +1,7 @@
+import { isOfResponse } from '../../authorizer/fields/field-rules.js'
 import { isRecord } from '../../common/objects.js'
-import { isOfResponse } from '../../fastify/boot/access.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import type { Definitions } from '../../evaluate/context.js'
-import { leavesOf } from '../../rules/registry.js'
+import { leavesIn } from '../../rules/tree.js'
 import { describeAccess } from '../report/describe.js'
 import type { SchemeCatalog } from './scheme-catalog.js'
 import { securityOf } from './security.js'
@@ -14,16 +13,11 @@ export function fieldsOf(value: unknown): Fields {
 }
 
 /** A copy of the operation that says who may call it. What the operation says already is kept. */
-export function withAccess(
-  operation: Fields,
-  route: ResolvedRoute,
-  definitions: Definitions,
-  catalog: SchemeCatalog,
-): Fields {
-  const security = operation.security ?? securityOf(route, definitions, catalog)
+export function withAccess(operation: Fields, route: ResolvedRoute, catalog: SchemeCatalog): Fields {
+  const security = operation.security ?? securityOf(route, catalog)
   const own = fieldsOf(operation.responses)
-  const responses = { ...refusalsOf(route, own, definitions), ...own }
-  const access = `**Access:** ${asMarkdownText(describeAccess(route, definitions.policies))}`
+  const responses = { ...refusalsOf(route, own), ...own }
+  const access = `**Access:** ${asMarkdownText(describeAccess(route))}`
   return {
     ...operation,
     description: appended(operation.description, access),
@@ -38,15 +32,11 @@ function appended(description: unknown, paragraph: string): string {
 }
 
 /** The app's error handler decides the body, so only the operation's own `4XX` or `default` can describe it. */
-function refusalsOf(
-  { access: { level, rules, fields } }: ResolvedRoute,
-  own: Fields,
-  { policies }: Definitions,
-): Fields {
+function refusalsOf({ access: { level, rules, fields } }: ResolvedRoute, own: Fields): Fields {
   const { content } = fieldsOf(own['4XX'] ?? own.default)
   const body = content === undefined ? {} : { content }
   const challenge = { description: 'The credentials that are accepted', schema: { type: 'string' } }
-  const asksForStepUp = leavesOf(rules, policies).some(({ rule, kind }) => kind.credentials?.(rule).stepUp)
+  const asksForStepUp = leavesIn(rules).some(({ credentials }) => credentials?.stepUp)
   const stepUp = asksForStepUp ? ', or a stronger or more recent sign-in is required (RFC 9470)' : ''
   const unauthenticated = {
     description: `A credential is missing, invalid or expired${stepUp}`,

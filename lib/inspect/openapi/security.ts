@@ -1,6 +1,5 @@
 import { LIMITS } from '../../common/limits.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import type { Definitions } from '../../evaluate/context.js'
 import { credentialSetsOf, type CredentialSet } from '../../schemes/required-credentials.js'
 import type { Authenticator } from '../../schemes/scheme.js'
 import type { SchemeCatalog } from './scheme-catalog.js'
@@ -9,15 +8,11 @@ import type { SchemeCatalog } from './scheme-catalog.js'
 type Requirement = Record<string, string[]>
 
 /** An operation's `security`. Nothing for a route whose schemes read no credential, since an empty list says "public". */
-export function securityOf(
-  route: ResolvedRoute,
-  definitions: Definitions,
-  catalog: SchemeCatalog,
-): Requirement[] | undefined {
+export function securityOf(route: ResolvedRoute, catalog: SchemeCatalog): Requirement[] | undefined {
   const { level, rules } = route.access
   if (level === 'public') return []
   if (level === 'denied') return [{ [catalog.nameOfNoAccess()]: [] }]
-  const needs = credentialSetsOf(rules, definitions.policies)
+  const needs = credentialSetsOf(rules)
   const withoutCaller = level === 'anonymous' ? needs.filter(({ caller }) => !caller) : []
   const anonymous = withoutCaller.flatMap((need) => requirementsOf(need, undefined, route, catalog))
   const signedIn = needs.flatMap((need) =>

@@ -1,5 +1,5 @@
-import type { Address } from './addresses.js'
 import type { Finding } from '../audit/finding.js'
+import type { Address } from './addresses.js'
 import type { Cell, MembershipRole } from './cells.js'
 import type { Names, ShownDefinitions } from './definitions.js'
 

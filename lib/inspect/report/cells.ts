@@ -1,21 +1,19 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import type { Definitions } from '../../evaluate/context.js'
-import { credentialSetsOf } from '../../schemes/required-credentials.js'
-import { describeLeaf } from '../../evaluate/old-describe.js'
-import { inputsOf, needsCaller, type KnownCaller, type Leaf } from '../../rules/kind.js'
-import { compilePartial } from '../../evaluate/partial/evaluate.js'
 import {
   deniesInOrder,
   or,
+  settled,
   UNDECIDED,
   writeFormula,
   type Formula,
   type Junction,
   type PartialResult,
 } from '../../common/partial-result.js'
-import { combinePhrases, dependsOn, type Phrase } from '../../rules/english.js'
-import { allOfRules, leavesOf } from '../../rules/registry.js'
+import { preparePartial } from '../../evaluate/partial/evaluate.js'
+import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
+import { joinPhrases, negatePhrase, phraseOf, type Phrase } from '../../rules/english.js'
+import { allOf, isLeaf, leavesIn, type KnownCaller, type LeafNode } from '../../rules/tree.js'
+import { credentialSetsOf } from '../../schemes/required-credentials.js'
 
 /** `true`: always gets in. `false`: never does. Text: the condition that is left, in English. */
 export type Cell = boolean | string
@@ -33,13 +31,12 @@ export function columnsFor(roles: readonly string[], membershipRoles: readonly M
 }
 
 /** For each column, whether the route lets that caller in, whatever else the credential and the request hold. */
-export function cellsOf(route: ResolvedRoute, definitions: Definitions, columns: readonly Column[]): Cell[] {
+export function cellsOf(route: ResolvedRoute, columns: readonly Column[]): Cell[] {
   const { level, rules } = route.access
   const schemes = [...route.signInSchemes.keys()]
-  const isOfColumn = firstTargetsOf(leavesOf(rules, definitions.policies, { nested: false }))
-  const evaluate = compilePartial<Phrase, KnownCaller>(allOfRules(rules), definitions.policies, {
-    compileWhole: (rule, kind) =>
-      'branches' in kind ? undefined : compileLeaf({ rule, kind }, definitions, isOfColumn),
+  const leaves = leavesIn(rules, { nested: false })
+  const evaluate = preparePartial<Phrase, KnownCaller>(allOf(rules), {
+    prepareWhole: (node) => (isLeaf(node) ? prepareLeaf(node, isAboutFirstTarget(node, leaves)) : undefined),
     deniesInOrder: deniesInPlainWords,
   })
   return columns.map(({ roles, membership }) => {
@@ -50,33 +47,26 @@ export function cellsOf(route: ResolvedRoute, definitions: Definitions, columns:
   })
 }
 
-/**
- * A column such as "admin in org" is about the first organization that the route names, and says nothing of another.
- * Gives a test that fails for a rule about another.
- */
-function firstTargetsOf(leaves: readonly Leaf[]): (leaf: Leaf) => boolean {
-  const membershipOf = ({ rule, kind }: Leaf): string | undefined => kind.credentials?.(rule).membership?.name
-  return (leaf) => {
-    const name = membershipOf(leaf)
-    const first = name === undefined ? leaf : (leaves.find((it) => membershipOf(it) === name) as Leaf)
-    return isDeepStrictEqual(inputsOf(first), inputsOf(leaf))
-  }
+/** A column such as "admin in org" is about the first organization that the route names, and says nothing of another. */
+function isAboutFirstTarget(leaf: LeafNode, leaves: readonly LeafNode[]): boolean {
+  const name = leaf.credentials?.membership?.name
+  if (name === undefined) return true
+  const first = leaves.find(({ credentials }) => credentials?.membership?.name === name)
+  return isDeepStrictEqual(first?.inputs, leaf.inputs)
 }
 
-function compileLeaf(
-  leaf: Leaf,
-  definitions: Definitions,
-  isOfColumn: (leaf: Leaf) => boolean,
-): (known: KnownCaller) => PartialResult<Phrase> {
-  const { rule, kind } = leaf
-  const whole = dependsOn(describeLeaf(leaf, definitions.policies))
-  const needsCallerToAllow = credentialSetsOf([rule], definitions.policies).every(({ caller }) => caller)
-  const canSettle = isOfColumn(leaf)
+function prepareLeaf(leaf: LeafNode, isOfColumn: boolean): (known: KnownCaller) => PartialResult<Phrase> {
+  const description = leaf.describe()
+  const needsCallerToAllow = credentialSetsOf([leaf]).every(({ caller }) => caller)
   return (known) => {
-    if (known.roles === null && needsCaller(leaf)) return UNDECIDED
+    if (known.roles === null && leaf.needsCaller) return UNDECIDED
     // The rules inside a `some` may need a caller. It can then still deny, by finding no record.
-    if (known.roles === null && needsCallerToAllow) return { ...whole, allows: false }
-    return (canSettle && kind.partialForRoles?.(rule, known, definitions)) || whole
+    if (known.roles === null && needsCallerToAllow)
+      return { allows: false, denies: negatePhrase(phraseOf(description)) }
+    const outcome = (isOfColumn ? leaf.outcomeFor?.(known) : undefined) ?? { allowsIf: description }
+    if (typeof outcome !== 'object') return outcome === 'undecided' ? UNDECIDED : settled(outcome)
+    const allows = phraseOf(outcome.allowsIf)
+    return { allows, denies: outcome.neverDenies ? false : negatePhrase(allows) }
   }
 }
 
@@ -93,6 +83,6 @@ function inEnglish(formula: Phrase | Junction<Phrase>): Phrase {
   return writeFormula<Phrase, Phrase>(
     formula,
     (phrase) => phrase,
-    (connective, parts) => combinePhrases(connective, [...new Map(parts.map((part) => [part.text, part])).values()]),
+    (connective, parts) => joinPhrases(connective, [...new Map(parts.map((part) => [part.text, part])).values()]),
   )
 }

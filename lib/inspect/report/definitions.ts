@@ -1,10 +1,8 @@
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
-import type { MembershipDefinition, PolicyMap } from '../../evaluate/context.js'
-import { showRule, type ShownRule } from '../../evaluate/old-describe.js'
-import type { RuleBase } from '../../rules/result.js'
-import type { RoleGraph } from '../../rules/roles.js'
-import { foldRule, leavesOf, type Fold } from '../../rules/registry.js'
+import type { RuleSource, ShownRule } from '../../rules/result.js'
+import type { MembershipDefinition, RoleGraph } from '../../rules/roles.js'
+import { leavesIn, nodesIn, type RuleNode } from '../../rules/tree.js'
 import type { OAuthFacts, SecurityScheme } from '../../schemes/scheme.js'
 import { compareText, sortedRecord } from './addresses.js'
 import type { MembershipRole } from './cells.js'
@@ -43,33 +41,23 @@ export function sortedNames(names: Iterable<string> = []): string[] {
   return [...new Set(names)].sort(compareText)
 }
 
-export function namesIn(rules: readonly RuleBase[], policies: PolicyMap): Names {
-  const names: Names = { policies: [], roles: [], permissions: [] }
-  const collect: Fold<void> = {
-    leaf({ rule, kind }) {
-      const { roles = [], permissions = [] } = kind.credentials?.(rule) ?? {}
-      names.roles.push(...roles)
-      names.permissions.push(...permissions)
-      for (const nested of kind.nested?.(rule).rules ?? []) foldRule(nested, policies, collect)
-    },
-    branch(_parts, { policy }) {
-      if (policy !== undefined) names.policies.push(policy)
-    },
-  }
-  for (const rule of rules) foldRule(rule, policies, collect)
+export function namesUsedBy(rules: readonly RuleNode[]): Names {
+  const credentials = leavesIn(rules).flatMap((leaf) => leaf.credentials ?? [])
   return {
-    policies: sortedNames(names.policies),
-    roles: sortedNames(names.roles),
-    permissions: sortedNames(names.permissions),
+    policies: sortedNames(nodesIn(rules).flatMap((node) => (node.kind === 'all' ? (node.policy ?? []) : []))),
+    roles: sortedNames(credentials.flatMap(({ roles = [] }) => roles)),
+    permissions: sortedNames(credentials.flatMap(({ permissions = [] }) => permissions)),
   }
 }
 
 /** The memberships that the rules ask about, each with the roles that the rule names. */
-export function membershipsIn(
-  rules: readonly RuleBase[],
-  policies: PolicyMap,
-): { name: string; roles?: readonly string[] }[] {
-  return leavesOf(rules, policies).flatMap(({ rule, kind }) => kind.credentials?.(rule).membership ?? [])
+export function membershipsUsedBy(rules: readonly RuleNode[]): { name: string; roles?: readonly string[] }[] {
+  return leavesIn(rules).flatMap(({ credentials }) => credentials?.membership ?? [])
+}
+
+/** The rules as they were written, with functions and possible secrets masked. */
+export function showRules(rules: readonly RuleNode[]): ShownRule[] {
+  return rules.map(({ source }) => (source as RuleSource).show())
 }
 
 export function sortedMembershipRoles(all: readonly MembershipRole[]): MembershipRole[] {
@@ -93,7 +81,7 @@ export function showDefinitions(
       ...(late.has(name) && { late: true as const }),
     })),
     roles: showRoles(definitions.roles),
-    policies: mapValues(definitions.policies, (rules) => rules.map(showRule)),
+    policies: mapValues(definitions.policies, showRules),
     ...(definitions.memberships.size > 0 && {
       memberships: mapValues(definitions.memberships, (it) => ({ ...it, roles: showRoles(it.roles) })),
     }),

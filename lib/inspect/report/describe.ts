@@ -1,32 +1,28 @@
-import { capitalized } from '../../common/objects.js'
 import { nameOfField } from '../../authorizer/fields/field-rules.js'
+import { capitalized } from '../../common/objects.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import type { PolicyMap } from '../../evaluate/context.js'
-import { describeRules } from '../../evaluate/old-describe.js'
+import { describeRules } from '../../rules/english.js'
 import type { Note } from './access-report.js'
 
 /** Who may reach a route, and what they get, in whole sentences. */
-export function describeAccess(route: ResolvedRoute, policies: PolicyMap): string {
-  return [describeEntry(route, policies), ...notesOn(route, policies).map(({ text }) => text)].join(' ')
+export function describeAccess(route: ResolvedRoute): string {
+  return [describeEntry(route), ...notesOn(route).map(({ text }) => text)].join(' ')
 }
 
-export function notesOn({ access: { list, fields } }: ResolvedRoute, policies: PolicyMap): Note[] {
+export function notesOn({ access: { list, fields } }: ResolvedRoute): Note[] {
   const notes = fields.map((field): Note => {
     const holder = field.as === undefined ? '' : ` of each "${field.as}"`
     const [label, verb] = field.part === 'body' ? (['write', 'may be set'] as const) : (['see', 'is shown'] as const)
     return {
       label,
-      text: `${capitalized(nameOfField(field))}${holder} ${verb} only if ${describeRules(field.rules, policies)}.`,
+      text: `${capitalized(nameOfField(field))}${holder} ${verb} only if ${describeRules(field.rules)}.`,
     }
   })
   if (list === undefined) return notes
-  return [
-    { label: 'list', text: `Lists each "${list.as}" for which ${describeRules(list.rules, policies)}.` },
-    ...notes,
-  ]
+  return [{ label: 'list', text: `Lists each "${list.as}" for which ${describeRules([list.rule])}.` }, ...notes]
 }
 
-function describeEntry({ access, signInSchemes }: ResolvedRoute, policies: PolicyMap): string {
+function describeEntry({ access, signInSchemes }: ResolvedRoute): string {
   if (access.level === 'public') return 'Anyone.'
   if (access.level === 'denied') return 'No one: the route declares no access.'
   const schemes = [...signInSchemes.keys()].map((name) => `"${name}"`).join(' or ')
@@ -34,6 +30,6 @@ function describeEntry({ access, signInSchemes }: ResolvedRoute, policies: Polic
   if (access.rules.length === 0) {
     return isOptional ? `Anyone. Sign-in with ${schemes} is optional.` : `Anyone signed in with ${schemes}.`
   }
-  const condition = describeRules(access.rules, policies)
+  const condition = describeRules(access.rules)
   return `Sign-in with ${schemes} is ${isOptional ? 'optional' : 'required'}. Allowed if ${condition}.`
 }

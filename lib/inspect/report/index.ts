@@ -4,18 +4,18 @@ import { enforcedRulesOf } from '../../fastify/boot/access.js'
 import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
 import { factsOf, type RouteFacts } from '../../fastify/boot/route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
-import type { PolicyMap } from '../../evaluate/context.js'
-import { describeRules, showRule } from '../../evaluate/old-describe.js'
-import type { RuleBase } from '../../rules/result.js'
+import { describeRules } from '../../rules/english.js'
+import type { RuleNode } from '../../rules/tree.js'
+import { auditApp, auditRoute } from '../audit/index.js'
 import { REPORTER, type AccessReport, type Reporter, type RouteEntry } from './access-report.js'
 import { addressesOf, describeConstraints, inOrder, type Address } from './addresses.js'
-import { auditApp, auditRoute } from '../audit/index.js'
 import { cellsOf, columnsFor, type MembershipRole } from './cells.js'
 import {
   mapValues,
-  membershipsIn,
-  namesIn,
+  membershipsUsedBy,
+  namesUsedBy,
   showDefinitions,
+  showRules,
   sortedMembershipRoles,
   sortedNames,
 } from './definitions.js'
@@ -33,18 +33,18 @@ export function routeReporter(
   setup: Setup,
 ): { routes(): RouteEntry[]; [REPORTER]: Reporter } {
   const { policies, roles, memberships } = setup.definitions
-  const allRules = (): RuleBase[] =>
+  const allRules = (): RuleNode[] =>
     [
       ...addressedRoutes(table, app, setup).map(({ resolved }) => enforcedRulesOf(resolved.access)),
       ...policies.values(),
     ].flat()
   return {
-    routes: () => addressedRoutes(table, app, setup).map((route) => entryOf(route, policies)),
+    routes: () => addressedRoutes(table, app, setup).map((route) => entryOf(route)),
     [REPORTER]: {
-      roles: () => sortedNames([...roles.definitions.keys(), ...namesIn(allRules(), policies).roles]),
+      roles: () => sortedNames([...roles.definitions.keys(), ...namesUsedBy(allRules()).roles]),
       membershipRoles() {
         const defined = [...memberships].map(([name, it]) => ({ name, roles: [...it.roles.definitions.keys()] }))
-        const all = [...defined, ...membershipsIn(allRules(), policies)]
+        const all = [...defined, ...membershipsUsedBy(allRules())]
         return sortedMembershipRoles(all.flatMap(({ name, roles = [] }) => roles.map((role) => ({ name, role }))))
       },
       accessReport: (...columns) => ({
@@ -69,7 +69,7 @@ function addressedRoutes({ isReady, known }: RouteList, app: FastifyInstance, { 
   return inOrder(routes)
 }
 
-function entryOf(route: AddressedRoute, policies: PolicyMap): RouteEntry {
+function entryOf(route: AddressedRoute): RouteEntry {
   const { method, url, constraints, resolved, reason } = route
   const { list, fields } = resolved.access
   const limit = constraints ? `For ${describeConstraints(route)}: ` : ''
@@ -78,17 +78,17 @@ function entryOf(route: AddressedRoute, policies: PolicyMap): RouteEntry {
     url,
     access: resolved.access.level,
     schemes: [...resolved.signInSchemes.keys()],
-    rules: resolved.access.rules.map(showRule),
+    rules: showRules(resolved.access.rules),
     ...(list && { list: { policy: list.policy, as: list.as } }),
     ...(fields.length > 0 && {
       fields: fields.map(({ part, keys, as, rules }) => ({
         [part]: [...keys],
         ...(as && { as }),
-        rules: rules.map(showRule),
+        rules: showRules(rules),
       })),
     }),
     ...(reason && { reason }),
-    description: limit + describeAccess(resolved, policies),
+    description: limit + describeAccess(resolved),
   }
 }
 
@@ -99,27 +99,26 @@ function accessReportOf(
   membershipRoles: readonly MembershipRole[] = [],
 ): AccessReport {
   const { definitions } = setup
-  const { policies } = definitions
   const callers = columnsFor(roles, membershipRoles)
   const all = routes.map(({ resolved }) => resolved)
   return {
     definitions: showDefinitions(setup, all),
-    policyTexts: mapValues(policies, (rules) => describeRules(rules, policies)),
+    policyTexts: mapValues(definitions.policies, describeRules),
     routes: routes.map((route) => {
       const { resolved, facts, reason: _reason, ...address } = route
       const schemes = sortedNames([...resolved.signInSchemes.keys(), ...resolved.furtherSchemes.keys()])
       const rules = enforcedRulesOf(resolved.access)
-      const memberships = sortedNames(membershipsIn(rules, policies).map(({ name }) => name))
-      const uses = { ...namesIn(rules, policies), schemes, memberships }
-      const cells = cellsOf(resolved, definitions, callers)
+      const memberships = sortedNames(membershipsUsedBy(rules).map(({ name }) => name))
+      const uses = { ...namesUsedBy(rules), schemes, memberships }
+      const cells = cellsOf(resolved, callers)
       const [, roleless, ...byRole] = cells
       const useless = roles.filter((_role, index) => byRole[index] === roleless)
-      const [together] = cellsOf(resolved, definitions, [{ roles: useless }])
-      const notes = notesOn(resolved, policies)
-      const findings = auditRoute(route.method, facts, resolved, setup)
+      const [together] = cellsOf(resolved, [{ roles: useless }])
+      const notes = notesOn(resolved)
+      const findings = auditRoute(route.method, facts, resolved, setup.definitions)
       return {
         ...address,
-        ...entryOf(route, policies),
+        ...entryOf(route),
         uses,
         notes,
         findings,

@@ -1,5 +1,5 @@
-import type { Modifiers } from '../../rules/conditions/operators.js'
 import type { Junction, PartialResult } from '../../common/partial-result.js'
+import type { Modifiers } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import type { Numeric } from '../../rules/values/numbers.js'
 import type { Truth } from '../../rules/values/scalars.js'

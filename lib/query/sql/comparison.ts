@@ -1,14 +1,13 @@
 import { isList, toList } from '../../common/objects.js'
-import { clausesOf, type Clause, type Comparison } from '../../rules/conditions/comparison.js'
-import type { EvaluationContext } from '../../evaluate/context.js'
-import { instantOf, MIRRORED } from '../../rules/filter.js'
-import { OPERATORS, readsClock, type Modifiers, type OperatorName } from '../../rules/conditions/operators.js'
 import { and, combinePartial, settled, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
-import { compileSelector, type Literal, type ParsedSelector } from '../../rules/conditions/selectors.js'
+import { testLiteral, type ClauseNode } from '../../rules/conditions/comparison.js'
+import { OPERATORS, type Modifiers, type OperatorName } from '../../rules/conditions/operators.js'
+import { readSelector, type Literal, type SelectorNode } from '../../rules/conditions/selectors.js'
+import type { RuleContext } from '../../rules/context.js'
+import type { FilterConditionNode } from '../../rules/filter.js'
 import { possibleItemsOf } from '../../rules/values/joined-text.js'
 import type { Numeric } from '../../rules/values/numbers.js'
 import { elementsOf, readScalar, UnknownValue } from '../../rules/values/scalars.js'
-import { operatorFor } from '../../evaluate/old-merge-includes.js'
 import type { Column, ColumnComparison } from './column.js'
 import { compareFields, someElement } from './field-comparison.js'
 import { negation, sql, type Fragment } from './fragment.js'
@@ -18,7 +17,7 @@ import { untranslatable, type Field, type Refusal } from './scope.js'
 import { compareText } from './text.js'
 
 /** Finds the column of a field that a comparison reads. */
-export type FieldOf = (selector: ParsedSelector, refusal: Refusal) => Field
+export type FieldOf = (selector: SelectorNode, refusal: Refusal) => Field
 
 export interface Translated extends PartialResult<Fragment> {
   /** Whether it allows only rows with given ids, which an index can find. */
@@ -32,30 +31,30 @@ interface Context extends Modifiers {
 
 /** The subject and the operands are looked up apart, because a field in `where` is not in the scope of its operands. */
 export function translateComparison(
-  subject: ParsedSelector,
-  comparison: Comparison,
+  condition: Omit<FilterConditionNode, 'kind'>,
   subjectOf: FieldOf,
   operandOf: FieldOf = subjectOf,
 ): Translated {
-  const parts = clausesOf(comparison).map((clause) => {
+  const { subject, comparison } = condition
+  const parts = comparison.clauses.map((clause) => {
     // The operand stays out of the message: it may be the caller's secret.
     const refusal: Refusal = (cause) =>
       untranslatable(`the rule { resource: ${JSON.stringify(subject.keys)}, ${clause.operator} }`, cause)
-    return translateClause(subjectOf(subject, refusal), clause, comparison, operandOf, refusal)
+    return translateClause(subjectOf(subject, refusal), clause, condition, operandOf, refusal)
   })
-  return { isSelective: parts.some((part) => part.isSelective), ...combinePartial('allOf', parts) }
+  return { isSelective: parts.some((part) => part.isSelective), ...combinePartial('all', parts) }
 }
 
 function translateClause(
   field: Field,
-  { operator, operand, selector }: Clause,
-  comparison: Comparison,
+  { operator, operand, selector }: ClauseNode,
+  { comparison, instant }: Omit<FilterConditionNode, 'kind'>,
   operandOf: FieldOf,
   refusal: Refusal,
 ): Translated {
   const { ignoreCase, dateOrder } = comparison
-  const time = instantOf(comparison) ?? field.translation.options.now
-  if (time === undefined && (readsClock(operator) || selector?.source === 'now')) {
+  const time = instant ?? field.translation.options.now
+  if (time === undefined && (OPERATORS[operator].readsClock || selector?.source === 'now')) {
     throw refusal('only the very object that accessFilter gave knows its time; for a copy, pass the option "now"')
   }
   const context = { refusal, ignoreCase, dateOrder, now: () => time as number }
@@ -67,7 +66,7 @@ function translateClause(
   }
   if (selector.source === 'now') {
     // The selector reads nothing else of a context.
-    const date = compileSelector(selector)({ definitions: { now: context.now } } as EvaluationContext)
+    const date = readSelector(selector, { now: context.now } as RuleContext)
     return compareWithLiteral(field, operator, date, context)
   }
   if (selector.source !== 'resource') throw refusal('its operand must be a literal or a field')
@@ -103,7 +102,7 @@ function compareWithField(
   return unionOf(
     compareFields(left, operator, right, context),
     withDefault(right, left, operator),
-    withDefault(left, right, MIRRORED.get(operator) as OperatorName),
+    withDefault(left, right, OPERATORS[operator].mirrored as OperatorName),
   )
 }
 
@@ -133,8 +132,7 @@ function compareWithLiteral(
   operand: unknown,
   context: Context,
 ): PartialResult<Fragment> {
-  const compiled = operatorFor(operator, operand).compile(operand, context, context.now)
-  const comparison = { test: (value: unknown) => compiled(value, operand), ...context }
+  const comparison = { test: (value: unknown) => testLiteral(value, operator, operand, context, context), ...context }
   const compare = (column: Column): PartialResult<Fragment> => {
     const result = compareColumn(field, column, operator, operand, comparison)
     if (result !== undefined) return result

@@ -1,5 +1,5 @@
-import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
+import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Column, ColumnComparison, Dialect, Reading } from './column.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
 import { asListOfOne, mayJoinColumn } from './joined-text.js'

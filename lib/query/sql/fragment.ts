@@ -47,7 +47,7 @@ export function qualified(names: readonly string[], last: 'table' | 'column', re
 }
 
 export function joined(combine: Connective, parts: readonly Fragment[]): Fragment {
-  return sql`(${separated(parts, combine === 'allOf' ? ' AND ' : ' OR ')})`
+  return sql`(${separated(parts, combine === 'all' ? ' AND ' : ' OR ')})`
 }
 
 /** SQL that is fixed in the source. */
@@ -82,7 +82,7 @@ export function bare(predicate: Predicate): Predicate {
   // Two joins may need the same test of a column, which is written once.
   return size > MAX_PARTS
     ? predicate
-    : separated([...new Set(flat(predicate))], connective === 'allOf' ? ' AND ' : ' OR ')
+    : separated([...new Set(flat(predicate))], connective === 'all' ? ' AND ' : ' OR ')
 }
 
 export function select(values: readonly Fragment[], from: Fragment, where: Predicate): Fragment {

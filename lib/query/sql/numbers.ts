@@ -1,9 +1,9 @@
 import { and, or, type PartialResult } from '../../common/partial-result.js'
 import { LAST_DATE, LEAST_EPOCH, LEAST_EPOCH_MILLISECONDS } from '../../rules/values/dates.js'
 import type { Numeric } from '../../rules/values/numbers.js'
-import type { ValueTest, Ordering } from './column.js'
-import type { SqlColumn } from './options.js'
+import type { Ordering, ValueTest } from './column.js'
 import { constant, separated, sql, type Fragment, type Predicate, type Value } from './fragment.js'
+import type { SqlColumn } from './options.js'
 
 export const MIN_INT64 = -(2n ** 63n)
 export const MAX_INT64 = 2n ** 63n - 1n

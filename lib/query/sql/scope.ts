@@ -1,7 +1,8 @@
 import { codedError } from '../../common/errors.js'
 import { entryIn, toList } from '../../common/objects.js'
 import { unknownName } from '../../common/suggest.js'
-import type { ParsedSelector } from '../../rules/conditions/selectors.js'
+import type { SelectorNode } from '../../rules/conditions/selectors.js'
+import { ONLY_FIELDS } from '../filter-format.js'
 import type { Column, ColumnUse, Dialect, ListColumn, TypeCheck } from './column.js'
 import { Identifier, qualified, sql, type Fragment, type Predicate } from './fragment.js'
 import type { SqlColumn, SqlOptions } from './options.js'
@@ -11,9 +12,6 @@ export type Refusal = (cause: string) => Error
 export function untranslatable(what: string, cause: string): Error {
   return codedError('AUTH_CONFIG_INVALID', `toSql cannot translate ${what}: ${cause}`)
 }
-
-export const ONLY_FIELDS =
-  'a filter has only conditions on { resource: [record, field] } and "some" rules, all about one record and those related to it'
 
 /** What all parts of one filter share. */
 export class Translation {
@@ -154,7 +152,7 @@ export class Scope {
     private readonly related?: { readonly name: string; readonly table: TableAlias; readonly outer: Scope },
   ) {}
 
-  field(selector: ParsedSelector, refusal: Refusal, inSubquery = false): Field {
+  field(selector: SelectorNode, refusal: Refusal, inSubquery = false): Field {
     const { translation, related } = this
     const [record, field, ...rest] = selector.keys.map(String)
     if (selector.source !== 'resource' || field === undefined || rest.length > 0) throw refusal(ONLY_FIELDS)

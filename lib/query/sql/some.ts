@@ -1,8 +1,6 @@
 import { and, combinePartial } from '../../common/partial-result.js'
-import { judgingFieldsOf, keyFieldsOf, recordNameOf, type RelationRule } from '../../evaluate/some.js'
-import type { RuleBase } from '../../rules/result.js'
-import type { ParsedSelector } from '../../rules/conditions/selectors.js'
-import { fieldsOf } from '../../rules/conditions/where.js'
+import type { SelectorNode } from '../../rules/conditions/selectors.js'
+import type { FilterNode, FilterRelationNode } from '../../rules/filter.js'
 import type { Dialect } from './column.js'
 import { areIds, translateComparison, type FieldOf, type Translated } from './comparison.js'
 import { fails } from './field-comparison.js'
@@ -22,23 +20,27 @@ import { Scope, TableAlias, untranslatable, type Field, type Refusal } from './s
 
 /** Allows where a related row is allowed. Denies where the keys are usable and every related row is denied. */
 export function translateSome(
-  rule: RelationRule,
+  rule: FilterRelationNode,
   outer: Scope,
-  translateRule: (rule: RuleBase, scope: Scope) => Translated,
+  translateRule: (rule: FilterNode, scope: Scope) => Translated,
 ): Translated {
   const join = new Join(rule, outer)
-  const name = recordNameOf(rule)
+  const { name } = rule
   const scope = new Scope(outer.translation, { name, table: join.table, outer })
   const outerField: FieldOf = (selector, refusal) => {
     scope.readsOuter = true
     return outer.field(selector, refusal, true)
   }
-  const conditions = fieldsOf(judgingFieldsOf(rule)).map(([field, comparison]) => {
-    const subject: ParsedSelector = { source: 'resource', keys: [name, field], fallback: comparison.default }
-    return translateComparison(subject, comparison, (selector, refusal) => scope.field(selector, refusal), outerField)
+  const conditions = rule.conditions.map(({ field, fallback, comparison }) => {
+    const subject: SelectorNode = { source: 'resource', keys: [name, field], fallback }
+    return translateComparison(
+      { subject, comparison },
+      (selector, refusal) => scope.field(selector, refusal),
+      outerField,
+    )
   })
-  const parts = [...conditions, ...(rule.rules ?? []).map((inner) => translateRule(inner, scope))]
-  const { allows, denies } = combinePartial('allOf', parts)
+  const parts = [...conditions, ...rule.rules.map((inner) => translateRule(inner, scope))]
+  const { allows, denies } = combinePartial('all', parts)
   const isSelective =
     (join.hasId() || parts.some((part) => part.isSelective)) && !scope.readsOuter && join.isReversible()
   return {
@@ -88,12 +90,12 @@ class Join {
   private readonly keys: readonly Key[]
   private readonly walk?: Walk
 
-  constructor(rule: RelationRule, outer: Scope) {
+  constructor(rule: FilterRelationNode, outer: Scope) {
     const [{ translation }, { follow, byId }] = [outer, rule]
-    const refusal: Refusal = (cause) => untranslatable(`the rule { some: ${JSON.stringify(rule.some)} }`, cause)
-    const table = (this.table = new TableAlias(translation, rule.some, refusal))
+    const refusal: Refusal = (cause) => untranslatable(`the rule { some: ${JSON.stringify(rule.repository)} }`, cause)
+    const table = (this.table = new TableAlias(translation, rule.repository, refusal))
     this.dialect = translation.dialect
-    this.keys = keyFieldsOf(rule).map(({ field, clause: { operator, operand: literal, selector } }) => {
+    this.keys = rule.keys.map(({ field, clause: { operator, operand: literal, selector } }) => {
       const [column, takesList] = [table.field(field, refusal), operator === 'in']
       const source = selector && outer.field(selector, refusal, true)
       const start = source
@@ -102,7 +104,7 @@ class Join {
       return { field, column, source, literal, start, takesList }
     })
     if (follow === undefined) return
-    const next = new TableAlias(translation, rule.some, refusal)
+    const next = new TableAlias(translation, rule.repository, refusal)
     const steps = this.keys.map(({ field, takesList }): Step => {
       const [followed, nextKey] = [table.field(follow[field] as string, refusal), next.field(field, refusal)]
       const nextFollowed = next.field(follow[field] as string, refusal)

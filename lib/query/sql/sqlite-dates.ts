@@ -1,9 +1,9 @@
 import { and, type PartialResult } from '../../common/partial-result.js'
 import { LAST_DATE } from '../../rules/values/dates.js'
 import type { ColumnComparison } from './column.js'
-import type { SqlColumn } from './options.js'
 import { constant, sql, type Fragment, type Predicate } from './fragment.js'
-import { unionOf, epochMilliseconds, onlyWhere, splitByEpoch, splitByTime } from './numbers.js'
+import { epochMilliseconds, onlyWhere, splitByEpoch, splitByTime, unionOf } from './numbers.js'
+import type { SqlColumn } from './options.js'
 
 const ALL_DATES = { least: -LAST_DATE, end: LAST_DATE }
 

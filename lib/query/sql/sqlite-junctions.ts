@@ -46,7 +46,7 @@ function asCase(outermost: Group): Fragment {
     const [deepest, ...others] = parts.toSorted((left, right) => depthOf(right) - depthOf(left))
     for (const other of others) {
       const test = other instanceof Fragment ? sql`(${other})` : write(other)
-      branches.push(combine === 'anyOf' ? sql`WHEN ${test} THEN 1` : sql`WHEN ${test} IS NOT 1 THEN 0`)
+      branches.push(combine === 'any' ? sql`WHEN ${test} THEN 1` : sql`WHEN ${test} IS NOT 1 THEN 0`)
     }
     rest = deepest as Part
   }

@@ -1,5 +1,5 @@
-import type { OperatorName } from '../../rules/conditions/operators.js'
 import { and, or, type PartialResult } from '../../common/partial-result.js'
+import type { OperatorName } from '../../rules/conditions/operators.js'
 import type { ColumnComparison, Dialect, Reading } from './column.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'

@@ -1,24 +1,16 @@
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
-import { isThenable } from '../../common/maybe-promise.js'
-import { isList } from '../../common/objects.js'
-import { RuleChecker } from '../../rules/parser.js'
-import type { PolicyMap } from '../../evaluate/context.js'
 import { and, combinePartial, isTooLarge, TOO_LARGE } from '../../common/partial-result.js'
-import type { RelationRule } from '../../evaluate/some.js'
-import type { Condition } from '../../rules/kinds/condition.js'
 import { parseSelector } from '../../rules/conditions/selectors.js'
-import { kindOf } from '../../rules/registry.js'
-import type { AccessFilter } from '../../evaluate/partial/list.js'
-import { mergeIncludes } from '../../evaluate/old-merge-includes.js'
-import { isTrustedFilter } from '../filter-format.js'
+import type { AccessFilter, FilterNode } from '../../rules/filter.js'
+import { readFilter } from '../filter-format.js'
 import { checkOptions } from './check-options.js'
 import { translateComparison, type Translated } from './comparison.js'
 import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import { matchLiteral } from './keys.js'
 import type { SqlCondition, SqlOptions } from './options.js'
 import { postgres } from './postgres.js'
-import { ONLY_FIELDS, Scope, Translation, untranslatable, type Refusal } from './scope.js'
+import { Scope, Translation, untranslatable, type Refusal } from './scope.js'
 import { translateSome } from './some.js'
 import { sqlite } from './sqlite.js'
 import { TranslationCache } from './translation-cache.js'
@@ -26,9 +18,6 @@ import { TranslationCache } from './translation-cache.js'
 const DIALECTS = { postgres, sqlite }
 
 const translations = new TranslationCache<SqlCondition>(({ text }) => text.length)
-
-const NO_POLICIES: PolicyMap = new Map()
-const NO_NAMES = { role: undefined, scheme: new Set<string>(), attribute: new Set<string>() }
 
 /**
  * A `WHERE` condition that selects exactly the rows that the filter allows. Values are always parameters.
@@ -62,14 +51,16 @@ function write(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition {
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
 export function toSqlPieces(filter: AccessFilter, options: SqlOptions): SqlPiece[] {
-  checkArguments(filter, options)
+  assertOptions(options)
+  const tree =
+    typeof filter === 'boolean' ? filter : readFilter(filter, 'the filter given to toSql', untranslatable).tree
   const translation = new Translation(DIALECTS[options.dialect], options)
-  return piecesOf(typeof filter === 'boolean' ? filter : translate(filter, new Scope(translation)).allows, translation)
+  return piecesOf(typeof tree === 'boolean' ? tree : translate(tree, new Scope(translation)).allows, translation)
 }
 
 /** For a repository's `findWhere`: the condition that finds the same rows as a `some` with these keys. */
 export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]>>, options: SqlOptions): SqlPiece[] {
-  checkArguments(true, options)
+  assertOptions(options)
   const translation = new Translation(DIALECTS[options.dialect], options)
   const matches = Object.entries(keys).map(([field, values]) => {
     const refusal: Refusal = (cause) => untranslatable(`a lookup by "${field}"`, cause)
@@ -79,34 +70,19 @@ export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]
   return piecesOf(and(...matches), translation)
 }
 
-function checkArguments(filter: unknown, options: unknown): void {
+function assertOptions(options: unknown): void {
   const issues = new Set<string>()
   checkOptions(options, new ConfigPath(issues, 'the options of toSql'))
-  const path = new ConfigPath(issues, 'the filter given to toSql')
-  if (isThenable(filter)) path.report('is a promise; await request.accessFilter()')
-  else if (typeof filter !== 'boolean' && !isTrustedFilter(filter))
-    new RuleChecker(NO_POLICIES, NO_NAMES, () => path).checkList([filter], path)
   if (issues.size > 0) throw configError(issues)
 }
 
-function translate(rule: object, scope: Scope): Translated {
-  if (Object.hasOwn(rule, 'some')) return translateSome(rule as RelationRule, scope, translate)
-  const kind = kindOf(rule)
-  if ('branches' in kind) {
-    const branches = kind.branches(rule, NO_POLICIES)
-    const { combine } = branches
-    const parts = mergeIncludes(branches).map((part) => translate(part, scope))
-    const selective = parts.filter((part) => part.isSelective).length
-    const isSelective = combine === 'allOf' ? selective > 0 : combine === 'anyOf' && selective === parts.length
-    return { isSelective, ...combinePartial(combine, parts) }
-  }
-  if ('resource' in rule && isList(rule.resource) && rule.resource.length === 2) {
-    const condition = rule as Condition
-    return translateComparison(parseSelector(condition), condition, (selector, refusal) =>
-      scope.field(selector, refusal),
-    )
-  }
-  throw untranslatable(`the rule that ${kind.describe(rule)}`, ONLY_FIELDS)
+function translate(node: FilterNode, scope: Scope): Translated {
+  if (node.kind === 'some') return translateSome(node, scope, translate)
+  if (node.kind === 'condition') return translateComparison(node, (selector, refusal) => scope.field(selector, refusal))
+  const parts = (node.kind === 'not' ? [node.part] : node.parts).map((part) => translate(part, scope))
+  const selective = parts.filter((part) => part.isSelective).length
+  const isSelective = node.kind === 'all' ? selective > 0 : node.kind === 'any' && selective === parts.length
+  return { isSelective, ...combinePartial(node.kind, parts) }
 }
 
 function piecesOf(predicate: Predicate, translation: Translation): SqlPiece[] {

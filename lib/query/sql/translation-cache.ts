@@ -1,5 +1,5 @@
 import { isList, isPlain } from '../../common/objects.js'
-import { keyOfFilter } from '../filter-format.js'
+import { cacheKeyOf } from '../filter-format.js'
 import type { SqlPiece } from './fragment.js'
 
 const MOST_ENTRIES = 2000
@@ -33,7 +33,7 @@ export function cacheOfPieces(): TranslationCache<readonly SqlPiece[]> {
 }
 
 function keyOf(filter: unknown, options: unknown): string | undefined {
-  const filterKey = keyOfFilter(filter)
+  const filterKey = cacheKeyOf(filter)
   try {
     return filterKey && showsInJson(options) ? filterKey + JSON.stringify(options) : undefined
   } catch {

@@ -1,27 +1,29 @@
 import { Type, type TObject, type TProperties, type TSchema } from '@sinclair/typebox'
 import type { ConfigPath } from '../../common/config-path.js'
-import { capitalized, type Key } from '../../common/objects.js'
+import { capitalized, isList } from '../../common/objects.js'
 import { Flag } from '../../common/shapes.js'
-import type { EvaluationContext } from '../../evaluate/context.js'
+import type { RuleContext } from '../context.js'
+import { denied, undecided, type DeniedResult, type RuleSource } from '../result.js'
+import { readField } from '../values/paths.js'
+import { isAbsent, MISSING, UnknownValue, type Truth } from '../values/scalars.js'
 import {
   OPERATOR_NAMES,
   OPERATORS,
-  readsClock,
+  type Clock,
   type Modifiers,
   type OperatorName,
   type Operators,
 } from './operators.js'
-import { denied, undecided, type DeniedResult, type RuleBase } from '../result.js'
 import {
-  compileSelector,
   DefaultSchema,
+  describeValue,
   isSelector,
-  nameOfValue,
+  orDefault,
   parseSelector,
-  type Input,
-  type ParsedSelector,
+  readSelector,
+  type Selector,
+  type SelectorNode,
 } from './selectors.js'
-import { isAbsent, MISSING, UnknownValue, type Truth } from '../values/scalars.js'
 
 /** One or more operators, which must all hold. */
 export type Comparison = Partial<Operators> &
@@ -43,83 +45,119 @@ export function withSomeOperator(shape: TObject): TSchema {
 }
 
 /** One operator of a comparison, with its operand. */
-export interface Clause {
+export interface ClauseNode {
   readonly operator: OperatorName
-  /** As it is written in the rule. */
+  /** As it is written. A membership also gives `includes` a list of roles, of which any one will do. */
   readonly operand: unknown
   /** Set if the operand is a selector. */
-  readonly selector: ParsedSelector | undefined
+  readonly selector: SelectorNode | undefined
 }
 
-/** In the order in which they were written, which is the order in which they run. */
-export function clausesOf(comparison: Comparison): Clause[] {
-  return Object.entries(comparison)
-    .filter(([key]) => Object.hasOwn(OPERATORS, key))
-    .map(([key, operand]: [string, unknown]) => {
-      const operator = key as OperatorName
-      const selects = OPERATORS[operator].takes !== 'setting' && isSelector(operand)
-      return { operator, operand, selector: selects ? parseSelector(operand) : undefined }
-    })
+export interface ComparisonNode extends Pick<Modifiers, 'ignoreCase' | 'dateOrder'> {
+  /** In the order in which they were written, which is the order in which they run. */
+  readonly clauses: readonly ClauseNode[]
 }
 
-/** The selectors among the comparison's operands. */
-export function operandInputs(comparison: Comparison, at: readonly Key[] = []): Input[] {
-  return clausesOf(comparison).flatMap(({ operator, selector }) =>
-    selector === undefined ? [] : [{ selector, at: [...at, operator] }],
-  )
+/** One entry of a `where`. */
+export interface FieldComparison {
+  readonly field: string
+  readonly fallback: Modifiers['default']
+  readonly comparison: ComparisonNode
 }
 
-/** Whether it reads nothing but its value and operands. `matches` may run the app's code. */
-export function isPureComparison(comparison: Comparison): boolean {
-  return clausesOf(comparison).every(({ operator }) => !readsClock(operator) && operator !== 'matches')
+/** `toNode` parses the selector that stands as the operand of an operator. */
+export function parseComparison(
+  written: Comparison,
+  toNode: (selector: Selector, operator: OperatorName) => SelectorNode = parseSelector,
+): ComparisonNode {
+  const operators = Object.keys(written).filter((key): key is OperatorName => Object.hasOwn(OPERATORS, key))
+  const clauses = operators.map((operator): ClauseNode => {
+    const operand: unknown = written[operator]
+    const isSelected = OPERATORS[operator].takes !== 'setting' && isSelector(operand)
+    return { operator, operand, selector: isSelected ? toNode(operand, operator) : undefined }
+  })
+  return { clauses, ignoreCase: written.ignoreCase, dateOrder: written.dateOrder }
 }
 
 /** Reports what would leave the comparison undecided on every request. */
-export function checkComparison(comparison: Comparison, path: ConfigPath): void {
-  const clauses = clausesOf(comparison)
-  if (clauses.length === 0) path.report(`has no operator; add one of ${OPERATOR_NAMES.join(', ')}`)
-  for (const { operator, operand, selector } of clauses) {
-    if (selector === undefined)
-      OPERATORS[operator].check?.(operand, (issue) => path.at(operator).report(issue), comparison)
+export function checkComparison(comparison: ComparisonNode, path: ConfigPath): void {
+  if (comparison.clauses.length === 0) path.report(`has no operator; add one of ${OPERATOR_NAMES.join(', ')}`)
+  for (const { operator, operand, selector } of comparison.clauses) {
+    const report = (issue: string): void => path.at(operator).report(issue)
+    if (selector === undefined) OPERATORS[operator].check?.(operand, report, comparison)
     else if (selector.source === 'now' && OPERATORS[operator].takes !== 'date') {
-      path.at(operator).report('cannot compare with the clock; use before or after')
+      report('cannot compare with the clock; use before or after')
     }
   }
 }
 
-/** The value comes with its `default` already applied. */
-export type Compare = (value: unknown, context: EvaluationContext) => Truth
+/** Tests a value against one clause. The value comes with its `default` already applied. */
+export function testClause(value: unknown, clause: ClauseNode, modifiers: Modifiers, context: RuleContext): Truth {
+  const { operator, operand, selector } = clause
+  if (selector === undefined) return testLiteral(value, operator, operand, modifiers, context)
+  const unknown = whyUnknown(value)
+  if (unknown !== undefined) return unknown
+  const other = readSelector(selector, context)
+  return whyUnknown(other)?.ofOperand() ?? OPERATORS[operator].test(value, other, modifiers, context)
+}
 
-export function compileClause(
-  { operator, operand, selector }: Clause,
+export function testLiteral(
+  value: unknown,
+  operator: OperatorName,
+  operand: unknown,
   modifiers: Modifiers,
-  now: () => number,
-): Compare {
-  const test = OPERATORS[operator].compile(operand, modifiers, now)
-  if (operator === 'exists') return (value) => (value instanceof UnknownValue ? value : test(value, operand))
-  if (selector === undefined) return (value) => whyUnknown(value) ?? test(value, operand)
-  const read = compileSelector(selector)
-  return (value, context) => {
-    const unknown = whyUnknown(value)
-    if (unknown !== undefined) return unknown
-    const other = read(context)
-    return whyUnknown(other)?.ofOperand() ?? test(value, other)
+  clock: Clock,
+): Truth {
+  const unknown = operator === 'exists' && isAbsent(value) ? undefined : whyUnknown(value)
+  if (unknown !== undefined) return unknown
+  const { test } = OPERATORS[operator]
+  if (operator !== 'includes' || !isList(operand)) return test(value, operand, modifiers, clock)
+  const truths = operand.map((item) => test(value, item, modifiers, clock))
+  return truths.includes(true) || (truths.find((truth) => truth !== false) ?? false)
+}
+
+/** Tests the fields of a record, and gives the answer of the first operator that does not hold. */
+export function testFields(record: object, conditions: readonly FieldComparison[], context: RuleContext): Truth {
+  for (const { field, fallback, comparison } of conditions) {
+    for (const clause of comparison.clauses) {
+      const truth = testClause(orDefault(readField(record, field), fallback), clause, comparison, context)
+      if (truth !== true) return truth
+    }
   }
+  return true
 }
 
+/** Why the value cannot be compared at all, if it cannot. */
 export function whyUnknown(value: unknown): UnknownValue | undefined {
-  return isAbsent(value) ? MISSING : value instanceof UnknownValue ? value : undefined
+  if (isAbsent(value)) return MISSING
+  return value instanceof UnknownValue ? value : undefined
 }
 
-export function sentenceAbout(selector: ParsedSelector, predicate: string): string {
-  return `${capitalized(nameOfValue(selector))} ${predicate}`
+export function sentenceAbout(selector: SelectorNode, predicate: string): string {
+  return `${capitalized(describeValue(selector))} ${predicate}`
 }
 
 /** The result of a rule whose value is missing or cannot be read. */
-export function undecidedBy(rule: RuleBase, selector: ParsedSelector, { cause }: UnknownValue): DeniedResult {
+export function undecidedBy(source: RuleSource | undefined, selector: SelectorNode, { cause }: UnknownValue): DeniedResult {
   return undecided(
     cause === undefined
-      ? denied(rule, 'AUTH_CONDITION_FAILED', sentenceAbout(selector, 'is missing'))
-      : denied(rule, 'AUTH_VALUE_UNREADABLE', sentenceAbout(selector, `cannot be read: ${cause}`)),
+      ? denied(source, 'AUTH_CONDITION_FAILED', sentenceAbout(selector, 'is missing'))
+      : denied(source, 'AUTH_VALUE_UNREADABLE', sentenceAbout(selector, `cannot be read: ${cause}`)),
   )
+}
+
+/** The result of a condition: whether the value of `subject` meets every clause. `failed` is its denial. */
+export function testCondition(
+  subject: SelectorNode,
+  comparison: ComparisonNode,
+  failed: DeniedResult,
+  context: RuleContext,
+): true | DeniedResult {
+  const value = readSelector(subject, context)
+  for (const clause of comparison.clauses) {
+    const truth = testClause(value, clause, comparison, context)
+    if (truth === false) return failed
+    if (truth !== true) return undecidedBy(failed.source, (truth.inOperand && clause.selector) || subject, truth)
+  }
+  return true
 }

@@ -1,24 +1,16 @@
-import { isList, isRecord, toList } from '../../common/objects.js'
-import { clausesOf, type Clause, type Comparison } from './comparison.js'
-import { OPERATORS } from './operators.js'
-import { nameOfValue, parseSelector, type ParsedSelector, type Selector } from './selectors.js'
+import { jsonSafe } from '../../common/json.js'
+import { isList, toList } from '../../common/objects.js'
 import { showSchema } from '../values/matching.js'
+import { parseComparison, type ClauseNode, type Comparison } from './comparison.js'
+import { OPERATORS } from './operators.js'
+import { describeValue, parseSelector, type Selector, type SelectorNode } from './selectors.js'
 
 // How comparisons appear in reports, traces and logs. Both forms start from the masked copy.
 
 const MASK = '***'
 
-/** A copy that JSON can hold: no symbols, and bigints and patterns as strings. */
-export function jsonSafe(value: unknown): unknown {
-  if (typeof value === 'bigint' || value instanceof RegExp) return String(value)
-  if (isList(value)) return value.map(jsonSafe)
-  if (!isRecord(value)) return value
-  const entries = Object.entries(value).filter(([, member]) => member !== undefined)
-  return Object.fromEntries(entries.map(([key, member]) => [key, jsonSafe(member)]))
-}
-
 /** Callers put secrets in headers and query strings, so a literal compared with one may be that secret. */
-function mayHoldSecret(selector: ParsedSelector | undefined): boolean {
+function mayHoldSecret(selector: SelectorNode | undefined): boolean {
   return selector?.source === 'header' || selector?.source === 'query'
 }
 
@@ -36,9 +28,9 @@ export function maskSelector(selector: Selector): Selector {
   return mayHoldSecret(parseSelector(selector)) ? withMaskedDefault(selector) : selector
 }
 
-export function maskComparison<T extends Comparison>(written: T, subject?: ParsedSelector): T {
+export function maskComparison<T extends Comparison>(written: T, subject?: SelectorNode): T {
   const comparison = written.matches === undefined ? written : { ...written, matches: showSchema(written.matches) }
-  const clauses = clausesOf(comparison)
+  const clauses = parseComparison(comparison).clauses
   if (!mayHoldSecret(subject) && !clauses.some(({ selector }) => mayHoldSecret(selector))) return comparison
   const secret = clauses.filter(mayCheckSecret)
   if (secret.length === 0 && clauses.some(({ operator }) => operator !== 'exists')) return comparison
@@ -50,7 +42,7 @@ export function maskComparison<T extends Comparison>(written: T, subject?: Parse
 }
 
 /** A secret is checked by equality or by a pattern, never by a bound or an age. */
-function mayCheckSecret({ operator, operand }: Clause): boolean {
+function mayCheckSecret({ operator, operand }: ClauseNode): boolean {
   return operator === 'matches' ? !hasOnlyBounds(operand) : ['value', 'text'].includes(OPERATORS[operator].takes)
 }
 
@@ -72,13 +64,13 @@ function describeDefault(fallback: unknown): string {
 }
 
 export function describeSelector(selector: Selector): string {
-  return nameOfValue(parseSelector(selector)) + describeDefault(maskSelector(selector).default)
+  return describeValue(parseSelector(selector)) + describeDefault(maskSelector(selector).default)
 }
 
 /** `name` is the compared value in English, and `subject` where it is read, unless it is a field in `where`. */
-export function describeComparison(name: string, comparison: Comparison, subject?: ParsedSelector): string {
+export function describeComparison(name: string, comparison: Comparison, subject?: SelectorNode): string {
   const shown = maskComparison(comparison, subject)
-  const phrases = clausesOf(shown).map(({ operator, operand, selector }) =>
+  const phrases = parseComparison(shown).clauses.map(({ operator, operand, selector }) =>
     OPERATORS[operator].describe(selector ? describeSelector(operand as Selector) : describeLiteral(operand), operand),
   )
   const notes = [shown.ignoreCase && ' (ignoring case)', shown.dateOrder && ` (read as ${shown.dateOrder})`]

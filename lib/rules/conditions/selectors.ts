@@ -1,12 +1,17 @@
 import { Type, type TObject, type TProperties } from '@sinclair/typebox'
+import { Value } from '@sinclair/typebox/value'
+import type { ConfigPath } from '../../common/config-path.js'
 import type { Attributes, NameIn } from '../../common/names.js'
-import { isRecord, toList, type Key } from '../../common/objects.js'
-import { Exact, LiteralSchema, PathSchema, True } from '../../common/shapes.js'
+import { isList, isRecord, toList, type Key } from '../../common/objects.js'
+import { Exact, HeaderName, LiteralSchema, PathSchema, True } from '../../common/shapes.js'
+import { nearest, unknownName } from '../../common/suggest.js'
 import type { Caller } from '../caller.js'
-import type { EvaluationContext } from '../../evaluate/context.js'
+import { signedIn, type RuleContext } from '../context.js'
+import type { RoleGraph } from '../roles.js'
 import { describeDuration, reachesAge, spanOf, type Duration } from '../values/durations.js'
-import { readField, readKey, readPath, readRecordPath } from '../values/paths.js'
-import { isAbsent, UnknownValue } from '../values/scalars.js'
+import { joinedTextsIn, mayJoin, withJoinedTexts } from '../values/joined-text.js'
+import { EACH, isNoRecord, LIST_KEY, readField, readKey, readPath } from '../values/paths.js'
+import { isAbsent, NOT_A_RECORD, UnknownValue } from '../values/scalars.js'
 
 export type Literal = string | number | bigint | boolean
 
@@ -37,8 +42,6 @@ export type Selector = (
   | { now: true | `${'+' | '-'}${Duration}` }
 ) & { default?: Literal | readonly Literal[] }
 
-export type Read = (context: EvaluationContext) => unknown
-
 /** A claim that the token's issuer says it left out, as Entra does with too many groups. No default applies. */
 export const WITHHELD = new UnknownValue(undefined)
 
@@ -49,17 +52,28 @@ export function readClaim(claims: Caller['claims'], name: Key): unknown {
   return isListed || (name === 'groups' && claims.hasgroups) ? WITHHELD : undefined
 }
 
-// A rule that reads the caller does not run without one.
-const callerIn = (context: EvaluationContext): Caller => context.caller as Caller
+const PRINCIPAL_FIELDS = ['id', 'scheme', 'roles', 'scopes', 'permissions', 'claims']
 
-function readPrincipal(context: EvaluationContext, field: Key): unknown {
-  const caller = callerIn(context)
+function readPrincipal(context: RuleContext, field: Key): unknown {
+  const caller = signedIn(context)
   if (field !== 'roles' && field !== 'permissions' && field !== 'scopes') return caller[field as keyof Caller]
   if (caller.unknown.includes(field)) return WITHHELD
   if (field === 'scopes') return caller.scopes
-  const { roles } = context.definitions
-  if (field === 'roles') return roles.rolesOf(caller)
-  return roles.grantsPermissions && caller.unknown.includes('roles') ? WITHHELD : roles.permissionsOf(caller)
+  const { roles } = context
+  const joinedRoles = joinedTextsIn(caller.roles)
+  if (field === 'roles') return withJoinedTexts(roles.rolesOf(caller), expandJoined(joinedRoles, roles, 'rolesOf'))
+  if (roles.grantsPermissions && caller.unknown.includes('roles')) return WITHHELD
+  const inDoubt = [...joinedTextsIn(caller.permissions), ...expandJoined(joinedRoles, roles, 'permissionsOf')]
+  return withJoinedTexts(roles.permissionsOf(caller), inDoubt)
+}
+
+/** What the caller would have if these texts were lists of roles. It stays in doubt, so it is a joined text too. */
+function expandJoined(texts: readonly string[], graph: RoleGraph, what: 'rolesOf' | 'permissionsOf'): string[] {
+  return texts.flatMap((text) => {
+    const roles = [...graph.definitions.keys()].filter((role) => mayJoin(text, role))
+    const brought = graph[what]({ roles, permissions: [] })
+    return what === 'rolesOf' ? [text, ...brought] : brought
+  })
 }
 
 /** `offset` is `'true'`, or a signed duration such as `'-7d'`. */
@@ -71,38 +85,29 @@ interface SourceDefinition {
   readonly noun: string
   /** Who supplies the value: the caller's credential, the client's request, the app's own data, or the clock. */
   readonly origin: 'caller' | 'client' | 'app' | 'clock'
-  readonly read: (context: EvaluationContext, key: Key) => unknown
+  readonly read: (context: RuleContext, key: Key) => unknown
 }
 
 const SOURCES = {
-  claim: { noun: 'the claim', origin: 'caller', read: (context, key) => readClaim(callerIn(context).claims, key) },
+  claim: { noun: 'the claim', origin: 'caller', read: (context, key) => readClaim(signedIn(context).claims, key) },
   principal: { noun: "the caller's", origin: 'caller', read: readPrincipal },
   header: { noun: 'the header', origin: 'client', read: ({ request }, key) => readKey(request.headers, key) },
   params: { noun: 'the URL parameter', origin: 'client', read: ({ request }, key) => readKey(request.params, key) },
   query: { noun: 'the query parameter', origin: 'client', read: ({ request }, key) => readField(request.query, key) },
-  body: { noun: 'the body field', origin: 'client', read: (context, key) => readField(context.readBody(), key) },
+  body: { noun: 'the body field', origin: 'client', read: (context, key) => readPath(context.readBody(), [key]) },
   resource: { noun: 'the resource', origin: 'app', read: ({ resources }, key) => readKey(resources, key) },
-  attribute: { noun: 'the attribute', origin: 'app', read: ({ cache }, key) => cache.attributes?.get(key as string) },
-  now: { noun: 'the time', origin: 'clock', read: ({ definitions }, key) => shifted(definitions.now(), key as string) },
+  attribute: { noun: 'the attribute', origin: 'app', read: (context, key) => context.readAttribute(String(key)) },
+  now: { noun: 'the time', origin: 'clock', read: (context, key) => shifted(context.now(), String(key)) },
 } satisfies Record<string, SourceDefinition>
 
 export type Source = keyof typeof SOURCES
 
 export const SOURCE_NAMES = Object.keys(SOURCES) as Source[]
 
-export interface ParsedSelector {
+export interface SelectorNode {
   readonly source: Source
   readonly keys: readonly [Key, ...Key[]]
   readonly fallback: Selector['default']
-}
-
-/** A value that a rule reads. */
-export interface Input {
-  readonly selector: ParsedSelector
-  /** Where in the rule the selector is written, for error messages. */
-  readonly at: readonly Key[]
-  /** Whether `'*'` in the selector means each element. */
-  readonly each?: boolean
 }
 
 export const DefaultSchema = Type.Optional(
@@ -132,38 +137,57 @@ export function isSelector(value: unknown): value is Selector {
   return isRecord(value) && sourceOf(value) !== undefined
 }
 
-export function parseSelector(selector: Selector): ParsedSelector {
+export function parseSelector(selector: Selector): SelectorNode {
   const source = sourceOf(selector) as Source
   const [first, ...rest] = toList((selector as Record<Source, Key | Key[]>)[source]) as [Key, ...Key[]]
   const key = source === 'header' || source === 'now' ? String(first).toLowerCase() : first
   return { source, keys: [key, ...rest], fallback: selector.default }
 }
 
-export function originOf({ source }: ParsedSelector): SourceDefinition['origin'] {
+export function originOf({ source }: SelectorNode): SourceDefinition['origin'] {
   return SOURCES[source].origin
 }
 
 /** The name of the record that the selector reads, if it reads one. */
-export function resourceNameIn(selector: ParsedSelector | undefined): string | undefined {
+export function recordNameIn(selector: SelectorNode | undefined): string | undefined {
   return selector?.source === 'resource' ? String(selector.keys[0]) : undefined
 }
 
-export function compileSelector({ source, keys: [first, ...rest], fallback }: ParsedSelector): Read {
+/** Reports a selector that no request could have a value for. `'*'` means each element only where `allowsEach` is set. */
+export function checkSelector({ source, keys }: SelectorNode, path: ConfigPath, allowsEach: boolean): void {
+  const [first, ...rest] = keys.map(String) as [string, ...string[]]
+  if (source === 'principal' && !PRINCIPAL_FIELDS.includes(first)) {
+    const advice = nearest(first, PRINCIPAL_FIELDS) === undefined ? `; for a claim, write { claim: '${first}' }` : ''
+    path.report(unknownName('field of the principal', first, PRINCIPAL_FIELDS) + advice)
+  }
+  // HTTP/2 has pseudo-headers, such as ":authority".
+  if (source === 'header' && !Value.Check(HeaderName, first.replace(/^:/, ''))) path.report('must be a header name')
+  // A route's schema can make a list of a header, but never an object.
+  if (source === 'header' && !rest.every((key) => LIST_KEY.test(key))) {
+    path.report('is a path, and a header has no fields; for several headers, write a rule for each')
+  }
+  if (!allowsEach && keys.length > 1 && keys.includes(EACH))
+    path.report(`"${EACH}" means each element only in a load's ids`)
+}
+
+/** The value that the selector names, or its default. */
+export function readSelector({ source, keys, fallback }: SelectorNode, context: RuleContext): unknown {
+  const [first, ...rest] = keys
   if (source === 'principal' && first === 'claims' && rest.length > 0) {
     // Read it as a claim, so that a withheld claim is noticed.
-    return compileSelector({ source: 'claim', keys: rest as [Key, ...Key[]], fallback })
+    return readSelector({ source: 'claim', keys: rest as [Key, ...Key[]], fallback }, context)
   }
-  const { read } = SOURCES[source]
-  if (source !== 'resource' && source !== 'attribute')
-    return (context) => orDefault(readPath(read(context, first), rest), fallback)
+  const root = SOURCES[source].read(context, first)
+  const value = readPath(root, rest)
   const [field] = rest
-  return (context) => {
-    const record = read(context, first)
-    const value = readRecordPath(record, rest, source)
-    const lacksField = value === undefined && isRecord(record) && readKey(record, field as Key) === undefined
-    if (lacksField && source === 'resource') context.noticeMissingField(String(first), String(field))
-    return orDefault(value, fallback)
+  if (value !== undefined || field === undefined) return orDefault(value, fallback)
+  // An attribute may give a single value such as `false` to say that there is no record, but no list of rows.
+  const expectsRecord = source === 'resource' || (source === 'attribute' && isList(root))
+  if (expectsRecord && readKey(root, field) === undefined) {
+    if (isNoRecord(root, field)) return NOT_A_RECORD
+    context.noticeMissingField(String(first), String(field))
   }
+  return fallback
 }
 
 export function orDefault(value: unknown, fallback: unknown): unknown {
@@ -171,7 +195,7 @@ export function orDefault(value: unknown, fallback: unknown): unknown {
 }
 
 /** The value's name in English, such as `the body field "items.0.price"`. */
-export function nameOfValue({ source, keys }: ParsedSelector): string {
+export function describeValue({ source, keys }: SelectorNode): string {
   const path = keys.join('.')
   if (source === 'now' && path === 'true') return 'the current time'
   if (source === 'now')

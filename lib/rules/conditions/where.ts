@@ -1,25 +1,21 @@
 import { Type, type TSchema } from '@sinclair/typebox'
-import type { ConfigPath } from '../../common/config-path.js'
 import { isRecord } from '../../common/objects.js'
 import { Exact, MapOf } from '../../common/shapes.js'
-import { describeComparison, maskComparison } from './display.js'
+import type { ParseContext } from '../kind.js'
 import {
   checkComparison,
-  clausesOf,
   COMPARISON_PROPERTIES,
-  compileClause,
-  isPureComparison,
-  operandInputs,
+  parseComparison,
   withSomeOperator,
-  type Compare,
   type Comparison,
+  type FieldComparison,
 } from './comparison.js'
+import { describeComparison, maskComparison } from './display.js'
 import { OPERATORS, type Operand } from './operators.js'
-import { isSelector, orDefault, type Input } from './selectors.js'
-import { readField } from '../values/paths.js'
+import { isSelector } from './selectors.js'
 
 /** For each field of a record: a value that it must equal, or operators. */
-export type Where = Readonly<Record<string, Operand | Comparison>> | undefined
+export type Where = Readonly<Record<string, Operand | Comparison>>
 
 const FieldSchema = Type.Union([OPERATORS.equals.schema, withSomeOperator(Exact(COMPARISON_PROPERTIES))], {
   description: 'one value, a selector or an object of operators; for a list, use { in: [...] }',
@@ -27,60 +23,36 @@ const FieldSchema = Type.Union([OPERATORS.equals.schema, withSomeOperator(Exact(
 
 export const WhereSchema: TSchema = { ...MapOf(FieldSchema, 'an object of fields'), minProperties: 1 }
 
-function isComparison(given: Operand | Comparison): given is Comparison {
+function hasOperators(given: Operand | Comparison): given is Comparison {
   return isRecord(given) && !isSelector(given)
 }
 
 /** A bare operand is short for `equals`. */
-function comparisonOf(given: Operand | Comparison): Comparison {
-  return isComparison(given) ? given : { equals: given }
+export function asComparison(given: Operand | Comparison): Comparison {
+  return hasOperators(given) ? given : { equals: given }
 }
 
-export function fieldsOf(where: Where = {}): [string, Comparison][] {
-  return Object.entries(where).map(([field, given]) => [field, comparisonOf(given)])
-}
-
-export function checkWhere(where: Where, path: ConfigPath): void {
-  for (const [field, comparison] of fieldsOf(where)) checkComparison(comparison, path.at('where', field))
-}
-
-export function whereInputs(where: Where): Input[] {
-  return Object.entries(where ?? {}).flatMap(([field, given]) => {
-    const inputs = operandInputs(comparisonOf(given), ['where', field])
-    return isComparison(given) ? inputs : inputs.map((input) => ({ ...input, at: ['where', field] }))
+export function parseWhere(where: Where, parser: ParseContext): FieldComparison[] {
+  return Object.entries(where).map(([field, given]) => {
+    const written = asComparison(given)
+    const at = ['where', field]
+    const comparison = parseComparison(written, (selector, operator) =>
+      parser.input(selector, hasOperators(given) ? [...at, operator] : at),
+    )
+    checkComparison(comparison, parser.path.at(...at))
+    return { field, fallback: written.default, comparison }
   })
 }
 
-export function isPureWhere(where: Where): boolean {
-  return fieldsOf(where).every(([, comparison]) => isPureComparison(comparison))
+/** One clause in English for each of these fields of `where`, such as `its "status" is "open"`. */
+export function describeWhere(where: Where, fields: readonly string[], owner = 'its'): string[] {
+  return fields.map((field) => describeComparison(`${owner} "${field}"`, asComparison(where[field] as Operand)))
 }
 
-/** Compares a record, and gives the answer of the first operator that does not hold. */
-export function compileWhere(where: Where, now: () => number): Compare {
-  const tests = fieldsOf(where).flatMap(([field, comparison]) =>
-    clausesOf(comparison).map((clause) => ({
-      field,
-      fallback: comparison.default,
-      compare: compileClause(clause, comparison, now),
-    })),
-  )
-  return (record, context) => {
-    for (const { field, fallback, compare } of tests) {
-      const truth = compare(orDefault(readField(record, field), fallback), context)
-      if (truth !== true) return truth
-    }
-    return true
-  }
-}
-
-export function describeWhere(where: Where, owner = 'its'): string[] {
-  return fieldsOf(where).map(([field, comparison]) => describeComparison(`${owner} "${field}"`, comparison))
-}
-
-export function maskWhere(where: NonNullable<Where>): Where {
+export function maskWhere(where: Where): Where {
   const entries = Object.entries(where).map(([field, given]) => {
-    const masked = maskComparison(comparisonOf(given))
-    return [field, isComparison(given) ? masked : (masked.equals as Operand)] as const
+    const masked = maskComparison(asComparison(given))
+    return [field, hasOperators(given) ? masked : (masked.equals as Operand)] as const
   })
   return Object.fromEntries(entries)
 }

@@ -1,6 +1,5 @@
 import { True } from '../../common/shapes.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
-import { settled } from '../../common/partial-result.js'
+import { ruleSchema, type RuleKind } from '../kind.js'
 import type { RuleBase } from '../result.js'
 
 /** The caller must be signed in. */
@@ -8,13 +7,15 @@ export interface AuthenticatedRule extends RuleBase {
   authenticated: true
 }
 
-export const authenticated: LeafKind<AuthenticatedRule> = {
+export const authenticated: RuleKind<AuthenticatedRule> = {
   keys: ['authenticated'],
   schema: () => ruleSchema({ authenticated: True }),
-  credentials: () => ({ caller: true }),
-  isPure: () => true,
-  // The engine has already refused a request without a caller.
-  compile: () => () => true,
-  describe: () => 'the caller is signed in',
-  partialForRoles: () => settled(true),
+  parse: () => ({
+    kind: 'test',
+    credentials: { caller: true },
+    // A request without a caller is refused before the test runs.
+    test: () => true,
+    describe: () => 'the caller is signed in',
+    outcomeFor: () => true,
+  }),
 }

@@ -1,33 +1,33 @@
 import { ListOf, Name } from '../../common/shapes.js'
-import { ruleSchema, type BranchKind } from '../kind.js'
-import type { RuleBase } from '../result.js'
+import { ruleSchema, type RuleKind } from '../kind.js'
 import type { AllOfRule, AnyOfRule, NotRule, PolicyRule } from '../rule.js'
 
-export const allOf: BranchKind<AllOfRule> = {
+export const allOf: RuleKind<AllOfRule> = {
   keys: ['allOf'],
   schema: (nested) => ruleSchema({ allOf: ListOf(nested, 'a list of rules') }),
-  branches: (rule) => ({ combine: 'allOf', rules: rule.allOf }),
+  parse: (rule, parser) => ({ kind: 'all', parts: parser.parts(rule.allOf, 'allOf') }),
+  parsesMalformed: true,
+  mask: (rule, maskPart) => ({ ...rule, allOf: rule.allOf.map(maskPart) }),
 }
 
-export const anyOf: BranchKind<AnyOfRule> = {
+export const anyOf: RuleKind<AnyOfRule> = {
   keys: ['anyOf'],
   schema: (nested) => ruleSchema({ anyOf: ListOf(nested, 'a list of rules') }),
-  branches: (rule) => ({ combine: 'anyOf', rules: rule.anyOf }),
+  parse: (rule, parser) => ({ kind: 'any', parts: parser.parts(rule.anyOf, 'anyOf') }),
+  parsesMalformed: true,
+  mask: (rule, maskPart) => ({ ...rule, anyOf: rule.anyOf.map(maskPart) }),
 }
 
-export const not: BranchKind<NotRule> = {
+export const not: RuleKind<NotRule> = {
   keys: ['not'],
   schema: (nested) => ruleSchema({ not: nested }),
-  branches: (rule) => ({ combine: 'not', rules: [rule.not] }),
+  parse: (rule, parser) => ({ kind: 'not', part: parser.part(rule.not, ['not']) }),
+  parsesMalformed: true,
+  mask: (rule, maskPart) => ({ ...rule, not: maskPart(rule.not) }),
 }
 
-export const policy: BranchKind<PolicyRule> = {
+export const policy: RuleKind<PolicyRule> = {
   keys: ['policy'],
   schema: () => ruleSchema({ policy: Name }),
-  // The boot refuses an unknown policy. Do not default to an empty list here, since an empty list allows everyone.
-  branches: (rule, policies) => ({
-    combine: 'allOf',
-    rules: policies.get(rule.policy) as readonly RuleBase[],
-    policy: rule.policy,
-  }),
+  parse: ({ policy: name }, parser) => ({ kind: 'all', parts: parser.policy(name), policy: name }),
 }

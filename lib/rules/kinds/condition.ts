@@ -1,87 +1,69 @@
 import { Type } from '@sinclair/typebox'
 import { callerOf } from '../caller.js'
-import { describeComparison, maskComparison } from '../conditions/display.js'
 import {
   checkComparison,
-  clausesOf,
   COMPARISON_PROPERTIES,
-  compileClause,
-  isPureComparison,
-  operandInputs,
+  parseComparison,
   sentenceAbout,
-  undecidedBy,
+  testCondition,
   withSomeOperator,
   type Comparison,
+  type ComparisonNode,
 } from '../conditions/comparison.js'
-import type { Definitions, EvaluationContext } from '../../evaluate/context.js'
-import { reduceComparison } from '../filter.js'
-import { RULE_PROPERTIES, type LeafKind } from '../kind.js'
-import { OPERATORS, readsClock } from '../conditions/operators.js'
-import { settled, settledBy } from '../../common/partial-result.js'
-import { denied, type Result, type RuleBase } from '../result.js'
+import { describeComparison, maskComparison } from '../conditions/display.js'
+import { OPERATORS } from '../conditions/operators.js'
 import {
-  compileSelector,
-  nameOfValue,
+  describeValue,
   parseSelector,
   selectorSchemas,
   SOURCE_NAMES,
-  type Input,
   type Selector,
+  type SelectorNode,
 } from '../conditions/selectors.js'
+import type { RuleContext } from '../context.js'
+import { RULE_PROPERTIES, type RuleKind } from '../kind.js'
+import { denied, type RuleBase } from '../result.js'
 
 /** A value of the request must meet every operator, as in `{ claim: 'plan', in: ['pro', 'team'] }`. */
 export type Condition = Selector & Comparison & RuleBase
 
-function inputs(rule: Condition): Input[] {
-  const selector = parseSelector(rule)
-  return [{ selector, at: [selector.source] }, ...operandInputs(rule)]
-}
-
-function compile(rule: Condition, { now }: Definitions): (context: EvaluationContext) => Result {
-  const subject = parseSelector(rule)
-  const read = compileSelector(subject)
-  const clauses = clausesOf(rule).map((clause) => ({ ...clause, compare: compileClause(clause, rule, now) }))
-  const failed = denied(rule, 'AUTH_CONDITION_FAILED', sentenceAbout(subject, 'does not meet the requirement'))
-  return (context) => {
-    const value = read(context)
-    for (const { compare, selector } of clauses) {
-      const truth = compare(value, context)
-      if (truth === false) return failed
-      if (truth !== true) return undecidedBy(rule, (truth.inOperand && selector) || subject, truth)
-    }
-    return true
-  }
-}
-
-function readsRolesOrScheme({ selector: { source, keys } }: Input): boolean {
-  return source === 'principal' && (keys[0] === 'roles' || keys[0] === 'scheme')
-}
-
-export const condition: LeafKind<Condition> = {
+export const condition: RuleKind<Condition> = {
   keys: SOURCE_NAMES,
   schema: () => Type.Union(selectorSchemas({ ...COMPARISON_PROPERTIES, ...RULE_PROPERTIES }).map(withSomeOperator)),
-  check(rule, path) {
-    checkComparison(rule, path)
-    if ('now' in rule && clausesOf(rule).some(({ operator }) => OPERATORS[operator].takes !== 'date')) {
+  parse(rule, parser) {
+    const { path, source, roles } = parser
+    const subject = parser.input(rule, [parseSelector(rule).source])
+    const comparison = parseComparison(rule, (selector, operator) => parser.input(selector, [operator]))
+    checkComparison(comparison, path)
+    if (subject.source === 'now' && comparison.clauses.some(({ operator }) => OPERATORS[operator].takes !== 'date')) {
       path.at('now').report('is the clock; compare it with before or after')
     }
+    const failed = denied(source, 'AUTH_CONDITION_FAILED', sentenceAbout(subject, 'does not meet the requirement'))
+    return {
+      kind: 'condition',
+      subject,
+      comparison,
+      failed,
+      describe: () => describeComparison(describeValue(subject), rule, subject),
+      outcomeFor(known) {
+        if (!readsOnlyRolesOrScheme(subject, comparison)) return undefined
+        const results = known.schemes.map((scheme) => {
+          const context = { caller: callerOf({ roles: known.roles }, scheme), roles } as RuleContext
+          return testCondition(subject, comparison, failed, context)
+        })
+        if (results.every((result) => result === true)) return true
+        return results.every((result) => result === failed) ? false : undefined
+      },
+    }
   },
-  inputs,
-  isPure: isPureComparison,
-  compile,
-  describe: (rule) => describeComparison(nameOfValue(parseSelector(rule)), rule, parseSelector(rule)),
   mask: (rule) => maskComparison(rule, parseSelector(rule)),
-  partialForRoles(rule, { roles, schemes }, definitions) {
-    if (!inputs(rule).every(readsRolesOrScheme) || clausesOf(rule).some((it) => readsClock(it.operator)))
-      return undefined
-    const evaluate = compile(rule, definitions)
-    const results = schemes.map((scheme) => {
-      // The condition reads nothing else of a context.
-      const context = { caller: callerOf({ roles }, scheme), definitions } as EvaluationContext
-      return settledBy(evaluate(context))
-    })
-    if (results.every(({ allows }) => allows)) return settled(true)
-    return results.every(({ denies }) => denies) ? settled(false) : undefined
-  },
-  partialForList: (rule, list) => reduceComparison(parseSelector(rule), rule, list),
+}
+
+function readsOnlyRolesOrScheme(subject: SelectorNode, { clauses }: ComparisonNode): boolean {
+  const isKnown = ({ source, keys }: SelectorNode): boolean =>
+    source === 'principal' && (keys[0] === 'roles' || keys[0] === 'scheme')
+  return (
+    isKnown(subject) &&
+    clauses.every(({ operator, selector }) => !OPERATORS[operator].readsClock && (!selector || isKnown(selector)))
+  )
 }

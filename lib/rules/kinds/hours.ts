@@ -1,9 +1,9 @@
 import { Type } from '@sinclair/typebox'
 import { Exact, ListOf, Name, OneOf } from '../../common/shapes.js'
 import { describeSelector, maskSelector } from '../conditions/display.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
+import { isSelector, readSelector, SELECTOR_SCHEMAS, type Selector } from '../conditions/selectors.js'
+import { ruleSchema, type RuleKind } from '../kind.js'
 import { denied, undecided, type RuleBase } from '../result.js'
-import { compileSelector, isSelector, parseSelector, SELECTOR_SCHEMAS, type Selector } from '../conditions/selectors.js'
 
 export type Weekday = 'mon' | 'tue' | 'wed' | 'thu' | 'fri' | 'sat' | 'sun'
 
@@ -61,33 +61,37 @@ function wallClockIn(timeZone: unknown): WallClock | undefined {
   return clock
 }
 
-export const hours: LeafKind<HoursRule> = {
+export const hours: RuleKind<HoursRule> = {
   keys: ['hours'],
   schema: () => ruleSchema({ hours: HoursSchema }),
-  check({ hours: { from, to, timeZone = 'UTC' } }, path) {
+  parse({ hours }, parser) {
+    const { path, source } = parser
+    const { from, to, days = DAYS, timeZone = 'UTC' } = hours
     if (from === to) path.at('hours').report("starts and ends at the same time; a whole day is '00:00' to '24:00'")
+    const selector = isSelector(timeZone) ? parser.input(timeZone, ['hours', 'timeZone']) : undefined
     if (!isSelector(timeZone) && wallClockIn(timeZone) === undefined) {
       path.at('hours', 'timeZone').report(`unknown time zone "${timeZone}"; use an IANA name such as "Europe/Berlin"`)
     }
-  },
-  inputs: ({ hours: { timeZone } }) =>
-    isSelector(timeZone) ? [{ selector: parseSelector(timeZone), at: ['hours', 'timeZone'] }] : [],
-  compile(rule, { now }) {
-    const { from, to, days = DAYS, timeZone = 'UTC' } = rule.hours
-    const readZone = isSelector(timeZone) ? compileSelector(parseSelector(timeZone)) : undefined
-    const fixed = wallClockIn(timeZone)
     const startDays = new Set(days.map((day) => DAYS.indexOf(day)))
-    const closed = denied(rule, 'AUTH_OUTSIDE_HOURS', 'This is not available at this time')
-    return (context) => {
-      const clock = fixed ?? wallClockIn(readZone?.(context))
-      if (clock === undefined) return undecided({ ...closed, why: 'the time zone is missing or unknown' })
-      const { day, time } = clock(now())
-      if (from < to) return (from <= time && time < to && startDays.has(day)) || closed
-      return (from <= time && startDays.has(day)) || (time < to && startDays.has((day + 6) % 7)) || closed
+    const isOpen = ({ day, time }: WallTime): boolean => {
+      if (from < to) return from <= time && time < to && startDays.has(day)
+      // The window crosses midnight, so the early hours belong to the day before.
+      return (from <= time && startDays.has(day)) || (time < to && startDays.has((day + 6) % 7))
+    }
+    const closed = denied(source, 'AUTH_OUTSIDE_HOURS', 'This is not available at this time')
+    return {
+      kind: 'test',
+      test(context) {
+        const clock = wallClockIn(selector ? readSelector(selector, context) : timeZone)
+        if (clock === undefined) return undecided({ ...closed, why: 'the time zone is missing or unknown' })
+        return isOpen(clock(context.now())) ? true : closed
+      },
+      describe() {
+        const zone = isSelector(timeZone) ? `in the zone named by ${describeSelector(timeZone)}` : timeZone
+        return `the time is between ${from} and ${to} ${zone}${hours.days ? `, starting on ${days.join(', ')}` : ''}`
+      },
     }
   },
-  describe: ({ hours: { from, to, days, timeZone = 'UTC' } }) =>
-    `the time is between ${from} and ${to} ${isSelector(timeZone) ? `in the zone named by ${describeSelector(timeZone)}` : timeZone}${days ? `, starting on ${days.join(', ')}` : ''}`,
   mask: ({ hours: { timeZone, ...hours }, ...rule }) => ({
     hours: { ...hours, timeZone: isSelector(timeZone) ? maskSelector(timeZone) : timeZone },
     ...rule,

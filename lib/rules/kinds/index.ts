@@ -1,4 +1,4 @@
-// Every kind of rule. The boot checks, the compiler, the report, OpenAPI and list filters all work from this list.
+// Every kind of rule. The parser and `RuleSchema` work from this list, and all else reads the parser's tree.
 export { authenticated } from './authenticated.js'
 export { check } from './check.js'
 export { allOf, anyOf, not, policy } from './combinators.js'

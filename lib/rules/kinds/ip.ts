@@ -4,10 +4,10 @@ import { LIMITS } from '../../common/limits.js'
 import { toList } from '../../common/objects.js'
 import { ListOf, Name } from '../../common/shapes.js'
 import { describeSelector, maskSelector } from '../conditions/display.js'
-import type { EvaluationContext } from '../../evaluate/context.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
+import { isSelector, readSelector, SELECTOR_SCHEMAS, type Selector } from '../conditions/selectors.js'
+import type { RuleContext } from '../context.js'
+import { ruleSchema, type ParseContext, type RuleKind } from '../kind.js'
 import { denied, undecided, type RuleBase } from '../result.js'
-import { compileSelector, isSelector, parseSelector, SELECTOR_SCHEMAS, type Selector } from '../conditions/selectors.js'
 
 /** The client's address must be in one of these addresses or CIDR ranges, which a selector may name. */
 export interface IpRule extends RuleBase {
@@ -44,7 +44,7 @@ function rangeOf(range: string): Range | undefined {
 }
 
 /** The families are kept apart, or a wide IPv6 range such as `::/0` would take in every IPv4 caller. */
-function compileRanges(ranges: readonly Range[]): (address: SocketAddress) => boolean {
+function matcherOf(ranges: readonly Range[]): (address: SocketAddress) => boolean {
   const [ipv4, ipv6] = [new BlockList(), new BlockList()]
   for (const { address, prefix } of ranges) {
     const isIpv4 = address.family === 'ipv4' || (prefix >= IPV4_MAPPED_PREFIX && ALL_IPV4.check(address))
@@ -54,47 +54,55 @@ function compileRanges(ranges: readonly Range[]): (address: SocketAddress) => bo
   return (address) => (ALL_IPV4.check(address) ? ipv4 : ipv6).check(address)
 }
 
-type Contains = (address: SocketAddress, context: EvaluationContext) => boolean | undefined
-
 /** Gives nothing if the address is in none of the readable ranges and some range cannot be read. */
-function compileSelected(selector: Selector): Contains {
-  const read = compileSelector(parseSelector(selector))
-  return (address, context) => {
-    const given = toList(read(context))
-    if (given.length > LIMITS.selectedRanges) return undefined
-    const ranges = given.flatMap((range) => (typeof range === 'string' && rangeOf(range)) || [])
-    return compileRanges(ranges)(address) || (ranges.length === given.length ? false : undefined)
+function isInSelectedRanges(address: SocketAddress, selected: unknown): boolean | undefined {
+  const given = toList(selected)
+  if (given.length > LIMITS.selectedRanges) return undefined
+  const ranges = given.flatMap((range) => (typeof range === 'string' && rangeOf(range)) || [])
+  if (matcherOf(ranges)(address)) return true
+  return ranges.length === given.length ? false : undefined
+}
+
+function parseRanges(
+  ranges: IpRule['ip'],
+  parser: ParseContext,
+): (address: SocketAddress, context: RuleContext) => boolean | undefined {
+  if (isSelector(ranges)) {
+    const selector = parser.input(ranges, ['ip'])
+    return (address, context) => isInSelectedRanges(address, readSelector(selector, context))
   }
+  const parsed = ranges.flatMap((text, index) => {
+    const range = rangeOf(text)
+    const advice = 'write one such as "10.0.0.0/8" or "::1"'
+    if (range === undefined) parser.path.at('ip', index).report(`"${text}" is no address or range; ${advice}`)
+    return range ?? []
+  })
+  return matcherOf(parsed)
 }
 
 const RANGES = "a list of addresses or ranges, such as ['10.0.0.0/8']"
 
-export const ip: LeafKind<IpRule> = {
+export const ip: RuleKind<IpRule> = {
   keys: ['ip'],
   schema: () =>
     ruleSchema({
       ip: Type.Union([ListOf(Name, RANGES), ...SELECTOR_SCHEMAS], { description: `${RANGES}, or a selector` }),
     }),
-  check(rule, path) {
-    for (const [index, range] of isSelector(rule.ip) ? [] : rule.ip.entries()) {
-      if (rangeOf(range) !== undefined) continue
-      path.at('ip', index).report(`"${range}" is no address or range; write one such as "10.0.0.0/8" or "::1"`)
-    }
-  },
-  inputs: (rule) => (isSelector(rule.ip) ? [{ selector: parseSelector(rule.ip), at: ['ip'] }] : []),
-  compile(rule) {
-    const contains: Contains = isSelector(rule.ip)
-      ? compileSelected(rule.ip)
-      : compileRanges(rule.ip.map(rangeOf) as Range[])
-    const outside = denied(rule, 'AUTH_ADDRESS_DENIED', 'This is not available from your address')
+  parse({ ip: ranges }, parser) {
+    const contains = parseRanges(ranges, parser)
+    const outside = denied(parser.source, 'AUTH_ADDRESS_DENIED', 'This is not available from your address')
     const unreadable = undecided({ ...outside, why: 'the address or a range is missing or cannot be read' })
-    return (context) => {
-      const address = addressOf(context.request.ip?.replace(WITH_PORT, '$1$2'))
-      const isInside = address && contains(address, context)
-      return isInside === undefined ? unreadable : isInside || outside
+    return {
+      kind: 'test',
+      test(context) {
+        const address = addressOf(context.request.ip?.replace(WITH_PORT, '$1$2'))
+        const isInside = address && contains(address, context)
+        if (isInside === undefined) return unreadable
+        return isInside ? true : outside
+      },
+      describe: () =>
+        `the caller's address is in ${isSelector(ranges) ? describeSelector(ranges) : ranges.join(' or ')}`,
     }
   },
-  describe: ({ ip: ranges }) =>
-    `the caller's address is in ${isSelector(ranges) ? describeSelector(ranges) : ranges.join(' or ')}`,
   mask: (rule) => (isSelector(rule.ip) ? { ...rule, ip: maskSelector(rule.ip) } : rule),
 }

@@ -1,12 +1,10 @@
 import { Name } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import { lacks, type Caller, type Grant } from '../caller.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
-import { settled } from '../../common/partial-result.js'
-import { dependsOn } from '../english.js'
-import { denied, type RuleBase } from '../result.js'
-import { hasAny } from '../roles.js'
-import { MembershipTargetSchema, membershipVariant, type MembershipTarget } from './membership.js'
+import { mayHave } from '../caller.js'
+import { signedIn } from '../context.js'
+import { ruleSchema, type ParseContext, type ParsedRule, type RuleKind } from '../kind.js'
+import { denied, undecided, type RuleBase } from '../result.js'
+import { maskMembership, MembershipTargetSchema, parseMembership, type MembershipTarget } from './membership.js'
 
 /** The caller must have this permission, in the credential or through a role. */
 export interface PermissionRule extends RuleBase {
@@ -15,40 +13,48 @@ export interface PermissionRule extends RuleBase {
   on?: MembershipTarget
 }
 
-const describe = (rule: PermissionRule): string => `the caller has the permission "${rule.permission}"`
-
-export const permission: LeafKind<PermissionRule> = {
+export const permission: RuleKind<PermissionRule> = {
   keys: ['permission'],
   schema: () =>
     ruleSchema({
       permission: { ...Name, description: 'one permission; write a rule for each' },
       on: MembershipTargetSchema,
     }),
-  variantFor: membershipVariant<PermissionRule>({
-    code: 'AUTH_PERMISSION_REQUIRED',
-    describe: (rule) => `the permission "${rule.permission}"`,
-    holders: (rule, roles) => roles.holdersOfPermission(rule.permission),
-    credentials: (rule) => ({ permissions: [rule.permission] }),
-    check({ permission: name }, path, membership, roles) {
-      const granted = roles.permissionsOf({ roles: [...roles.definitions.keys()], permissions: [] })
-      if (!granted.includes(name)) path.at('permission').report(unknownName(`${membership} permission`, name, granted))
+  parse: ({ permission: name, on }, parser) =>
+    on === undefined ? parseInCredential(name, parser) : parseInMembership(name, on, parser),
+  mask: maskMembership,
+}
+
+function parseInCredential(name: string, { roles, source }: ParseContext): ParsedRule {
+  const holders = roles.holdersOfPermission(name)
+  const isHolder = (role: string): boolean => holders.has(role)
+  const lacking = denied(source, 'AUTH_PERMISSION_REQUIRED', `The permission "${name}" is required`)
+  const description = `the caller has the permission "${name}"`
+  return {
+    kind: 'test',
+    credentials: { caller: true, permissions: [name] },
+    test(context) {
+      const caller = signedIn(context)
+      if (caller.permissions.includes(name) || caller.roles.some(isHolder)) return true
+      const isInDoubt = mayHave(caller, 'permissions', [name]) || (holders.size > 0 && mayHave(caller, 'roles', holders))
+      return isInDoubt ? undecided(lacking) : lacking
     },
-  }),
-  credentials: (rule) => ({ caller: true, permissions: [rule.permission] }),
-  isPure: () => true,
-  compile(rule, { roles }) {
-    const { permission: name } = rule
-    const holders = roles.holdersOfPermission(name)
-    const sources: Grant[] = holders.size === 0 ? ['permissions'] : ['permissions', 'roles']
-    const lacking = denied(rule, 'AUTH_PERMISSION_REQUIRED', `The permission "${name}" is required`)
-    return (context) => {
-      const caller = context.caller as Caller
-      return caller.permissions.includes(name) || hasAny(caller.roles, holders) || lacks(context, sources, lacking)
-    }
-  },
-  describe,
-  partialForRoles: (rule, known, { roles }) =>
-    hasAny(known.roles as readonly string[], roles.holdersOfPermission(rule.permission))
-      ? settled(true)
-      : dependsOn(`${describe(rule)} in the credential itself`),
+    describe: () => description,
+    outcomeFor: (known) => (known.roles?.some(isHolder) ? true : { allowsIf: `${description} in the credential itself` }),
+  }
+}
+
+function parseInMembership(name: string, on: MembershipTarget, parser: ParseContext): ParsedRule {
+  return parseMembership(on, parser, {
+    code: 'AUTH_PERMISSION_REQUIRED',
+    title: `the permission "${name}"`,
+    names: { permissions: [name] },
+    findHolders(membership, roles) {
+      const granted = roles.permissionsOf({ roles: [...roles.definitions.keys()], permissions: [] })
+      if (!granted.includes(name)) {
+        parser.path.at('permission').report(unknownName(`${membership} permission`, name, granted))
+      }
+      return roles.holdersOfPermission(name)
+    },
+  })
 }

@@ -4,19 +4,27 @@ import { andThen } from '../../common/maybe-promise.js'
 import { isRecord } from '../../common/objects.js'
 import { Callback, Exact, LiteralSchema, MapOf, Name } from '../../common/shapes.js'
 import type { Context } from '../../common/types.js'
-import { describeSelector, maskSelector } from '../conditions/display.js'
 import { undecidedBy, whyUnknown } from '../conditions/comparison.js'
-import type { EvaluationContext } from '../../evaluate/context.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
-import { denied, EvaluationError, unavailable, undecided, type DeniedResult, type RuleBase } from '../result.js'
+import { describeSelector, maskSelector } from '../conditions/display.js'
 import {
-  compileSelector,
   originOf,
-  parseSelector,
+  readSelector,
   SELECTOR_SCHEMAS,
   type Literal,
   type Selector,
+  type SelectorNode,
 } from '../conditions/selectors.js'
+import type { RuleContext } from '../context.js'
+import { ruleSchema, type ParseContext, type RuleKind } from '../kind.js'
+import {
+  denied,
+  EvaluationError,
+  unavailable,
+  undecided,
+  type DeniedResult,
+  type RuleBase,
+  type RuleSource,
+} from '../result.js'
 import { idText, readScalar, UnknownValue } from '../values/scalars.js'
 
 type Identifier = string | number | Selector
@@ -111,12 +119,6 @@ function mapQuestion(question: Question, replace: (field: Field) => unknown): ob
 /** In a question that fits its schema, every object in the place of a value is a selector. */
 const isSelected = (given: unknown): given is Selector => isRecord(given)
 
-function selectedFields(question: Question): (Field & { given: Selector })[] {
-  const fields: Field[] = []
-  mapQuestion(question, (field) => fields.push(field))
-  return fields.filter((field): field is Field & { given: Selector } => isSelected(field.given))
-}
-
 /** The value as it is sent, or why it cannot be. What JSON would change in silence is not sent. */
 function sendable(value: unknown, isIdentifier: boolean): unknown {
   let unknown = whyUnknown(value)
@@ -131,83 +133,88 @@ function sendable(value: unknown, isIdentifier: boolean): unknown {
   return unknown ?? (JSON.parse(text) as unknown[])[0] ?? NO_JSON
 }
 
-function unsent(rule: RemoteRule, { path, given }: Field, unknown: UnknownValue): DeniedResult {
-  const selector = parseSelector(given as Selector)
-  const refusal = undecidedBy(rule, selector, unknown)
-  return path.join() === 'resource,id' && originOf(selector) !== 'app'
-    ? undecided(denied(rule, 'AUTH_REFERENCE_INVALID', refusal.message))
-    : refusal
+/** Checks each value of the question, and gives its selectors parsed. */
+function parseQuestion(question: Question, parser: ParseContext): Map<unknown, SelectorNode> {
+  const selectors = new Map<unknown, SelectorNode>()
+  mapQuestion(question, ({ path, given, isIdentifier }) => {
+    const at = ['remote', ...path]
+    if (isSelected(given)) {
+      const selector = parser.input(given, at)
+      selectors.set(given, selector)
+      if (selector.source === 'header' && CREDENTIAL_HEADERS.includes(String(selector.keys[0]))) {
+        parser.path.at(...at).report("would send the caller's credential; send the claims that the decision needs")
+      }
+    } else {
+      const value = sendable(given, isIdentifier)
+      if (value instanceof UnknownValue) parser.path.at(...at).report(`cannot be sent: ${value.cause}`)
+    }
+  })
+  return selectors
 }
 
-/** Gives the question as it is sent, or the refusal for its first value that cannot be. */
-function compileQuestion(
-  rule: RemoteRule,
-): (context: EvaluationContext) => { question: object; refusal?: DeniedResult } {
-  const readers = new Map(selectedFields(rule.remote).map((it) => [it.given, compileSelector(parseSelector(it.given))]))
-  return (context) => {
-    let refusal: DeniedResult | undefined
-    const question = mapQuestion(rule.remote, (field) => {
-      const read = readers.get(field.given as Selector)
-      const value = sendable(read === undefined ? field.given : read(context), field.isIdentifier)
-      if (value instanceof UnknownValue) refusal ??= unsent(rule, field, value)
-      return value
-    })
-    return { question, refusal }
-  }
+/** Gives the question as it is sent, and the refusal for its first value that cannot be. */
+function fillIn(
+  question: Question,
+  selectors: ReadonlyMap<unknown, SelectorNode>,
+  source: RuleSource,
+  context: RuleContext,
+): { filled: object; refusal: DeniedResult | undefined } {
+  let refusal: DeniedResult | undefined
+  const filled = mapQuestion(question, (field) => {
+    const selector = selectors.get(field.given)
+    const value = sendable(selector ? readSelector(selector, context) : field.given, field.isIdentifier)
+    if (value instanceof UnknownValue) refusal ??= refusalOfUnsent(source, field, selector as SelectorNode, value)
+    return value
+  })
+  return { filled, refusal }
 }
 
-function describeValue(given: unknown): string {
-  return isSelected(given) ? describeSelector(given) : `"${String(given)}"`
+function refusalOfUnsent(
+  source: RuleSource,
+  { path }: Field,
+  selector: SelectorNode,
+  unknown: UnknownValue,
+): DeniedResult {
+  const refusal = undecidedBy(source, selector, unknown)
+  const isClientsId = path.join() === 'resource,id' && originOf(selector) !== 'app'
+  return isClientsId ? undecided(denied(source, 'AUTH_REFERENCE_INVALID', refusal.message)) : refusal
 }
 
-export const remote: LeafKind<RemoteRule> = {
+function describeQuestion(question: Question): string {
+  const describe = (given: unknown): string => (isSelected(given) ? describeSelector(given) : `"${String(given)}"`)
+  const { subject, action, resource } = entitiesOf(question)
+  const [who, what] = [subject, resource].map(({ type, id }) => `${describe(type)} named by ${describe(id)}`)
+  return `${TITLE} allows ${describe(action.name)} on the ${what} for the ${who}`
+}
+
+export const remote: RuleKind<RemoteRule> = {
   keys: ['remote'],
   schema: () =>
     ruleSchema({
       remote: QuestionSchema,
       decisionPoint: Exact({ check: Callback, decide: Callback }, 'from authzen()'),
     }),
-  check(rule, rulePath) {
-    ;(rule.decisionPoint as DecisionPoint).check(rulePath.inside('authzen()'))
-    mapQuestion(rule.remote, ({ path, given, isIdentifier }) => {
-      const at = rulePath.at('remote', ...path)
-      if (isSelected(given)) {
-        const { source, keys } = parseSelector(given)
-        const isCredential = source === 'header' && CREDENTIAL_HEADERS.includes(keys[0] as string)
-        if (isCredential) at.report("would send the caller's credential; send the claims that the decision needs")
-      } else {
-        const value = sendable(given, isIdentifier)
-        if (value instanceof UnknownValue) at.report(`cannot be sent: ${value.cause}`)
-      }
-    })
-  },
-  inputs: (rule) =>
-    selectedFields(rule.remote).map(({ path, given }) => ({
-      selector: parseSelector(given),
-      at: ['remote', ...path],
-    })),
-  // Every rule that can refuse before the body is parsed goes first, and saves the call.
-  isLate: () => true,
-  compile(rule) {
-    const point = rule.decisionPoint as DecisionPoint
-    const fillIn = compileQuestion(rule)
-    const refused = denied(rule, 'AUTH_FORBIDDEN', `Access was refused by ${TITLE}`)
-    return (context) => {
-      const { question, refusal } = fillIn(context)
-      if (refusal !== undefined) return refusal
-      return andThen(
-        context.call(TITLE, (given) => point.decide(question, given)),
-        (decision) =>
-          decision instanceof EvaluationError ? unavailable(rule, decision) : decision === true || refused,
-      )
+  parse({ remote: question, decisionPoint }, parser) {
+    const { path, source } = parser
+    const point = decisionPoint as DecisionPoint
+    point.check(path.inside('authzen()'))
+    const selectors = parseQuestion(question, parser)
+    const refused = denied(source, 'AUTH_FORBIDDEN', `Access was refused by ${TITLE}`)
+    return {
+      kind: 'test',
+      // Every rule that can refuse before the body is parsed goes first, and saves the call.
+      isLate: true,
+      test(context) {
+        const { filled, refusal } = fillIn(question, selectors, source, context)
+        if (refusal !== undefined) return refusal
+        const decided = context.call(TITLE, (given) => point.decide(filled, given))
+        return andThen(decided, (decision) => {
+          if (decision instanceof EvaluationError) return unavailable(source, decision)
+          return decision === true ? true : refused
+        })
+      },
+      describe: () => describeQuestion(question),
     }
-  },
-  describe({ remote: question }) {
-    const { subject, action, resource } = entitiesOf(question)
-    const [who, what] = [subject, resource].map(
-      ({ type, id }) => `${describeValue(type)} named by ${describeValue(id)}`,
-    )
-    return `${TITLE} allows ${describeValue(action.name)} on the ${what} for the ${who}`
   },
   mask: (rule) => ({
     ...rule,

@@ -2,12 +2,11 @@ import type { ConfigPath } from '../../common/config-path.js'
 import { capitalized } from '../../common/objects.js'
 import { Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import { lacks, type Caller } from '../caller.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
-import { settled } from '../../common/partial-result.js'
-import { denied, type RuleBase } from '../result.js'
-import { hasAny } from '../roles.js'
-import { MembershipTargetSchema, membershipVariant, type MembershipTarget } from './membership.js'
+import { mayHave } from '../caller.js'
+import { signedIn } from '../context.js'
+import { ruleSchema, type ParseContext, type ParsedRule, type RuleKind } from '../kind.js'
+import { denied, undecided, type RuleBase } from '../result.js'
+import { maskMembership, MembershipTargetSchema, parseMembership, type MembershipTarget } from './membership.js'
 
 /** The caller must have this role, or one that includes it. */
 export interface RoleRule extends RuleBase {
@@ -23,57 +22,62 @@ export interface AnyRoleRule extends RuleBase {
   on?: MembershipTarget
 }
 
-type EitherRule = RoleRule | AnyRoleRule
-
-const rolesIn = (rule: EitherRule): readonly string[] => ('role' in rule ? [rule.role] : rule.anyRole)
-
-function describeRoles(rule: EitherRule): string {
-  return `${'role' in rule ? 'the role' : 'one of the roles'} "${rolesIn(rule).join('", "')}"`
-}
-
-/** Where each of the rule's roles is written. */
-function pathsOfRoles(rule: EitherRule, path: ConfigPath): [string, ConfigPath][] {
-  return rolesIn(rule).map((name, index) => [name, 'role' in rule ? path.at('role') : path.at('anyRole', index)])
-}
-
-const shared = {
-  check(rule, path, { expectName }) {
-    for (const [name, at] of pathsOfRoles(rule, path)) expectName('role', name, at)
-  },
-  variantFor: membershipVariant<EitherRule>({
-    code: 'AUTH_ROLE_REQUIRED',
-    describe: describeRoles,
-    holders: (rule, roles) => roles.holdersOfRoles(rolesIn(rule)),
-    credentials: (rule) => ({ roles: rolesIn(rule) }),
-    check(rule, path, membership, { definitions }) {
-      for (const [name, at] of pathsOfRoles(rule, path)) {
-        if (definitions.size > 0 && !definitions.has(name))
-          at.report(unknownName(`${membership} role`, name, definitions.keys()))
-      }
-    },
-  }),
-  credentials: (rule) => ({ caller: true, roles: rolesIn(rule) }),
-  isPure: () => true,
-  compile(rule, { roles }) {
-    const holders = roles.holdersOfRoles(rolesIn(rule))
-    const lacking = denied(rule, 'AUTH_ROLE_REQUIRED', `${capitalized(describeRoles(rule))} is required`)
-    return (context) => hasAny((context.caller as Caller).roles, holders) || lacks(context, ['roles'], lacking)
-  },
-  describe: (rule) => `the caller has ${describeRoles(rule)}`,
-  partialForRoles: (rule, known, { roles }) =>
-    settled(hasAny(known.roles as readonly string[], roles.holdersOfRoles(rolesIn(rule)))),
-} satisfies Partial<LeafKind<EitherRule>>
-
 const OneRole = { ...Name, description: 'one name; use anyRole for one of several, or a rule for each' }
 
-export const role: LeafKind<RoleRule> = {
+export const role: RuleKind<RoleRule> = {
   keys: ['role'],
   schema: () => ruleSchema({ role: OneRole, on: MembershipTargetSchema }),
-  ...shared,
+  parse: ({ role: name, on }, parser) =>
+    parseRoles([name], `the role "${name}"`, () => parser.path.at('role'), on, parser),
+  mask: maskMembership,
 }
 
-export const anyRole: LeafKind<AnyRoleRule> = {
+export const anyRole: RuleKind<AnyRoleRule> = {
   keys: ['anyRole'],
   schema: () => ruleSchema({ anyRole: Names, on: MembershipTargetSchema }),
-  ...shared,
+  parse({ anyRole: names, on }, parser) {
+    const title = `one of the roles "${names.join('", "')}"`
+    return parseRoles([...names], title, (index) => parser.path.at('anyRole', index), on, parser)
+  },
+  mask: maskMembership,
+}
+
+/** `pathOfRole` says where each of the roles is written. */
+function parseRoles(
+  names: readonly string[],
+  title: string,
+  pathOfRole: (index: number) => ConfigPath,
+  on: MembershipTarget | undefined,
+  parser: ParseContext,
+): ParsedRule {
+  if (on !== undefined) {
+    return parseMembership(on, parser, {
+      code: 'AUTH_ROLE_REQUIRED',
+      title,
+      names: { roles: names },
+      findHolders(membership, roles) {
+        const known = roles.definitions
+        names.forEach((name, index) => {
+          if (known.size === 0 || known.has(name)) return
+          pathOfRole(index).report(unknownName(`${membership} role`, name, known.keys()))
+        })
+        return roles.holdersOfRoles(names)
+      },
+    })
+  }
+  names.forEach((name, index) => parser.expectName('role', name, pathOfRole(index)))
+  const holders = parser.roles.holdersOfRoles(names)
+  const isHolder = (name: string): boolean => holders.has(name)
+  const lacking = denied(parser.source, 'AUTH_ROLE_REQUIRED', `${capitalized(title)} is required`)
+  return {
+    kind: 'test',
+    credentials: { caller: true, roles: names },
+    test(context) {
+      const caller = signedIn(context)
+      if (caller.roles.some(isHolder)) return true
+      return mayHave(caller, 'roles', holders) ? undecided(lacking) : lacking
+    },
+    describe: () => `the caller has ${title}`,
+    outcomeFor: ({ roles }) => roles?.some(isHolder),
+  }
 }

@@ -1,121 +1,25 @@
 import { Type } from '@sinclair/typebox'
-import type { ConfigPath } from '../../common/config-path.js'
 import { ListOf, MapOf, Name, True } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import { forOne, RecordContext } from '../../evaluate/old-batch.js'
-import { catchingErrors } from '../../evaluate/evaluate.js'
-import type { Compare } from '../conditions/comparison.js'
-import type { Definitions, EvaluateBatch, EvaluationContext } from '../../evaluate/context.js'
-import { reduceRelation } from '../../evaluate/partial/relation.js'
-import { ruleSchema, type CompileBatch, type LeafKind } from '../kind.js'
+import type { ClauseNode, FieldComparison } from '../conditions/comparison.js'
 import type { Operand } from '../conditions/operators.js'
-import { combinePhrases, phraseOf } from '../english.js'
-import {
-  judgingFieldsOf,
-  keyFieldsOf,
-  recordNameOf,
-  RelatedFinder,
-  type RelationRule,
-  type Search,
-} from '../../evaluate/some.js'
-import { denied, EvaluationError, unavailable, undecided, type DeniedResult, type Result } from '../result.js'
-import { UnknownValue, type Truth } from '../values/scalars.js'
-import { checkWhere, compileWhere, describeWhere, isPureWhere, maskWhere, whereInputs, WhereSchema } from '../conditions/where.js'
+import { asComparison, describeWhere, maskWhere, parseWhere, WhereSchema, type Where } from '../conditions/where.js'
+import { describeRules, joinPhrases, phraseOf } from '../english.js'
+import { ruleSchema, type ParseContext, type RuleKind } from '../kind.js'
+import { denied, undecided, type DeniedResult, type RuleBase } from '../result.js'
+import type { KeyField, RuleNode, SomeNode } from '../tree.js'
 
-function checkKeys(rule: RelationRule, path: ConfigPath): void {
-  checkWhere(rule.where, path)
-  const plain = keyFieldsOf({ some: rule.some, where: rule.where }).map(({ field }) => field)
-  if (plain.length === 0) {
-    path.at('where').report('has no key to find records by; give one field a plain value, a selector or { in }')
-  }
-  for (const field of Object.keys(rule.follow ?? {}).filter((it) => !plain.includes(it))) {
-    const advice = "write follow: { keyOfWhere: 'fieldOfFoundRecord' }"
-    path.at('follow', field).report(`names no key of "where" (${unknownName('key', field, plain)}); ${advice}`)
-  }
+/** `SomeRule` without its typed names, which would make this file and the union of all rules import each other. */
+interface WrittenSome extends RuleBase {
+  readonly some: string
+  readonly where: Where
+  readonly as?: string
+  readonly rules?: readonly RuleBase[]
+  readonly follow?: Readonly<Record<string, string>>
+  readonly byId?: true
 }
 
-/**
- * Decides for many contexts whether a related record passes. `lacking` is the result if none does.
- * The records of all contexts are judged together, so a `some` inside makes one call for them all.
- */
-export function compileSome(
-  rule: RelationRule,
-  lacking: DeniedResult,
-  { now }: Definitions,
-  compile: CompileBatch,
-): EvaluateBatch {
-  const [name, finder] = [recordNameOf(rule), new RelatedFinder(rule)]
-  const matches = catchingErrors(lacking.rule, flip(compileWhere(judgingFieldsOf(rule), now)))
-  const judge = rule.rules && compile(rule.rules)
-  const conclude = compileConclusion(rule, lacking)
-  return async (contexts) => {
-    const first = contexts[0] as EvaluationContext
-    const judged = first instanceof RecordContext ? first.judged : { count: 0 }
-    let searches: Search[]
-    try {
-      searches = await finder.find(contexts, judged)
-    } catch (cause) {
-      const failed = unavailable(lacking.rule, first.fail(`looking up "${rule.some}"`, cause))
-      return contexts.map(() => failed)
-    }
-    const candidates: RecordContext[] = []
-    // For each context and record: its result, or the index of the candidate that the rules still have to judge.
-    const slots = searches.map(({ records }, index) => {
-      const context = contexts[index] as EvaluationContext
-      return [...(records ?? [])].map((record): Result | number => {
-        const truth = matches(context, record)
-        if (truth === true)
-          return judge === undefined || candidates.push(new RecordContext(context, name, record, judged)) - 1
-        return truth === false ? lacking : truth instanceof UnknownValue ? undecided(lacking) : truth
-      })
-    })
-    const results = judge && candidates.length > 0 ? await judge(candidates) : []
-    return slots.map((own, index) =>
-      conclude(
-        own.map((slot) => (typeof slot === 'number' ? (results[slot] as Result) : slot)),
-        searches[index] as Search,
-      ),
-    )
-  }
-}
-
-function flip(compare: Compare): (context: EvaluationContext, record: object) => Truth {
-  return (context, record) => compare(record, context)
-}
-
-const SEVERITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
-
-function worseOf(earlier: DeniedResult | undefined, later: DeniedResult): DeniedResult {
-  return earlier === undefined || SEVERITY[later.kind] > SEVERITY[earlier.kind] ? later : earlier
-}
-
-/** Combines the results of one context's records. `why` tells the log which lookup came to nothing. */
-function compileConclusion(rule: RelationRule, lacking: DeniedResult): (results: Result[], search: Search) => Result {
-  const lookup = `the lookup in "${rule.some}" by ${keyFieldsOf(rule)
-    .map(({ field }) => field)
-    .join(' and ')}`
-  const none = { ...lacking, why: `${lookup} found nothing` }
-  const gaps = {
-    key: undecided({ ...lacking, why: `${lookup} has a key that is missing or cannot be used` }),
-    stray: undecided({ ...lacking, why: `${lookup} returned a record that does not fit its keys` }),
-  }
-  return (results, { gap }) => {
-    if (results.includes(true)) return true
-    if (gap instanceof EvaluationError) return unavailable(lacking.rule, gap)
-    const failed = results as DeniedResult[]
-    const worst = failed.reduce<DeniedResult | undefined>(worseOf, undefined)
-    if (worst?.kind === 'error' || worst?.kind === 'unauthenticated') return worst
-    if (gap !== undefined) return gaps[gap]
-    if (worst === undefined) return none
-    const detail = worst.why ?? (worst.rule === lacking.rule ? 'a field in "where" does not match' : worst.message)
-    return { ...lacking, kind: worst.kind, why: `${lookup} found no record that passes: ${detail}` }
-  }
-}
-
-const lackingFor = (rule: RelationRule): DeniedResult =>
-  denied(rule, 'AUTH_RELATION_REQUIRED', `A related "${rule.some}" record is required`)
-
-export const some: LeafKind<RelationRule> = {
+export const some: RuleKind<WrittenSome> = {
   keys: ['some'],
   schema: (nested) =>
     ruleSchema({
@@ -126,29 +30,87 @@ export const some: LeafKind<RelationRule> = {
       follow: Type.Optional({ ...MapOf(Name, "an object such as { id: 'parentId' }"), minProperties: 1 }),
       byId: Type.Optional(True),
     }),
-  check: checkKeys,
-  inputs: (rule) => whereInputs(rule.where),
-  lookup: (rule) => ({
-    repository: rule.some,
-    keys: keyFieldsOf(rule).map(({ field }) => field),
-    fields: [...Object.keys(rule.where), ...Object.values(rule.follow ?? {})],
-    at: 'some',
-  }),
-  nested: (rule) => ({ name: recordNameOf(rule), rules: rule.rules ?? [] }),
-  isLate: () => true,
-  isPure: (rule) => isPureWhere(rule.where),
-  compile: (rule, definitions, compile) => forOne(compileSome(rule, lackingFor(rule), definitions, compile)),
-  compileBatch: (rule, definitions, compile) => compileSome(rule, lackingFor(rule), definitions, compile),
-  describe(rule, nested) {
-    const alias = rule.as === undefined || rule.rules === undefined ? '' : ` (as "${rule.as}")`
-    const keys = Object.fromEntries(keyFieldsOf(rule).map(({ field }) => [field, rule.where[field] as Operand]))
-    const steps = Object.entries(rule.follow ?? {}).map(([key, field]) => `"${field}" to "${key}"`)
-    const reach = steps.length === 0 ? '' : `, following ${steps.join(' with ')} any number of times`
-    const conditions = [...describeWhere(judgingFieldsOf(rule)), ...(nested ? [nested] : [])]
-    const judged =
-      conditions.length === 0 ? '' : `, such that [${combinePhrases('allOf', conditions.map(phraseOf)).text}]`
-    return `there is a "${rule.some}" record${alias}${rule.byId ? ', found by id,' : ''} ${describeWhere(keys, 'whose').join(' and ')}${reach}${judged}`
+  parse(rule, parser) {
+    const { some: repository, follow } = rule
+    const where = parseWhere(rule.where, parser)
+    const keys = findKeys(rule, where, parser)
+    const conditions = where.filter(({ field }) => !keys.some((key) => key.field === field))
+    const rules = parser.parts(rule.rules, 'rules')
+    const lacking = denied(parser.source, 'AUTH_RELATION_REQUIRED', `A related "${repository}" record is required`)
+    return {
+      kind: 'some',
+      repository,
+      name: rule.as ?? repository,
+      keys,
+      follow: follow && { ...follow },
+      byId: rule.byId === true,
+      conditions,
+      rules,
+      fields: [...Object.keys(rule.where), ...Object.values(follow ?? {})],
+      refusals: lookupRefusals(lacking, repository, keys),
+      describe: () => describeSome(rule, keys, conditions, rules),
+    }
   },
-  mask: (rule) => ({ ...rule, where: maskWhere(rule.where) }),
-  partialForList: reduceRelation,
+  mask: (rule, maskPart) => ({
+    ...rule,
+    where: maskWhere(rule.where),
+    ...(rule.rules && { rules: rule.rules.map(maskPart) }),
+  }),
+}
+
+/** The keys are the fields with a plain `equals` or `in`. With `follow`, they are only those that it names. */
+function findKeys({ where, follow }: WrittenSome, fields: readonly FieldComparison[], { path }: ParseContext): KeyField[] {
+  const plain = sortedKeys(
+    fields.flatMap(({ field, comparison: { clauses } }) => {
+      const [operator, ...others] = Object.keys(asComparison(where[field] as Operand))
+      const isPlain = others.length === 0 && (operator === 'equals' || operator === 'in')
+      return isPlain ? { field, clause: clauses[0] as ClauseNode } : []
+    }),
+  )
+  const names = plain.map(({ field }) => field)
+  if (plain.length === 0) {
+    path.at('where').report('has no key to find records by; give one field a plain value, a selector or { in }')
+  }
+  for (const field of Object.keys(follow ?? {}).filter((it) => !names.includes(it))) {
+    const advice = "write follow: { keyOfWhere: 'fieldOfFoundRecord' }"
+    path.at('follow', field).report(`names no key of "where" (${unknownName('key', field, names)}); ${advice}`)
+  }
+  return plain.filter(({ field }) => follow === undefined || Object.hasOwn(follow, field))
+}
+
+export function sortedKeys(keys: readonly KeyField[]): KeyField[] {
+  return keys.toSorted((left, right) => (left.field < right.field ? -1 : 1))
+}
+
+/** The client gets the same refusal in each case. `why` tells the log which lookup came to nothing. */
+export function lookupRefusals(
+  lacking: DeniedResult,
+  repository: string,
+  keys: readonly KeyField[],
+): SomeNode['refusals'] {
+  const lookup = `the lookup in "${repository}" by ${keys.map(({ field }) => field).join(' and ')}`
+  return {
+    lacking,
+    nothingFound: { ...lacking, why: `${lookup} found nothing` },
+    badKey: undecided({ ...lacking, why: `${lookup} has a key that is missing or cannot be used` }),
+    stray: undecided({ ...lacking, why: `${lookup} returned a record that does not fit its keys` }),
+    nonePasses: { ...lacking, why: `${lookup} found no record that passes` },
+  }
+}
+
+function describeSome(
+  rule: WrittenSome,
+  keys: readonly KeyField[],
+  conditions: readonly FieldComparison[],
+  rules: readonly RuleNode[],
+): string {
+  const fieldsOf = (list: readonly { field: string }[]): string[] => list.map(({ field }) => field)
+  const alias = rule.as === undefined || rules.length === 0 ? '' : ` (as "${rule.as}")`
+  const record = `a "${rule.some}" record${alias}${rule.byId ? ', found by id,' : ''}`
+  const found = describeWhere(rule.where, fieldsOf(keys), 'whose').join(' and ')
+  const steps = Object.entries(rule.follow ?? {}).map(([key, field]) => `"${field}" to "${key}"`)
+  const reach = steps.length === 0 ? '' : `, following ${steps.join(' with ')} any number of times`
+  const clauses = [...describeWhere(rule.where, fieldsOf(conditions)), ...(rules.length > 0 ? [describeRules(rules)] : [])]
+  const judged = clauses.length === 0 ? '' : `, such that [${joinPhrases('all', clauses.map(phraseOf)).text}]`
+  return `there is ${record} ${found}${reach}${judged}`
 }

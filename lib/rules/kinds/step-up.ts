@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
 import { LIMITS } from '../../common/limits.js'
 import { Exact, ListOf } from '../../common/shapes.js'
-import type { Caller } from '../caller.js'
-import { ruleSchema, type LeafKind } from '../kind.js'
+import { signedIn } from '../context.js'
+import { ruleSchema, type RuleKind } from '../kind.js'
 import { denied, undecided, type RuleBase } from '../result.js'
 import { describeDuration, DurationSchema, millisecondsIn, type Duration } from '../values/durations.js'
 
@@ -30,35 +30,35 @@ const StepUpSchema = Exact(
   'an object: { acr?, maxAge? }',
 )
 
-export const stepUp: LeafKind<StepUpRule> = {
+export const stepUp: RuleKind<StepUpRule> = {
   keys: ['stepUp'],
   schema: () => ruleSchema({ stepUp: StepUpSchema }),
-  check({ stepUp: { acr, maxAge } }, path) {
+  parse({ stepUp: wanted }, { path, source }) {
+    const { acr, maxAge } = wanted
     if (acr === undefined && maxAge === undefined) path.at('stepUp').report('asks for nothing; add acr or maxAge')
-  },
-  credentials: (rule) => ({ caller: true, stepUp: rule.stepUp }),
-  compile(rule, { now }) {
-    const { acr, maxAge } = rule.stepUp
-    const maxSeconds = maxAge === undefined ? undefined : millisecondsIn(maxAge) / 1000
     const message = 'A stronger or more recent sign-in is required'
-    const insufficient = { ...denied(rule, 'AUTH_STEP_UP_REQUIRED', message), stepUp: rule.stepUp }
+    const insufficient = { ...denied(source, 'AUTH_STEP_UP_REQUIRED', message), stepUp: wanted }
     const unknown = undecided(insufficient)
-    return (context) => {
-      const { acr: level, auth_time: signedInAt } = (context.caller as Caller).claims
-      if (acr !== undefined) {
-        if (typeof level !== 'string' || level === '') return unknown
-        if (!acr.includes(level)) return insufficient
-      }
-      if (maxSeconds === undefined) return true
-      const age = typeof signedInAt === 'number' ? Math.floor(now() / 1000) - signedInAt : NaN
-      // A time far ahead, such as one in milliseconds, would count as recent for ever.
-      if (!Number.isFinite(age) || age < -LIMITS.clockSkewSeconds) return unknown
-      return age <= maxSeconds || insufficient
+    return {
+      kind: 'test',
+      credentials: { caller: true, stepUp: wanted },
+      test(context) {
+        const { acr: level, auth_time: signedInAt } = signedIn(context).claims
+        if (acr !== undefined) {
+          if (typeof level !== 'string' || level === '') return unknown
+          if (!acr.includes(level)) return insufficient
+        }
+        if (maxAge === undefined) return true
+        const seconds = typeof signedInAt === 'number' ? Math.floor(context.now() / 1000) - signedInAt : NaN
+        // A time far ahead, such as one in milliseconds, would count as recent for ever.
+        if (!Number.isFinite(seconds) || seconds < -LIMITS.clockSkewSeconds) return unknown
+        return seconds * 1000 <= millisecondsIn(maxAge) ? true : insufficient
+      },
+      describe() {
+        const values = acr?.length === 1 ? 'the acr' : 'one of the acr values'
+        const how = acr === undefined ? '' : ` with ${values} "${acr.join('", "')}"`
+        return `the caller signed in${how}${maxAge === undefined ? '' : ` at most ${describeDuration(maxAge)} ago`}`
+      },
     }
-  },
-  describe({ stepUp: { acr, maxAge } }) {
-    const how =
-      acr === undefined ? '' : ` with ${acr.length > 1 ? 'one of the acr values' : 'the acr'} "${acr.join('", "')}"`
-    return `the caller signed in${how}${maxAge === undefined ? '' : ` at most ${describeDuration(maxAge)} ago`}`
   },
 }

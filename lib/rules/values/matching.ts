@@ -19,7 +19,7 @@ interface TypeBox {
 
 export const MATCH_SCHEMA = "a TypeBox schema, made with Type, or a Standard Schema such as Zod's"
 
-/** Filled in by the checks. Rules are compiled only after those. */
+/** Filled in by the checks. No rule runs before those have ended. */
 const matchers = new WeakMap<MatchSchema, Match>()
 const runningChecks = new Set<Promise<void>>()
 
@@ -103,9 +103,9 @@ function isValid(schema: StandardSchema, value: unknown): boolean {
   throw new TypeError('the schema of "matches" gave neither a value nor issues')
 }
 
-export function compileMatch(schema: MatchSchema): Match {
+export function fitsSchema(value: unknown, schema: MatchSchema): boolean {
   const match = matchers.get(schema) as Match
-  return (value) => match(unwrapped(value)) || (value instanceof Date && match(value))
+  return match(unwrapped(value)) || (value instanceof Date && match(value))
 }
 
 /** The schema as reports show it. What a Standard Schema does in functions of the app cannot be shown. */

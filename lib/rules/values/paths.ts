@@ -1,7 +1,11 @@
 import { isList, type Key } from '../../common/objects.js'
-import { isAbsent, NO_FIELDS, NOT_A_RECORD, UnknownValue, unwrapped } from './scalars.js'
+import { NO_FIELDS, NOT_A_RECORD, UnknownValue, unwrapped } from './scalars.js'
 
 export const EACH = '*'
+/** In the path of a response field, any number of objects and lists, or none. */
+export const ANY_DEPTH = '**'
+/** The keys that a list has. */
+export const LIST_KEY = /^(\*|\d+|length)$/
 export const TOO_MANY = Symbol('too many')
 
 /**
@@ -46,29 +50,28 @@ export function hidesEntries(value: unknown): boolean {
 
 export function readPath(root: unknown, keys: readonly Key[]): unknown {
   let value = root
-  for (const key of keys) value = readField(value, key)
-  return value
-}
-
-/**
- * Like `readPath`, for the app's own data. A list of rows, an id or unparsed JSON is easily given in place of a record.
- * None of them has the record's fields, and that must not count as the fields being absent. An attribute, though, may
- * give a single value such as `false` to say that there is no record.
- */
-export function readRecordPath(root: unknown, keys: readonly Key[], source: 'resource' | 'attribute'): unknown {
-  let value = root
   for (const key of keys) {
     const holder = value
     value = readField(holder, key)
-    if (value !== undefined) continue
-    if (isList(holder) ? !/^\d+$/.test(String(key)) : source === 'resource' && isSingleValue(holder))
-      return NOT_A_RECORD
+    if (value === undefined && mayHideField(holder, key)) return NOT_A_RECORD
   }
   return value
 }
 
-function isSingleValue(value: unknown): boolean {
-  return !isAbsent(value) && (value instanceof Date || typeof unwrapped(value) !== 'object')
+/** The field may be in there, so it must not count as absent: in JSON that is still text, or in a list's elements. */
+function mayHideField(holder: unknown, key: Key): boolean {
+  if (typeof holder === 'string') return /^\s*["[{]/.test(holder)
+  return isList(holder) && !isIndex(key) && holder.some((element) => readKey(element, key) !== undefined)
+}
+
+/** Whether the value is a list of rows, or a single value such as an id. Both are easily given in place of a record. */
+export function isNoRecord(value: unknown, key: Key): boolean {
+  if (isList(value)) return !isIndex(key)
+  return value !== undefined && value !== null && (value instanceof Date || typeof unwrapped(value) !== 'object')
+}
+
+function isIndex(key: Key): boolean {
+  return /^\d+$/.test(String(key))
 }
 
 /** False for a body that is still text, bytes or a stream. */

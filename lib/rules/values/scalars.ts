@@ -15,7 +15,9 @@ export class UnknownValue {
 export const MISSING = new UnknownValue(undefined)
 export const UNPARSED_BODY = new UnknownValue('the body was not parsed into fields')
 export const NO_FIELDS = new UnknownValue('it is inside a collection or stream, whose entries are not fields')
-export const NOT_A_RECORD = new UnknownValue('it is looked for in a list or a single value, where a record belongs')
+export const NOT_A_RECORD = new UnknownValue(
+  'it is looked for in a list, a text or a single value, where a record belongs',
+)
 const LIST = new UnknownValue('it is a list where one value belongs')
 const OBJECT = new UnknownValue('it is an object where one value belongs')
 const NOT_FINITE = new UnknownValue('it is not a finite number')

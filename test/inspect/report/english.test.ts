@@ -1,12 +1,13 @@
 import t from 'tap'
-import { describeRules } from '../../../lib/evaluate/old-describe.js'
+import { inEnglish } from '../../support/parse.js'
 import { authzen } from '../../../lib/index.js'
 import { access, guardedApp, ok } from '../../support/app.js'
 import { table } from '../../support/tables.js'
 
 const [a, b, c] = ['A', 'B', 'C'].map((role) => ({ role }))
 const policies = new Map([['staff', [{ anyOf: [a, b] }]]])
-const short = (rules) => describeRules(rules, policies).replace(/the caller has the role "(\w)"/g, '$1')
+const short = (rules) =>
+  inEnglish(rules, { policies: Object.fromEntries(policies) }).replace(/the caller has the role "(\w)"/g, '$1')
 
 t.test('"and" and "or" never meet outside brackets', async (t) => {
   t.equal(short([a, { anyOf: [b, c] }]), 'A and (B or C)')

@@ -27,13 +27,17 @@ export const orDefault = (value: unknown, holder: any) =>
 /** Neither `exists` nor `default` applies to it, and no operator can read it. */
 const UNREADABLE = Symbol('unreadable')
 
-/** Whether the path asks a list for a field, or a single value in a record's place. */
+/** Whether the path asks for a field in a place that is no object, and where it must not count as absent. */
 function leavesRecords(root: unknown, path: string[], source: string): boolean {
   return path.some((key, index) => {
     const holder = valueAt(root, path.slice(0, index))
-    if (isMissing(holder) || valueAt(holder, key) !== undefined) return false
-    if (Array.isArray(holder)) return Number.isNaN(Number(key))
-    return source === 'resource' && (typeof unwrapped(holder) !== 'object' || holder instanceof Date)
+    if (holder === undefined || holder === null || valueAt(holder, key) !== undefined) return false
+    const isRecordsPlace = index === 1 && (source === 'resource' || (source === 'attribute' && Array.isArray(holder)))
+    if (Array.isArray(holder)) {
+      return Number.isNaN(Number(key)) && (isRecordsPlace || holder.some((it) => valueAt(it, key) !== undefined))
+    }
+    if (typeof holder === 'string' && '[{"'.includes(holder.trimStart()[0] ?? '-')) return true
+    return isRecordsPlace && (typeof unwrapped(holder) !== 'object' || holder instanceof Date)
   })
 }
 
@@ -52,10 +56,7 @@ export function select(selector: any, world: World, resources: Resources): unkno
     resource: resources,
     attribute: world.attributes,
   }
-  const isOwnData = source === 'resource' || source === 'attribute'
-  return isOwnData && leavesRecords(roots[source], path, source)
-    ? UNREADABLE
-    : orDefault(valueAt(roots[source], path), selector)
+  return leavesRecords(roots[source], path, source) ? UNREADABLE : orDefault(valueAt(roots[source], path), selector)
 }
 
 function ordered(value: unknown, operand: unknown, test: (difference: bigint) => boolean): Outcome {

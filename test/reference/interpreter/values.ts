@@ -72,11 +72,11 @@ export function elements(value: unknown): unknown[] {
   return typeof value === 'string' && /^[[{" \n]/.test(value) && /[\]}" \n]$/.test(value) ? [value, undefined] : [value]
 }
 
-export const isJoined = (value: unknown): value is string => typeof value === 'string' && /[,;| \t\n]/.test(value)
+export const isJoined = (value: unknown): value is string => typeof value === 'string' && /[,;| \t\n\r"']/.test(value)
 
 /** The words of a text such as 'a,b', and every run of them with what separates them. */
 export function runsIn(value: unknown): string[] {
-  const parts = isJoined(value) ? value.split(/([,;| \t\n])/) : []
+  const parts = isJoined(value) ? value.split(/([,;| \t\n\r"'])/) : []
   const words = [...parts.keys()].filter((index) => index % 2 === 0)
   return words.flatMap((first) =>
     words.filter((last) => last >= first).map((last) => parts.slice(first, last + 1).join('')),

@@ -1,14 +1,13 @@
 import { Value } from '@sinclair/typebox/value'
 import type { FastifyRequest } from 'fastify'
-import { ConfigPath } from '../../../lib/common/config-path.js'
 import { parseUrlPattern } from '../../../lib/fastify/boot/url-pattern.js'
-import { ip } from '../../../lib/rules/kinds/ip.js'
 import { readDate } from '../../../lib/rules/values/dates.js'
 import { DurationSchema } from '../../../lib/rules/values/durations.js'
 import { compareNumbers, readNumber } from '../../../lib/rules/values/numbers.js'
 import { UnknownValue } from '../../../lib/rules/values/scalars.js'
 import { bearerTokenIn, cookieIn } from '../../../lib/schemes/credentials.js'
 import { FORMATS } from '../../../lib/schemes/webhooks/formats.js'
+import { parse } from '../../support/parse.js'
 
 /** A start, a piece that is repeated to any length, and an end. */
 export type LongInput = readonly [string, string, string]
@@ -27,11 +26,7 @@ export function stretch([start, piece, end]: LongInput, length: number): string 
 
 export const withHeaders = (headers: object): FastifyRequest => ({ headers }) as FastifyRequest
 
-export function isRange(text: string): boolean {
-  const mistakes = new Set<string>()
-  ip.check?.({ ip: [text] }, new ConfigPath(mistakes, 'test'), { expectName() {}, memberships: new Map() })
-  return mistakes.size === 0
-}
+export const isRange = (text: string): boolean => parse([{ ip: [text] }]).mistakes.size === 0
 
 // prettier-ignore
 export const PARSERS: Record<string, Parser> = {

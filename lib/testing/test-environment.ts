@@ -1,7 +1,11 @@
+import type { Authorizer } from '../authorizer/authorizer.js'
 import { toList } from '../common/objects.js'
 import type { Principal } from '../common/types.js'
-import { EvaluationContext, type Definitions, type RepositoryMap, type RequestFacts } from '../evaluate/context.js'
+import type { Environment } from '../evaluate/environment.js'
+import type { RequestFacts } from '../rules/context.js'
 import { unauthenticated, type Result } from '../rules/result.js'
+import { isParsed } from '../rules/values/paths.js'
+import { UNPARSED_BODY } from '../rules/values/scalars.js'
 import type { DecideInput } from './input.js'
 
 const LOG_METHODS = ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent']
@@ -12,23 +16,30 @@ const SILENT_LOG: object = {
 }
 
 /** A request that no server received. */
-export class TestContext extends EvaluationContext {
+export class TestEnvironment implements Environment {
+  readonly request: RequestFacts
+  /** There is no client that could go away. */
+  readonly hasHungUp = false
   /** What was thrown, by the message of its `EvaluationError`. */
   readonly causes = new Map<string, unknown>()
 
-  constructor(
-    private readonly input: DecideInput,
-    definitions: Definitions,
-  ) {
-    super(requestOf(input), definitions, (input.repositories ?? {}) as RepositoryMap)
-    this.resources = { ...input.resources }
-    // Checks and repositories get this object as `context.request`.
+  constructor(private readonly input: DecideInput) {
+    this.request = requestOf(input)
+  }
+
+  /** Checks and repositories get the request as `context.request`, and expect the plugin's members on it. */
+  decorateRequest({ evaluator, context }: Authorizer): void {
     Object.defineProperties(this.request, {
-      principal: { get: () => this.principal },
-      resources: { get: () => this.resources },
-      requirePrincipal: { value: () => requireId(this.principal) },
+      principal: { get: () => evaluator.principal },
+      resources: { get: () => context.resources },
+      requirePrincipal: { value: () => requireId(evaluator.principal) },
       log: { value: SILENT_LOG },
     })
+  }
+
+  readBody(): unknown {
+    const { body } = this.input
+    return isParsed(body) ? body : UNPARSED_BODY
   }
 
   verifyScheme(name: string): Result {
@@ -40,9 +51,9 @@ export class TestContext extends EvaluationContext {
     this.causes.set(message, cause)
   }
 
-  onHangUp(): void {
-    // There is no client that could go away.
-  }
+  warnOnce(): void {}
+
+  onHangUp(): void {}
 }
 
 function requireId(principal: Principal | null): Principal {
@@ -50,7 +61,7 @@ function requireId(principal: Principal | null): Principal {
   return principal
 }
 
-function requestOf({ headers = {}, params = {}, query = {}, body, ip }: DecideInput): RequestFacts {
+function requestOf({ headers = {}, params = {}, query = {}, body, ip }: DecideInput): RequestFacts & { body: unknown } {
   // As Node hands them over: names in lower case, and a repeated header as one text.
   const received = Object.entries(headers).flatMap(([name, value]) =>
     value === undefined ? [] : [[name.toLowerCase(), toList(value).join(', ')] as const],

@@ -1,0 +1,129 @@
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
+import { entryIn } from '../../common/objects.js'
+import type { Scalar } from '../../rules/values/scalars.js'
+import { canonicalKey, type Lookup } from './keys.js'
+import type { Asker } from './repository-calls.js'
+
+/** Gives one answer for each lookup, in their order. It must neither throw nor reject. */
+export type Fetch<Answer> = (lookups: readonly Lookup[], asker: Asker) => MaybePromise<readonly Answer[]>
+
+/** A lookup that has been asked for, and has no answer yet. */
+class Pending<Answer> {
+  answer: Answer | undefined
+  /** Settles once the call that brings the answer has ended. */
+  call: MaybePromise<void> = undefined
+
+  constructor(readonly lookup: Lookup) {}
+}
+
+interface Batch<Answer> {
+  readonly entries: Pending<Answer>[]
+  readonly call: Promise<void>
+}
+
+/** Makes each lookup of one kind once, and puts those that are asked for together into one call. */
+export class SharedLookups<Answer extends object | null> {
+  private readonly known: LookupMap<Answer | Pending<Answer>>
+  private batch: Batch<Answer> | undefined
+
+  /** `fieldOrder` has the indexes of the key fields, with those that vary most at the end. */
+  constructor(
+    private readonly fetch: Fetch<Answer>,
+    fieldOrder: readonly number[],
+  ) {
+    this.known = new LookupMap(fieldOrder)
+  }
+
+  has(lookup: Lookup): boolean {
+    return this.known.get(lookup) !== undefined
+  }
+
+  /** `fetch` is for a lookup that has to be made in another way than usual, if it is not known yet. */
+  find(lookups: readonly Lookup[], asker: Asker, fetch = this.fetch): MaybePromise<Answer[]> {
+    const fresh: Pending<Answer>[] = []
+    const entries = lookups.map((lookup) => {
+      const known = this.known.get(lookup)
+      if (known !== undefined) return known
+      const pending = new Pending<Answer>(lookup)
+      this.known.set(lookup, pending)
+      fresh.push(pending)
+      return pending
+    })
+    if (fresh.length > 0) {
+      const call = asker.hasCompany ? this.joinBatch(fresh, asker, fetch) : this.send(fresh, asker, fetch)
+      for (const pending of fresh) pending.call = call
+    }
+    const calls = new Set<Promise<void>>()
+    for (const entry of entries) if (entry instanceof Pending && entry.call) calls.add(entry.call)
+    const readAnswers = (): Answer[] =>
+      entries.map((entry) => (entry instanceof Pending ? (entry.answer as Answer) : entry))
+    if (calls.size === 0) return readAnswers()
+    const [only] = calls
+    return (calls.size === 1 ? (only as Promise<unknown>) : Promise.all(calls)).then(readAnswers)
+  }
+
+  private joinBatch(fresh: readonly Pending<Answer>[], asker: Asker, fetch: Fetch<Answer>): Promise<void> {
+    if (this.batch === undefined) {
+      const entries: Pending<Answer>[] = []
+      const call = afterPendingWork().then(() => {
+        this.batch = undefined
+        return this.send(entries, asker, fetch)
+      })
+      this.batch = { entries, call }
+    }
+    for (const pending of fresh) this.batch.entries.push(pending)
+    return this.batch.call
+  }
+
+  private send(entries: readonly Pending<Answer>[], asker: Asker, fetch: Fetch<Answer>): MaybePromise<void> {
+    const lookups = entries.map(({ lookup }) => lookup)
+    return andThen(fetch(lookups, asker), (answers) => {
+      entries.forEach((pending, index) => {
+        pending.answer = answers[index]
+        this.known.set(pending.lookup, answers[index] as Answer)
+      })
+    })
+  }
+}
+
+/**
+ * Settles once every evaluation that can go on without I/O has done so, and has asked for its next lookup.
+ * Node runs a tick that was queued by a promise's callback only after all other such callbacks.
+ */
+function afterPendingWork(): Promise<void> {
+  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)))
+}
+
+type Level = Map<Scalar, unknown>
+
+/** A map with a lookup as its key. It has one level for each field, so that an entry needs no text of its own. */
+class LookupMap<Value> {
+  private readonly bySingleValues: Level = new Map()
+  /** For the rare lookups in which several fields have lists of values. */
+  private readonly byLists: Level = new Map()
+
+  constructor(private readonly fieldOrder: readonly number[]) {}
+
+  get(lookup: Lookup): Value | undefined {
+    const [level, key] = this.placeOf(lookup)
+    return level.get(key) as Value | undefined
+  }
+
+  set(lookup: Lookup, value: Value): void {
+    const [level, key] = this.placeOf(lookup)
+    level.set(key, value)
+  }
+
+  private placeOf(lookup: Lookup): [Level, Scalar] {
+    if (lookup.some((values) => values.length > 1)) {
+      return [this.byLists, JSON.stringify(lookup.map((values) => values.map(toJsonKey)))]
+    }
+    const keys = this.fieldOrder.map((index) => canonicalKey(lookup[index]?.[0] as Scalar))
+    const last = keys.pop() as Scalar
+    return [keys.reduce((level, key) => entryIn(level, key, () => new Map()) as Level, this.bySingleValues), last]
+  }
+}
+
+function toJsonKey(value: Scalar): string | boolean {
+  return typeof value === 'boolean' ? value : String(value)
+}

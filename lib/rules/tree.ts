@@ -1,0 +1,199 @@
+import type { MaybePromise } from '../common/maybe-promise.js'
+import type { Key } from '../common/objects.js'
+import type { ClauseNode, ComparisonNode, FieldComparison } from './conditions/comparison.js'
+import type { SelectorNode } from './conditions/selectors.js'
+import type { RuleContext } from './context.js'
+import type { DeniedResult, Otherwise, Result, RuleSource, StepUp } from './result.js'
+
+// The parser turns rules into this tree once, and everything else reads the tree. There are fewer kinds of node than
+// kinds of rule: a policy becomes an `all`, a role with `on` becomes a `some`, and most other rules become a `test`.
+
+export type RuleNode = BranchNode | LeafNode | InvalidNode
+export type BranchNode = AllNode | AnyNode | NotNode
+export type LeafNode = TestNode | ConditionNode | LoadNode | SomeNode
+
+export interface NodeBase {
+  /** The rule as it was written. A bare list of rules has none. */
+  readonly source: RuleSource | undefined
+  readonly otherwise: Otherwise | undefined
+}
+
+export interface AllNode extends NodeBase {
+  readonly kind: 'all'
+  readonly parts: readonly RuleNode[]
+  /** Set if the parts are the rules of this policy. */
+  readonly policy?: string
+}
+
+export interface AnyNode extends NodeBase {
+  readonly kind: 'any'
+  readonly parts: readonly RuleNode[]
+}
+
+export interface NotNode extends NodeBase {
+  readonly kind: 'not'
+  readonly part: RuleNode
+}
+
+/** Stands in for a rule whose mistake has been reported. Further checks pass over it, and it never allows. */
+export interface InvalidNode extends NodeBase {
+  readonly kind: 'invalid'
+}
+
+export const INVALID: InvalidNode = Object.freeze({ kind: 'invalid', source: undefined, otherwise: undefined })
+
+/** A value that a rule reads. */
+export interface Input {
+  readonly selector: SelectorNode
+  /** Where in the rule the selector is written, for error messages. */
+  readonly at: readonly Key[]
+}
+
+/** What a rule asks of the request's credentials. */
+export interface Credentials {
+  readonly caller?: true
+  readonly schemes?: readonly string[]
+  readonly scopes?: readonly string[]
+  readonly stepUp?: StepUp
+  readonly roles?: readonly string[]
+  readonly permissions?: readonly string[]
+  /** Roles and permissions that come from the caller's records in a membership, and not from the credential. */
+  readonly membership?: Pick<Credentials, 'roles' | 'permissions'> & { readonly name: string }
+}
+
+/** All that the access report knows about a request. */
+export interface KnownCaller {
+  /** The roles in the credential. `null` if the request has no credential of the schemes below. */
+  readonly roles: readonly string[] | null
+  /** The schemes that can sign the caller in. Any one of them may have done so. */
+  readonly schemes: readonly string[]
+  /** The caller's one role in every target of this membership, if that is known. */
+  readonly membership?: { readonly name: string; readonly role: string }
+}
+
+/** A rule allows, denies or is undecided for every such caller, or else it depends on a clause in English. */
+export type KnownOutcome = boolean | 'undecided' | { readonly allowsIf: string; readonly neverDenies?: true }
+
+/** What the parser works out for each leaf. */
+export interface LeafFacts {
+  readonly inputs: readonly Input[]
+  /** The attributes among the inputs. They are computed before the rule runs. */
+  readonly attributes: readonly string[]
+  /** If so, a request without a caller is refused, and the rule does not run. */
+  readonly needsCaller: boolean
+}
+
+interface LeafBase extends NodeBase, LeafFacts {
+  readonly credentials?: Credentials
+  /** A clause in English that is true when the rule allows. */
+  describe(): string
+  /** For the access report: what is left of the rule once the caller's roles are known. By default, all of it. */
+  outcomeFor?(caller: KnownCaller): KnownOutcome | undefined
+}
+
+/** A rule that decides by a function of its own. */
+export interface TestNode extends LeafBase {
+  readonly kind: 'test'
+  /** If it throws, the result is an error. A promise that it gives must not reject. */
+  test(context: RuleContext): MaybePromise<Result>
+  /** Set if it waits for the validated request even where none of its inputs needs that. */
+  readonly isLate?: boolean
+  /** Set if it may read any record without naming it as an input. Such a rule cannot be part of a list's filter. */
+  readonly readsAnyRecord?: true
+}
+
+export interface ConditionNode extends LeafBase {
+  readonly kind: 'condition'
+  readonly subject: SelectorNode
+  readonly comparison: ComparisonNode
+  readonly failed: DeniedResult
+}
+
+export interface LoadNode extends LeafBase {
+  readonly kind: 'load'
+  readonly repository: string
+  /** The name under which the record is kept. */
+  readonly name: string
+  readonly id: SelectorNode
+  /** Whether `id` selects a list of ids. */
+  readonly isMany: boolean
+  readonly conditions: readonly FieldComparison[]
+  /** What `where` asks of that field, in English. */
+  describeField(field: string): string
+  readonly refusals: Readonly<Record<'badId' | 'misspeltId' | 'missing' | 'mismatched' | 'unreadable', DeniedResult>>
+}
+
+/** A field that finds related records. Its clause is a plain `equals` or `in`. */
+export interface KeyField {
+  readonly field: string
+  readonly clause: ClauseNode
+}
+
+/** Which records of a repository are related to a request or to another record, and what one of them has to meet. */
+export interface Relation<Inner> {
+  readonly repository: string
+  /** The name by which `rules` read a related record. */
+  readonly name: string
+  /** Sorted by field, so that two rules which look for the same records share their lookup. */
+  readonly keys: readonly KeyField[]
+  /** For each key, the field of a found record that gives its next value. */
+  readonly follow: Readonly<Record<string, string>> | undefined
+  /** Whether the keys' values have to be ids. */
+  readonly byId: boolean
+  /** The fields of `where` that are no keys. Their operands cannot read the related record. */
+  readonly conditions: readonly FieldComparison[]
+  readonly rules: readonly Inner[]
+}
+
+export interface SomeNode extends LeafBase, Relation<RuleNode> {
+  readonly kind: 'some'
+  /** The fields of the repository that the rule itself names, in the order in which it names them. */
+  readonly fields: readonly string[]
+  /** `lacking` is the refusal without a reason for the log. The others each give theirs. */
+  readonly refusals: Readonly<Record<'lacking' | 'nothingFound' | 'badKey' | 'stray' | 'nonePasses', DeniedResult>>
+}
+
+/** One node that holds when all of these do. */
+export function allOf(parts: readonly RuleNode[]): AllNode {
+  return { kind: 'all', parts, source: undefined, otherwise: undefined }
+}
+
+export function isLeaf(node: RuleNode): node is LeafNode {
+  return node.kind === 'test' || node.kind === 'condition' || node.kind === 'load' || node.kind === 'some'
+}
+
+/** The nodes that a branch combines. A leaf has none. */
+export function partsOf(node: RuleNode): readonly RuleNode[] {
+  if (node.kind === 'all' || node.kind === 'any') return node.parts
+  return node.kind === 'not' ? [node.part] : []
+}
+
+/**
+ * These nodes and all nodes below them, in the order in which they are written. The rules that judge related records
+ * are included unless `nested` is false. The parser limits a tree's depth and size, so the work is bounded.
+ */
+export function nodesIn(rules: readonly RuleNode[], { nested = true } = {}): RuleNode[] {
+  const nodes: RuleNode[] = []
+  const visit = (node: RuleNode): void => {
+    nodes.push(node)
+    for (const part of node.kind === 'some' && nested ? node.rules : partsOf(node)) visit(part)
+  }
+  for (const rule of rules) visit(rule)
+  return nodes
+}
+
+export function leavesIn(rules: readonly RuleNode[], options?: { nested?: boolean }): LeafNode[] {
+  return nodesIn(rules, options).filter(isLeaf)
+}
+
+/** The rules that must all hold for these to hold, with nested lists and policies written out. */
+export function inSequence(rules: readonly RuleNode[]): RuleNode[] {
+  return rules.flatMap((rule) => (rule.kind === 'all' ? inSequence(rule.parts) : rule))
+}
+
+/** Every field of a lookup's `where`, its keys included. */
+export function whereOf(leaf: LoadNode | SomeNode): FieldComparison[] {
+  const keys = leaf.kind === 'some' ? leaf.keys : []
+  const ofKeys = keys.map(({ field, clause }) => ({ field, fallback: undefined, comparison: { clauses: [clause] } }))
+  return [...ofKeys, ...leaf.conditions]
+}
