@@ -59,6 +59,7 @@ export function addAnswerHooks(options: RouteOptions, planOf: () => Plan): void 
   function noteError(_request: FastifyRequest, reply: FastifyReply, error: Error, done: () => void): void {
     filtered.delete(reply)
     failed.add(reply)
+    filterEachAnswer(reply)
     if (mayHaveField(planOf().responseFilter, error)) failedWithField.add(reply)
     done()
   }
@@ -86,6 +87,18 @@ function noteHeaders(request: FastifyRequest, reply: FastifyReply, done: () => v
   const state = findState(request)
   if (state !== undefined) state.earlierHeaders = structuredClone(reply.getHeaders())
   done()
+}
+
+/**
+ * An error handler's answer may fail after it was filtered, and the next error handler then sends another. Fastify runs
+ * the onError hooks only for the first error, so nothing but the call of `send` tells that the payload is a new one.
+ */
+function filterEachAnswer(reply: FastifyReply): void {
+  const send = reply.send.bind(reply)
+  reply.send = (payload?: unknown): FastifyReply => {
+    filtered.delete(reply)
+    return send(payload)
+  }
 }
 
 function mayHaveField(filter: ResponseFilter | undefined, error: Error): boolean {
@@ -122,11 +135,14 @@ function filterBytes(filter: ResponseFilter, reply: FastifyReply, payload: unkno
   if (content === undefined || content === null || (isText && content.length === 0)) return done(null, payload)
   if (isSuccess(reply, payload)) return done(misuse(reply, payload, NO_FIELDS))
   if (encodingsOf(reply, payload).length === 0) return filterPlainBytes(filter, reply, payload, done)
-  if (isHtml(reply, payload) && !failedWithField.delete(reply)) return done(null, payload)
-  // An error handler or an onSend hook of the scope may have compressed the answer to an error.
-  if (!failed.has(reply)) return done(misuse(reply, payload, NO_FIELDS))
+  // An error handler or an onSend hook of the scope may have compressed the answer to an error. What is labelled as a
+  // page is read too, since it may be JSON.
+  const isPage = isHtml(reply, payload)
+  if (!failed.has(reply) && !isPage) return done(misuse(reply, payload, NO_FIELDS))
   if (Buffer.isBuffer(payload)) return filterEncodedBytes(filter, reply, payload, done)
-  if (!isNodeStream(payload) && !(payload instanceof ReadableStream)) return done(misuse(reply, payload, NO_FIELDS))
+  if (!isNodeStream(payload) && !(payload instanceof ReadableStream)) {
+    return isPage ? filterPlainBytes(filter, reply, payload, done) : done(misuse(reply, payload, NO_FIELDS))
+  }
   readAll(payload)
     .then((bytes) => filterEncodedBytes(filter, reply, bytes, done))
     .catch(done)

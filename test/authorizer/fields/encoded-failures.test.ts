@@ -92,3 +92,41 @@ t.test('compressed messages, pages and refusals keep their bytes', async (t) => 
     t.match(JSON.parse(gunzipSync(rawPayload).toString()), { statusCode: 401 })
   }
 })
+
+t.test('JSON that is labelled as HTML is filtered, whether or not it is compressed', async (t) => {
+  for (const [payload, encoding] of [
+    [ann],
+    [ann, 'gzip'],
+    [gzipSync(ann), 'gzip'],
+    [Readable.from([gzipSync(ann)]), 'gzip'],
+  ]) {
+    const { statusCode, body } = await failure(t, sending(payload, encoding, 'text/html'))
+    t.strictSame([statusCode, body], [409, '{"id":"u1"}'])
+  }
+  const app = await guardedApp(t)
+  const page = '<p>Taken</p>'
+  app.get('/:kind', access(hiding('salary')), (request: any, reply) =>
+    sending(gzipSync(request.params.kind === 'page' ? page : ann), 'gzip', 'text/html')(reply.code(409)),
+  )
+  const get = (url) => app.inject({ url, headers: bearer(app, {}) })
+  t.equal((await get('/record')).body, '{"id":"u1"}', 'also where nothing was thrown')
+  t.equal(gunzipSync((await get('/page')).rawPayload).toString(), page)
+})
+
+t.test('the answer of an outer error handler is filtered after that of an inner one has failed', async (t) => {
+  const failOnce = async (_request, _reply, payload) => {
+    if (payload.includes('inner')) throw new Error('not this one')
+    return payload
+  }
+  for (const [answer, onSend] of [[{ inner: 1n }], [{ inner: 1 }, failOnce]] as any) {
+    const app = await guardedApp(t)
+    app.setErrorHandler((_error, _request, reply) => sending(ann)(reply.code(409)))
+    await app.register(async (scope) => {
+      if (onSend) scope.addHook('onSend', onSend)
+      scope.setErrorHandler((_error, _request, reply) => reply.code(409).send(answer))
+      scope.get('/', access(hiding('salary')), () => Promise.reject(new Error('taken')))
+    })
+    const { statusCode, body } = await app.inject({ url: '/', headers: bearer(app, {}) })
+    t.strictSame([statusCode, body], [409, '{"id":"u1"}'])
+  }
+})
