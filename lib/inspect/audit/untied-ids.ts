@@ -13,6 +13,8 @@ interface Step {
   readonly leaves: readonly LeafNode[]
   readonly isNegated?: boolean
   readonly isAlternative?: boolean
+  /** Whether it stands in place of a check of whose record it is, as in "the owner, or anyone if it is public". */
+  readonly isException?: boolean
 }
 
 type Way = readonly Step[]
@@ -42,7 +44,11 @@ function waysThrough(node: RuleNode): Way[] {
   // An alternative such as { role: 'Admin' } is there to skip the checks beside it.
   const checks = parts.flat().filter((way) => !way.every(isPrivilege))
   const ways = (checks.length > 0 ? checks : parts.flat()).slice(0, MOST_WAYS)
-  return ways.map((way) => way.map((step) => ({ ...step, isAlternative: true })))
+  const hasOwnerCheck = ways.flat().some((step) => readsCaller(step) || selectorsOf(step).length > 1)
+  return ways.map((way) => {
+    const isException = hasOwnerCheck && !way.some(checksTenant)
+    return way.map((step) => ({ ...step, isAlternative: true, isException: step.isException || isException }))
+  })
 }
 
 function followedBy(before: Way[], after: Way[]): Way[] {
@@ -50,14 +56,16 @@ function followedBy(before: Way[], after: Way[]): Way[] {
 }
 
 function untiedIdsOn(way: Way): UntiedId[] {
-  if (way.some(mayJudgeAnything)) return []
   const steps = way.filter(({ isNegated }) => !isNegated)
-  const links = steps.map(linkOf)
+  // A route that checks the caller's tenant is not meant to serve the records of others, whatever else it requires.
+  const hasTenant = steps.some(checksTenant)
+  if (way.some(callsOut) || (hasTenant ? asksForVerdict(way) : way.some(readsAttribute))) return []
+  const links = steps.map((step) => linkOf(step, hasTenant))
   const ofCaller = linkedTo([CALLER], links)
   const tied = linkedTo([CALLER, OPENED], links)
   // A role alone, such as Admin, may rightly open every record. A role in something that the client names does not.
   const checksAnotherId = steps.flatMap(selectorsOf).some((it) => isOfClient(it) && ofCaller.has(nodeOf(it)))
-  if (!checksAnotherId && !way.every(letsAnyoneIn)) return []
+  if (!hasTenant && !checksAnotherId && !way.every(letsAnyoneIn)) return []
   return steps
     .flatMap(({ leaf }) => (leaf.kind === 'load' ? { id: leaf.id, repository: leaf.repository } : []))
     .filter(({ id }) => isOfClient(id) && !tied.has(nodeOf(id)))
@@ -70,13 +78,33 @@ const readsCaller = ({ leaves }: Step): boolean => leaves.some(({ needsCaller })
 const isSignIn = ({ leaf }: Step): boolean => isDeepStrictEqual(leaf.credentials, { caller: true })
 
 /** The app's own code and a decision point may look at any record or parameter. */
-function mayJudgeAnything(step: Step): boolean {
-  const callsOut = (leaf: LeafNode): unknown => leaf.kind === 'test' && (leaf.readsAnyRecord ?? leaf.isLate)
-  return step.leaves.some(callsOut) || selectorsOf(step).some(({ source }) => source === 'attribute')
+function callsOut({ leaves }: Step): boolean {
+  return leaves.some((leaf) => leaf.kind === 'test' && (leaf.readsAnyRecord ?? leaf.isLate))
+}
+
+function readsAttribute(step: Step): boolean {
+  return selectorsOf(step).some(({ source }) => source === 'attribute')
+}
+
+/** An attribute that has to be true or false after a `load`, such as `mayRead`, is taken to judge the record. */
+function asksForVerdict(way: Way): boolean {
+  const isVerdict = ({ leaf }: Step): boolean =>
+    leaf.kind === 'condition' &&
+    leaf.subject.source === 'attribute' &&
+    leaf.comparison.clauses.some(({ operator, operand }) => operator === 'equals' && typeof operand === 'boolean')
+  return way.slice(way.findIndex(({ leaf }) => leaf.kind === 'load') + 1).some(isVerdict)
+}
+
+/** A role in an organization, or a check of the caller against a value such as `orgId`. */
+function checksTenant(step: Step): boolean {
+  if (step.leaf.credentials?.membership) return true
+  const namesTenant = (it: SelectorNode): boolean => isOfClient(it) && /org|tenant/i.test(String(it.keys.at(-1)))
+  return readsCaller(step) && selectorsOf(step).some(namesTenant)
 }
 
 function isPrivilege(step: Step): boolean {
-  return readsCaller(step) && !isSignIn(step) && selectorsOf(step).every((it) => originOf(it) === 'caller')
+  if (isSignIn(step) || checksTenant(step)) return false
+  return readsCaller(step) && selectorsOf(step).every((it) => originOf(it) === 'caller')
 }
 
 function letsAnyoneIn(step: Step): boolean {
@@ -84,7 +112,7 @@ function letsAnyoneIn(step: Step): boolean {
 }
 
 function nodeOf(selector: SelectorNode): string {
-  if (originOf(selector) === 'caller') return CALLER
+  if (originOf(selector) === 'caller' || selector.source === 'attribute') return CALLER
   return recordNameIn(selector) === undefined ? describeValue(selector) : `record ${recordNameIn(selector)}`
 }
 
@@ -95,13 +123,13 @@ function recordsOf(step: Step): string[] {
 }
 
 /** The values that a rule holds together. */
-function linkOf(step: Step): string[] {
+function linkOf(step: Step, hasTenant: boolean): string[] {
   const values = selectorsOf(step).filter((it) => originOf(it) !== 'clock')
-  const anchors = [...(readsCaller(step) ? [CALLER] : []), ...(opensRecord(step) ? [OPENED] : [])]
+  const anchors = [...(readsCaller(step) ? [CALLER] : []), ...(opensRecord(step, hasTenant) ? [OPENED] : [])]
   return [...values.map(nodeOf), ...recordsOf(step), ...anchors]
 }
 
-function opensRecord(step: Step): boolean {
+function opensRecord(step: Step, hasTenant: boolean): boolean {
   const { leaf } = step
   if (recordsOf(step).length === 0 && leaf.kind !== 'some') return false
   const comparisons = comparisonsWrittenIn(leaf)
@@ -111,7 +139,7 @@ function opensRecord(step: Step): boolean {
     .some(({ operator, selector }) => selector === undefined && (operator !== 'exists' || step.isAlternative))
   const compared = selectorsOf(step).slice(leaf.kind === 'load' ? 1 : 0)
   const asksForSecret = compared.some((it) => isOfClient(it) && !/id$/i.test(String(it.keys.at(-1))))
-  return asksForState || asksForSecret
+  return asksForSecret || (asksForState && (!hasTenant || step.isException === true))
 }
 
 function comparisonsWrittenIn(leaf: LeafNode): ComparisonNode[] {
