@@ -62,10 +62,10 @@ async function openStore() {
     statements.length = 0
     return { result: await work(), statements: statements.length }
   }
-  return { rows, repositories, counted, statements }
+  return { rows, repositories, counted }
 }
 
-const { rows, repositories, counted, statements } = await openStore()
+const { rows, repositories, counted } = await openStore()
 const allowedCount = (answers) => answers.filter(Boolean).length
 
 async function appWith(t, routes) {
@@ -84,8 +84,12 @@ t.test('calls of can() that are made together share their lookups', async (t) =>
   t.strictSame(await askAll('member', 'u1'), { result: 502, statements: 1 })
   t.strictSame(await askAll('shared', 'root'), { result: 1000, statements: 100 }, 'two for each level of the tree')
   t.match(await askAll('hasMembers', 'u1'), { result: 502 }, 'large organizations do not hide the small ones')
-  t.ok(statements.length < 20, `${statements.length} statements`)
-  t.strictSame(await askAll('hasOwner', 'u1', rows.slice(2)), { result: 500, statements: 3 }, 'a full page is halved')
+  t.strictSame(await askAll('hasMembers', 'u1', rows.slice(1)), { result: 501, statements: 3 })
+  t.strictSame(
+    await askAll('hasOwner', 'u1', rows.slice(2, 502)),
+    { result: 500, statements: 3 },
+    'a full page is halved',
+  )
   await t.rejects(askAll('hasOwner', 'u1', rows.slice(0, 3)), { code: 'AUTH_UNAVAILABLE' })
 })
 
@@ -148,6 +152,16 @@ t.test('a lookup by keys alone needs only one of 50,000 records', async (t) => {
   const ask = async (url) => verdictOf(await app.inject({ url, headers: bearer(app) }))
   t.equal(await ask('/1'), '200', 'also from a repository that gives them all')
   t.equal(await ask('/2'), '503 AUTH_UNAVAILABLE', 'none of them fits, and there may be more')
+})
+
+t.test('a later rule that judges the records gets them all', async (t) => {
+  const isLast = { ...hasMembers, rules: [{ resource: ['members', 'userId'], equals: 'u9' }] }
+  const get = await appWith(t, {
+    '/:id': [[loadDoc, hasMembers, isLast]],
+    '/not/:id': [[loadDoc, hasMembers, { not: isLast }]],
+  })
+  t.strictSame(await counted(async () => verdictOf(await get('/3', 'u1'))), { result: '200', statements: 3 })
+  t.equal(verdictOf(await get('/not/3', 'u1')), '403 AUTH_FORBIDDEN')
 })
 
 t.test("a method that replaces an adapter's is asked for all records", async (t) => {

@@ -15,7 +15,7 @@ export class Matches {
     readonly records: readonly object[],
     /** The repository also returned a record that fits none of the keys that it was given, so it cannot be trusted. */
     readonly hasStray = false,
-    /** Further records fit too, but only one was needed. */
+    /** Further records may fit too, but only one was needed. */
     readonly isSample = false,
   ) {}
 }
@@ -29,12 +29,19 @@ type KeptAnswer = Answer | object
 
 /** The result of one call for several lookups. */
 interface Page {
+  /** For each lookup. */
   readonly matches: readonly Matches[]
+  /** How many rows the repository gave. */
   readonly size: number
+  /** Whether it may have had more. */
+  readonly isCut: boolean
 }
 
-/** When only one record of each lookup is needed, a call for several asks for this many rows for each. */
-const ROWS_PER_LOOKUP = 10
+/** An answer with this many rows may have been cut off. */
+const FULL_PAGE = LIMITS.relatedRecords + 1
+
+/** After this many full pages, the lookups that still lack their one record are made one by one. */
+const MOST_SAMPLE_PAGES = 3
 
 /** Finds one repository's records by the same key fields, through `findWhere`. */
 export class KeyLookups {
@@ -48,9 +55,9 @@ export class KeyLookups {
     private readonly fields: readonly string[],
     fieldOrder: readonly number[],
   ) {
-    const fetchAll: Fetch<KeptAnswer> = (lookups, asker) => this.fetch(lookups, false, asker)
-    this.known = new SharedLookups(fetchAll, fieldOrder)
-    this.inFull = new SharedLookups(fetchAll, fieldOrder)
+    const fetch: Fetch<KeptAnswer> = (lookups, asker) => this.fetch(lookups, false, asker)
+    this.known = new SharedLookups(fetch, fieldOrder)
+    this.inFull = new SharedLookups(fetch, fieldOrder)
   }
 
   find(lookups: readonly Lookup[], needsOnlyOne: boolean, asker: Asker): MaybePromise<Answer[]> {
@@ -68,62 +75,67 @@ export class KeyLookups {
       const cause = `its keys spell a UUID in more than the limit of ${LIMITS.uuidSpellings} ways`
       return lookups.map(() => this.calls.host.failPastLimit(this.calls.title, cause))
     }
-    const answers = new Map<Lookup, Answer>()
-    await Promise.all(groups.map((group) => this.answer(group, needsOnlyOne, asker, answers)))
-    return lookups.map((lookup) => pack(answers.get(lookup) as Answer))
-  }
-
-  /** Adds an answer for each lookup to `answers`. If a call has too many records, it asks again for half at a time. */
-  private async answer(
-    lookups: readonly Lookup[],
-    needsOnlyOne: boolean,
-    asker: Asker,
-    answers: Map<Lookup, Answer>,
-  ): Promise<void> {
-    const { calls, budget } = this
-    const failAll = (error: EvaluationError): void => lookups.forEach((lookup) => answers.set(lookup, error))
-    const limit = this.rowLimit(lookups.length, needsOnlyOne)
-    const page = budget.spend(0, calls) ?? (await this.ask(lookups, limit, asker))
-    if (page instanceof EvaluationError) return failAll(page)
-    const isCut = page.size >= limit
-    const error = needsOnlyOne && isCut ? undefined : budget.spend(page.size, calls)
-    if (error !== undefined) return failAll(error)
-
-    const open: Lookup[] = []
-    lookups.forEach((lookup, index) => {
-      const matches = page.matches[index] as Matches
-      if (!isCut) answers.set(lookup, matches)
-      else if (needsOnlyOne && matches.records.length > 0)
-        answers.set(lookup, new Matches(matches.records.slice(0, 1), false, true))
-      else open.push(lookup)
-    })
-    if (open.length === 0) return
-    if (lookups.length > 1) {
-      const half = Math.ceil(open.length / 2)
-      const parts = [open.slice(0, half), open.slice(half)].filter((part) => part.length > 0)
-      await Promise.all(parts.map((part) => this.answer(part, needsOnlyOne, asker, answers)))
-    } else if (limit <= LIMITS.relatedRecords) {
-      // The few rows that were fetched do not fit the keys, but a later one may.
-      await this.answer(open, false, asker, answers)
-    } else {
-      const cause = `one lookup found more than the limit of ${LIMITS.relatedRecords} related records`
-      failAll(calls.host.failPastLimit(calls.title, cause))
+    const answers = new Map<Lookup, KeptAnswer>()
+    const answerGroup = async (group: readonly Lookup[]): Promise<void> => {
+      const own = await (needsOnlyOne ? this.fetchSamples(group, asker) : this.fetchAll(group, asker))
+      group.forEach((lookup, index) => answers.set(lookup, pack(own[index] as Answer)))
     }
+    await Promise.all(groups.map(answerGroup))
+    return lookups.map((lookup) => answers.get(lookup) as KeptAnswer)
   }
 
-  /** An answer with this many rows may have been cut off. Only an adapter can be asked for fewer than all. */
-  private rowLimit(lookups: number, needsOnlyOne: boolean): number {
-    const most = LIMITS.relatedRecords + 1
-    if (!needsOnlyOne || adapterAccessOf(this.calls.repository) === undefined) return most
-    return Math.min(lookups * ROWS_PER_LOOKUP, most)
+  /** All records of each lookup. If they do not fit in one page, it asks again for half of the lookups at a time. */
+  private async fetchAll(lookups: readonly Lookup[], asker: Asker): Promise<readonly Answer[]> {
+    const { calls, budget } = this
+    const page = await this.fetchPage(lookups, FULL_PAGE, asker)
+    if (page instanceof EvaluationError) return lookups.map(() => page)
+    const overBudget = budget.spend(page.size, calls)
+    if (overBudget !== undefined) return lookups.map(() => overBudget)
+    if (!page.isCut) return page.matches
+    if (lookups.length === 1) {
+      const cause = `one lookup found more than the limit of ${LIMITS.relatedRecords} related records`
+      return [calls.host.failPastLimit(calls.title, cause)]
+    }
+    const middle = lookups.length >> 1
+    const halves = [lookups.slice(0, middle), lookups.slice(middle)]
+    return (await Promise.all(halves.map((half) => this.fetchAll(half, asker)))).flat()
   }
 
-  private async ask(lookups: readonly Lookup[], limit: number, asker: Asker): Promise<Page | EvaluationError> {
+  /** One record of each lookup that has any. Lookups with very many can fill a page, and the others are then asked again. */
+  private async fetchSamples(
+    lookups: readonly Lookup[],
+    asker: Asker,
+    pagesLeft = MOST_SAMPLE_PAGES,
+  ): Promise<Answer[]> {
+    const isSingle = lookups.length === 1
+    // A second row shows whether the first is the only one, which a later rule may want to know.
+    const page = await this.fetchPage(lookups, isSingle ? 2 : FULL_PAGE, asker)
+    if (page instanceof EvaluationError) return lookups.map(() => page)
+    const samples = page.matches.map((matches) => sampleOf(matches, page.isCut))
+    const overBudget = this.budget.spend(samples.filter((sample) => sample?.records.length).length, this.calls)
+    if (overBudget !== undefined) return lookups.map(() => overBudget)
+
+    const open = lookups.filter((_lookup, index) => samples[index] === undefined)
+    let later: readonly Answer[] = []
+    // If the rows of a single lookup do not fit its keys, a later row still may.
+    if (open.length > 0 && isSingle) later = await this.fetchAll(open, asker)
+    else if (open.length > 0) {
+      const groups = pagesLeft > 1 ? [open] : open.map((lookup) => [lookup])
+      later = (await Promise.all(groups.map((group) => this.fetchSamples(group, asker, pagesLeft - 1)))).flat()
+    }
+    let next = 0
+    return samples.map((sample) => sample ?? (later[next++] as Answer))
+  }
+
+  /** Only an adapter can be asked for fewer rows than all. */
+  private async fetchPage(lookups: readonly Lookup[], limit: number, asker: Asker): Promise<Page | EvaluationError> {
     const { calls, fields } = this
+    const overBudget = this.budget.spend(0, calls)
+    if (overBudget !== undefined) return overBudget
+    const adapter = adapterAccessOf(calls.repository)
     const merged = mergeLookups(lookups)
     const findWhere = (context: Context): unknown => {
       const keys = Object.fromEntries(fields.map((field, index) => [field, [...(merged[index] as Scalar[])]]))
-      const adapter = adapterAccessOf(calls.repository)
       return adapter ? adapter.findUpTo(keys, limit, context) : calls.repository.findWhere?.(keys, context)
     }
     return calls.call(asker, findWhere, (records) => {
@@ -135,9 +147,16 @@ export class KeyLookups {
       const matches = distribute(fitting, fields, lookups, merged).map((own) =>
         own.length === 0 && !hasStray ? NO_MATCHES : new Matches(own, hasStray),
       )
-      return { matches, size: records.length }
+      return { matches, size: records.length, isCut: records.length >= (adapter ? limit : FULL_PAGE) }
     })
   }
+}
+
+/** Gives nothing if the page has no record of the lookup, but the repository may have one. */
+function sampleOf(matches: Matches, isCut: boolean): Matches | undefined {
+  const { records } = matches
+  if (!isCut && records.length <= 1) return matches
+  return records.length === 0 ? undefined : new Matches(records.slice(0, 1), false, true)
 }
 
 function pack(answer: Answer): KeptAnswer {
