@@ -99,8 +99,8 @@ async function withRelated(t, rule, rows, keys = [0]) {
 /** A repository in which each id has a record, whose parents are these. */
 const endless = (parentsOf) => ({ findWhere: ({ id: ids }) => ids.map((id) => ({ id, parentId: parentsOf(id) })) })
 
-/** A field rule on 200 rows, each at the foot of one of these trees that are 50 deep, for 100 requests at once. */
-async function withTrees(t, trees) {
+/** A field rule on 200 rows, each in a tree of its own that is 50 deep, for 20 requests at once. */
+async function withTrees(t) {
   const folder = (id) => ({ id, parentId: id % 50 === 1 ? null : id - 1 })
   const repositories = {
     folders: { findWhere: ({ id }) => setImmediate(id.map(folder)) },
@@ -114,10 +114,10 @@ async function withTrees(t, trees) {
   const fields = [{ response: 'note', as: 'doc', rules: [{ ...above, rules: [isShared] }] }]
   const app = await guardedApp(t, { repositories, timeout: 60_000 }, { server: { logger: false } })
   app.get('/', access({ rules: [{ authenticated: true }], fields }), async () =>
-    range(200).map((id) => ({ folderId: ((id % trees) + 1) * 50, note: 'a note' })),
+    range(200).map((id) => ({ folderId: ((id * 7919) % 50_000) + 1, note: 'a note' })),
   )
   await app.ready()
-  const answers = await Promise.all(range(100).map(() => app.inject({ url: '/', headers: bearer(app) })))
+  const answers = await Promise.all(range(20).map(() => app.inject({ url: '/', headers: bearer(app) })))
   return [...new Set(answers.map((it) => `${it.statusCode} ${it.json().filter?.(({ note }) => note).length}`))].join()
 }
 
@@ -216,7 +216,7 @@ export const EXCESSES = {
     ],
   },
   together: {
-    'a field rule on 200 rows in 20 deep trees, for 100 requests at once': [/^200 200$/, (t) => withTrees(t, 20)],
+    'a field rule on 200 rows in deep trees, for 20 requests at once': [/^200 200$/, withTrees],
   },
   responses: {
     'a key set of 1 GiB': [TOO_LONG, (t) => floodedKeys(t, false)],
