@@ -25,6 +25,8 @@ export type WritePath = readonly (string | readonly string[])[]
 export function findWrites(body: unknown, keys: readonly string[], otherPaths: readonly WritePath[]): Writes {
   const { writes, lacksHolder } = followPath(body, keys)
   writes.isUnreadable ||= otherPaths.some((path) => {
+    // `owner_id` has been looked for together with `ownerId`, and following it again would find the field itself.
+    if (path.length === keys.length && path.every((key, at) => namesSameColumn(keys[at] as string, key))) return false
     const other = followPath(body, path).writes
     return other.isUnreadable || other.holders.length > 0
   })
