@@ -51,7 +51,7 @@ t.test('CONTRIBUTING shows a real kind of rule, and explains every member of a k
     examplesOf('CONTRIBUTING.md', text).map(({ code }) => code),
     [read('lib/rules/kinds/scope.ts')],
   )
-  const interfaces = read('lib/rules/kind.ts').match(/interface (KindBase|LeafKind)\b.*?^}/gms)!
+  const interfaces = read('lib/rules/kind.ts').match(/interface RuleKind\b.*?^}/gms)!
   const members = interfaces.join('\n').match(/(?<=^ {2}(readonly )?)\w+(?=[?(:])/gm)!
   t.strictSame(
     text
