@@ -66,7 +66,8 @@ export class Policy {
     if (subjects.length === 0 || given.length === 0 || given.some((name) => use.reads.has(name))) return
     const meant = given.map((name) => nearest(name, use.reads.keys())).find((name) => name !== undefined)
     if (use.readsAny && meant === undefined) return
-    const advice = meant === undefined ? `it would judge "${subjects.join('", "')}" instead` : `did you mean "${meant}"?`
+    const advice =
+      meant === undefined ? `it would judge "${subjects.join('", "')}" instead` : `did you mean "${meant}"?`
     const message = `The policy "${this.name}" reads no record "${given.join('" or "')}"; ${advice}`
     throw codedError('AUTH_CONFIG_INVALID', message)
   }

@@ -103,10 +103,15 @@ class CallContext implements Context {
 
 const MEMBERS: readonly (string | symbol)[] = ['request', 'principal', 'resources', 'repositories', 'signal']
 
-/** Apps write `{ ...context }`, and a spread skips the getters of a class. This shows them as own properties. */
+/**
+ * Apps write `{ ...context }`, and a spread skips the getters of a class. This shows them as own properties.
+ * An object literal with getters would do the same, but it takes over a microsecond to make, for each call.
+ */
 const AS_PLAIN_OBJECT: ProxyHandler<CallContext> = {
   get: (context, key) => context[key as keyof Context],
   ownKeys: () => MEMBERS,
   getOwnPropertyDescriptor: (context, key) =>
-    MEMBERS.includes(key) ? { get: () => context[key as keyof Context], enumerable: true, configurable: true } : undefined,
+    MEMBERS.includes(key)
+      ? { get: () => context[key as keyof Context], enumerable: true, configurable: true }
+      : undefined,
 }

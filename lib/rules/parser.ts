@@ -112,7 +112,8 @@ export class RuleParser {
   private parseByKind(rule: RuleBase, path: ConfigPath, position: Position): Measured {
     const [key, ...otherKeys] = kindKeysOf(rule)
     if (key === undefined) return failAt(path, explainMissingKind(rule))
-    if (otherKeys.length > 0) return failAt(path, `has "${[key, ...otherKeys].join('" and "')}"; write one rule for each`)
+    if (otherKeys.length > 0)
+      return failAt(path, `has "${[key, ...otherKeys].join('" and "')}"; write one rule for each`)
     const kind = KIND_BY_KEY.get(key) as RuleKind
     const fits = checkShape(SHALLOW_SCHEMAS.get(kind) as TSchema, rule, path)
     if (!fits && !kind.parsesMalformed) return FAILED
@@ -124,7 +125,7 @@ export class RuleParser {
     if (!fits || parsed.kind === 'invalid' || parts.includes(FAILED)) return FAILED
 
     const { depth, size } = extentOf(parts)
-    const extent = { depth: parts.length > 0 || key === 'some' ? depth + 1 : 0, size: size + 1 }
+    const extent = { depth: parts.length > 0 ? depth + 1 : 0, size: size + 1 }
     if (!isWithinLimits(extent, path)) return FAILED
     const node = Object.assign(parsed, { source, otherwise: rule.otherwise }, factsOfLeaf(parsed, inputs))
     return { node: Object.freeze(node), ...extent }
@@ -160,7 +161,9 @@ export class RuleParser {
       },
       part: (rule, at) => add(this.measureRule(rule, path.at(...at), position)),
       parts: (rules, key) =>
-        Array.from(isList(rules) ? rules : [], (rule, index) => add(this.measureRule(rule, path.at(key, index), position))),
+        Array.from(isList(rules) ? rules : [], (rule, index) =>
+          add(this.measureRule(rule, path.at(key, index), position)),
+        ),
       policy: (name) => this.resolvePolicy(name, path).map(add),
     }
   }
@@ -213,7 +216,8 @@ function extentOf(parts: readonly Measured[]): Extent {
 
 function isWithinLimits({ depth, size }: Extent, path: ConfigPath): boolean {
   if (depth > LIMITS.ruleDepth) path.report(TOO_DEEP)
-  else if (size > LIMITS.ruleSize) path.report(`comes to more than ${LIMITS.ruleSize} rules with its policies written out`)
+  else if (size > LIMITS.ruleSize)
+    path.report(`comes to more than ${LIMITS.ruleSize} rules with its policies written out`)
   return depth <= LIMITS.ruleDepth && size <= LIMITS.ruleSize
 }
 

@@ -28,7 +28,10 @@ export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: 
 /** Throws if the rules cannot be a filter. That does not depend on the request, so it shows for every caller. */
 export function prepareFilter(rules: RuleNode, policy: string, record: string): MakeFilter {
   const refuse: Refuse = (cause) => {
-    throw codedError('AUTH_CONFIG_INVALID', `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`)
+    throw codedError(
+      'AUTH_CONFIG_INVALID',
+      `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`,
+    )
   }
   const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), refuse))
   return (context) =>
@@ -109,7 +112,15 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
       return preparePartial(allOf([bareLoad, ...rules]), this)
     }
     const key = { field: 'id', clause: { operator: 'equals', operand: undefined, selector: id } } as const
-    const relation: Relation<RuleNode> = { repository, name, keys: [key], follow: undefined, byId: true, conditions: [], rules }
+    const relation: Relation<RuleNode> = {
+      repository,
+      name,
+      keys: [key],
+      follow: undefined,
+      byId: true,
+      conditions: [],
+      rules,
+    }
     return prepareRelation(relation, {
       ...this.placeOfRelation(refuse),
       nameOfKey: ({ evaluator }) => idFieldOf(evaluator.loader.repositoryNamed(repository)),
@@ -154,7 +165,9 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
       const { reads, provides } = recordUseOf(part)
       const name = varying.find((candidate) => reads.has(candidate))
       if (name !== undefined) {
-        this.refuserOf(reads.get(name) as LeafNode)(`"${name}" comes from an anyOf that reads the record; load it outside`)
+        this.refuserOf(reads.get(name) as LeafNode)(
+          `"${name}" comes from an anyOf that reads the record; load it outside`,
+        )
       }
       varying = [...varying.filter((candidate) => !provides.includes(candidate)), ...this.findLoadsThatVaryByRow(part)]
     }

@@ -59,10 +59,22 @@ export function prepareRelation(relation: Relation<RuleNode>, place: RelationPla
     const reduced = keyReducers.map((reduce) => reduce(context))
     const keys = reduced.flatMap(({ key }) => key ?? [])
     const isComplete = reduced.every(({ isIncomplete }) => !isIncomplete)
-    const found: FilterRelationNode = { kind: 'some', repository, name: alias, keys, follow, byId, conditions: [], rules: [] }
+    const found: FilterRelationNode = {
+      kind: 'some',
+      repository,
+      name: alias,
+      keys,
+      follow,
+      byId,
+      conditions: [],
+      rules: [],
+    }
     // A key without a value finds nothing. That denies wherever the other keys can be used.
     if (keys.length < reduced.length) {
-      return { allows: false, denies: isComplete && (keys.length === 0 || noneIn({ ...found, follow: undefined }, true)) }
+      return {
+        allows: false,
+        denies: isComplete && (keys.length === 0 || noneIn({ ...found, follow: undefined }, true)),
+      }
     }
     const fields = combinePartial(
       'all',
@@ -94,7 +106,8 @@ function prepareKey(
   const source = place.rows.fieldReadBy(key.clause.selector, place.refuse)
   return (context) => {
     const field = place.nameOfKey?.(context) ?? key.field
-    if (source !== undefined) return { key: { field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
+    if (source !== undefined)
+      return { key: { field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
     const { values, isIncomplete } = readKeyValues(key, byId, context)
     if (values.length === 0) return { key: undefined, isIncomplete }
     // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.
@@ -121,7 +134,11 @@ function noneIn(relation: FilterRelationNode, denies: Formula<FilterNode>): Filt
 /** A record is found only if its key is set, so "the key does not exist" denies every one. */
 function deniesEveryRecord({ name, keys }: FilterRelationNode): FilterNode {
   const subject = fieldSelector(name, (keys[0] as KeyField).field)
-  return { kind: 'condition', subject, comparison: { clauses: [{ operator: 'exists', operand: false, selector: undefined }] } }
+  return {
+    kind: 'condition',
+    subject,
+    comparison: { clauses: [{ operator: 'exists', operand: false, selector: undefined }] },
+  }
 }
 
 /** A rule that denies exactly where this one allows. "Neither A nor B" gives "A or B", which makes shorter SQL. */

@@ -138,7 +138,11 @@ export function sentenceAbout(selector: SelectorNode, predicate: string): string
 }
 
 /** The result of a rule whose value is missing or cannot be read. */
-export function undecidedBy(source: RuleSource | undefined, selector: SelectorNode, { cause }: UnknownValue): DeniedResult {
+export function undecidedBy(
+  source: RuleSource | undefined,
+  selector: SelectorNode,
+  { cause }: UnknownValue,
+): DeniedResult {
   return undecided(
     cause === undefined
       ? denied(source, 'AUTH_CONDITION_FAILED', sentenceAbout(selector, 'is missing'))

@@ -60,20 +60,17 @@ function readPrincipal(context: RuleContext, field: Key): unknown {
   if (caller.unknown.includes(field)) return WITHHELD
   if (field === 'scopes') return caller.scopes
   const { roles } = context
+  // A role such as "admin,editor" may be a list. Whatever its parts would bring is neither held nor surely lacking.
   const joinedRoles = joinedTextsIn(caller.roles)
-  if (field === 'roles') return withJoinedTexts(roles.rolesOf(caller), expandJoined(joinedRoles, roles, 'rolesOf'))
+  const ifSplit = { roles: rolesNamedIn(joinedRoles, roles), permissions: [] }
+  if (field === 'roles') return withJoinedTexts(roles.rolesOf(caller), [...joinedRoles, ...roles.rolesOf(ifSplit)])
   if (roles.grantsPermissions && caller.unknown.includes('roles')) return WITHHELD
-  const inDoubt = [...joinedTextsIn(caller.permissions), ...expandJoined(joinedRoles, roles, 'permissionsOf')]
+  const inDoubt = [...joinedTextsIn(caller.permissions), ...roles.permissionsOf(ifSplit)]
   return withJoinedTexts(roles.permissionsOf(caller), inDoubt)
 }
 
-/** What the caller would have if these texts were lists of roles. It stays in doubt, so it is a joined text too. */
-function expandJoined(texts: readonly string[], graph: RoleGraph, what: 'rolesOf' | 'permissionsOf'): string[] {
-  return texts.flatMap((text) => {
-    const roles = [...graph.definitions.keys()].filter((role) => mayJoin(text, role))
-    const brought = graph[what]({ roles, permissions: [] })
-    return what === 'rolesOf' ? [text, ...brought] : brought
-  })
+function rolesNamedIn(joinedTexts: readonly string[], graph: RoleGraph): string[] {
+  return joinedTexts.flatMap((text) => [...graph.definitions.keys()].filter((role) => mayJoin(text, role)))
 }
 
 /** `offset` is `'true'`, or a signed duration such as `'-7d'`. */

@@ -36,11 +36,13 @@ function parseInCredential(name: string, { roles, source }: ParseContext): Parse
     test(context) {
       const caller = signedIn(context)
       if (caller.permissions.includes(name) || caller.roles.some(isHolder)) return true
-      const isInDoubt = mayHave(caller, 'permissions', [name]) || (holders.size > 0 && mayHave(caller, 'roles', holders))
+      const isInDoubt =
+        mayHave(caller, 'permissions', [name]) || (holders.size > 0 && mayHave(caller, 'roles', holders))
       return isInDoubt ? undecided(lacking) : lacking
     },
     describe: () => description,
-    outcomeFor: (known) => (known.roles?.some(isHolder) ? true : { allowsIf: `${description} in the credential itself` }),
+    outcomeFor: (known) =>
+      known.roles?.some(isHolder) ? true : { allowsIf: `${description} in the credential itself` },
   }
 }
 

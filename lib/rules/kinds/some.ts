@@ -59,7 +59,11 @@ export const some: RuleKind<WrittenSome> = {
 }
 
 /** The keys are the fields with a plain `equals` or `in`. With `follow`, they are only those that it names. */
-function findKeys({ where, follow }: WrittenSome, fields: readonly FieldComparison[], { path }: ParseContext): KeyField[] {
+function findKeys(
+  { where, follow }: WrittenSome,
+  fields: readonly FieldComparison[],
+  { path }: ParseContext,
+): KeyField[] {
   const plain = sortedKeys(
     fields.flatMap(({ field, comparison: { clauses } }) => {
       const [operator, ...others] = Object.keys(asComparison(where[field] as Operand))
@@ -110,7 +114,10 @@ function describeSome(
   const found = describeWhere(rule.where, fieldsOf(keys), 'whose').join(' and ')
   const steps = Object.entries(rule.follow ?? {}).map(([key, field]) => `"${field}" to "${key}"`)
   const reach = steps.length === 0 ? '' : `, following ${steps.join(' with ')} any number of times`
-  const clauses = [...describeWhere(rule.where, fieldsOf(conditions)), ...(rules.length > 0 ? [describeRules(rules)] : [])]
+  const clauses = [
+    ...describeWhere(rule.where, fieldsOf(conditions)),
+    ...(rules.length > 0 ? [describeRules(rules)] : []),
+  ]
   const judged = clauses.length === 0 ? '' : `, such that [${joinPhrases('all', clauses.map(phraseOf)).text}]`
   return `there is ${record} ${found}${reach}${judged}`
 }
