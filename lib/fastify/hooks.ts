@@ -1,9 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { configError } from '../common/errors.js'
 import { toList } from '../common/objects.js'
+import { checkProbes } from '../query/list-probes.js'
 import { pendingChecks } from '../rules/values/matching.js'
 import type { Plan } from './boot/plan.js'
 import { RouteTable, tagOnRequest, type PlannedRoute } from './boot/routes.js'
+import { repositoriesIn } from './boot/scopes.js'
 import type { Setup } from './boot/setup.js'
 import { warn, warnOfOtherHooks } from './boot/warnings.js'
 import { runFirstStep, runSecondStep, type Done } from './request/guard.js'
@@ -69,6 +71,8 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
     routes.compile(app)
     for (const warning of setup.warnings) warn(app.log, warning)
     routes.hasEarlyMiddleware = warnOfOtherHooks(app, routes.known)
+    const repositories = new Set([app, ...routes.known.map(({ scope }) => scope)].map(repositoriesIn))
+    await checkProbes([...setup.definitions.policies.values()], [...repositories])
   })
 
   return routes

@@ -1,5 +1,6 @@
 // A list's relation filters go around the client's extensions, and the lookups for one record go through them.
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { setImmediate } from 'node:timers/promises'
 import t from 'tap'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { filterOf, onBothByUrl } from '../query/support.js'
@@ -21,6 +22,17 @@ const ifMember = (operation) =>
 const logging = { query: { $allOperations: ({ args, query }) => query(args) } }
 const causeIn = (app) => JSON.stringify(app.logged.filter(({ level }) => level === 50))
 const inFolder = { some: 'folder', where: { id: doc('folderId') } }
+
+const filtering = (keeps) => onMembers(async ({ args, query }) => (await query(args)).filter(keeps))
+
+/** Gives a function that returns the warnings about extensions since it was last called. */
+function watchWarnings(t) {
+  const warnings: string[] = []
+  const note = ({ message }) => message.includes('Prisma') && warnings.push(message)
+  process.on('warning', note)
+  t.teardown(() => process.off('warning', note))
+  return async () => (await setImmediate(), warnings.splice(0))
+}
 
 function caching() {
   const cache = new Map()
@@ -136,6 +148,7 @@ await onBothByUrl(t, 'a list is refused where an extension does what the databas
       isEditor,
       /leaves out rows of Member after the query.*add to args.where instead/,
     ],
+    [filtering(() => false), { anyOf: [{ ...doc('id'), equals: 1 }, isEditor] }, /leaves out rows/],
     [roleFrom({ revokedAt: true }, (it) => (it.revokedAt ? 'none' : it.role)), isEditor, /changes Member.role/],
     [roleFrom({ orgId: true }, (it) => (it.orgId === 2 ? 'none' : it.role)), isEditor, /changes Member.role/],
     [roleFrom({}, ({ role }) => ({ editor: ['editor'] })[role][0]), isEditor, /changes Member.role/],
@@ -155,23 +168,138 @@ await onBothByUrl(t, 'a list is refused where an extension does what the databas
 
 await onBothByUrl(t, 'an extension that sends the query to another client', async (t, db) => {
   const { prisma, schema } = await openTeams(t, db)
-  const warnings: string[] = []
-  const note = ({ message }) => warnings.push(message)
-  process.on('warning', note)
-  t.teardown(() => process.off('warning', note))
+  const newWarnings = watchWarnings(t)
   const detour = onMembers(({ args }) => prisma.member.findMany(args))
   const hiding = prisma.$extends(onMembers(hideRevoked))
   const replicated = hiding.$extends({ ...detour, client: { $primary: () => hiding } })
   t.strictSame(await (await docsApp(t, replicated, schema, [isMember])).seenBy(), both([1]))
-  t.strictSame(warnings, [], 'read replicas are known to hide nothing')
+  t.strictSame(await newWarnings(), [], 'read replicas are known to hide nothing')
   t.strictSame(await (await docsApp(t, hiding.$extends(detour), schema, [isMember])).seenBy(), both([1]))
+  const warnings = await newWarnings()
   t.equal(warnings.length, 1)
-  t.match(warnings[0], /answers Member.findMany without calling query\(\).*state that condition as a rule too/)
+  t.match(warnings[0], /model Member.*without calling query\(\).*state what it hides as a rule/)
 
   // A wrapper may stand between the app and even the client without extensions.
   const own = { $extends: () => prisma, $use: () => {} }
   const wrapped = new Proxy({}, { get: (_, name) => (name === '$parent' ? wrapped : (own[name] ?? prisma[name])) })
   t.strictSame(await (await docsApp(t, wrapped, schema, [isMember])).seenBy(), both([1, 2]))
+})
+
+await onBothByUrl(t, 'an extension that looks at the arguments is probed with those of the lookup', async (t, db) => {
+  const { prisma, schema } = await openTeams(t, db)
+  const newWarnings = watchWarnings(t)
+  const when = (applies, change) => onMembers((it) => (applies(it.args) ? change(it) : it.query(it.args)))
+  const asksFor = (text) => (args) => JSON.stringify(args.where).includes(text)
+  const refuse = () => Promise.reject(new Error('not like that'))
+  const seenWith = async (extension, rules = [isMember]) =>
+    (await docsApp(t, prisma.$extends(extension), schema, rules)).seenBy()
+  const either = ({ args, query }) =>
+    query({
+      ...args,
+      where: {
+        OR: [
+          { AND: args.where, revokedAt: null },
+          { ...args.where, role: 'owner' },
+        ],
+      },
+    })
+  const label = { result: { member: { label: { needs: { role: true }, compute: ({ role }) => role } } } }
+  t.strictSame(await seenWith(when(asksFor('userId'), hideRevoked)), both([1]))
+  t.strictSame(await seenWith(when(asksFor('"ann"'), hideRevoked)), both([1]))
+  t.strictSame(await seenWith(onMembers(either)), both([1]))
+  t.strictSame(await seenWith(when(({ skip, take }) => skip > 10_000 || take < 1, refuse)), both([1, 2]))
+  t.strictSame(await seenWith(label), both([1, 2]))
+
+  const hasMembers = { some: 'member', where: { orgId: doc('orgId') } }
+  let time = Date.now()
+  const untilRevoked = onMembers((it) =>
+    adding({ OR: [{ revokedAt: null }, { revokedAt: { gt: new Date(time++) } }] })(it),
+  )
+  t.strictSame(await seenWith(untilRevoked, [isMember, isMember]), both([1]))
+  t.strictSame(await seenWith(untilRevoked, [hasMembers, isMember]), both([1]))
+  t.strictSame(await newWarnings(), [], 'all of these are exact')
+
+  t.strictSame(await seenWith(when(asksFor('userId'), hideRevoked), [hasMembers, isMember]), { single: [1], list: 500 })
+  t.match(await newWarnings(), [/model Member.*different conditions to lookups by different keys/])
+})
+
+await onBothByUrl(t, 'the boot warns once of an extension that a list cannot follow', async (t, db) => {
+  const { prisma, schema } = await openTeams(t, db)
+  const newWarnings = watchWarnings(t)
+  const isLive = { ...isMember, where: { ...isMember.where, revokedAt: { exists: false } } }
+  const isEditor = { ...isMember, where: { ...isMember.where, role: 'editor' } }
+  const loadsFolder = { load: 'folder', id: doc('folderId') }
+  const withOrg = (keeps) =>
+    onMembers(async ({ args, query }) => (await query({ ...args, include: { org: true } })).filter(keeps))
+  const after =
+    (change) =>
+    async ({ args, query }) =>
+      change(await query(args))
+  const inPlace = (rows) => (rows[0]?.role === 'gone' && rows.shift(), rows)
+  const orgsIn = ({ where }) => where.AND[0].orgId.in ?? []
+  const ownOrgs = (it) =>
+    orgsIn(it.args).some((id) => id < 0) ? Promise.reject(new Error('foreign')) : hideRevoked(it)
+  const reusing = (it) => adding(orgsIn(it.args).length > 0 ? { org: { id: { in: orgsIn(it.args) } } } : {})(it)
+  const role = { needs: { role: true }, compute: ({ role }) => (role === 'gone' ? 'none' : role) }
+  const rows = /model Member.*reads or replaces the rows/
+  for (const [extension, rule, cause, listed] of [
+    [filtering(({ role }) => role !== 'gone'), isMember, rows, [1, 2]],
+    [onMembers(after(inPlace)), isMember, rows, [1, 2]],
+    [withOrg(({ org }) => org.id !== 3), isMember, rows, [1, 2]],
+    [withOrg(({ org }) => org?.id), isMember, rows, [1, 2]],
+    [filtering(({ revokedAt }) => !revokedAt), isLive, rows, [1]],
+    [filtering((row) => !{ ...row }.revokedAt), isLive, rows, [1]],
+    [{ query: { folder: { findMany: after((all) => [...all]) } } }, loadsFolder, /model Folder.*the rows/, [1, 2, 3]],
+    [{ model: { member: { findMany: (args) => prisma.member.findMany(args) } } }, isMember, /without calling/, [1, 2]],
+    [onMembers(({ args, query }) => query({ ...args, take: 100 })), isMember, /sets take/, [1, 2]],
+    [onMembers(ownOrgs), isMember, /refuses, changes or reuses the keys/, [1]],
+    [onMembers(reusing), isMember, /refuses, changes or reuses the keys/, [1, 2]],
+    [{ result: { member: { role } } }, isEditor, /model Member.*replaces the field role/, [1, 2]],
+  ]) {
+    const { app, seenBy } = await docsApp(t, prisma.$extends(extension), schema, [rule])
+    await app.ready()
+    const warnings = await newWarnings()
+    t.match([warnings.length, warnings[0]], [1, cause])
+    t.strictSame([await seenBy(), await newWarnings()], [both(listed), []])
+  }
+
+  const isAnyMember = { some: 'member', where: { userId: { principal: 'id' } } }
+  const { seenBy } = await docsApp(t, prisma.$extends(filtering(() => true)), schema, [isAnyMember, inFolder])
+  t.strictSame([await seenBy(), await newWarnings()], [both([1, 2, 3]), []], 'no subquery reads that model')
+
+  const askingForAll = onMembers(({ args, query }) => query({ take: args.take }))
+  await (await docsApp(t, prisma.$extends(askingForAll), schema, [isMember])).app.ready()
+  t.match(await newWarnings(), [/changes or reuses the keys/])
+
+  const hanging = await docsApp(t, prisma.$extends(onMembers(() => new Promise(() => {}))), schema, [isMember])
+  await t.resolves(hanging.app.ready(), 'the boot does not wait for ever')
+})
+
+await onBothByUrl(t, 'what an extension does outside a request does not decide a list', async (t, db) => {
+  const { prisma, schema } = await openTeams(t, db)
+  const storage = new AsyncLocalStorage<boolean>()
+  const before = (app) => app.addHook('onRequest', (_request, _reply, done) => storage.run(true, done))
+  for (const [change, expected] of [
+    [(rows) => (storage.getStore() ? rows : []), both([1, 2])],
+    [(rows) => (storage.getStore() ? rows.filter(({ revokedAt }) => !revokedAt) : rows), { single: [1], list: 500 }],
+  ] as any) {
+    const client = prisma.$extends(onMembers(async ({ args, query }) => change(await query(args))))
+    t.strictSame(await (await docsApp(t, client, schema, [isMember], { before })).seenBy(), expected)
+  }
+})
+
+await onBothByUrl(t, 'each value of an enum has a sample', async (t, db) => {
+  const models = MODELS.replace('  SECRET', '  DRAFT\n  SECRET').replace(
+    'level    Level',
+    'level Level\n  isOld Boolean?\n  was Level?',
+  )
+  const { prisma, schema } = await openTeams(t, db, models)
+  await db.query('ALTER TABLE "Doc" ADD "isOld" boolean')
+  const findMany = async ({ args, query }) => (await query(args)).filter(({ level }) => level !== 'DRAFT')
+  const hasOldDoc = { some: 'doc', as: 'other', where: { orgId: doc('orgId'), isOld: true } }
+  const { app, get } = await docsApp(t, prisma.$extends({ query: { doc: { findMany } } }), schema, [hasOldDoc])
+  t.equal((await get('/docs')).statusCode, 500)
+  t.match(causeIn(app), /leaves out rows of Doc/)
 })
 
 await onBothByUrl(t, 'a copy of a filter is refused only if an extension may hide rows', async (t, db) => {

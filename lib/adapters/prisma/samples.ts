@@ -1,4 +1,5 @@
 // Made-up rows, which show whether a client's extensions leave rows out or change their fields.
+import { randomInt, randomUUID } from 'node:crypto'
 import { toList } from '../../common/objects.js'
 import { areEqual } from '../../rules/values/scalars.js'
 import type { Model, ScalarField } from './schema.js'
@@ -17,21 +18,38 @@ const VALUES: Readonly<Partial<Record<string, readonly [unknown, unknown]>>> = {
   Bytes: [new Uint8Array(), new Uint8Array()],
 }
 
-/** One row with a value in every field, and one with other values, and NULL wherever that may be. */
+/** A long enum gets no more samples than this. */
+const MOST_SAMPLES = 20
+
+/** Values for a key that no cache has seen and no row is likely to have. Integers fit the smallest column. */
+export function madeUpKeys({ type }: ScalarField): unknown[] {
+  if (type === 'String') return [randomUUID()]
+  return type === 'Int' || type === 'BigInt' ? Array.from({ length: 3 }, () => -randomInt(10_000, 32_768)) : []
+}
+
+/**
+ * One row with a value in every field, and one with other values, and NULL wherever that may be. Further rows are like
+ * the second, and have each value of each enum.
+ */
 export function sampleRows({ fields }: Model): Row[] {
-  const valueOf = ({ type, values, isList, isOptional }: ScalarField, isFirst: boolean): unknown => {
-    const value = (values ?? VALUES[type] ?? [{}]).at(isFirst ? 0 : -1)
+  const valueOf = ({ type, values, isList, isOptional }: ScalarField, index: number): unknown => {
+    const value = values?.[index - 1] ?? (values ?? VALUES[type] ?? [{}]).at(index === 0 ? 0 : -1)
     if (isList) return [value]
-    return isOptional && !isFirst ? null : value
+    return isOptional && (values ? index === 1 : index > 0) ? null : value
   }
-  return [true, false].map((isFirst) =>
-    Object.fromEntries([...fields.values()].map((field) => [field.name, valueOf(field, isFirst)])),
+  const longestEnum = Math.max(1, ...[...fields.values()].map(({ values = [] }) => values.length))
+  return Array.from({ length: Math.min(longestEnum + 1, MOST_SAMPLES) }, (_, index) =>
+    Object.fromEntries([...fields.values()].map((field) => [field.name, valueOf(field, index)])),
   )
 }
 
 export interface WatchedSample {
   /** To hand to the extensions. */
   readonly row: Row
+  /** The names that have been read from the row. */
+  readonly read: ReadonlySet<string>
+  /** The fields that, in what the extensions made of the row, do not come straight from it. */
+  replacedIn(result: object): string[]
   /** The fields that, in what the extensions made of the row, have another value or are computed from other fields. */
   changedIn(result: object): string[]
 }
@@ -57,9 +75,21 @@ export function watchSample({ fields }: Model, values: Row): WatchedSample {
     }
   }
 
+  function isReplaced(name: string, result: Row): boolean {
+    try {
+      // Prisma keeps the value of a computed field, so only a plain field reaches the sample a second time.
+      void result[name]
+      read.clear()
+      return result[name] !== undefined && (!read.has(name) || isChanged(fields.get(name) as ScalarField, result))
+    } catch {
+      return true
+    }
+  }
+
+  const replacedIn = (result: object): string[] => [...fields.keys()].filter((name) => isReplaced(name, result as Row))
   const changedIn = (result: object): string[] =>
     [...fields.values()].filter((field) => isChanged(field, result as Row)).map(({ name }) => name)
-  return { row, changedIn }
+  return { row, read, changedIn, replacedIn }
 }
 
 /** Whether the rules take the two for the same, as they do a bigint and its text. */
