@@ -8,10 +8,10 @@ import { idText } from '../rules/values/scalars.js'
 const REQUEST_ID_LENGTH = 91
 
 /**
- * The request's id finds its log lines, and the UUID tells calls and instances apart.
- * With `requestIdHeader`, the client chooses the request's id. Under `decide()` there is none.
+ * Makes the `X-Request-Id` of a call: the request's id, by which its log lines are found, and a UUID that tells calls
+ * apart. The id is cleaned because with `requestIdHeader` the client chooses it. Under `decide()` there is no id.
  */
-function requestIdOf({ request }: Context): string {
+function makeRequestId({ request }: Context): string {
   const id = idText(request.id)?.slice(0, REQUEST_ID_LENGTH)
   return id === undefined ? randomUUID() : `${id.replace(/[^!-~]/g, '_')}.${randomUUID()}`
 }
@@ -26,7 +26,7 @@ export async function evaluate(
   const service = endpoint.origin + endpoint.pathname
   const { json } = await fetchJson(endpoint, {
     method: 'POST',
-    headers: { ...headers, 'content-type': 'application/json', 'x-request-id': requestIdOf(context) },
+    headers: { ...headers, 'content-type': 'application/json', 'x-request-id': makeRequestId(context) },
     body: JSON.stringify(question),
     signal: context.signal,
   }).catch((error: Error) => {

@@ -2,7 +2,7 @@ import { copyOf } from '../common/objects.js'
 import { MAKES_REMOTE_RULES, type DecisionPoint, type Question, type RemoteRule } from '../rules/kinds/remote.js'
 import type { RuleBase } from '../rules/result.js'
 import { evaluate } from './evaluate.js'
-import { checkOptions, endpointOf, type AuthzenEndpointOptions, type AuthzenOptions } from './options.js'
+import { checkOptions, resolveEndpoint, type AuthzenEndpointOptions, type AuthzenOptions } from './options.js'
 
 export type { AuthzenEndpointOptions, AuthzenOptions }
 
@@ -21,14 +21,13 @@ export function authzen(
 ): (question: Question & RuleBase) => RemoteRule {
   // A copy, so that the options cannot change after the boot has checked them.
   const settings = copyOf(options)
-  let endpoint: URL | undefined
   const decisionPoint: DecisionPoint = {
     check: (path) => checkOptions(settings, path),
-    decide: (question, context) => evaluate((endpoint ??= endpointOf(settings)), settings.headers, question, context),
+    decide: (question, context) => evaluate(resolveEndpoint(settings), settings.headers, question, context),
   }
-  const ruleFor = (question: Question & RuleBase): RemoteRule => {
+  const makeRule = (question: Question & RuleBase): RemoteRule => {
     const { otherwise, ...remote } = { ...question }
     return { remote, decisionPoint, ...(otherwise !== undefined && { otherwise }) }
   }
-  return Object.assign(ruleFor, { [MAKES_REMOTE_RULES]: true })
+  return Object.assign(makeRule, { [MAKES_REMOTE_RULES]: true })
 }

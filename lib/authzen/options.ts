@@ -58,8 +58,8 @@ function checkAddress({ url, endpoint, allowInsecureHttp }: Options, path: Confi
     at.report('is the endpoint for batches; give the base URL')
 }
 
-/** For options that have passed the check. */
-export function endpointOf(options: Options): URL {
+/** The URL to which questions are sent. The options must have passed `checkOptions`. */
+export function resolveEndpoint(options: Options): URL {
   if (options.endpoint !== undefined) return new URL(options.endpoint)
   const endpoint = new URL(options.url as string)
   const base = endpoint.pathname.replace(/\/$/, '')

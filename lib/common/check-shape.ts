@@ -9,14 +9,16 @@ import { unknownKey } from './suggest.js'
  * TypeBox's own errors are not used: they stop at a union and quote values, which may be secrets.
  */
 export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): boolean {
-  if (value === undefined) return schema.mayBeUndefined === true || fail(path, 'is undefined; give it a value')
-  const choices = choicesIn(schema)
+  if (value === undefined) return schema.mayBeUndefined === true ? true : fail(path, 'is undefined; give it a value')
+  const choices: Choices = { objects: [], others: [] }
+  collectChoices(schema, choices)
   if (choices.objects.length > 0 && isRecord(value)) {
     const issue = builtInIssue(value, schema)
     return issue === undefined ? checkObject(choices.objects, value, path) : fail(path, issue)
   }
   if (isList(value) && choices.list !== undefined) return checkList(choices.list, value, path)
-  return choices.others.some((other) => Value.Check(other, value)) || fail(path, `must be ${schema.description}`)
+  if (choices.others.some((other) => Value.Check(other, value))) return true
+  return fail(path, `must be ${schema.description}`)
 }
 
 const WITHOUT_KEYS = [Date, RegExp, Map, Set]
@@ -35,29 +37,18 @@ function addsGetters(value: object, base: object): boolean {
   return hasOwn || addsGetters(Object.getPrototypeOf(value) as object, base)
 }
 
+/** The alternatives that a schema allows, by the kind of value that each is for. */
 interface Choices {
   readonly objects: TObject[]
   list?: TArray
   readonly others: TSchema[]
 }
 
-const choicesBySchema = new WeakMap<TSchema, Choices>()
-
-function choicesIn(schema: TSchema): Choices {
-  let choices = choicesBySchema.get(schema)
-  if (choices === undefined) {
-    choices = { objects: [], others: [] }
-    collect(schema, choices)
-    choicesBySchema.set(schema, choices)
-  }
-  return choices
-}
-
-function collect(schema: TSchema, choices: Choices): void {
+function collectChoices(schema: TSchema, choices: Choices): void {
   const kind = schema[Kind]
-  if (kind === 'Union') for (const member of schema.anyOf as TSchema[]) collect(member, choices)
+  if (kind === 'Union') for (const member of schema.anyOf as TSchema[]) collectChoices(member, choices)
   // The rule's own check covers the other members of an intersection, with better messages.
-  else if (kind === 'Intersect') collect((schema.allOf as [TSchema])[0], choices)
+  else if (kind === 'Intersect') collectChoices((schema.allOf as [TSchema])[0], choices)
   else if (kind === 'Object') choices.objects.push(schema as TObject)
   else if (kind === 'Array') choices.list = schema as TArray
   else choices.others.push(schema)
@@ -66,18 +57,21 @@ function collect(schema: TSchema, choices: Choices): void {
 function checkList(schema: TArray, list: readonly unknown[], path: ConfigPath): boolean {
   if (list.length < (schema.minItems ?? 0)) return fail(path, `is empty; it must be ${schema.description}`)
   let fits = true
-  for (let index = 0; index < list.length; index++) fits = checkShape(schema.items, list[index], path.at(index)) && fits
+  for (let index = 0; index < list.length; index++) {
+    if (!checkShape(schema.items, list[index], path.at(index))) fits = false
+  }
   return fits
 }
 
 function checkObject(schemas: readonly TObject[], value: Record<string, unknown>, path: ConfigPath): boolean {
   const keys = Object.keys(value)
-  const schema = likeliest(schemas, keys)
+  const schema = pickLikeliestSchema(schemas, keys)
   if (keys.length < (schema.minProperties ?? 0)) return fail(path, 'is empty; fill it in or leave it out')
   const fits = keys.map((key) => {
     const expected = Object.hasOwn(schema.properties, key) ? schema.properties[key] : schema.additionalProperties
     if (typeof expected === 'object') return checkShape(expected, value[key], path.at(key))
-    return expected === undefined || fail(path.at(key), strayKey(key, schema, schemas))
+    if (expected === undefined) return true
+    return fail(path.at(key), describeStrayKey(key, schema, schemas))
   })
   const lacking = (schema.required ?? []).filter((key) => !keys.includes(key))
   for (const key of lacking) {
@@ -88,8 +82,7 @@ function checkObject(schemas: readonly TObject[], value: Record<string, unknown>
 }
 
 /** The member of a union that the user probably meant: it has most of their keys, and lacks the fewest. */
-function likeliest(schemas: readonly TObject[], keys: readonly string[]): TObject {
-  if (schemas.length === 1) return schemas[0] as TObject
+function pickLikeliestSchema(schemas: readonly TObject[], keys: readonly string[]): TObject {
   const scores = schemas.map(
     ({ properties, required = [] }) =>
       keys.filter((key) => Object.hasOwn(properties, key)).length -
@@ -98,7 +91,7 @@ function likeliest(schemas: readonly TObject[], keys: readonly string[]): TObjec
   return schemas[scores.indexOf(Math.max(...scores))] as TObject
 }
 
-function strayKey(key: string, chosen: TObject, schemas: readonly TObject[]): string {
+function describeStrayKey(key: string, chosen: TObject, schemas: readonly TObject[]): string {
   const known = new Set(schemas.flatMap(({ properties }) => Object.keys(properties)))
   if (!known.has(key)) return unknownKey(key, known)
   const exclusive = Object.keys(chosen.properties).filter((name) => !schemas.every((it) => name in it.properties))

@@ -9,12 +9,10 @@ export class ConfigPath {
     /** The route, scope, policy or option. */
     private readonly owner: string,
     private readonly keys: readonly Key[] = [],
-    /** The path that `keys` continue. The two are joined only if there is an issue to report. */
-    private readonly parent?: ConfigPath,
   ) {}
 
   at(...keys: readonly Key[]): ConfigPath {
-    return new ConfigPath(this.issues, this.owner, keys, this)
+    return new ConfigPath(this.issues, this.owner, [...this.keys, ...keys])
   }
 
   /** The path into something that is referred to from here, such as a policy. */
@@ -24,7 +22,8 @@ export class ConfigPath {
 
   /** This path, prefixed with the route that inherits the rule written here. */
   seenFrom(user: ConfigPath): ConfigPath {
-    return user.owner === this.owner ? this : new ConfigPath(user.issues, `${user.owner}, from ${this.owner}`, [], this)
+    if (user.owner === this.owner) return this
+    return new ConfigPath(user.issues, `${user.owner}, from ${this.owner}`, this.keys)
   }
 
   report(issue: string): void {
@@ -32,12 +31,8 @@ export class ConfigPath {
   }
 
   toString(): string {
-    const path = this.formatKeys().replace(/^\./, '')
+    const path = this.keys.map(formatKey).join('').replace(/^\./, '')
     return path === '' ? this.owner : `${this.owner} at ${path}`
-  }
-
-  private formatKeys(): string {
-    return (this.parent?.formatKeys() ?? '') + this.keys.map(formatKey).join('')
   }
 }
 

@@ -16,37 +16,35 @@ type Members = Record<string, unknown>
 
 /** A deep copy of plain data. Instances of the user's own classes cannot be copied and are shared. */
 export function copyOf<T>(value: T): T {
-  return (isObject(value) ? copyAt(value, 0) : value) as T
+  return copyRecursively(value, 0) as T
 }
 
 function isObject(value: unknown): value is object {
   return typeof value === 'object' && value !== null
 }
 
-function copyAt(value: object, depth: number): unknown {
+function copyRecursively(value: unknown, depth: number): unknown {
+  if (!isObject(value)) return value
   if (depth > RECURSION_DEPTH) return copyInLoop(value)
-  if (isList(value)) return value.map((element) => (isObject(element) ? copyAt(element, depth + 1) : element))
-  if (!isPlain(value)) return copyOfInstance(value)
+  if (isList(value)) return value.map((element) => copyRecursively(element, depth + 1))
+  if (!isPlain(value)) return copyInstance(value)
   const copy: Members = { ...value }
-  for (const key in copy) {
-    const member = copy[key]
-    if (isObject(member) && Object.hasOwn(copy, key)) copy[key] = copyAt(member, depth + 1)
-  }
+  for (const key of Object.keys(copy)) copy[key] = copyRecursively(copy[key], depth + 1)
   return copy
 }
 
 function copyInLoop(root: object): unknown {
   const copies = new Map<object, object>()
-  const shallowCopyOf = (value: object): object => {
-    if (!isList(value) && !isPlain(value)) return copyOfInstance(value)
+  const copyShallowly = (value: object): object => {
+    if (!isList(value) && !isPlain(value)) return copyInstance(value)
     if (!copies.has(value)) copies.set(value, isList(value) ? [...value] : { ...value })
     return copies.get(value) as object
   }
-  const result = shallowCopyOf(root)
+  const result = copyShallowly(root)
   // A Map's iterator also visits what is added on the way.
   for (const copy of copies.values()) {
     for (const [key, member] of Object.entries(copy)) {
-      if (isObject(member)) (copy as Members)[key] = shallowCopyOf(member)
+      if (isObject(member)) (copy as Members)[key] = copyShallowly(member)
     }
   }
   return result
@@ -57,7 +55,7 @@ export function isPlain(value: object): boolean {
   return prototype === Object.prototype || prototype === null
 }
 
-function copyOfInstance(value: object): object {
+function copyInstance(value: object): object {
   return value instanceof Date || value instanceof Set || value instanceof Map ? structuredClone(value) : value
 }
 
@@ -74,6 +72,9 @@ export function entryIn<K, V>(
   create: () => NoInfer<V>,
 ): V {
   let value = map.get(key)
-  if (value === undefined) map.set(key, (value = create()))
+  if (value === undefined) {
+    value = create()
+    map.set(key, value)
+  }
   return value
 }

@@ -22,6 +22,7 @@ export function isStandardSchema(value: unknown): value is StandardSchema {
 // Without this option, one date or transform would make Zod refuse to convert the whole schema.
 const OPTIONS = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } }
 
+// `SchemaReader` notices that a schema refers to itself by meeting the same object again, so each is converted once.
 const converted = { input: new WeakMap<object, unknown>(), output: new WeakMap<object, unknown>() }
 
 /** Undefined if the library offers no Standard JSON Schema, or cannot convert this schema. */

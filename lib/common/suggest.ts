@@ -3,11 +3,15 @@ const MOST_LISTED = 8
 /** The candidate that `name` is most likely a misspelling of. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
+  // A candidate must be fewer than `least` edits away. One to three are allowed, and more for a longer name.
   let least = Math.min(3, Math.max(1, Math.floor(name.length / 3))) + 1
   for (const candidate of candidates) {
     if (Math.abs(candidate.length - name.length) >= least) continue
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase())
-    if (distance < least) [best, least] = [candidate, distance]
+    if (distance < least) {
+      best = candidate
+      least = distance
+    }
   }
   return best
 }
@@ -33,7 +37,7 @@ export function unknownKey(key: string, candidates: Iterable<string>): string {
   return unknownName('key', key, known)
 }
 
-/** Insertions, deletions, substitutions and swaps of neighbours. */
+/** Counts the insertions, deletions, substitutions and swaps of neighbours that turn one text into the other. */
 function editDistance(from: string, to: string): number {
   const width = to.length + 1
   const table: number[] = []

@@ -36,7 +36,8 @@ export function apiKey(options: ApiKeyOptions): BuiltInScheme {
       return {
         authenticate(authContext) {
           const { request } = authContext
-          const key = readKey(request.headers, headerKey) || (query && readKey(request.query, query))
+          let key = readKey(request.headers, headerKey)
+          if (!key) key = query === undefined ? undefined : readKey(request.query, query)
           if (key === undefined || key === '') return missing
           return typeof key === 'string' ? lookUp(key, authContext) : invalid
         },

@@ -9,7 +9,13 @@ import {
   type Result,
 } from '../rules/result.js'
 import { injectedCaller } from './injected.js'
-import type { Authentication, AuthenticationContext, AuthenticationFailure, Authenticator, Reason } from './scheme.js'
+import {
+  isCaller,
+  type AuthenticationContext,
+  type AuthenticationFailure,
+  type Authenticator,
+  type Reason,
+} from './scheme.js'
 
 export type Authenticators = ReadonlyMap<string, Authenticator>
 
@@ -28,7 +34,6 @@ export class SchemeChain {
   private readonly members: readonly Authenticator[]
   /** The challenges for a request with no credential. */
   readonly challenge: readonly string[]
-  private lastDenial: { readonly failures: readonly Failure[]; readonly denial: DeniedResult } | undefined
 
   constructor(private readonly authenticators: Authenticators) {
     this.members = [...authenticators.values()]
@@ -38,34 +43,23 @@ export class SchemeChain {
   /** The caller of the first scheme that succeeds, or else the failure that helps the client most. */
   authenticate(authContext: AuthenticationContext): MaybePromise<Caller | DeniedResult> {
     const injected = injectedCaller(authContext, this.authenticators)
-    if (injected === undefined) return this.from(authContext, 0, undefined)
-    return andThen(injected, (it) => ('scheme' in it ? it : this.denialFor(this.members.map(() => it))))
+    if (injected === undefined) return this.tryNextScheme(authContext, [])
+    return andThen(injected, (result) => (isCaller(result) ? result : this.refuse(this.members.map(() => result))))
   }
 
-  private from(
+  /** `failures` has one entry for each scheme that has been tried. */
+  private tryNextScheme(
     authContext: AuthenticationContext,
-    index: number,
-    failures: Failure[] | undefined,
+    failures: readonly Failure[],
   ): MaybePromise<Caller | DeniedResult> {
-    const member = this.members[index]
-    if (member === undefined) return this.denialFor(failures as Failure[])
-    const result = member.authenticate(authContext)
-    if (!(result instanceof Promise)) return this.after(result, authContext, index, failures)
-    return result.then((settled) => this.after(settled, authContext, index, failures))
+    const member = this.members[failures.length]
+    if (member === undefined) return this.refuse(failures)
+    return andThen(member.authenticate(authContext), (result) =>
+      isCaller(result) ? result : this.tryNextScheme(authContext, [...failures, result]),
+    )
   }
 
-  private after(
-    result: Authentication,
-    authContext: AuthenticationContext,
-    index: number,
-    failures: Failure[] = NO_FAILURES,
-  ): MaybePromise<Caller | DeniedResult> {
-    return 'scheme' in result ? result : this.from(authContext, index + 1, [...failures, result])
-  }
-
-  private denialFor(failures: readonly Failure[]): DeniedResult {
-    // Failures are constants, so a run of requests that fail alike can share one result.
-    if (this.lastDenial?.failures.every((failure, index) => failure === failures[index])) return this.lastDenial.denial
+  private refuse(failures: readonly Failure[]): DeniedResult {
     const error = failures.find((failure) => failure instanceof EvaluationError)
     if (error !== undefined) return unavailable(undefined, error)
     const refused = failures as readonly AuthenticationFailure[]
@@ -75,15 +69,10 @@ export class SchemeChain {
     const challenge = distinctChallenges(
       refused.flatMap(({ reason, dpopError }, index) => this.members[index]!.challenge(reason, dpopError)),
     )
-    const denial = reported
-      ? { ...unauthenticated(undefined, CODES[reported.reason], reported.message, challenge), why: reported.why }
-      : noPrincipal(undefined)
-    this.lastDenial = { failures, denial }
-    return denial
+    if (reported === undefined) return noPrincipal(undefined)
+    return { ...unauthenticated(undefined, CODES[reported.reason], reported.message, challenge), why: reported.why }
   }
 }
-
-const NO_FAILURES: Failure[] = []
 
 /** A 401 must carry a challenge, also where no scheme has one. */
 function distinctChallenges(challenges: readonly string[]): string[] {
@@ -96,20 +85,17 @@ export function signIn(
   chain: SchemeChain,
   anonymous: boolean,
 ): (authContext: AuthenticationContext) => MaybePromise<Result> {
-  const conclude = (authContext: AuthenticationContext, result: Caller | DeniedResult): Result => {
-    if (!('scheme' in result)) return (anonymous && result.code === CODES.missing) || result
-    authContext.caller = result
-    return true
-  }
-  return (authContext) => {
-    const result = chain.authenticate(authContext)
-    return result instanceof Promise
-      ? result.then((settled) => conclude(authContext, settled))
-      : conclude(authContext, result)
-  }
+  return (authContext) =>
+    andThen(chain.authenticate(authContext), (result): Result => {
+      if (isCaller(result)) {
+        authContext.caller = result
+        return true
+      }
+      return anonymous && result.code === CODES.missing ? true : result
+    })
 }
 
-/** For `{ scheme }` rules: the principal does not change. */
+/** Checks the further credential that a `{ scheme }` rule asks for. The caller stays who they are. */
 export function verifyOnly(chain: SchemeChain, authContext: AuthenticationContext): MaybePromise<Result> {
-  return andThen(chain.authenticate(authContext), (result) => 'scheme' in result || result)
+  return andThen(chain.authenticate(authContext), (result) => (isCaller(result) ? true : result))
 }

@@ -2,20 +2,20 @@ import { Type } from '@sinclair/typebox'
 import { isThenable } from '../common/maybe-promise.js'
 import { copyOf, toList, type Key } from '../common/objects.js'
 import { Callback, Exact, Maybe, Name, Names, PathSchema } from '../common/shapes.js'
-import { NONE, type Caller, type Grant } from '../rules/caller.js'
+import type { Caller, Grant } from '../rules/caller.js'
 import { readClaim, WITHHELD, type Path } from '../rules/conditions/selectors.js'
 import type { EvaluationError } from '../rules/result.js'
 import { hasSeparator, withJoinedTexts } from '../rules/values/joined-text.js'
 import { readPath } from '../rules/values/paths.js'
 import { elementsOf, idText, isAbsent } from '../rules/values/scalars.js'
 import { invalidToken, OTHER_ISSUER } from './credentials.js'
-import { titleOf } from './identity.js'
-import type { AuthenticationContext, AuthenticationFailure } from './scheme.js'
+import { describeScheme } from './identity.js'
+import { isCaller, type AuthenticationContext, type AuthenticationFailure } from './scheme.js'
 
 /** A token's claims. */
 export type Payload = Record<string, unknown>
 
-/** A path into a token's payload, or a synchronous function of the payload. */
+/** A path into a token's payload, or a requireSynchronous function of the payload. */
 export type ClaimSource = Path | ((payload: Payload) => unknown)
 
 /**
@@ -63,10 +63,11 @@ const DEFAULT_CLAIMS = {
   audience: ['aud'],
 }
 
-/** A payload whose signature and times have been verified. A cache shares it among requests, so it is never changed. */
+/** A token whose signature and times have been verified. A cache shares its payload, so that is never changed. */
 export interface Verified {
   readonly payload: Payload
   readonly header: Payload
+  /** The caller that the claims gave, kept so that a cached token is mapped only once. */
   caller?: Caller
 }
 
@@ -74,7 +75,7 @@ export interface Verified {
  * What a cache keeps of a new token. If the first request's own objects lived on, V8 would learn to make those of every
  * request in its old space. Measured: that costs a tenth of the speed where every token is new.
  */
-export function keptOf<T extends Verified>(verified: T): T {
+export function copyForCache<T extends Verified>(verified: T): T {
   return { ...verified, caller: undefined }
 }
 
@@ -108,28 +109,32 @@ export type CallerReader = (
 
 /** Checks a verified token's issuer and audience, and maps its claims to a caller. */
 export function callerReader({ claims = {}, issuer, audience }: ClaimOptions, scheme: string): CallerReader {
-  const sourcesOf = (field: keyof typeof DEFAULT_CLAIMS): ReadSource[] => {
+  const fieldReaders = (field: keyof typeof DEFAULT_CLAIMS): ReadSource[] => {
     const source = claims[field]
-    return (source === undefined ? DEFAULT_CLAIMS[field] : [source]).map(compileSource)
+    return (source === undefined ? DEFAULT_CLAIMS[field] : [source]).map(sourceReader)
   }
-  const [ids, audiences] = [sourcesOf('id'), sourcesOf('audience')]
-  const [roles, scopes, permissions] = [sourcesOf('roles'), sourcesOf('scopes'), sourcesOf('permissions')]
+  const ids = fieldReaders('id')
+  const audiences = fieldReaders('audience')
+  const roles = fieldReaders('roles')
+  const scopes = fieldReaders('scopes')
+  const permissions = fieldReaders('permissions')
   const { accept } = claims
   const isExpected = (given: unknown): boolean => toList<unknown>(audience).includes(given)
 
-  const map = (payload: Payload, own: Payload, header: Payload): Caller | AuthenticationFailure => {
+  // `own` is the payload that the mapping reads. It is a copy where a function of the app could change it.
+  const toCaller = (payload: Payload, own: Payload, header: Payload): Caller | AuthenticationFailure => {
     if (issuer !== undefined && !toList<unknown>(issuer).includes(payload.iss)) return OTHER_ISSUER
     if (audience !== undefined && !audiences.some((read) => toList(read(own)).some(isExpected))) return OTHER_AUDIENCE
-    if (accept !== undefined && synchronous(accept(own, header)) !== true) return NOT_ACCEPTED
+    if (accept !== undefined && requireSynchronous(accept(own, header)) !== true) return NOT_ACCEPTED
     const unknown: Grant[] = []
     return {
-      id: idIn(own, ids),
+      id: readCallerId(own, ids),
       scheme,
-      roles: namesIn(own, roles, 'roles', unknown),
-      scopes: namesIn(own, scopes, 'scopes', unknown),
-      permissions: namesIn(own, permissions, 'permissions', unknown),
+      roles: readGrantNames(own, roles, 'roles', unknown),
+      scopes: readGrantNames(own, scopes, 'scopes', unknown),
+      permissions: readGrantNames(own, permissions, 'permissions', unknown),
       claims: payload,
-      unknown: unknown.length === 0 ? NONE : unknown,
+      unknown,
     }
   }
 
@@ -137,23 +142,24 @@ export function callerReader({ claims = {}, issuer, audience }: ClaimOptions, sc
   if (Object.values<unknown>({ ...claims }).some((source) => typeof source === 'function' && !isPure(source))) {
     return ({ payload, header }, authContext) => {
       try {
-        return map(payload, copyOf(payload), copyOf(header))
+        return toCaller(payload, copyOf(payload), copyOf(header))
       } catch (cause) {
-        return authContext.fail(`the claim mapping of ${titleOf(scheme)}`, cause)
+        return authContext.fail(`the claim mapping of ${describeScheme(scheme)}`, cause)
       }
     }
   }
   return (verified) => {
     if (verified.caller !== undefined) return verified.caller
-    const result = map(verified.payload, verified.payload, verified.header)
-    return 'scheme' in result ? (verified.caller = result) : result
+    const result = toCaller(verified.payload, verified.payload, verified.header)
+    if (isCaller(result)) verified.caller = result
+    return result
   }
 }
 
 type ReadSource = (payload: Payload) => unknown
 
-function compileSource(source: ClaimSource): ReadSource {
-  if (typeof source === 'function') return (payload) => synchronous(source(payload))
+function sourceReader(source: ClaimSource): ReadSource {
+  if (typeof source === 'function') return (payload) => requireSynchronous(source(payload))
   const [first, ...rest] = toList(source) as [Key, ...Key[]]
   return (payload) => {
     const claim = readClaim(payload, first)
@@ -161,13 +167,14 @@ function compileSource(source: ClaimSource): ReadSource {
   }
 }
 
-function synchronous(result: unknown): unknown {
+function requireSynchronous(result: unknown): unknown {
   if (!isThenable(result)) return result
+  // No one waits for this promise, so its rejection would end the process.
   result.then(undefined, () => undefined)
-  throw new TypeError('a function in a claim mapping must be synchronous')
+  throw new TypeError('a function in a claim mapping must be requireSynchronous')
 }
 
-function idIn(payload: Payload, sources: readonly ReadSource[]): string | undefined {
+function readCallerId(payload: Payload, sources: readonly ReadSource[]): string | undefined {
   for (const read of sources) {
     const value = read(payload)
     if (!isAbsent(value)) return idText(value)
@@ -176,13 +183,18 @@ function idIn(payload: Payload, sources: readonly ReadSource[]): string | undefi
 }
 
 /** Adds the grant to `unknown` if a claim holds something that is no name, so that `not` cannot pass on its absence. */
-function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant, unknown: Grant[]): readonly string[] {
+function readGrantNames(
+  payload: Payload,
+  sources: readonly ReadSource[],
+  grant: Grant,
+  unknown: Grant[],
+): readonly string[] {
   const names: string[] = []
   const joined: string[] = []
   for (const read of sources) {
     const value = read(payload)
     if (isAbsent(value)) continue
-    const entries = grant === 'scopes' && typeof value === 'string' ? scopesIn(value) : elementsOf(value)
+    const entries = grant === 'scopes' && typeof value === 'string' ? splitScopes(value) : elementsOf(value)
     if (typeof value === 'string') joined.push(...entries.filter(hasSeparator))
     for (const entry of entries) {
       if (isAbsent(entry)) continue
@@ -193,8 +205,8 @@ function namesIn(payload: Payload, sources: readonly ReadSource[], grant: Grant,
   return joined.length === 0 ? names : withJoinedTexts(names, joined)
 }
 
-/** The words of the text. If it may be a list that nobody parsed, the entry that says so follows them. */
-function scopesIn(text: string): unknown[] {
+/** Splits the text at spaces. If it looks like a list that nobody parsed, an `UnknownValue` follows the words. */
+function splitScopes(text: string): unknown[] {
   const [, ...unreadable] = elementsOf(text.trim())
   return [...text.split(' '), ...unreadable]
 }

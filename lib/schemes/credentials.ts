@@ -25,14 +25,13 @@ export function invalidToken(why: string): AuthenticationFailure {
 /** What follows `Bearer` in the Authorization header, which may be nothing. Undefined for another kind of header. */
 export function bearerTokenIn({ headers: { authorization } }: FastifyRequest): string | undefined {
   if (typeof authorization !== 'string') return undefined
-  if (authorization.startsWith('Bearer ')) return authorization.slice(7).trim()
-  return BEARER_PREFIX.test(authorization) ? authorization.trim().slice(6).trim() : undefined
+  return BEARER_PREFIX.test(authorization) ? authorization.trim().slice('Bearer'.length).trim() : undefined
 }
 
 /** Like `bearerTokenIn`, for a token that follows `DPoP`. */
 export function dpopTokenIn({ headers }: FastifyRequest, header = 'authorization'): string | undefined {
   const value = headers[header]
-  return typeof value === 'string' && DPOP_PREFIX.test(value) ? value.trim().slice(4).trim() : undefined
+  return typeof value === 'string' && DPOP_PREFIX.test(value) ? value.trim().slice('DPoP'.length).trim() : undefined
 }
 
 /** Reads what `@fastify/cookie` parsed, or else the header, so that a cookie token needs no further plugin. */
@@ -59,7 +58,7 @@ export function dpopChallenge(error?: string): string {
   return `DPoP ${error === undefined ? '' : `error="${error}", `}algs="${SIGNING_ALGORITHMS.join(' ')}"`
 }
 
-/** Any text as a name that a header can hold. */
+/** Replaces the characters that an HTTP token, such as the name of a challenge, may not have. */
 export function asHeaderToken(text: string): string {
   return text.replace(new RegExp(`[^${TOKEN_CHARACTERS}]`, 'g'), '_')
 }

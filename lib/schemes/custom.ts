@@ -4,7 +4,7 @@ import { andThen } from '../common/maybe-promise.js'
 import { Flag, HeaderValue, Maybe } from '../common/shapes.js'
 import { EvaluationError } from '../rules/result.js'
 import { asHeaderToken } from './credentials.js'
-import { identityReader, titleOf } from './identity.js'
+import { identityReader, describeScheme } from './identity.js'
 import { AuthenticationFailure, type CustomScheme, type SchemeFactory } from './scheme.js'
 
 const Challenge = Maybe(HeaderValue)
@@ -31,15 +31,18 @@ export function customFactory(scheme: CustomScheme): SchemeFactory {
     create(host) {
       const { name } = host
       const identify = identityReader(host, "'invalid'")
-      const title = titleOf(name)
+      const title = describeScheme(name)
       const challenge = scheme.challenge ?? asHeaderToken(name)
       return {
-        authenticate: (authContext) =>
-          andThen(
-            authContext.call<unknown>(title, (context) => scheme.authenticate(authContext.request, context)),
-            (result) =>
-              result instanceof EvaluationError ? result : (FAILURES.get(result) ?? identify(authContext, result)),
-          ),
+        authenticate(authContext) {
+          const answer = authContext.call<unknown>(title, (context) =>
+            scheme.authenticate(authContext.request, context),
+          )
+          return andThen(answer, (result) => {
+            if (result instanceof EvaluationError) return result
+            return FAILURES.get(result) ?? identify(authContext, result)
+          })
+        },
         challenge: () => challenge,
         security: scheme.openapi === undefined ? [] : [scheme.openapi],
         isBearer: /^bearer\b/i.test(challenge),

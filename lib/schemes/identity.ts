@@ -20,7 +20,7 @@ const ERROR_KEY = /^err(?:ors?)?(?:_?(?:code|description|message|msg))?$/i
 // Deep enough to find `{ valid: false }` inside an HTTP client's response. The limit also ends a cycle.
 const NESTING = 3
 
-export function titleOf(scheme: string): string {
+export function describeScheme(scheme: string): string {
   return `the scheme "${scheme}"`
 }
 
@@ -37,25 +37,29 @@ export function identityReader(
   let hasWarned = false
   const warn = (what: string): void => {
     hasWarned = true
-    scope.log.warn({ scheme: name }, `${titleOf(name)} signed a caller in with an object that ${what}; ${advice}`)
+    scope.log.warn(
+      { scheme: name },
+      `${describeScheme(name)} signed a caller in with an object that ${what}; ${advice}`,
+    )
   }
   return (authContext, result) => {
     try {
       if (!isRecord(result)) return callerOf(result, name)
       const namesCaller = IDENTITY_FIELDS.some((field) => result[field] != null)
-      if (!namesCaller && readsAsNo(result)) throw new TypeError(`it gave an object that reads as a refusal; ${advice}`)
+      if (!namesCaller && looksLikeRefusal(result))
+        throw new TypeError(`it gave an object that reads as a refusal; ${advice}`)
       const caller = callerOf(result, name)
       if (hasWarned) return caller
       if (!namesCaller && Object.keys(result).length > 0) warn('has no identity field')
       else if (holdsFailure(result, 0)) warn('also holds a failure')
       return caller
     } catch (cause) {
-      return authContext.fail(titleOf(name), cause)
+      return authContext.fail(describeScheme(name), cause)
     }
   }
 }
 
-function readsAsNo(result: Record<string, unknown>): boolean {
+function looksLikeRefusal(result: Record<string, unknown>): boolean {
   const values = Object.values(result)
   // Supabase, for one, answers a query that finds nothing with { data: null, error: null }.
   const isEmptyAnswer = 'data' in result && 'error' in result && !isFilled(result.data)
@@ -65,12 +69,12 @@ function readsAsNo(result: Record<string, unknown>): boolean {
 /** Only keys such as `valid` count, since a nested user record may well have `admin: false`. */
 function holdsFailure(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return false
-  return Object.entries(value).some(
-    ([key, member]: [string, unknown]) =>
-      member instanceof Error ||
-      (member === false ? VERDICT_KEY.test(key) : ERROR_KEY.test(key) && isFilled(member)) ||
-      (depth > 0 && holdsFailure(member, depth - 1)),
-  )
+  return Object.entries(value).some(([key, member]: [string, unknown]) => {
+    if (member instanceof Error) return true
+    if (member === false) return VERDICT_KEY.test(key)
+    if (ERROR_KEY.test(key) && isFilled(member)) return true
+    return depth > 0 && holdsFailure(member, depth - 1)
+  })
 }
 
 function isFilled(value: unknown): boolean {

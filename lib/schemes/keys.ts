@@ -9,7 +9,7 @@ import { callerOf } from '../rules/caller.js'
 import { EvaluationError } from '../rules/result.js'
 import { IDENTITY_PROPERTIES, identityReader } from './identity.js'
 import type { Authentication, AuthenticationContext, AuthenticationFailure, SchemeHost } from './scheme.js'
-import { callWithSecret, digestOf } from './secrets.js'
+import { callWithSecret, hashSecret } from './secrets.js'
 
 /** How an opaque key is recognised. With both, `verify` is asked about the keys that are not listed. */
 export interface KeyOptions {
@@ -27,7 +27,7 @@ export const KEY_PROPERTIES = {
   verify: Maybe(Callback),
 }
 
-/** For options that fit `KEY_PROPERTIES`. */
+/** Reports the mistakes that a schema cannot express. The options must already fit `KEY_PROPERTIES`. */
 export function checkKeys(options: KeyOptions, path: ConfigPath): void {
   const { keys } = options
   if (keys === undefined && options.verify === undefined) path.report('needs "keys" or "verify"')
@@ -43,12 +43,13 @@ export type KeyLookup = (key: string, authContext: AuthenticationContext) => May
 export function keyLookup(options: KeyOptions, host: SchemeHost, invalid: AuthenticationFailure): KeyLookup {
   const scheme = host.name
   const identify = identityReader(host, 'null')
-  const listed = new Map(options.keys?.map((entry) => [digestOf(entry.key), copyOf(callerOf(entry, scheme))]))
+  const listed = new Map(options.keys?.map((entry) => [hashSecret(entry.key), copyOf(callerOf(entry, scheme))]))
   const verify = options.verify?.bind(options)
   return (key, authContext) => {
     if (key === '' || key.length > LIMITS.tokenLength) return invalid
-    const caller = listed.size === 0 ? undefined : listed.get(digestOf(key))
-    if (caller !== undefined || verify === undefined) return caller ?? invalid
+    const caller = listed.get(hashSecret(key))
+    if (caller !== undefined) return caller
+    if (verify === undefined) return invalid
     return andThen(
       callWithSecret(authContext, scheme, key, (context) => verify(key, context)),
       (identity) => {

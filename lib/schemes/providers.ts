@@ -32,7 +32,10 @@ export const providers = {
   /** The realm's roles, and those of one client. Only access tokens pass, and DPoP-bound ones only under `dpop`. */
   keycloak(options: { clientId?: string | undefined } = {}): ClaimMapping {
     return withOptions('keycloak', Exact({ clientId: Maybe(Name) }), options, ({ clientId }) => ({
-      roles: allAt(['realm_access', 'roles'], ...(clientId ? [['resource_access', clientId, 'roles'] as const] : [])),
+      roles: mergedClaims(
+        ['realm_access', 'roles'],
+        ...(clientId ? [['resource_access', clientId, 'roles'] as const] : []),
+      ),
       scopes: 'scope',
       // In older versions, access tokens carry the login's nonce too.
       accept: pure((payload) => (payload.typ === undefined ? isAccessToken(payload) : payload.typ === 'Bearer')),
@@ -49,7 +52,7 @@ export const providers = {
     return {
       roles: 'cognito:groups',
       scopes: 'scope',
-      audience: firstOf('aud', 'client_id'),
+      audience: firstPresentClaim('aud', 'client_id'),
       accept: pure((payload) => payload.token_use === 'access'),
     }
   },
@@ -61,13 +64,16 @@ export const providers = {
 
   /** Roles come from `user_role` and `app_metadata`. Users can edit `user_metadata`, and `role` is the database's. */
   supabase(): ClaimMapping {
-    return { roles: allAt(['user_role'], ['app_metadata', 'role'], ['app_metadata', 'roles']), accept: isSupabaseUser }
+    return {
+      roles: mergedClaims(['user_role'], ['app_metadata', 'role'], ['app_metadata', 'roles']),
+      accept: isSupabaseUser,
+    }
   },
 
   /** Roles are the keys of the project's roles claim. Without `projectId` that is the project of the token's client. */
   zitadel(options: { projectId?: string | undefined } = {}): ClaimMapping {
     return withOptions('zitadel', Exact({ projectId: Maybe(Name) }), options, ({ projectId }) => ({
-      roles: keysOf(`urn:zitadel:iam:org:project:${projectId ? `${projectId}:` : ''}roles`),
+      roles: claimKeys(`urn:zitadel:iam:org:project:${projectId ? `${projectId}:` : ''}roles`),
       accept: isZitadelAccessToken,
     }))
   },
@@ -81,7 +87,7 @@ export const providers = {
   firebase(): ClaimMapping {
     return {
       id: 'sub',
-      accept: pure((payload) => isUserToken(payload) && !isAhead(payload.auth_time) && !isAhead(payload.iat)),
+      accept: pure((payload) => isUserToken(payload) && !isInFuture(payload.auth_time) && !isInFuture(payload.iat)),
     }
   },
 
@@ -93,7 +99,7 @@ export const providers = {
     return {
       roles: pure(clerkRole),
       permissions: pure(clerkPermissions),
-      audience: firstOf('aud', 'azp'),
+      audience: firstPresentClaim('aud', 'azp'),
       accept: isClerkUser,
     }
   },
@@ -101,7 +107,7 @@ export const providers = {
   /** For application tokens. `audience` is the AUD tag, and a service token's id is its client id. */
   cloudflareAccess(): ClaimMapping {
     return {
-      id: firstOf('sub', 'common_name'),
+      id: firstPresentClaim('sub', 'common_name'),
       accept: pure((payload) => isAccessToken(payload) && payload.type === 'app'),
     }
   },
@@ -132,19 +138,19 @@ const isAuth0AccessToken = pure(
 /** Okta starts the `jti` of an ID token with `ID.`. */
 const isOktaAccessToken = pure((payload) => isAccessToken(payload) && !String(payload.jti).startsWith('ID.'))
 
-/** Zitadel's ID tokens have the project as their audience too. They have `auth_time`, and only they have no `jti`. */
+/** Zitadel's ID tokens have the project as their audience too. They are told by having `auth_time` and no `jti`. */
 const isZitadelAccessToken = pure(
   (payload) => isAccessToken(payload) && (!hasAny(payload, 'auth_time') || hasAny(payload, 'jti')),
 )
 
-function isAhead(epochSeconds: unknown): boolean {
+function isInFuture(epochSeconds: unknown): boolean {
   return typeof epochSeconds === 'number' && epochSeconds > Date.now() / 1000 + LIMITS.clockSkewSeconds
 }
 
 const isEntraAccessToken = pure((payload) => {
   // Azure AD B2C, which names its policy in `tfp`, copies the nonce into access tokens. No ID token has `scp`.
   const checked = hasAny(payload, 'scp', 'tfp') ? { ...payload, nonce: undefined } : payload
-  // An ID token may lack a nonce. But of the tokens that Entra issues, all with `ver`, only it names no client.
+  // An ID token may lack a nonce. But all of Entra's tokens have `ver`, and only its ID tokens name no client.
   return isAccessToken(checked) && (!hasAny(payload, 'ver') || hasAny(payload, 'scp', 'azp', 'appid'))
 })
 
@@ -180,7 +186,7 @@ function hasAny(payload: Payload, ...claims: string[]): boolean {
 
 type Reader = (payload: Payload) => unknown
 
-function firstOf(...claims: string[]): Reader {
+function firstPresentClaim(...claims: string[]): Reader {
   return pure((payload) => claims.map((claim) => payload[claim]).find((value) => !isAbsent(value)))
 }
 
@@ -192,10 +198,11 @@ function clerkRole(payload: Payload): unknown {
 
 /** `fpm` has a number for each of the organization's features in `fea`. Its bits choose from the actions in `per`. */
 function clerkPermissions(payload: Payload): unknown {
-  const listIn = (text: unknown): string[] => (typeof text === 'string' && text ? text.split(/, */) : [])
-  const [actions, masks] = [listIn(readPath(payload, ['o', 'per'])), listIn(readPath(payload, ['o', 'fpm']))]
+  const splitList = (text: unknown): string[] => (typeof text === 'string' && text ? text.split(/, */) : [])
+  const actions = splitList(readPath(payload, ['o', 'per']))
+  const masks = splitList(readPath(payload, ['o', 'fpm']))
   if (masks.length === 0) return payload.org_permissions
-  const features = listIn(payload.fea).flatMap((feature) => /^u?ou?:(.+)/.exec(feature)?.[1] ?? [])
+  const features = splitList(payload.fea).flatMap((feature) => /^u?ou?:(.+)/.exec(feature)?.[1] ?? [])
   return masks.flatMap<unknown>((mask, index) => {
     const feature = features[index]
     if (feature === undefined || !/^\d+$/.test(mask)) return WITHHELD
@@ -203,7 +210,7 @@ function clerkPermissions(payload: Payload): unknown {
   })
 }
 
-function allAt(...paths: (readonly [string, ...string[]])[]): Reader {
+function mergedClaims(...paths: (readonly [string, ...string[]])[]): Reader {
   return pure((payload) =>
     paths.flatMap(([name, ...rest]) => {
       const claim = readClaim(payload, name)
@@ -213,7 +220,7 @@ function allAt(...paths: (readonly [string, ...string[]])[]): Reader {
 }
 
 /** Zitadel's documentation shows the object both alone and in a list. Any other shape leaves the roles unknown. */
-function keysOf(name: string): Reader {
+function claimKeys(name: string): Reader {
   return pure((payload) =>
     toList(readClaim(payload, name))
       .filter((it) => !isAbsent(it))

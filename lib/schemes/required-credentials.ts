@@ -21,17 +21,17 @@ const NOTHING: CredentialSet = { caller: false, schemes: [], scopes: [] }
 
 /** The alternative sets of credentials with which all the rules can hold. There is at least one. */
 export function credentialSetsOf(rules: readonly RuleNode[]): readonly CredentialSet[] {
-  return alternativesOf(allOf(rules)).allow
+  return findAlternatives(allOf(rules)).allow
 }
 
-function alternativesOf(node: RuleNode): Alternatives {
+function findAlternatives(node: RuleNode): Alternatives {
   if (isLeaf(node)) {
     const { schemes = [], scopes = [] } = node.credentials ?? {}
     const own = [{ caller: node.needsCaller, schemes, scopes }]
-    const allow = node.kind === 'some' ? product(own, credentialSetsOf(node.rules)) : own
+    const allow = node.kind === 'some' ? combineEachPair(own, credentialSetsOf(node.rules)) : own
     return { allow, deny: [{ ...NOTHING, caller: node.needsCaller }] }
   }
-  const parts = partsOf(node).map(alternativesOf)
+  const parts = partsOf(node).map(findAlternatives)
   if (node.kind !== 'any' && node.kind !== 'not') return parts.reduce(both, { allow: [NOTHING], deny: [] })
   const { allow, deny } = parts.reduce(either)
   return node.kind === 'not' ? { allow: deny, deny: allow } : { allow, deny }
@@ -39,7 +39,8 @@ function alternativesOf(node: RuleNode): Alternatives {
 
 /**
  * The scopes for a client to ask for. It gets a new token with exactly these, so they are all that the rules need.
- * Of the alternatives that include `lacking`, this takes the one that adds the fewest to `held`, and keeps the most.
+ * Of the alternatives that include `lacking`, this takes the one that adds the fewest scopes to `held`.
+ * If several add as few, it takes the longest, so that the client keeps the most of what it has.
  */
 export function scopesToRequest(
   sets: readonly CredentialSet[],
@@ -50,7 +51,8 @@ export function scopesToRequest(
   const candidates = sets
     .map(({ scopes }) => scopes)
     .filter((scopes) => (lacking === undefined ? scopes.length > 0 : scopes.includes(lacking)))
-  return candidates.sort((a, b) => added(a) - added(b) || b.length - a.length)[0] ?? toList(lacking ?? [])
+  const [best] = candidates.sort((a, b) => added(a) - added(b) || b.length - a.length)
+  return best ?? toList(lacking ?? [])
 }
 
 /** Every scope that the rules ask for, without those that they rule out with `not`. */
@@ -75,30 +77,33 @@ export function stepUpToRequest(rules: readonly RuleNode[], failed: StepUp): Ste
 
 function both(first: Alternatives, second: Alternatives): Alternatives {
   return {
-    allow: product(first.allow, second.allow),
-    deny: limited([...first.deny, ...product(first.allow, second.deny)]),
+    allow: combineEachPair(first.allow, second.allow),
+    deny: dedupeAndLimit([...first.deny, ...combineEachPair(first.allow, second.deny)]),
   }
 }
 
 function either(first: Alternatives, second: Alternatives): Alternatives {
-  return { allow: limited([...first.allow, ...second.allow]), deny: product(first.deny, second.deny) }
+  return { allow: dedupeAndLimit([...first.allow, ...second.allow]), deny: combineEachPair(first.deny, second.deny) }
 }
 
-function product(left: readonly CredentialSet[], right: readonly CredentialSet[]): CredentialSet[] {
+function combineEachPair(left: readonly CredentialSet[], right: readonly CredentialSet[]): CredentialSet[] {
   const union = (one: CredentialSet, other: CredentialSet): CredentialSet => ({
     caller: one.caller || other.caller,
     schemes: [...new Set([...one.schemes, ...other.schemes])],
     scopes: [...new Set([...one.scopes, ...other.scopes])],
   })
-  return limited(left.flatMap((one) => right.map((other) => union(one, other))))
+  return dedupeAndLimit(left.flatMap((one) => right.map((other) => union(one, other))))
 }
 
 /** The number of alternatives can grow exponentially. Past the limit, those that ask for least are kept. */
-function limited(sets: readonly CredentialSet[]): CredentialSet[] {
-  const keyOf = ({ caller, schemes, scopes }: CredentialSet): string =>
+function dedupeAndLimit(sets: readonly CredentialSet[]): CredentialSet[] {
+  const identify = ({ caller, schemes, scopes }: CredentialSet): string =>
     JSON.stringify([caller, schemes.toSorted(), scopes.toSorted()])
-  const sizeOf = ({ caller, schemes, scopes }: CredentialSet): number => Number(caller) + schemes.length + scopes.length
-  const distinct = [...new Map(sets.map((set) => [keyOf(set), set])).values()]
+  const countCredentials = ({ caller, schemes, scopes }: CredentialSet): number =>
+    (caller ? 1 : 0) + schemes.length + scopes.length
+  const distinct = [...new Map(sets.map((set) => [identify(set), set])).values()]
   if (distinct.length <= LIMITS.securityAlternatives) return distinct
-  return distinct.sort((left, right) => sizeOf(left) - sizeOf(right)).slice(0, LIMITS.securityAlternatives)
+  return distinct
+    .sort((left, right) => countCredentials(left) - countCredentials(right))
+    .slice(0, LIMITS.securityAlternatives)
 }

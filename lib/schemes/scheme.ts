@@ -4,7 +4,7 @@ import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Context, Identity } from '../common/types.js'
 import type { Caller } from '../rules/caller.js'
 import type { RuleContext } from '../rules/context.js'
-import type { EvaluationError } from '../rules/result.js'
+import type { DeniedResult, EvaluationError } from '../rules/result.js'
 
 /** Why a credential was not accepted. */
 export type Reason = 'missing' | 'invalid' | 'expired'
@@ -56,6 +56,11 @@ export class AuthenticationFailure {
 
 export type Authentication = Caller | AuthenticationFailure | EvaluationError
 
+/** Tells a caller from the reasons why there is none. */
+export function isCaller(result: Authentication | DeniedResult): result is Caller {
+  return 'scheme' in result
+}
+
 /** The request as a scheme sees it. */
 export interface AuthenticationContext extends Pick<RuleContext, 'call' | 'fail'> {
   readonly request: FastifyRequest
@@ -81,11 +86,11 @@ export interface Authenticator {
   challenge(reason: Reason, dpopError?: string): string | readonly string[]
   /** The places where the credential may be sent, any one of which will do. */
   readonly security: readonly SecurityScheme[]
-  /** Whether RFC 6750 applies, so that a lacking scope gets a challenge too. */
+  /** Whether RFC 6750 applies, so that a refusal for a missing OAuth scope gets a challenge too. */
   readonly isBearer?: boolean
   readonly oauth?: OAuthFacts
   readonly needsBody?: boolean
-  /** Whether it has to wait for the second step. */
+  /** Whether it runs only once the request is validated. */
   readonly isLate?: boolean
   /** For `injectAs`: signs the caller in as a real credential would, with its claims and its `request.user`. */
   impersonate?(authContext: AuthenticationContext, caller: Caller): MaybePromise<Authentication>
@@ -105,7 +110,7 @@ export interface SchemeFactory {
   /** Gives an error message if the scheme cannot work in that scope. */
   create(host: SchemeHost): Authenticator | string
   /** What the scheme uses from a route's scope, if anything. Scopes that share it share an authenticator. */
-  dependencyIn?(scope: FastifyInstance): unknown
+  findDependency?(scope: FastifyInstance): unknown
   /** For `decide`: the caller with the claims that a real credential would have. */
   withClaims?(caller: Caller): Caller
 }

@@ -3,14 +3,14 @@ import { escape } from 'node:querystring'
 import { isThenable, type MaybePromise } from '../common/maybe-promise.js'
 import type { Context } from '../common/types.js'
 import type { EvaluationError } from '../rules/result.js'
-import { titleOf } from './identity.js'
+import { describeScheme } from './identity.js'
 import type { AuthenticationContext } from './scheme.js'
 
-// An error may be its own cause.
+// An error may be its own cause, so a chain of causes is followed only this far.
 const MOST_CAUSES = 4
 
 /** Looking a secret up by its digest takes a time that says nothing about the secrets that are stored. */
-export function digestOf(secret: string): string {
+export function hashSecret(secret: string): string {
   return createHash('sha256').update(secret).digest('base64')
 }
 
@@ -24,7 +24,7 @@ export function callWithSecret<T>(
   const rethrow = (cause: unknown): never => {
     throw withoutSecrets(cause, [secret])
   }
-  return authContext.call<T>(titleOf(scheme), (context) => {
+  return authContext.call<T>(describeScheme(scheme), (context) => {
     try {
       const result = invoke(context)
       return isThenable(result) ? result.then(undefined, rethrow) : result
@@ -41,8 +41,9 @@ export function withoutSecrets(cause: unknown, secrets: readonly string[], cause
   const scrub = (text: unknown): string => spellings.reduce((rest, it) => rest.replaceAll(it, '[secret]'), String(text))
   if (!(cause instanceof Error)) return new Error(scrub(cause))
   const { name, code } = cause as NodeJS.ErrnoException
-  const inner = causesLeft > 0 && cause.cause !== undefined && withoutSecrets(cause.cause, secrets, causesLeft - 1)
-  return Object.assign(new Error(scrub(cause.message), inner ? { cause: inner } : {}), {
+  const keepsCause = causesLeft > 0 && cause.cause !== undefined
+  const options = keepsCause ? { cause: withoutSecrets(cause.cause, secrets, causesLeft - 1) } : {}
+  return Object.assign(new Error(scrub(cause.message), options), {
     name: scrub(name),
     code: typeof code === 'string' ? scrub(code) : code,
     stack: scrub(cause.stack),

@@ -16,13 +16,13 @@ export function withTokenClaims(caller: Caller, mapping: ClaimMapping = {}): Cal
     [scopes, caller.scopes.join(' ')],
     [permissions, caller.permissions],
   ] as const) {
-    if (typeof source !== 'function' && value?.length) claims = filledIn(claims, toList(source), value) as Payload
+    if (typeof source !== 'function' && value?.length) claims = withDefaultAt(claims, toList(source), value) as Payload
   }
   return { ...caller, claims }
 }
 
-function filledIn(given: unknown, [key, ...rest]: readonly (string | number)[], value: unknown): unknown {
+function withDefaultAt(given: unknown, [key, ...rest]: readonly (string | number)[], value: unknown): unknown {
   if (key === undefined) return given === undefined ? value : given
   const record = given as Payload | undefined
-  return { ...record, [key]: filledIn(record?.[key], rest, value) }
+  return { ...record, [key]: withDefaultAt(record?.[key], rest, value) }
 }

@@ -44,7 +44,7 @@ const SIGHTINGS = 65_536
 
 /**
  * Verified tokens. When it is full the oldest are dropped, but one that is in use gets a second chance.
- * That bounds it with no reordering on a hit.
+ * Unlike a least-recently-used list, this needs no reordering when a token is found.
  */
 export class TokenCache<T> {
   private readonly entries = new Map<number, Entry<T>>()
@@ -64,10 +64,12 @@ export class TokenCache<T> {
   }
 
   /** An entry that has expired is a miss, so the verifier decides how to refuse the token. */
-  get(token: string, now = Date.now()): T | undefined {
-    const entry = this.entries.get(slotOf(token))
+  get(token: string): T | undefined {
+    const entry = this.entries.get(hashToken(token))
     if (entry?.token !== token) return undefined
-    if (!(now >= entry.from && now < entry.until)) return undefined
+    const now = Date.now()
+    const isCurrent = now >= entry.from && now < entry.until
+    if (!isCurrent) return undefined
     entry.isUsed = true
     if (this.credit < MOST_CREDIT) this.credit++
     return entry.value
@@ -78,14 +80,14 @@ export class TokenCache<T> {
    * `json` is the payload of a token that does not hold its own.
    */
   set(token: string, value: T, until: number, json?: string): void {
-    const bytes = bytesOf(token, json)
+    const bytes = estimateBytes(token, json)
     if (bytes > this.maxBytes / 2) return
-    const slot = slotOf(token)
+    const slot = hashToken(token)
     this.remove(slot)
     if (this.entries.size >= this.maxEntries || this.bytes + bytes > this.maxBytes) this.makeRoomFor(bytes)
-    // Starting now covers nbf, also if the clock is set back.
+    // The token's nbf has passed by now. If the clock is set back to before now, the token is verified again.
     const from = Date.now()
-    // A slice of a header would keep the whole header alive.
+    // The token is copied, because a slice of a header would keep the whole header in memory.
     const own = Buffer.from(token).toString()
     this.add(slot, { token: own, value, from, until: Math.min(until, from + this.ttl), bytes, isUsed: false })
   }
@@ -96,10 +98,10 @@ export class TokenCache<T> {
       this.credit--
       return true
     }
-    const slot = slotOf(token)
-    const sightings = (this.sightings ??= new Int32Array(SIGHTINGS))
-    const wasSeen = sightings[slot % SIGHTINGS] === slot
-    sightings[slot % SIGHTINGS] = slot
+    const slot = hashToken(token)
+    this.sightings ??= new Int32Array(SIGHTINGS)
+    const wasSeen = this.sightings[slot % SIGHTINGS] === slot
+    this.sightings[slot % SIGHTINGS] = slot
     return wasSeen
   }
 
@@ -114,7 +116,8 @@ export class TokenCache<T> {
   }
 
   private makeRoomFor(bytes: number): void {
-    const [mostEntries, mostBytes] = [this.maxEntries * FILL_AFTER_EVICTION, this.maxBytes * FILL_AFTER_EVICTION]
+    const mostEntries = this.maxEntries * FILL_AFTER_EVICTION
+    const mostBytes = this.maxBytes * FILL_AFTER_EVICTION
     for (const [slot, entry] of this.entries) {
       if (this.entries.size <= mostEntries && this.bytes + bytes <= mostBytes) return
       this.remove(slot)
@@ -126,7 +129,7 @@ export class TokenCache<T> {
 }
 
 /** A parsed value takes far more than its characters, so values, keys and objects count apart. */
-function bytesOf(token: string, json: string | undefined): number {
+function estimateBytes(token: string, json: string | undefined): number {
   const payload = json
     ? Buffer.from(json)
     : Buffer.from(token.slice(token.indexOf('.') + 1, token.lastIndexOf('.')), 'base64url')
@@ -134,20 +137,20 @@ function bytesOf(token: string, json: string | undefined): number {
   // One character beyond Latin-1 doubles the size of its whole string.
   const width = isAscii(payload) && !text.includes('\\u') ? 1 : 2
   // A space counts because the scopes are split there.
-  const values = countOf(',', text) + countOf('":', text) + countOf(' ', text)
-  const objects = countOf('{', text) + countOf('[', text)
+  const values = countOccurrences(',', text) + countOccurrences('":', text) + countOccurrences(' ', text)
+  const objects = countOccurrences('{', text) + countOccurrences('[', text)
   return BYTES_PER_ENTRY + token.length + text.length * width + values * BYTES_PER_VALUE + objects * BYTES_PER_OBJECT
 }
 
-/** Measured on tokens of 10 KB: a loop over each byte took nearly a fifth of the server's time. */
-function countOf(part: string, text: string): number {
-  let count = 0
-  for (let at = text.indexOf(part); at !== -1; at = text.indexOf(part, at + 1)) count++
-  return count
+function countOccurrences(part: string, text: string): number {
+  return text.split(part).length - 1
 }
 
-/** A JWT ends in its signature, which is as good as random. Hashing all of it as a key costs more than a hit does. */
-function slotOf(token: string): number {
+/**
+ * Gives the token's slot, which is its key in the Map. With the token itself as the key, the Map would hash all of it,
+ * which costs more than the rest of a hit. A JWT ends in its signature, so its last characters are as good as random.
+ */
+function hashToken(token: string): number {
   let hash = 0
   for (let index = token.length - HASHED_CHARACTERS; index < token.length; index++) {
     hash = (Math.imul(hash, 67) + token.charCodeAt(index)) | 0

@@ -2,11 +2,17 @@ import type { FastifyInstance } from 'fastify'
 import { ConfigPath } from '../../common/config-path.js'
 import type { Authenticators } from '../../schemes/chain.js'
 import { customFactory } from '../../schemes/custom.js'
-import { factoryIn, type Authenticator, type CustomScheme, type Scheme, type SchemeFactory } from '../../schemes/scheme.js'
+import {
+  factoryIn,
+  type Authenticator,
+  type CustomScheme,
+  type Scheme,
+  type SchemeFactory,
+} from '../../schemes/scheme.js'
 
 interface Entry {
   readonly factory: SchemeFactory
-  /** One authenticator for each value of `factory.dependencyIn(scope)`, such as each `@fastify/jwt` instance. */
+  /** One authenticator for each value of `factory.findDependency(scope)`, such as each `@fastify/jwt` instance. */
   readonly created: Map<unknown, Authenticator | string>
 }
 
@@ -33,7 +39,7 @@ export class SchemeRegistry {
 
   /** Starts the schemes that need nothing from a route's scope, whether or not a route is known to use them. */
   start(scope: FastifyInstance): void {
-    for (const [name, { factory }] of this.entries) if (!factory.dependencyIn) this.authenticatorIn(scope, name)
+    for (const [name, { factory }] of this.entries) if (!factory.findDependency) this.authenticatorIn(scope, name)
   }
 
   /** Reports the schemes that cannot work in the scope. Its routes share one result for the same names. */
@@ -58,7 +64,7 @@ export class SchemeRegistry {
     const entry = this.entries.get(name)
     if (entry === undefined) return undefined
     const { factory, created } = entry
-    const dependency = factory.dependencyIn?.(scope)
+    const dependency = factory.findDependency?.(scope)
     if (!created.has(dependency)) created.set(dependency, factory.create({ name, scope, timeout: this.timeout }))
     return created.get(dependency)
   }

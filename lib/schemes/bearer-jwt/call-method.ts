@@ -30,13 +30,14 @@ export function callMethod(method: JwtMethod, token: string, request: FastifyReq
   const userBefore = decorated[userKey]
   // With options the plugin builds a new verifier, so they are passed only if it would not find this token.
   const options = wouldFind(jwt, token, request) ? undefined : { verify: { extractToken: () => token } }
+  // The callback sets `conclude`. `wake` is set only if `jwtVerify()` has returned without calling back.
   let conclude: (() => MaybePromise<Accepted>) | undefined
   let wake: (() => void) | undefined
   findMethod(request).call(request, options, (error, user) => {
     // `jwtDecode()` does not set the user. And `jwtVerify()` succeeds with none if `trusted` rejects with no reason.
     const isLost = user === undefined && wake !== undefined && !hasSafeCallbacks
     const isVerified = Object.is(decorated[userKey], user) && !isLost
-    // The token may yet be refused, or this answer may come after the time-out.
+    // The user is put back, because the token may yet be refused, or this answer may come after the time-out.
     decorated[userKey] = userBefore
     conclude = () => {
       if (error) throw error as Error
@@ -45,7 +46,11 @@ export function callMethod(method: JwtMethod, token: string, request: FastifyReq
     }
     wake?.()
   })
-  return conclude?.() ?? new Promise<void>((resolve) => (wake = resolve)).then(() => conclude!())
+  if (conclude !== undefined) return conclude()
+  const calledBack = new Promise<void>((resolve) => {
+    wake = resolve
+  })
+  return calledBack.then(() => conclude!())
 }
 
 function wouldFind(jwt: JwtDecorator, token: string, request: FastifyRequest): boolean {

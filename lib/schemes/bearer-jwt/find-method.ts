@@ -8,7 +8,7 @@ type Methods = Record<string, VerifyMethod>
 
 const NO_TOKEN = { extractToken: (): undefined => undefined }
 
-/** Gives an error message if the scope has no such method. */
+/** Makes the function that finds `jwtVerify` on a request. Gives an error message if the scope has no such method. */
 export function methodFinder(
   scope: FastifyInstance,
   jwt: JwtDecorator,
@@ -29,7 +29,7 @@ export function methodFinder(
     const methods = request as unknown as Methods
     // Another scope may have another namespace's method under the same name.
     if (found === undefined || methods[found.name] !== found.verify) {
-      const names = method === undefined ? [usual, ...verifyMethodsOf(request)] : [method]
+      const names = method === undefined ? [usual, ...listVerifyMethods(request)] : [method]
       const own = names.find((it) => belongsTo(jwt, request, methods[it]))
       if (own === undefined) throw new Error(`request.${name} is not its jwtVerify; name that in bearerJwt({ method })`)
       found = { name: own, verify: methods[own] }
@@ -39,7 +39,7 @@ export function methodFinder(
 }
 
 /** Fastify has no list of its decorators at boot, so a request is searched. None of its getters is run. */
-function verifyMethodsOf(request: FastifyRequest): string[] {
+function listVerifyMethods(request: FastifyRequest): string[] {
   const names: string[] = []
   for (let owner: object | null = request; owner !== null; owner = Reflect.getPrototypeOf(owner)) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
@@ -50,7 +50,10 @@ function verifyMethodsOf(request: FastifyRequest): string[] {
   return names
 }
 
-/** Each registration has its own error classes. So its method, given no token, fails with the class of its lookup. */
+/**
+ * Whether `verify` is the method of this registration. Each registration has its own error classes, so the method and
+ * the registration's `lookupToken` are both called with no token, and the classes of their errors are compared.
+ */
 function belongsTo(jwt: JwtDecorator, request: FastifyRequest, verify: VerifyMethod | undefined): boolean {
   let actual: unknown
   const returned = verify?.call(request, { verify: NO_TOKEN }, (error) => (actual = error))

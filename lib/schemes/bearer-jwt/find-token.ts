@@ -15,11 +15,10 @@ export function tokenFinder(jwt: JwtDecorator, ownCookie: string | undefined): F
   const cookieNames = [ownCookie, extractToken ? undefined : jwt.cookie?.cookieName].filter(
     (name) => name !== undefined,
   )
-  const first: FindToken | undefined = extractToken
-    ? (request) => extracted(extractToken(request))
-    : onlyCookie
-      ? undefined
-      : bearerTokenIn
+  const beforeCookies: FindToken = (request) => {
+    if (extractToken) return readExtractedToken(extractToken(request))
+    return onlyCookie ? undefined : bearerTokenIn(request)
+  }
   const inCookie = (request: FastifyRequest, name: string): string | undefined => {
     const value = cookieIn(request, name)
     if (value === undefined || name !== jwt.cookie?.cookieName || !jwt.cookie.signed) return value
@@ -27,13 +26,13 @@ export function tokenFinder(jwt: JwtDecorator, ownCookie: string | undefined): F
     return unsigned.valid ? unsigned.value : ''
   }
   return (request) => {
-    let token = first?.(request)
+    let token = beforeCookies(request)
     for (const name of cookieNames) token ??= inCookie(request, name)
     return token
   }
 }
 
-function extracted(token: unknown): string | undefined {
+function readExtractedToken(token: unknown): string | undefined {
   if (!token) return undefined
   return typeof token === 'string' ? token : ''
 }

@@ -18,8 +18,9 @@ import { withTokenClaims } from '../test-token.js'
 import { CacheSchema, TokenCache, type CacheOptions } from '../token-cache.js'
 import { methodFinder } from './find-method.js'
 import { tokenFinder } from './find-token.js'
-import { decoratorIn, registrationOf, type Registered } from './register.js'
-import { hasFixedKey, obstacleToCache, unknownOptionIn } from './shortcut.js'
+import type { JwtDecorator } from './jwt-plugin.js'
+import { findJwtDecorator, findRegistration, type Registered } from './register.js'
+import { hasFixedKey, obstacleToCache, findUnknownOption } from './shortcut.js'
 import { JwtVerifier, type Shortcut, type VerifiedJwt } from './verifier.js'
 
 /** The options of {@link bearerJwt}. */
@@ -63,7 +64,7 @@ export function bearerJwt(options: BearerJwtOptions = {}): BuiltInScheme {
     check(path) {
       if (checkShape(OptionsSchema, options, path)) checkProvider(options.claims, path.at('claims'))
     },
-    dependencyIn: (scope) => decoratorIn(scope, options.namespace),
+    findDependency: (scope) => findJwtDecorator(scope, options.namespace),
     create: (host) => createAuthenticator(options, host),
     withClaims: (caller) => withTokenClaims(caller, options.claims),
   })
@@ -72,13 +73,14 @@ export function bearerJwt(options: BearerJwtOptions = {}): BuiltInScheme {
 function createAuthenticator(options: BearerJwtOptions, host: SchemeHost): Authenticator | string {
   const { name, scope } = host
   const { namespace, cookie } = options
-  const jwt = decoratorIn(scope, namespace)
+  const jwt = findJwtDecorator(scope, namespace)
   if (jwt === undefined) return adviceOnMissing(scope, namespace)
-  const registered = registrationOf(scope, jwt)
+  const registered = findRegistration(scope, jwt)
   const registration = registered?.options
   const findMethod = methodFinder(scope, jwt, registration, options)
   if (typeof findMethod === 'string') return findMethod
-  const shortcut = shortcutFor(registered, options, host)
+  const shortcut = createShortcut(registered, options, host)
+  // Without the token cache, what a token decodes to is still remembered, unless the app wants no cache at all.
   const keepsClaims = !shortcut?.cache && (options.cache !== false || Boolean(jwt.options.verify.cache))
   const decodedTokens = keepsClaims ? new TokenCache<VerifiedJwt>(options.cache || true) : undefined
   const readCaller = callerReader(options, name)
@@ -91,7 +93,7 @@ function createAuthenticator(options: BearerJwtOptions, host: SchemeHost): Authe
       return token === '' || token.length > LIMITS.tokenLength ? TOKEN_INVALID : verifier.verify(token, authContext)
     },
     challenge: bearerChallenge,
-    security: jwtSecurity([cookie, jwt.cookie?.cookieName]).slice(jwt.options.verify.onlyCookie ? 1 : 0),
+    security: jwtSecurity(jwt, cookie),
     isBearer: true,
     oauth: { issuers: toList(options.issuer ?? []) },
     impersonate(authContext, identity) {
@@ -102,14 +104,15 @@ function createAuthenticator(options: BearerJwtOptions, host: SchemeHost): Authe
   }
 }
 
-function jwtSecurity(cookies: readonly (string | undefined)[]): SecurityScheme[] {
-  const names = new Set(cookies.filter((name) => name !== undefined))
+function jwtSecurity(jwt: JwtDecorator, ownCookie: string | undefined): SecurityScheme[] {
+  const names = new Set([ownCookie, jwt.cookie?.cookieName].filter((name) => name !== undefined))
   const inCookies = [...names].map((name) => ({ type: 'apiKey', in: 'cookie', name }))
+  if (jwt.options.verify.onlyCookie) return inCookies
   return [{ type: 'http', scheme: 'bearer', bearerFormat: 'JWT' }, ...inCookies]
 }
 
 function adviceOnMissing(scope: FastifyInstance, namespace: string | undefined): string {
-  const others = Object.keys(Reflect.get(scope, 'jwt') ?? {}).filter((name) => decoratorIn(scope, name))
+  const others = Object.keys(Reflect.get(scope, 'jwt') ?? {}).filter((name) => findJwtDecorator(scope, name))
   if (namespace === undefined && others.length > 0) {
     const schemes = others.map((name) => `bearerJwt({ namespace: ${JSON.stringify(name)} })`)
     return `needs a namespace, since @fastify/jwt has nothing else; in the schemes option, list ${schemes.join(' or ')}`
@@ -118,21 +121,25 @@ function adviceOnMissing(scope: FastifyInstance, namespace: string | undefined):
   return `needs @fastify/jwt; give the plugin's jwt option ${how}, or use another scheme`
 }
 
-/** Logs why there is no cache, unless the app has turned it off. */
-function shortcutFor(
+/** Decides whether tokens may skip `jwtVerify()`. Logs why there is no cache, unless the app has turned it off. */
+function createShortcut(
   registered: Registered | undefined,
   { cache }: BearerJwtOptions,
   { name, scope }: SchemeHost,
 ): Shortcut | undefined {
-  const explain = (reason: string): undefined => {
+  const explain = (reason: string): void => {
     if (cache !== false) scope.log.info({ scheme: name }, `fastify-authorize verifies every token in full: ${reason}`)
   }
   if (registered === undefined) {
-    return explain('for the token cache, move the options of @fastify/jwt into its jwt option')
+    explain('for the token cache, move the options of @fastify/jwt into its jwt option')
+    return undefined
   }
   const { options: registration, hasLazyUser } = registered
-  const unknown = unknownOptionIn(registration)
-  if (unknown !== undefined) return explain(`the token cache does not know the option jwt.${unknown}`)
+  const unknown = findUnknownOption(registration)
+  if (unknown !== undefined) {
+    explain(`the token cache does not know the option jwt.${unknown}`)
+    return undefined
+  }
   const obstacle = obstacleToCache(registration.verify ?? {})
   if (obstacle !== undefined) explain(obstacle)
   const isFixed = hasFixedKey(registration)

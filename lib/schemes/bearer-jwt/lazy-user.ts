@@ -31,7 +31,8 @@ export function decorateLazyUser(app: FastifyInstance, name: string): void {
     getter() {
       const request = this as unknown as WithSlot
       const shared = request[USER_SLOT]?.[SHARED]
-      return shared === undefined ? request[USER_SLOT] : (request[USER_SLOT] = copyOf(shared))
+      if (shared !== undefined) request[USER_SLOT] = copyOf(shared)
+      return request[USER_SLOT]
     },
     setter(user: unknown) {
       ;(this as unknown as WithSlot)[USER_SLOT] = user as Uncopied

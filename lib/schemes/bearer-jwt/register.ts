@@ -40,7 +40,10 @@ export interface Registered {
 
 type Registrations = Map<JwtDecorator | undefined, Registered>
 
-/** Registers @fastify/jwt for each entry of the `jwt` option. A wrong entry rejects `register` at once, as the app may use `app.jwt` next. */
+/**
+ * Registers @fastify/jwt for each entry of the `jwt` option. A wrong entry makes `register` reject at once, without
+ * waiting for `ready()`, because the app may use `app.jwt` on its next line.
+ */
 export function registerJwt(app: FastifyInstance, option: unknown): void {
   const registerAll = async (): Promise<void> => {
     const issues = new Set<string>()
@@ -49,7 +52,7 @@ export function registerJwt(app: FastifyInstance, option: unknown): void {
     if (issues.size > 0) throw configError(issues)
   }
   // Other plugins may list this name in their `dependencies`.
-  void app.register(fastifyPlugin(registerAll, { name: '@fastify/jwt' }))
+  app.register(fastifyPlugin(registerAll, { name: '@fastify/jwt' }))
 }
 
 async function registerEntries(
@@ -61,8 +64,9 @@ async function registerEntries(
   app.decorate(REGISTRATIONS, registrations)
   const entries = toList(option).map((entry, index) => ({ entry, path: isList(option) ? at.at(index) : at }))
   // @fastify/jwt takes a namespace after a registration that has none, but not the other way round.
-  entries.sort((a, b) => Number(!!a.entry.namespace) - Number(!!b.entry.namespace))
-  for (const { entry, path } of entries) {
+  const withoutNamespace = entries.filter(({ entry }) => !entry.namespace)
+  const withNamespace = entries.filter(({ entry }) => entry.namespace)
+  for (const { entry, path } of [...withoutNamespace, ...withNamespace]) {
     if (entry.namespace === undefined && app.hasDecorator('jwt')) {
       return path.report('@fastify/jwt is already registered; remove that registration, or give this one a namespace')
     }
@@ -70,7 +74,7 @@ async function registerEntries(
       // Only the first registration in a scope decorates `request.user`.
       const hasLazyUser = !app.hasDecorator('jwt')
       await registerEntry(app, entry, hasLazyUser)
-      registrations.set(decoratorIn(app, entry.namespace), { options: { ...entry }, hasLazyUser })
+      registrations.set(findJwtDecorator(app, entry.namespace), { options: { ...entry }, hasLazyUser })
     } catch (error) {
       return path.report(`@fastify/jwt cannot be registered: ${(error as Error).message}`)
     }
@@ -87,7 +91,7 @@ async function registerEntry(app: FastifyInstance, entry: Registration, hasLazyU
     register(app, options, (error) => (error ? reject(error) : resolve()))
   })
   // Whoever reads these options needs the name under which the app finds the user.
-  Object.assign((decoratorIn(app, entry.namespace) as JwtDecorator).options, { decoratorName })
+  Object.assign((findJwtDecorator(app, entry.namespace) as JwtDecorator).options, { decoratorName })
 }
 
 function decorateUser(app: FastifyInstance, name: string): void {
@@ -100,13 +104,13 @@ function decorateUser(app: FastifyInstance, name: string): void {
   }
 }
 
-export function decoratorIn(scope: FastifyInstance, namespace: string | undefined): JwtDecorator | undefined {
+export function findJwtDecorator(scope: FastifyInstance, namespace: string | undefined): JwtDecorator | undefined {
   const { jwt } = scope as unknown as { jwt?: Record<string, unknown> }
   const decorator = (namespace === undefined ? jwt : jwt?.[namespace]) as JwtDecorator | undefined
   return typeof decorator?.verify === 'function' ? decorator : undefined
 }
 
 /** The entry of the `jwt` option that made this decorator. Nothing if the app registered @fastify/jwt itself. */
-export function registrationOf(scope: FastifyInstance, jwt: JwtDecorator): Registered | undefined {
+export function findRegistration(scope: FastifyInstance, jwt: JwtDecorator): Registered | undefined {
   return (scope as { [REGISTRATIONS]?: Registrations })[REGISTRATIONS]?.get(jwt)
 }

@@ -13,10 +13,11 @@ export function trustedUser(
   request: FastifyRequest,
   token: Payload,
 ): MaybePromise<{ user: unknown } | undefined> {
-  const answer = trusted === undefined || trusted(request, token)
-  return andThen(isThenable(answer) ? Promise.resolve(answer) : answer, (isTrusted) =>
-    isTrusted ? { user: formatUser === undefined ? token : formatUser(token) } : undefined,
-  )
+  const answer = trusted === undefined ? true : trusted(request, token)
+  return andThen(isThenable(answer) ? Promise.resolve(answer) : answer, (isTrusted) => {
+    if (!isTrusted) return undefined
+    return { user: formatUser === undefined ? token : formatUser(token) }
+  })
 }
 
 /**
@@ -29,17 +30,21 @@ export function withSafeCallbacks(options: Registration): Registration {
   const users = new WeakMap<Payload, unknown>()
   const trusted = (request: FastifyRequest, token: Payload): MaybePromise<boolean> => {
     try {
-      const isTrusted = andThen(trustedUser(options, request, token), (it) => !!it && !!users.set(token, it.user))
-      return isTrusted instanceof Promise ? isTrusted.catch(failure) : isTrusted
+      const isTrusted = andThen(trustedUser(options, request, token), (accepted) => {
+        if (accepted === undefined) return false
+        users.set(token, accepted.user)
+        return true
+      })
+      return isTrusted instanceof Promise ? isTrusted.catch(rejectWithReason) : isTrusted
     } catch (error) {
-      return failure(error)
+      return rejectWithReason(error)
     }
   }
   return { ...safe, trusted, formatUser: (token) => users.get(token) }
 }
 
 /** `jwtVerify()` takes a rejection with no reason for a success. */
-function failure(reason: unknown): Promise<never> {
+function rejectWithReason(reason: unknown): Promise<never> {
   return Promise.reject((reason as Error | undefined) || new Error('trusted or formatUser failed with no reason'))
 }
 
@@ -50,8 +55,10 @@ function withSafeSecret(secret: unknown): unknown {
   }
   if (typeof secret !== 'function') return secret
   const safe: SecretCallback = (request, token, done) => {
-    const finish: Done = (error, key) =>
-      done?.(error || (key ? null : new Error('the secret callback gave no key')), key)
+    const finish: Done = (error, key) => {
+      if (error) done?.(error, key)
+      else done?.(key ? null : new Error('the secret callback gave no key'), key)
+    }
     return (secret as SecretCallback)(request, token, finish)
   }
   return safe

@@ -17,11 +17,15 @@ const KNOWN_OPTIONS = new Set([
   ].map((name) => `verify.${name}`),
 ])
 
-/** A later version of @fastify/jwt may have a check that only `jwtVerify()` runs. */
-export function unknownOptionIn(options: Registration): string | undefined {
-  const namesIn = (part: object = {}, prefix = ''): string[] =>
+/** An unknown option rules out the shortcut, because it may ask a later @fastify/jwt for a check in `jwtVerify()`. */
+export function findUnknownOption(options: Registration): string | undefined {
+  const listGivenOptions = (part: object = {}, prefix = ''): string[] =>
     Object.entries(part).flatMap(([name, value]) => (value === undefined ? [] : prefix + name))
-  const names = [...namesIn(options), ...namesIn(options.verify, 'verify.'), ...namesIn(options.decode, 'decode.')]
+  const names = [
+    ...listGivenOptions(options),
+    ...listGivenOptions(options.verify, 'verify.'),
+    ...listGivenOptions(options.decode, 'decode.'),
+  ]
   return names.find((name) => !KNOWN_OPTIONS.has(name))
 }
 
@@ -39,9 +43,10 @@ export function obstacleToCache(options: VerifyOptions): string | undefined {
   const custom = Object.keys(options).find(
     (name) => name.startsWith('allowed') && toList(options[name]).some((it) => isRecord(it) && !(it instanceof RegExp)),
   )
-  return custom && `verify.${custom} has a test method of its own`
+  return custom === undefined ? undefined : `verify.${custom} has a test method of its own`
 }
 
+/** The time, in epoch milliseconds, from which @fastify/jwt would refuse the token as too old. */
 export function validUntil({ exp, iat }: Payload, { clockTolerance = 0, maxAge }: VerifyOptions): number {
   const expiry = typeof exp === 'number' ? exp * 1000 + clockTolerance : Infinity
   if (typeof iat !== 'number' || maxAge == null) return expiry

@@ -61,6 +61,7 @@ export class IntrospectionEndpoint {
   private async locate(send: Send): Promise<URL> {
     const { url, issuer, allowInsecureHttp } = this.options
     if (url !== undefined) return new URL(url)
-    return (this.discovered ??= discover(issuer as string, 'introspection_endpoint', allowInsecureHttp, send))
+    this.discovered ??= discover(issuer as string, 'introspection_endpoint', allowInsecureHttp, send)
+    return this.discovered
   }
 }

@@ -24,7 +24,7 @@ export interface IntrospectionOptions extends OAuthOptions {
   clockTolerance?: Duration | undefined
 }
 
-// With the line end of a secrets file, every call would be refused.
+// A secret that was read from a file often ends in a line break, and the server would then refuse every call.
 const Secret = Type.String({ pattern: '^\\S(?:.*\\S)?$', description: 'a non-empty string with no space around it' })
 
 const OptionsSchema = Exact({

@@ -16,9 +16,11 @@ import {
 } from '../credentials.js'
 import {
   AuthenticationFailure,
+  isCaller,
   type Authentication,
   type AuthenticationContext,
   type Authenticator,
+  type OAuthFacts,
   type SchemeHost,
   type SecurityScheme,
 } from '../scheme.js'
@@ -27,7 +29,7 @@ import { proofChecker, type Objection } from './dpop.js'
 import { certificateChecker } from './mtls.js'
 import type { OAuthOptions } from './options.js'
 
-/** What `oidc()` and `introspection()` do in their own ways. */
+/** Verifies a token. This is the one step in which `oidc()` and `introspection()` differ. */
 export interface TokenVerifier {
   /** The caller's `claims` must be the whole payload, since `cnf` is read from there. */
   verify(token: string, authContext: AuthenticationContext): MaybePromise<Authentication>
@@ -52,14 +54,14 @@ const UNCHECKED_WARNING =
 export function oauthAuthenticator(options: Options, host: SchemeHost, verifier: TokenVerifier): Authenticator {
   const { cookie, mtls = false } = options
   const header = options.header?.toLowerCase() === 'authorization' ? undefined : options.header
-  const dpop = options.dpop ? (options.dpop !== true && options.dpop.required ? 'required' : 'optional') : undefined
+  const dpop = readDpopMode(options)
   const findBearer = bearerFinder(header?.toLowerCase(), cookie)
   const verify: TokenVerifier['verify'] = (token, authContext) =>
     token.length > LIMITS.tokenLength ? TOKEN_INVALID : verifier.verify(token, authContext)
 
   let hasWarned = false
   const warnIfBound = (result: Authentication): Authentication => {
-    if (hasWarned || !('scheme' in result) || result.claims.cnf == null) return result
+    if (hasWarned || !isCaller(result) || result.claims.cnf == null) return result
     hasWarned = true
     host.scope.log.warn({ scheme: host.name }, UNCHECKED_WARNING)
     return result
@@ -67,20 +69,19 @@ export function oauthAuthenticator(options: Options, host: SchemeHost, verifier:
   const withoutBinding: Authenticator['authenticate'] = (authContext) => {
     const token = findBearer(authContext.request)
     if (token === undefined) return TOKEN_MISSING
-    const result = verify(token, authContext)
-    // Only a cached token needs no promise, and that one has been here before.
-    return result instanceof Promise ? result.then(warnIfBound) : result
+    return andThen(verify(token, authContext), warnIfBound)
   }
 
   const checkBinding = bindingChecker(options, host, dpop === 'required')
   const withBinding: Authenticator['authenticate'] = (authContext) => {
-    const dpopToken = dpop && dpopTokenIn(authContext.request, header?.toLowerCase())
+    const dpopToken = dpop === undefined ? undefined : dpopTokenIn(authContext.request, header?.toLowerCase())
     const isDpop = dpopToken !== undefined
     const token = dpopToken ?? findBearer(authContext.request)
     if (token === undefined) return TOKEN_MISSING
-    const result = andThen(verify(token, authContext), (it) =>
-      'scheme' in it ? andThen(checkBinding(token, it, isDpop, authContext), (objection) => objection ?? it) : it,
-    )
+    const result = andThen(verify(token, authContext), (verified) => {
+      if (!isCaller(verified)) return verified
+      return andThen(checkBinding(token, verified, isDpop, authContext), (objection) => objection ?? verified)
+    })
     return isDpop ? andThen(result, asDpopFailure) : result
   }
 
@@ -91,11 +92,16 @@ export function oauthAuthenticator(options: Options, host: SchemeHost, verifier:
       if (dpop === 'optional' && dpopError === undefined) return [bearerChallenge(reason), dpopChallenge()]
       return dpopChallenge(reason === 'missing' ? undefined : (dpopError ?? 'invalid_token'))
     },
-    security: securityOf({ ...options, header }, dpop, verifier),
+    security: describeSecurity({ ...options, header }, dpop, verifier),
     isBearer: true,
     oauth: { issuers: verifier.issuers, dpop, mtls: mtls !== false, header: header?.toLowerCase() },
     impersonate: (_authContext, caller) => withTokenClaims(caller, options.claims),
   }
+}
+
+function readDpopMode({ dpop }: OAuthOptions): OAuthFacts['dpop'] {
+  if (!dpop) return undefined
+  return dpop !== true && dpop.required ? 'required' : 'optional'
 }
 
 function bearerFinder(
@@ -110,7 +116,10 @@ function bearerFinder(
   return cookie === undefined ? first : (request) => first(request) ?? cookieIn(request, cookie)
 }
 
-/** It runs on every request, so a cached token never skips its proof. */
+/**
+ * Makes the function that checks that the sender has the key or certificate which the token's `cnf` claim names.
+ * It runs on every request, so a cached token never skips its proof.
+ */
 function bindingChecker(
   { dpop, mtls }: OAuthOptions,
   host: SchemeHost,
@@ -118,7 +127,9 @@ function bindingChecker(
 ): (token: string, caller: Caller, isDpop: boolean, authContext: AuthenticationContext) => MaybePromise<Objection> {
   const checkProof = dpop ? proofChecker(dpop === true ? {} : dpop, host) : undefined
   const checkCertificate = mtls ? certificateChecker(mtls, host.name) : undefined
-  const checkable = [dpop && 'jkt', mtls && CERTIFICATE]
+  const checkable: string[] = []
+  if (dpop) checkable.push('jkt')
+  if (mtls) checkable.push(CERTIFICATE)
   const isCheckable = (cnf: unknown): boolean => {
     const members = isRecord(cnf) ? Object.entries(cnf).filter(([name]) => name !== KEYCLOAK_NOTE) : []
     return members.length > 0 && members.every(([name, value]) => checkable.includes(name) && typeof value === 'string')
@@ -128,8 +139,11 @@ function bindingChecker(
     const { jkt, [CERTIFICATE]: thumbprint } = (claims.cnf ?? {}) as Record<string, string | undefined>
     if (jkt === undefined && (isDpop || isDpopRequired || saysDpop(claims))) return NOT_BOUND
     if (jkt !== undefined && !isDpop) return SENT_AS_BEARER
-    const ofCertificate = thumbprint === undefined ? undefined : checkCertificate!(thumbprint, authContext)
-    return andThen(ofCertificate, (it) => it ?? (jkt === undefined ? undefined : checkProof!(token, jkt, authContext)))
+    const certificateCheck = thumbprint === undefined ? undefined : checkCertificate!(thumbprint, authContext)
+    return andThen(certificateCheck, (objection) => {
+      if (objection !== undefined || jkt === undefined) return objection
+      return checkProof!(token, jkt, authContext)
+    })
   }
 }
 
@@ -144,7 +158,7 @@ function asDpopFailure(result: Authentication): Authentication {
   return new AuthenticationFailure(result.reason, result.message, result.why, 'invalid_token')
 }
 
-function securityOf(
+function describeSecurity(
   { header, cookie, mtls }: Options,
   dpop: string | undefined,
   { bearerFormat }: TokenVerifier,

@@ -8,7 +8,9 @@ const OUTAGE_STATUSES = [502, 503, 504]
 
 /** Why an issuer's metadata cannot be fetched, if there is a reason. */
 export function issuerIssue(issuer: string, allowInsecureHttp: boolean | undefined): string | undefined {
-  return addressIssue(issuer, allowInsecureHttp) ?? (/[?#]/.test(issuer) ? 'must have no query or fragment' : undefined)
+  const issue = addressIssue(issuer, allowInsecureHttp)
+  if (issue !== undefined) return issue
+  return /[?#]/.test(issuer) ? 'must have no query or fragment' : undefined
 }
 
 /** Finds an endpoint in the issuer's metadata: that of OpenID Connect Discovery, or else that of RFC 8414. */
@@ -32,7 +34,8 @@ export async function discover(
       misses.push(error.message)
     })
     if (metadata === undefined) continue
-    const [named, address] = [readKey(metadata, 'issuer'), readKey(metadata, field)]
+    const named = readKey(metadata, 'issuer')
+    const address = readKey(metadata, field)
     if (named !== issuer) {
       const found = typeof named === 'string' ? JSON.stringify(named.slice(0, QUOTED_CHARACTERS)) : 'none'
       misses.push(`${url.href} must name the issuer "${issuer}" exactly, and names ${found}`)

@@ -4,7 +4,7 @@ import type { FastifyRequest } from 'fastify'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { EvaluationError } from '../../rules/result.js'
 import { invalidToken } from '../credentials.js'
-import { titleOf } from '../identity.js'
+import { describeScheme } from '../identity.js'
 import type { AuthenticationContext } from '../scheme.js'
 import { sha256, type Objection } from './dpop.js'
 import type { MtlsOptions } from './options.js'
@@ -16,25 +16,25 @@ const OTHER_CERTIFICATE = invalidToken('it is bound to another certificate')
 
 /** RFC 8705, section 3. Who signed the certificate does not matter: the handshake proves that the client has its key. */
 export function certificateChecker(options: true | MtlsOptions, scheme: string): CertificateChecker {
-  const title = `mtls.certificate of ${titleOf(scheme)}`
+  const title = `mtls.certificate of ${describeScheme(scheme)}`
   return (thumbprint, authContext) => {
     const { request } = authContext
     const given =
-      options === true ? peerCertificateOf(request) : authContext.call(title, () => options.certificate(request))
+      options === true ? readPeerCertificate(request) : authContext.call(title, () => options.certificate(request))
     return andThen<unknown, Objection>(given, (certificate) => {
       if (certificate instanceof EvaluationError) return certificate
-      const bytes = derOf(certificate)
+      const bytes = toDerBytes(certificate)
       if (bytes === undefined) return NO_CERTIFICATE
       return sha256(bytes) === thumbprint ? undefined : OTHER_CERTIFICATE
     })
   }
 }
 
-function peerCertificateOf({ socket }: FastifyRequest): unknown {
+function readPeerCertificate({ socket }: FastifyRequest): unknown {
   return (socket as Partial<TLSSocket>).getPeerCertificate?.()
 }
 
-function derOf(certificate: unknown): Uint8Array | undefined {
+function toDerBytes(certificate: unknown): Uint8Array | undefined {
   const { raw } = Object(certificate) as { raw?: Uint8Array }
   if (ArrayBuffer.isView(raw)) return raw
   try {

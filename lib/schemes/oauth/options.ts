@@ -61,10 +61,11 @@ export const OAUTH_PROPERTIES = {
   fetch: Maybe(Callback),
 }
 
-/** For options that fit `OAUTH_PROPERTIES`. */
+/** Reports the mistakes that a schema cannot express. The options must already fit `OAUTH_PROPERTIES`. */
 export function checkOAuthOptions({ claims, dpop }: OAuthOptions, path: ConfigPath): void {
   checkProvider(claims, path.at('claims'))
+  if (typeof dpop !== 'object' || dpop.origin === undefined) return
   // Nothing is fetched from this address, so plain HTTP will do.
-  const issue = typeof dpop === 'object' && dpop.origin !== undefined && issuerIssue(dpop.origin, true)
-  if (issue) path.at('dpop', 'origin').report(issue)
+  const issue = issuerIssue(dpop.origin, true)
+  if (issue !== undefined) path.at('dpop', 'origin').report(issue)
 }

@@ -13,24 +13,14 @@ interface Decoded {
 
 const WRONG_SIGNATURE = invalidToken('its signature does not fit the key that it names')
 
-/** What a token says before it is verified. Gives nothing for one that no provider's key could verify. */
-export type DecodeToken = (token: string) => Decoded | undefined
-
-export function tokenDecoder(jose: JoseModule): DecodeToken {
-  // Most tokens have the same header as the one before.
-  let last: { readonly encoded: string; readonly header: Payload } | undefined
-  return (token) => {
-    try {
-      const encoded = token.slice(0, token.indexOf('.'))
-      if (encoded !== last?.encoded) {
-        const { alg = '', kid } = jose.decodeProtectedHeader(token)
-        if (!SIGNING_ALGORITHMS.includes(alg) || (kid !== undefined && typeof kid !== 'string')) return undefined
-        last = { encoded, header: { alg, kid } }
-      }
-      return { header: last.header, payload: jose.decodeJwt(token) }
-    } catch {
-      return undefined
-    }
+/** Reads a token without verifying it. Gives `undefined` for one that no provider's key could verify. */
+export function decodeToken(jose: JoseModule, token: string): Decoded | undefined {
+  try {
+    const { alg = '', kid } = jose.decodeProtectedHeader(token)
+    if (!SIGNING_ALGORITHMS.includes(alg) || (kid !== undefined && typeof kid !== 'string')) return undefined
+    return { header: { alg, kid }, payload: jose.decodeJwt(token) }
+  } catch {
+    return undefined
   }
 }
 
@@ -38,7 +28,7 @@ export function tokenDecoder(jose: JoseModule): DecodeToken {
 export class KeySet {
   /** Identifies this set to the token cache, which would keep the keys in memory if it held the set itself. */
   readonly version = Symbol()
-  /** By the keys' `issuer` member, with which Entra limits a key to one tenant. */
+  /** The keys are grouped by their `issuer` member, with which Entra limits a key to one tenant. */
   private readonly selectors: [issuer: unknown, select: ReturnType<JoseModule['createLocalJWKSet']>][]
 
   constructor(
@@ -46,7 +36,7 @@ export class KeySet {
     readonly keys: Payload[],
   ) {
     const groups = new Map<unknown, Jose.JWK[]>(keys.map(({ issuer }) => [issuer, []]))
-    for (const key of keys) groups.get(key.issuer)!.push(forVerifying(key))
+    for (const key of keys) groups.get(key.issuer)!.push(withOnlyVerifyOperation(key))
     this.selectors = [...groups].map(([issuer, group]) => [issuer, jose.createLocalJWKSet({ keys: group })])
   }
 
@@ -58,7 +48,7 @@ export class KeySet {
     toleratedSeconds: number,
   ): Promise<Decoded | AuthenticationFailure | undefined> {
     const { errors, jwtVerify } = this.jose
-    for (const key of await this.candidatesFor(header, maySign)) {
+    for (const key of await this.findCandidateKeys(header, maySign)) {
       try {
         const verified = await jwtVerify(token, key, { requiredClaims: ['exp'], clockTolerance: toleratedSeconds })
         return { header: verified.protectedHeader, payload: verified.payload }
@@ -75,7 +65,10 @@ export class KeySet {
     return header.kid !== undefined && this.keys.some(({ kid }) => kid === header.kid) ? WRONG_SIGNATURE : undefined
   }
 
-  private async candidatesFor({ alg, kid }: Payload, maySign: (issuer: unknown) => boolean): Promise<Jose.CryptoKey[]> {
+  private async findCandidateKeys(
+    { alg, kid }: Payload,
+    maySign: (issuer: unknown) => boolean,
+  ): Promise<Jose.CryptoKey[]> {
     const keys: Jose.CryptoKey[] = []
     for (const [, select] of this.selectors.filter(([issuer]) => maySign(issuer))) {
       try {
@@ -89,6 +82,6 @@ export class KeySet {
 }
 
 /** Some providers list `sign` too on a public key, and Web Crypto refuses to import that. */
-function forVerifying(key: Payload): Jose.JWK {
+function withOnlyVerifyOperation(key: Payload): Jose.JWK {
   return isList(key.key_ops) && key.key_ops.includes('verify') ? { ...key, key_ops: ['verify'] } : key
 }

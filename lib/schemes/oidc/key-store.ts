@@ -9,7 +9,7 @@ import { KeySet } from './key-set.js'
 import type { OidcOptions } from './options.js'
 
 /** A fetch that did not bring the keys. */
-export interface Failure {
+export interface FailedFetch {
   readonly cause: unknown
   readonly at: number
 }
@@ -24,17 +24,17 @@ const REFRESH_AHEAD = 0.8
 // With no keys every request is refused, so the provider is asked again sooner than the cool-down allows.
 const RETRY_WITHOUT_KEYS = 1000
 
-/** One issuer's keys over time. Requests drive it, so an idle app fetches nothing and holds no timer. */
+/** Keeps one issuer's keys up to date. Only a request starts a fetch, so an idle app fetches nothing and holds no timer. */
 export class KeyStore {
   private readonly refreshInterval: number
   private readonly cooldown: number
   private readonly lifetimeIfDown: number
   private fetched: Fetched | undefined
   /** Set if the last fetch failed. */
-  private failure: Failure | undefined
+  private failure: FailedFetch | undefined
   private discovered: { readonly url: URL; readonly at: number } | undefined
   private pending: Promise<void> | undefined
-  private soughtAt = -Infinity
+  private lookedAgainAt = -Infinity
 
   constructor(
     private readonly issuer: string,
@@ -52,10 +52,10 @@ export class KeyStore {
   }
 
   /** The keys that may be used without waiting. It is the same object for as long as the keys are the same. */
-  current(now = Date.now()): KeySet | undefined {
+  current(): KeySet | undefined {
     const { fetched } = this
     if (fetched === undefined) return undefined
-    if (isRecent(fetched.at, this.refreshInterval * REFRESH_AHEAD, now)) return fetched.keySet
+    if (isRecent(fetched.at, this.refreshInterval * REFRESH_AHEAD)) return fetched.keySet
     const isKnownToBeDown = this.failedWithin(this.cooldown + this.refreshInterval)
     if (!isRecent(fetched.at, isKnownToBeDown ? this.lifetimeIfDown : this.refreshInterval)) return undefined
     if (!this.failedWithin(this.cooldown)) void this.refresh()
@@ -63,22 +63,22 @@ export class KeyStore {
   }
 
   /** Waits for a fetch. Call it when `current` gives no keys. */
-  async obtain(): Promise<KeySet | Failure> {
+  async obtain(): Promise<KeySet | FailedFetch> {
     if (!this.failedWithin(RETRY_WITHOUT_KEYS)) await this.refresh()
     return this.current() ?? this.latest()
   }
 
   /** Fetches again for a token whose key is unknown, once per cool-down. A fetch that the request just made counts. */
-  async lookAgain(hasJustFetched: boolean): Promise<KeySet | Failure> {
-    if (!isRecent(this.soughtAt, this.cooldown) && !this.failedWithin(this.cooldown)) {
-      this.soughtAt = Date.now()
+  async lookAgain(hasJustFetched: boolean): Promise<KeySet | FailedFetch> {
+    if (!isRecent(this.lookedAgainAt, this.cooldown) && !this.failedWithin(this.cooldown)) {
+      this.lookedAgainAt = Date.now()
       if (!hasJustFetched) void this.refresh()
     }
     await this.pending
     return this.latest()
   }
 
-  private latest(): KeySet | Failure {
+  private latest(): KeySet | FailedFetch {
     return this.failure ?? (this.fetched as Fetched).keySet
   }
 
@@ -88,7 +88,10 @@ export class KeyStore {
 
   /** Joins the fetch that is under way, if there is one. Never rejects. */
   private refresh(): Promise<void> {
-    return (this.pending ??= this.load().finally(() => (this.pending = undefined)))
+    this.pending ??= this.load().finally(() => {
+      this.pending = undefined
+    })
+    return this.pending
   }
 
   private async load(): Promise<void> {
@@ -126,7 +129,7 @@ export class KeyStore {
 }
 
 /** A time in the future is not recent: setting the clock back must not prolong a key or a cool-down. */
-function isRecent(time: number, span: number, now = Date.now()): boolean {
-  const age = now - time
+function isRecent(time: number, span: number): boolean {
+  const age = Date.now() - time
   return age >= 0 && age < span
 }

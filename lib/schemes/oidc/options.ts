@@ -10,7 +10,7 @@ import { OneOrMore } from '../claims.js'
 import { issuerIssue } from '../oauth/discovery.js'
 import { checkOAuthOptions, OAUTH_PROPERTIES, type OAuthOptions } from '../oauth/options.js'
 import type { CacheOptions } from '../token-cache.js'
-import { failureOfType } from '../token-type.js'
+import { checkTokenType } from '../token-type.js'
 
 /** The options of {@link oidc}. */
 export interface OidcOptions extends OAuthOptions {
@@ -72,7 +72,7 @@ export function checkOptions(options: OidcOptions, path: ConfigPath): void {
   if (!checkShape(OptionsSchema, options, path)) return
   const { issuer, jwksUri, allowInsecureHttp = false } = options
   toList(issuer).forEach((one, index) => {
-    const issue = issueOfIssuer(one, options)
+    const issue = findIssuerIssue(one, options)
     if (issue !== undefined) path.at('issuer', ...(isList(issuer) ? [index] : [])).report(issue)
   })
   if (jwksUri !== undefined) {
@@ -80,14 +80,14 @@ export function checkOptions(options: OidcOptions, path: ConfigPath): void {
     const issue = isTemplate ? 'cannot hold {tenantid}; leave it out' : addressIssue(jwksUri, allowInsecureHttp)
     if (issue !== undefined) path.at('jwksUri').report(issue)
   }
-  if (failureOfType(options) !== undefined) path.at('typ').report("is no access token's type; write 'at+jwt'")
+  if (checkTokenType(options) !== undefined) path.at('typ').report("is no access token's type; write 'at+jwt'")
   for (const name of ['refreshInterval', 'cooldown'] as const) {
     if (millisecondsIn(options[name] ?? '1s') === 0) path.at(name).report("must be '1s' or more, to spare the provider")
   }
   checkOAuthOptions(options, path)
 }
 
-function issueOfIssuer(
+function findIssuerIssue(
   issuer: string,
   { jwksUri, tenants, allowInsecureHttp = false }: OidcOptions,
 ): string | undefined {

@@ -1,21 +1,25 @@
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { millisecondsIn } from '../../rules/values/durations.js'
-import { callerReader, keptOf, type CallerReader, type Payload, type Verified } from '../claims.js'
+import { callerReader, copyForCache, type CallerReader, type Payload, type Verified } from '../claims.js'
 import { invalidToken } from '../credentials.js'
-import { titleOf } from '../identity.js'
+import { describeScheme } from '../identity.js'
 import type { TokenVerifier } from '../oauth/authenticator.js'
 import { withDpopTokens } from '../oauth/claim-mapping.js'
-import { AuthenticationFailure, type Authentication, type AuthenticationContext, type SchemeHost } from '../scheme.js'
+import {
+  AuthenticationFailure,
+  isCaller,
+  type Authentication,
+  type AuthenticationContext,
+  type SchemeHost,
+} from '../scheme.js'
 import { TokenCache } from '../token-cache.js'
-import { failureOfType } from '../token-type.js'
-import { issuersOf, type Issuers } from './issuers.js'
-import { KeySet, tokenDecoder, type DecodeToken } from './key-set.js'
-import { KeyStore, type Failure } from './key-store.js'
+import { checkTokenType } from '../token-type.js'
+import { trustIssuers, type Issuers } from './issuers.js'
+import { decodeToken, KeySet, type JoseModule } from './key-set.js'
+import { KeyStore, type FailedFetch } from './key-store.js'
 import type { OidcOptions } from './options.js'
 
 interface VerifiedToken extends Verified {
-  /** A tenant's token has none, since its tenant is checked on each request and its store may be dropped. */
-  readonly store: KeyStore | undefined
   /** A remembered token counts only while its issuer's keys have this version. */
   readonly version: symbol
 }
@@ -33,39 +37,28 @@ export class OidcVerifier implements TokenVerifier {
   private readonly toleratedSeconds: number
   private readonly keyServer: string
   /** Loaded with the first token, so that an app without this scheme never pays for it. */
-  private decode: DecodeToken | undefined
+  private jose: JoseModule | undefined
 
   constructor(
     private readonly options: OidcOptions,
     host: SchemeHost,
   ) {
-    this.trusted = issuersOf(options, host)
+    this.trusted = trustIssuers(options, host)
     this.issuers = this.trusted.names
     this.cache = options.cache === false ? undefined : new TokenCache(options.cache)
     // The issuer is checked as the keys are chosen.
     this.readCaller = callerReader({ audience: options.audience, claims: withDpopTokens(options) }, host.name)
     this.toleratedSeconds = millisecondsIn(options.clockTolerance ?? '0s') / 1000
-    this.keyServer = `the key server of ${titleOf(host.name)}`
+    this.keyServer = `the key server of ${describeScheme(host.name)}`
   }
 
   verify(token: string, authContext: AuthenticationContext): MaybePromise<Authentication> {
-    const now = Date.now()
-    const known = this.cache?.get(token, now)
-    if (known !== undefined && known.version === known.store?.current(now)?.version)
-      return this.readCaller(known, authContext)
-    return this.verifyWithIssuer(token, known, authContext)
-  }
-
-  private verifyWithIssuer(
-    token: string,
-    known: VerifiedToken | undefined,
-    authContext: AuthenticationContext,
-  ): MaybePromise<Authentication> {
-    if (this.decode === undefined) return this.loadJose().then(() => this.verify(token, authContext))
-    // Another issuer's token is passed on without a promise, so that the next scheme's cache hit stays synchronous.
-    const decoded = known ?? this.decode(token)
+    if (this.jose === undefined) return this.loadJose().then(() => this.verify(token, authContext))
+    const known = this.cache?.get(token)
+    // Another issuer's token is refused without a promise, so that the next scheme's cache hit stays synchronous.
+    const decoded = known ?? decodeToken(this.jose, token)
     if (decoded === undefined) return UNUSABLE
-    return andThen(this.trusted.storeFor(decoded.payload, authContext), (store) => {
+    return andThen(this.trusted.findKeyStore(decoded.payload, authContext), (store) => {
       if (!(store instanceof KeyStore)) return store
       if (known !== undefined && known.version === store.current()?.version) return this.readCaller(known, authContext)
       return this.verifyAnew(token, decoded, store, authContext)
@@ -73,7 +66,7 @@ export class OidcVerifier implements TokenVerifier {
   }
 
   private async loadJose(): Promise<void> {
-    this.decode = tokenDecoder(await import('jose'))
+    this.jose = await import('jose')
   }
 
   // The store bounds its own waits. Under the request's time-out, a silent provider would mean 503 despite stale keys.
@@ -84,27 +77,27 @@ export class OidcVerifier implements TokenVerifier {
     authContext: AuthenticationContext,
   ): Promise<Authentication> {
     const maySign = (keyIssuer: unknown): boolean => this.trusted.maySign(keyIssuer, payload)
-    const tryWith = async (keySet: KeySet | Failure): Promise<Authentication | undefined> => {
+    const tryWith = async (keySet: KeySet | FailedFetch): Promise<Authentication | undefined> => {
       if (!(keySet instanceof KeySet)) return authContext.fail(this.keyServer, keySet.cause)
       const result = await keySet.verify(token, header, maySign, this.toleratedSeconds)
       if (result === undefined || result instanceof AuthenticationFailure) return result
-      const fixedStore = this.options.tenants === undefined ? store : undefined
-      const { version } = keySet
-      const verified = { header: result.header, payload: result.payload, store: fixedStore, version, caller: undefined }
+      const verified = { header: result.header, payload: result.payload, version: keySet.version }
       return this.admit(token, verified, authContext)
     }
     const atHand = store.current()
     const first = atHand ?? (await store.obtain())
     const result = await tryWith(first)
     if (result !== undefined) return result
+    // No key fits the token. The issuer may have added one since the keys were fetched.
     const second = await store.lookAgain(atHand === undefined)
-    return (second === first ? undefined : await tryWith(second)) ?? UNKNOWN_KEY
+    if (second === first) return UNKNOWN_KEY
+    return (await tryWith(second)) ?? UNKNOWN_KEY
   }
 
   private admit(token: string, verified: VerifiedToken, authContext: AuthenticationContext): Authentication {
-    const result = failureOfType(verified.header, this.options.typ) ?? this.readCaller(verified, authContext)
+    const result = checkTokenType(verified.header, this.options.typ) ?? this.readCaller(verified, authContext)
     const until = ((verified.payload.exp as number) + this.toleratedSeconds) * 1000
-    if ('scheme' in result && this.cache?.admits(token)) this.cache.set(token, keptOf(verified), until)
+    if (isCaller(result) && this.cache?.admits(token)) this.cache.set(token, copyForCache(verified), until)
     return result
   }
 }

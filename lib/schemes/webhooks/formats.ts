@@ -15,7 +15,7 @@ export interface Format {
   readonly otherPrefix?: string
   readonly encoding: 'hex' | 'base64'
   /** The HMAC key, or what is wrong with the secret. */
-  keyOf(secret: string): Buffer | string
+  decodeSecret(secret: string): Buffer | string
   /** Gives nothing for headers that are malformed. */
   parse(signatures: string, header: (name: string) => string): Envelope | undefined
 }
@@ -31,13 +31,13 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
   github: {
     header: 'X-Hub-Signature-256',
     encoding: 'hex',
-    keyOf: utf8Key,
+    decodeSecret: utf8Key,
     parse: (signatures) => ({ preamble: '', signatures: valuesAfter('sha256=', signatures.split(',')), signed: {} }),
   },
   stripe: {
     header: 'Stripe-Signature',
     encoding: 'hex',
-    keyOf: utf8Key,
+    decodeSecret: utf8Key,
     parse(signatures) {
       const fields = signatures.split(',')
       const [time = '', ...otherTimes] = valuesAfter('t=', fields)
@@ -48,7 +48,7 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
   slack: {
     header: 'X-Slack-Signature',
     encoding: 'hex',
-    keyOf: utf8Key,
+    decodeSecret: utf8Key,
     parse(signatures, header) {
       const time = header('x-slack-request-timestamp')
       if (!EPOCH_SECONDS.test(time)) return undefined
@@ -60,7 +60,7 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
     header: 'Webhook-Signature',
     otherPrefix: 'svix-',
     encoding: 'base64',
-    keyOf(secret) {
+    decodeSecret(secret) {
       const text = secret.replace(/^whsec_/, '').replace(/={1,2}$/, '')
       const key = Buffer.from(text, 'base64')
       // Buffer skips what it cannot decode, which would leave a shorter key than the user believes they have.
@@ -68,7 +68,8 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
       return isBase64 ? key : 'must be base64, with or without the prefix whsec_'
     },
     parse(signatures, header) {
-      const [messageId, time] = [header('webhook-id'), header('webhook-timestamp')]
+      const messageId = header('webhook-id')
+      const time = header('webhook-timestamp')
       // The signed parts are joined by dots, so a dot in the id would let the start of a body pass as headers.
       if (messageId === '' || messageId.includes('.') || !EPOCH_SECONDS.test(time)) return undefined
       const signed = { timestamp: Number(time), messageId }

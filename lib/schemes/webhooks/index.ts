@@ -48,15 +48,16 @@ export function webhookSignature(options: WebhookSignatureOptions): BuiltInSchem
 
 function checkSecrets({ format, secret: secrets }: WebhookSignatureOptions, path: ConfigPath): void {
   toList(secrets).forEach((secret, index) => {
-    // With the line end of a secrets file, every delivery would be refused and nothing would say why.
-    const key = secret.trim() === secret ? FORMATS[format].keyOf(secret) : 'has a space or line end around it'
-    if (typeof key === 'string') (isList(secrets) ? path.at(index) : path).report(key)
+    // A secret from a file often ends in a line break. Every delivery would be refused, and nothing would say why.
+    const key = secret.trim() === secret ? FORMATS[format].decodeSecret(secret) : 'has a space or line end around it'
+    const place = isList(secrets) ? path.at(index) : path
+    if (typeof key === 'string') place.report(key)
   })
 }
 
 function createAuthenticator(options: WebhookSignatureOptions, scheme: string): Authenticator {
   const format = FORMATS[options.format]
-  const keys = toList(options.secret).map((secret) => format.keyOf(secret) as Buffer)
+  const keys = toList(options.secret).map((secret) => format.decodeSecret(secret) as Buffer)
   const toleratedSeconds = millisecondsIn(options.tolerance ?? '5m') / 1000
   const headerKey = format.header.toLowerCase()
   const { otherPrefix } = format

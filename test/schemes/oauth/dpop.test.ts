@@ -3,7 +3,7 @@ import { calculateJwkThumbprint, exportJWK, SignJWT } from 'jose'
 import t from 'tap'
 import { LIMITS } from '../../../lib/common/limits.js'
 import { bearerJwt, introspection, oidc, providers } from '../../../lib/index.js'
-import { UsedProofs } from '../../../lib/schemes/oauth/used-proofs.js'
+import { UsedProofs } from '../../../lib/schemes/oauth/dpop.js'
 import { injectAs } from '../../../lib/testing/index.js'
 import { runExample } from '../../docs/run.js'
 import {

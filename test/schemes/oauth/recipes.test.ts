@@ -3,7 +3,7 @@ import { SignJWT } from 'jose'
 import t from 'tap'
 import { LIMITS } from '../../../lib/common/limits.js'
 import { bearerJwt, oidc, providers } from '../../../lib/index.js'
-import { issuersOf } from '../../../lib/schemes/oidc/issuers.js'
+import { trustIssuers } from '../../../lib/schemes/oidc/issuers.js'
 import { injectAs } from '../../../lib/testing/index.js'
 import { blockOf } from '../../docs/run.js'
 import { appWith, INVALID, newKey, seconds, UNAVAILABLE } from '../oidc/issuer.js'
@@ -254,8 +254,8 @@ t.test("many tenants: without jwksUri, each has its own issuer's keys", async (t
 
 t.test('many tenants: the keys held are bounded, and made-up tenants do not push out a real one', async (t) => {
   const options = { issuer: entra('{tenantid}'), tenants: () => true, fetch: web(discovery(entra(A))) }
-  const issuers = issuersOf(options, { name: 'sso', scope: bareApp(t), timeout: 5000 })
-  const storeOf = (tid) => issuers.storeFor({ tid, iss: entra(tid) }, { call: (_title, invoke) => invoke() })
+  const issuers = trustIssuers(options, { name: 'sso', scope: bareApp(t), timeout: 5000 })
+  const storeOf = (tid) => issuers.findKeyStore({ tid, iss: entra(tid) }, { call: (_title, invoke) => invoke() })
   const idOf = (index) => B.slice(0, -4) + String(index).padStart(4, '0')
   const real = storeOf(A)
   await real.obtain()
