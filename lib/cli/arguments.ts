@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util'
 import { unknownName } from '../common/suggest.js'
 import type { AppModule } from './app/load.js'
-import { messageOf } from './files.js'
+import { errorMessage } from './files.js'
 
 const COMMANDS = ['routes', 'audit']
 const FORMATS = ['table', 'json', 'markdown', 'html'] as const
@@ -55,16 +55,16 @@ const OPTIONS = {
 
 export function readArguments(args: string[]): Command {
   try {
-    return commandOf(args)
+    return parseCommand(args)
   } catch (error) {
     // Node's message ends with advice about "--", which does not apply here.
-    throw new Error(`${messageOf(error).replace(/\. To specify.*/s, '')}\nSee fastify-authorize --help`, {
+    throw new Error(`${errorMessage(error).replace(/\. To specify.*/s, '')}\nSee fastify-authorize --help`, {
       cause: error,
     })
   }
 }
 
-function commandOf(args: string[]): Command {
+function parseCommand(args: string[]): Command {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
   if (values.help) return { name: 'help' }
   if (values.version) return { name: 'version' }
@@ -75,7 +75,7 @@ function commandOf(args: string[]): Command {
   if (extra !== undefined) throw new Error(`unexpected argument "${extra}"; name one module`)
   const module = { path, exportName: values.export, envFiles: values['env-file'] }
   if (command === 'audit') {
-    if ((values.check ?? values.format) === undefined) return { name: 'audit', module }
+    if (values.check === undefined && values.format === undefined) return { name: 'audit', module }
     throw new Error('audit takes no --format or --check; its findings are also in: routes --format html')
   }
   if (values.check !== undefined) {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { parseEnv } from 'node:util'
 
-export function messageOf(error: unknown): string {
+export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
@@ -11,14 +11,14 @@ export function readText(path: string, advice: string): string {
   try {
     const bytes = readFileSync(path)
     problem = `${path} is not UTF-8 or UTF-16`
-    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/^\ufeff/, '')
+    return new TextDecoder(detectEncoding(bytes), { fatal: true }).decode(bytes).replace(/^\ufeff/, '')
   } catch (error) {
-    throw new Error(`${problem} (${messageOf(error)}); ${advice}`, { cause: error })
+    throw new Error(`${problem} (${errorMessage(error)}); ${advice}`, { cause: error })
   }
 }
 
 /** These files start with an ASCII character, so UTF-16 shows in the first two bytes. */
-function encodingOf([first, second]: Buffer): string {
+function detectEncoding([first, second]: Buffer): string {
   if (first === 0xfe || first === 0) return 'utf-16be'
   return first === 0xff || second === 0 ? 'utf-16le' : 'utf-8'
 }

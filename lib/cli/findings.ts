@@ -1,5 +1,5 @@
 import type { Finding } from '../inspect/audit/finding.js'
-import { counted, labelOf, rowsOf, type Report } from './report.js'
+import { counted, formatRowLabel, groupIntoRows, type Report } from './report.js'
 import { paragraph, type Terminal } from './terminal.js'
 
 export interface PlacedFinding extends Finding {
@@ -15,21 +15,23 @@ const OUTSIDE: Finding = {
   advice: 'Register the plugin in a scope that contains it, and declare its access.',
 }
 
-export function findingsOf({ registrations, routes, unlisted }: Report): PlacedFinding[] {
+export function listFindings({ registrations, routes, unlisted }: Report): PlacedFinding[] {
   const placed = (findings: readonly Finding[] = [], place: string, reason: string | undefined): PlacedFinding[] =>
     findings.map((finding) => ({ ...finding, place, reason }))
   const appReason = registrations.find(({ reason }) => reason)?.reason
   return [
     ...registrations.flatMap(({ findings, reason }) => placed(findings, 'The app', reason)),
-    ...rowsOf(unlisted).flatMap((row) => (row.reason === 'outside' ? placed([OUTSIDE], labelOf(row), appReason) : [])),
-    ...rowsOf(routes).flatMap((row) => placed(row.findings, labelOf(row), row.reason)),
+    ...groupIntoRows(unlisted).flatMap((row) =>
+      row.reason === 'outside' ? placed([OUTSIDE], formatRowLabel(row), appReason) : [],
+    ),
+    ...groupIntoRows(routes).flatMap((row) => placed(row.findings, formatRowLabel(row), row.reason)),
   ]
 }
 
 export const isOpen = ({ reason }: PlacedFinding): boolean => reason === undefined
 
 export function formatFindings(report: Report, terminal: Terminal): string {
-  const all = findingsOf(report)
+  const all = listFindings(report)
   const open = all.filter(isOpen)
   const lines = open.flatMap(({ place, title, cause, advice }) => [
     ...paragraph('', `${place}: ${title}`, 'alarm', terminal),
@@ -38,7 +40,7 @@ export function formatFindings(report: Report, terminal: Terminal): string {
     '',
   ])
   const summary = [
-    `${counted(open.length, 'finding')} in ${counted(rowsOf(report.routes).length, 'route')}.`,
+    `${counted(open.length, 'finding')} in ${counted(groupIntoRows(report.routes).length, 'route')}.`,
     ...(open.length < all.length ? [`${all.length - open.length} accepted with a reason.`] : []),
     ...(open.length > 0
       ? ["To accept a route's findings, give its block a reason: { ..., reason: 'why it is safe' }."]

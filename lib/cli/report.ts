@@ -34,7 +34,7 @@ export const UNLISTED = {
 /** One line of a report. A HEAD route with the same access as its GET route shares that line. */
 export type Row<T> = T & { readonly methods: string }
 
-export function rowsOf<T extends Address>(routes: readonly T[]): Row<T>[] {
+export function groupIntoRows<T extends Address>(routes: readonly T[]): Row<T>[] {
   const rows: Row<T>[] = []
   for (const route of routes) {
     const last = rows.at(-1)
@@ -46,12 +46,12 @@ export function rowsOf<T extends Address>(routes: readonly T[]): Row<T>[] {
   return rows
 }
 
-export function labelOf(row: Row<Address>): string {
+export function formatRowLabel(row: Row<Address>): string {
   return `${row.methods} ${row.url}${row.constraints ? ` (${describeConstraints(row)})` : ''}`
 }
 
 /** Who gets in, and the reason that was given for it. */
-export function textOf({ description, reason }: RouteReport): string {
+export function describeWithReason({ description, reason }: RouteReport): string {
   return reason === undefined ? description : `${description} Reason: ${reason}`
 }
 
@@ -60,9 +60,12 @@ export interface Warning {
   readonly routes: readonly string[]
 }
 
-export function warningsOf({ unlisted }: Report): Warning[] {
+export function listWarnings({ unlisted }: Report): Warning[] {
   return Object.entries(UNLISTED)
-    .map(([reason, text]) => ({ text, routes: rowsOf(unlisted.filter((it) => it.reason === reason)).map(labelOf) }))
+    .map(([reason, text]) => ({
+      text,
+      routes: groupIntoRows(unlisted.filter((it) => it.reason === reason)).map(formatRowLabel),
+    }))
     .filter(({ routes }) => routes.length > 0)
 }
 
@@ -71,7 +74,7 @@ export function counted(count: number, noun: string): string {
 }
 
 /** Such as `3 routes: 1 public, 2 authenticated`. */
-export function summaryOf(rows: readonly Row<ReportedRoute>[]): string {
+export function summarizeRows(rows: readonly Row<ReportedRoute>[]): string {
   const parts = (['public', 'anonymous', 'authenticated', 'denied'] as const).flatMap((level) => {
     const { length } = rows.filter(({ access }) => access === level)
     return length === 0 ? [] : `${length} ${level}`

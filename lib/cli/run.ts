@@ -7,14 +7,14 @@ import { compareReports, differsOnlyInUnicodeForm } from './check/compare.js'
 import { withMasksFilled } from './check/masks.js'
 import { formatChanges } from './check/print.js'
 import { readSavedReport } from './check/saved.js'
-import { messageOf } from './files.js'
-import { findingsOf, formatFindings, isOpen } from './findings.js'
+import { errorMessage } from './files.js'
+import { listFindings, formatFindings, isOpen } from './findings.js'
 import { formatHtml } from './formats/html/page.js'
 import { formatJson } from './formats/json.js'
 import { formatMarkdown } from './formats/markdown.js'
 import { formatTable } from './formats/table.js'
-import { counted, rowsOf, warningsOf, type Report } from './report.js'
-import { paragraph, printable, terminalOf, type Output, type Terminal } from './terminal.js'
+import { counted, groupIntoRows, listWarnings, type Report } from './report.js'
+import { paragraph, printable, detectTerminal, type Output, type Terminal } from './terminal.js'
 
 export interface Host {
   readonly stdout: Output
@@ -43,12 +43,12 @@ const FORMATTERS: Record<Format, (report: Report, terminal: Terminal, module: st
 /** Runs the command line, and gives its exit code. */
 export async function run(args: string[], { stdout, stderr, env }: Host, load = reportOfModule): Promise<number> {
   try {
-    const { output, exitCode, report } = await execute(readArguments(args), terminalOf(stdout, env), load)
+    const { output, exitCode, report } = await execute(readArguments(args), detectTerminal(stdout, env), load)
     stdout.write(output)
-    if (report) warn(report, stderr, terminalOf(stderr, env))
+    if (report) warn(report, stderr, detectTerminal(stderr, env))
     return exitCode
   } catch (error) {
-    stderr.write(`fastify-authorize: ${messageOf(error).split(/\r?\n/).map(printable).join('\n')}\n`)
+    stderr.write(`fastify-authorize: ${errorMessage(error).split(/\r?\n/).map(printable).join('\n')}\n`)
     return EXIT.failed
   }
 }
@@ -62,7 +62,7 @@ async function execute(command: Command, terminal: Terminal, load: typeof report
   }
   if (command.name === 'audit') {
     const report = await load(command.module)
-    const exitCode = findingsOf(report).some(isOpen) ? EXIT.changed : EXIT.ok
+    const exitCode = listFindings(report).some(isOpen) ? EXIT.changed : EXIT.ok
     return { output: formatFindings(report, terminal), exitCode, report }
   }
   const { file, module } = command
@@ -72,7 +72,7 @@ async function execute(command: Command, terminal: Terminal, load: typeof report
   const changes = formatChanges(compareReports(saved, report), terminal)
   const isSame = changes.length === 0
   const verdict = isSame
-    ? `${file} is up to date (${counted(rowsOf(report.routes).length, 'route')}).`
+    ? `${file} is up to date (${counted(groupIntoRows(report.routes).length, 'route')}).`
     : `Access differs from ${file}. If that is intended, save it again with --format json.`
   const lookalikes = !isSame && differsOnlyInUnicodeForm(saved, report) ? LOOKALIKES : ''
   const note = isSame && !isDeepStrictEqual(saved, written) ? STILL_MASKED : lookalikes
@@ -81,7 +81,7 @@ async function execute(command: Command, terminal: Terminal, load: typeof report
 }
 
 function warn(report: Report, stderr: Output, terminal: Terminal): void {
-  for (const { text, routes } of warningsOf(report)) {
+  for (const { text, routes } of listWarnings(report)) {
     const list = routes.flatMap((route) => paragraph('  ', route, 'plain', terminal))
     stderr.write(['', ...paragraph('', `Warning. ${text}`, 'yellow', terminal), ...list, ''].join('\n'))
   }

@@ -31,7 +31,7 @@ const segmenter = new Intl.Segmenter('en')
 
 export type Style = keyof typeof STYLES
 
-export function terminalOf({ isTTY = false, columns }: Output, env: NodeJS.ProcessEnv): Terminal {
+export function detectTerminal({ isTTY = false, columns }: Output, env: NodeJS.ProcessEnv): Terminal {
   const { NO_COLOR, FORCE_COLOR, TERM, COLUMNS } = env
   const wantsColor = FORCE_COLOR ? !['0', 'false'].includes(FORCE_COLOR) : isTTY && TERM !== 'dumb'
   return { width: Math.max(Number(COLUMNS) || columns || Infinity, NARROWEST), hasColor: wantsColor && !NO_COLOR }

@@ -21,27 +21,20 @@ export function serveResourceMetadata(app: FastifyInstance, setup: Setup, routes
     app.get(url, { config: { authorize: 'public' } }, (request, reply) => {
       const resource = served.find(({ host }) => host === request.host) ?? served[0]!
       // Clients that run in a browser read it from other origins.
-      void reply.header('access-control-allow-origin', '*').send(documents.get(resource))
+      reply.header('access-control-allow-origin', '*').send(documents.get(resource))
     })
   }
   // This hook follows the one that resolves the routes.
   app.addHook('onReady', async () => {
     for (const resource of resources) {
       const own = routes.known.filter(({ url }) => resourcesAt(resources, resource.host, url).includes(resource))
-      documents.set(
-        resource,
-        metadataOf(
-          resource,
-          own.map(({ resolved }) => resolved as ResolvedRoute),
-          app,
-          setup,
-        ),
-      )
+      const resolvedRoutes = own.map(({ resolved }) => resolved as ResolvedRoute)
+      documents.set(resource, buildMetadata(resource, resolvedRoutes, app, setup))
     }
   })
 }
 
-function metadataOf(
+function buildMetadata(
   resource: ResolvedResource,
   routes: readonly ResolvedRoute[],
   app: FastifyInstance,

@@ -110,7 +110,7 @@ export interface SchemeFactory {
   /** Gives an error message if the scheme cannot work in that scope. */
   create(host: SchemeHost): Authenticator | string
   /** What the scheme uses from a route's scope, if anything. Scopes that share it share an authenticator. */
-  findDependency?(scope: FastifyInstance): unknown
+  dependencyIn?(scope: FastifyInstance): unknown
   /** For `decide`: the caller with the claims that a real credential would have. */
   withClaims?(caller: Caller): Caller
 }

@@ -3,7 +3,7 @@ import middie from '@fastify/middie'
 import { validatorCompiler } from 'fastify-type-provider-zod'
 import t from 'tap'
 import { z } from 'zod'
-import { findingsOf } from '../../lib/cli/findings.js'
+import { listFindings } from '../../lib/cli/findings.js'
 import authorize from '../../lib/index.js'
 import { access, ok } from '../support/app.js'
 import { cli, declare, KEY_SCHEME, printed, reportOf, reportOfApp } from './support.js'
@@ -26,7 +26,7 @@ async function titlesOf(t, address, value, schema?) {
     const [method, url] = address.split(' ')
     app.route({ method, url, ...access(value, { schema }), handler: ok })
   })
-  return findingsOf(report).map(({ title }) => title)
+  return listFindings(report).map(({ title }) => title)
 }
 
 async function expectFindings(t, title, found, clear) {

@@ -1,7 +1,7 @@
 import { integer, pgEnum, pgTable, text } from 'drizzle-orm/pg-core'
 import { drizzle } from 'drizzle-orm/node-postgres'
 import t from 'tap'
-import { findingsOf } from '../../lib/cli/findings.js'
+import { listFindings } from '../../lib/cli/findings.js'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { decide } from '../../lib/testing/index.js'
@@ -28,7 +28,7 @@ const IMPOSSIBLE = 'A value that cannot occur'
 async function outcomeOf(t, value, options = {}) {
   try {
     const report = await reportOf(t, { 'GET /': value }, { repositories, memberships: { org }, ...options })
-    return findingsOf(report)
+    return listFindings(report)
       .map(({ place, title, cause, advice }) => `${place}: ${title}. ${cause} ${advice}`)
       .join('\n')
   } catch (error) {

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { findingsOf } from '../../lib/cli/findings.js'
+import { listFindings } from '../../lib/cli/findings.js'
 import { authzen } from '../../lib/index.js'
 import { mockPoint } from '../authzen/mock.js'
 import { reportOf } from './support.js'
@@ -30,7 +30,7 @@ const folder = (id, rest = {}) => ({ load: 'folders', id, as: 'folder', ...rest 
 
 /** The ids of the route's findings. */
 async function idsOf(t, value, address = 'PUT /orgs/:orgId/docs/:id') {
-  const findings = findingsOf(await reportOf(t, { [address]: value }, OPTIONS))
+  const findings = listFindings(await reportOf(t, { [address]: value }, OPTIONS))
   return findings.map(({ title, cause }) => (title === 'Any id will do' ? /"(.*?)"/.exec(cause)[1] : title))
 }
 

@@ -5,7 +5,7 @@ import { denied, unavailable, type Result } from '../../rules/result.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
 import { nameOfField, type CheckedField } from './field-rules.js'
 import { judgeHolders } from './judge.js'
-import { otherWritePathsOf, type WritingRoute } from './other-writes.js'
+import { findOtherWritePaths, type WritingRoute } from './other-writes.js'
 import { findWrites } from './writes.js'
 
 const SPELT_OTHERWISE = new UnknownValue('the body spells the field in a way that rules cannot read')
@@ -15,12 +15,13 @@ export type BodyGuard = (context: EvaluationContext) => MaybePromise<Result>
 
 /** The guard refuses a request whose body has the field, unless the field's rules allow. */
 export function guardBodyField(field: CheckedField, route: WritingRoute): BodyGuard {
-  const otherPaths = otherWritePathsOf(field, route)
+  const otherPaths = findOtherWritePaths(field, route)
   return (context) => {
     try {
       const { holders, isUnreadable, isInUnnamedList } = findWrites(context.readBody(), field.keys, otherPaths)
       if (holders.length === 0) return true
-      // A rule that allowed the value which it can read would also let in the one that it cannot.
+      // If the body sets the field where rules cannot read it, they may not read the body at all. Otherwise a rule
+      // could allow the value that it sees, and so let in the one that it does not.
       const body = isUnreadable || isInUnnamedList ? SPELT_OTHERWISE : undefined
       return andThen(judgeHolders(field, holders, context, body), (results) => conclude(field, results))
     } catch (cause) {
@@ -32,7 +33,8 @@ export function guardBodyField(field: CheckedField, route: WritingRoute): BodyGu
 function conclude(field: CheckedField, results: readonly Result[]): Result {
   const refusals = results.filter((result) => result !== true)
   const refusal = refusals.find(({ kind }) => kind === 'error') ?? refusals[0]
-  if (refusal === undefined || refusal.kind === 'error') return refusal ?? true
+  if (refusal === undefined) return true
+  if (refusal.kind === 'error') return refusal
   const { source, otherwise, why = refusal.message } = refusal
   const message = `${capitalized(nameOfField(field))} may not be set`
   return { ...denied(source, 'AUTH_FIELD_DENIED', message), otherwise, why }

@@ -11,7 +11,7 @@ export class AnswerCopier {
   /** For each field, the copies that hold it. */
   readonly holders: object[][]
   /** Under `'**'` an object is copied once, however often it is reached. That also ends a cycle. */
-  private copies: Map<PathTree, Map<object, object>> | undefined
+  private readonly copies = new Map<PathTree, Map<object, object>>()
 
   constructor(fields: number) {
     this.holders = Array.from({ length: fields }, (): object[] => [])
@@ -24,7 +24,7 @@ export class AnswerCopier {
   /** Throws what a getter or `toJSON` throws, and for an answer that is too deep. */
   copy(value: unknown, tree: PathTree, depth = 1): unknown {
     if (!mayHaveMembers(value)) return value
-    const known = tree.hasAnyDepth ? this.copiesAlong(tree) : undefined
+    const known = tree.hasAnyDepth ? entryIn(this.copies, tree, () => new Map()) : undefined
     if (known?.has(value)) return known.get(value)
     const { toJSON } = value as { toJSON?: unknown }
     const shown: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value
@@ -41,11 +41,6 @@ export class AnswerCopier {
     return copy
   }
 
-  private copiesAlong(tree: PathTree): Map<object, object> {
-    this.copies ??= new Map()
-    return entryIn(this.copies, tree, () => new Map())
-  }
-
   private fillList(copy: unknown[], tree: PathTree, depth: number): void {
     const { elements } = tree.inner
     for (let index = 0; index < copy.length; index++) copy[index] = this.copy(copy[index], elements, depth)
@@ -53,16 +48,14 @@ export class AnswerCopier {
   }
 
   private fillObject(copy: Members, source: Members, tree: PathTree, depth: number): void {
-    // The serializer would call it again, and it may give the original.
+    // The serializer would call `toJSON` again, and that may give the original with its guarded fields.
     if (typeof copy.toJSON === 'function') delete copy.toJSON
     const { members, otherMembers } = tree.inner
     const inherited = isPlain(source) ? undefined : inheritGetters(copy, source, otherMembers, this.holders.length)
-    if (members.size > 0) {
-      for (const [name, inner] of members) {
-        if (Object.hasOwn(copy, name)) copy[name] = this.copy(copy[name], inner, depth)
-        // What a getter gives stays inherited, since JSON without a schema would not have shown it.
-        else if (inherited !== undefined) inherited[name] = this.copy(source[name], inner, depth)
-      }
+    for (const [name, inner] of members) {
+      if (Object.hasOwn(copy, name)) copy[name] = this.copy(copy[name], inner, depth)
+      // What a getter gives stays inherited, since JSON without a schema would not have shown it.
+      else if (inherited !== undefined) inherited[name] = this.copy(source[name], inner, depth)
     }
     if (otherMembers !== undefined) {
       for (const name of Object.keys(copy)) {
@@ -104,7 +97,8 @@ function inheritGetters(copy: Members, source: Members, tree: PathTree | undefin
     return copier.hasFoundField ? undefined : member
   }
   const get = (values: Members, key: string): unknown => {
-    const value = key in values ? values[key] : (values[key] = read(key))
+    if (!(key in values)) values[key] = read(key)
+    const value = values[key]
     return typeof value === 'function' ? undefined : value
   }
   const has = (values: Members, key: string): boolean => get(values, key) !== undefined

@@ -46,17 +46,21 @@ function readFieldRule(entry: unknown, path: ConfigPath, parser: RuleParser): Ch
   const { body, response, as, rules: written } = entry as WrittenField
   const rules = parser.parseList(written, path.at('rules'))
   if ((body === undefined) === (response === undefined)) {
-    return void path.report('needs either "body" or "response"; for both, write two entries')
+    path.report('needs either "body" or "response"; for both, write two entries')
+    return undefined
   }
   const part = body === undefined ? 'response' : 'body'
   const given = (body ?? response) as FieldPath
-  const issue = issueOfPath(given) ?? issueOfAnyDepth(part, toList(given))
-  if (issue !== undefined) return void path.at(part).report(issue)
+  const issue = findPathIssue(given) ?? findAnyDepthIssue(part, toList(given))
+  if (issue !== undefined) {
+    path.at(part).report(issue)
+    return undefined
+  }
   return { part, keys: [...toList(given)], as, rules, path }
 }
 
 /** A path that matches nothing would guard nothing, and no request would show that. */
-function issueOfPath(given: string | readonly string[]): string | undefined {
+function findPathIssue(given: string | readonly string[]): string | undefined {
   if (!isList(given) && /[.[]/.test(given)) {
     const steps = given.replaceAll('[]', '.*').match(/[^.[\]]+/g) ?? []
     return `is one key, and is not split; for a nested field write ${JSON.stringify(steps)}, or else ${JSON.stringify([given])}`
@@ -65,7 +69,7 @@ function issueOfPath(given: string | readonly string[]): string | undefined {
   return position === undefined ? undefined : `names the position ${position} of a list; write '*' for each element`
 }
 
-function issueOfAnyDepth(part: CheckedField['part'], keys: readonly string[]): string | undefined {
+function findAnyDepthIssue(part: CheckedField['part'], keys: readonly string[]): string | undefined {
   if (part === 'body' && keys.includes(ANY_DEPTH)) {
     return "has '**', which only a response path may have; write a rule for each place at which a body may set the field"
   }

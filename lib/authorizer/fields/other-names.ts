@@ -18,13 +18,17 @@ export interface OtherName {
 }
 
 /** The other names of the keys on a field's path. A name that has a rule of its own among `all` is left to that rule. */
-export function otherNamesOf(field: CheckedField, all: readonly CheckedField[], known: readonly Table[]): OtherName[] {
+export function findOtherNames(
+  field: CheckedField,
+  all: readonly CheckedField[],
+  known: readonly Table[],
+): OtherName[] {
   const kinds = field.part === 'body' ? (['column', 'relation', 'foreign key'] as const) : (['column'] as const)
   const others = field.keys.flatMap((key, position) =>
     kinds.flatMap((kind) => {
-      const namesIn = (table: Table): string[] => linkedNames(table, key, kind)
-      return [...new Set(known.flatMap(namesIn))].map((name): OtherName => {
-        const tables = known.filter((table) => namesIn(table).includes(name))
+      const listLinked = (table: Table): string[] => linkedNames(table, key, kind)
+      return [...new Set(known.flatMap(listLinked))].map((name): OtherName => {
+        const tables = known.filter((table) => listLinked(table).includes(name))
         const unrelated = known.filter((table) => !tables.includes(table) && table.keys.includes(name))
         return { name, keys: field.keys.with(position, name), position, kind, tables, unrelated }
       })
@@ -34,11 +38,11 @@ export function otherNamesOf(field: CheckedField, all: readonly CheckedField[], 
 }
 
 function linkedNames(table: Table, key: string, kind: OtherName['kind']): string[] {
-  const relationsOf = (field: string): readonly string[] => table.facts[field]?.writtenThrough ?? []
-  if (kind === 'foreign key') return table.fields.filter((field) => relationsOf(field).includes(key))
+  const writingRelations = (field: string): readonly string[] => table.facts[field]?.writtenThrough ?? []
+  if (kind === 'foreign key') return table.fields.filter((field) => writingRelations(field).includes(key))
   const field = table.fields.includes(key) ? key : table.fields.find((it) => namesOfField(table, it).includes(key))
   if (field === undefined) return []
-  return kind === 'relation' ? [...relationsOf(field)] : namesOfField(table, field).filter((name) => name !== key)
+  return kind === 'relation' ? [...writingRelations(field)] : namesOfField(table, field).filter((name) => name !== key)
 }
 
 export function hasOwnRule(part: CheckedField['part'], keys: readonly string[], all: readonly CheckedField[]): boolean {
@@ -48,10 +52,10 @@ export function hasOwnRule(part: CheckedField['part'], keys: readonly string[], 
 /** Whether an object's keys show it to be a row of a table in which the name means something else. */
 export function isUnrelatedRow(row: Readonly<Record<string, unknown>>, { tables, unrelated }: OtherName): boolean {
   const has = (key: string): boolean => row[key] !== undefined
-  const hasKeyOnlyOf = (table: Table, other: Table): boolean =>
+  const hasDistinctKey = (table: Table, other: Table): boolean =>
     table.keys.some((key) => !other.keys.includes(key) && has(key))
   return unrelated.some((other) => {
     const isWholeRow = other.fields.every(has)
-    return tables.every((table) => !hasKeyOnlyOf(table, other) && (isWholeRow || hasKeyOnlyOf(other, table)))
+    return tables.every((table) => !hasDistinctKey(table, other) && (isWholeRow || hasDistinctKey(other, table)))
   })
 }

@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util'
 import type { Table } from '../../model/tables.js'
 import { leavesIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
 import type { CheckedField } from './field-rules.js'
-import { hasOwnRule, otherNamesOf, type OtherName } from './other-names.js'
+import { hasOwnRule, findOtherNames, type OtherName } from './other-names.js'
 import type { WritePath } from './writes.js'
 
-/** What tells which table a route's body is for. */
+/** The facts about a route from which it can be told which table its body is for. */
 export interface WritingRoute {
   readonly access: { readonly rules: readonly RuleNode[]; readonly fields: readonly CheckedField[] }
   readonly tables: readonly Table[]
@@ -23,12 +23,12 @@ const OPERATIONS =
 const RELATION_IN_KEY = /^(.+?)(?:_id|_?Id|_?ID)$/
 
 /** The paths by which a body reaches the field's column without naming the field. */
-export function otherWritePathsOf(field: CheckedField, route: WritingRoute): WritePath[] {
+export function findOtherWritePaths(field: CheckedField, route: WritingRoute): WritePath[] {
   const { rules, fields } = route.access
   const leaves = leavesIn(rules)
-  const others = otherNamesOf(field, fields, route.tables).filter((it) => !isUnrelated(it, field, route, leaves))
+  const others = findOtherNames(field, fields, route.tables).filter((it) => !isUnrelated(it, field, route, leaves))
   const direct = others.filter(
-    ({ kind, keys }) => kind === 'column' || (kind === 'foreign key' && !reads(leaves, keys)),
+    ({ kind, keys }) => kind === 'column' || (kind === 'foreign key' && !readsBodyPath(leaves, keys)),
   )
   const relations = others
     .filter(({ kind }) => kind === 'relation')
@@ -55,8 +55,8 @@ function isUnrelated(other: OtherName, field: CheckedField, route: WritingRoute,
   return !other.tables.some(isLoaded) && (other.unrelated.some(isLoaded) || route.declares?.(other.keys) === true)
 }
 
-/** A route may forbid the nested writes of `org`, and judge `orgId` by its own rules. */
-function reads(leaves: readonly LeafNode[], keys: readonly string[]): boolean {
+/** Whether a rule reads this path. A route may forbid the nested writes of `org`, and judge `orgId` by its own rules. */
+function readsBodyPath(leaves: readonly LeafNode[], keys: readonly string[]): boolean {
   return leaves
     .flatMap(({ inputs }) => inputs)
     .some(({ selector }) => selector.source === 'body' && isDeepStrictEqual(selector.keys, keys))

@@ -19,12 +19,12 @@ const isEach = ({ keys }: Remainder): boolean => keys[0] === EACH
 const isAnyDepth = ({ keys }: Remainder): boolean => keys[0] === ANY_DEPTH
 const leadsOn = ({ keys }: Remainder): boolean => keys.length > 1
 
-/** `'**'` may stand for no step at all. */
+/** The ways to read a path at a list. There may be several, because `'**'` may stand for no step at all. */
 function readingsInList(remainder: Remainder): Remainder[] {
   return isAnyDepth(remainder) ? [remainder, ...readingsInList(advanced(remainder))] : [remainder]
 }
 
-/** A handler may send one object in place of a list of them, so here `'*'` may stand for no step too. */
+/** The ways to read a path at an object. A handler may send one in place of a list, so `'*'` may be skipped too. */
 function readingsInObject(remainder: Remainder): Remainder[] {
   const maySkip = (isEach(remainder) || isAnyDepth(remainder)) && leadsOn(remainder)
   return maySkip ? [remainder, ...readingsInObject(advanced(remainder))] : [remainder]
@@ -60,21 +60,26 @@ export class PathTree {
 
   /** They are made on first use, because a tree with `'**'` is inside itself. */
   get inner(): InnerTrees {
-    return (this.innerTrees ??= this.makeInnerTrees())
+    this.innerTrees ??= this.makeInnerTrees()
+    return this.innerTrees
   }
 
   private makeInnerTrees(): InnerTrees {
-    const treeOf = (remainders: readonly Remainder[]): PathTree => PathTree.of(remainders, this.known)
+    const toTree = (remainders: readonly Remainder[]): PathTree => PathTree.of(remainders, this.known)
     const leading = this.inObject.filter(leadsOn)
     const inEach = [...leading.filter(isEach).map(advanced), ...leading.filter(isAnyDepth)]
     const byName = new Map<string, Remainder[]>()
     for (const remainder of leading.filter((it) => !isEach(it) && !isAnyDepth(it))) {
       entryIn(byName, remainder.keys[0] as string, () => [...inEach]).push(advanced(remainder))
     }
+    const inElements = this.inList.flatMap((remainder) => {
+      if (!isEach(remainder)) return [remainder]
+      return leadsOn(remainder) ? [advanced(remainder)] : []
+    })
     return {
-      members: new Map([...byName].map(([name, inner]) => [name, treeOf(inner)])),
-      otherMembers: inEach.length > 0 ? treeOf(inEach) : undefined,
-      elements: treeOf(this.inList.flatMap((it) => (!isEach(it) ? it : leadsOn(it) ? advanced(it) : []))),
+      members: new Map([...byName].map(([name, inner]) => [name, toTree(inner)])),
+      otherMembers: inEach.length > 0 ? toTree(inEach) : undefined,
+      elements: toTree(inElements),
     }
   }
 }

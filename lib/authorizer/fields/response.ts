@@ -7,10 +7,10 @@ import { ANY_DEPTH, EACH } from '../../rules/values/paths.js'
 import { AnswerCopier, removeAll, removeKey, type Members } from './copy.js'
 import type { CheckedField } from './field-rules.js'
 import { judgeHolders } from './judge.js'
-import { isUnrelatedRow, otherNamesOf, type OtherName } from './other-names.js'
+import { isUnrelatedRow, findOtherNames, type OtherName } from './other-names.js'
 import { PathTree } from './path-tree.js'
 
-/** The answer without the fields that may not be seen, or the failed call that kept that from being known. */
+/** The answer without the fields that the caller may not see, or a refusal if a rule's call failed. */
 export type Filtered = { readonly payload: unknown } | DeniedResult
 
 /** Takes guarded fields out of a route's answers. The payload that it is given is never changed. */
@@ -27,7 +27,7 @@ export class ResponseFilter {
     private readonly keepsKeys: boolean,
     tables: readonly Table[],
   ) {
-    const others = fields.map((field) => otherNamesOf(field, fields, tables))
+    const others = fields.map((field) => findOtherNames(field, fields, tables))
     const paths = others.flatMap((names, field) =>
       [fields[field] as CheckedField, ...names].map(({ keys }) => ({ field, keys })),
     )

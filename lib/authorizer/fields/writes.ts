@@ -38,6 +38,7 @@ function followPath(body: unknown, keys: WritePath): { writes: Writes; lacksHold
   const writes: Writes = { holders: [], isUnreadable: false, isInUnnamedList: false }
   let lacksHolder = false
 
+  // `at` is the position in `keys`. `isHidden` says that the way here has a step which no selector would take.
   function visit(value: unknown, at: number, depth: number, isHidden: boolean): void {
     // A file that is uploaded under a relation's name holds no operation.
     if (isList(keys[at]) && hidesEntries(value)) return
@@ -62,9 +63,12 @@ function followPath(body: unknown, keys: WritePath): { writes: Writes; lacksHold
   }
 
   function visitObject(holder: object, at: number, depth: number, isHidden: boolean): void {
-    const [key, own] = [keys[at] as WritePath[number], Object.keys(holder)]
+    const key = keys[at] as WritePath[number]
+    const own = Object.keys(holder)
     const isThere = !isList(key) && (Object.hasOwn(holder, key) || readKey(holder, key) !== undefined)
-    const names = key === EACH ? own : isThere ? [key] : []
+    let names: readonly string[] = []
+    if (key === EACH) names = own
+    else if (isThere) names = [key]
     if (at + 1 < keys.length) {
       for (const name of names) visit(readKey(holder, name), at + 1, depth + 1, isHidden)
       // A handler may take one object in place of a list of them.

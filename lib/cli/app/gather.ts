@@ -1,19 +1,19 @@
 import type { FastifyInstance } from 'fastify'
 import { isCorsPreflight } from '../../fastify/boot/route.js'
 import { REPORTER, type Reporter } from '../../inspect/report/access-report.js'
-import { addressesOf, inOrder, keyOf, type Address } from '../../inspect/report/addresses.js'
+import { listAddresses, inOrder, addressKey, type Address } from '../../inspect/report/addresses.js'
 import { sortedMembershipRoles, sortedNames } from '../../inspect/report/definitions.js'
-import { labelOf, rowsOf, type Report, type UnlistedRoute } from '../report.js'
+import { formatRowLabel, groupIntoRows, type Report, type UnlistedRoute } from '../report.js'
 import { Failure } from './load.js'
 import type { WatchedApp } from './watch.js'
 
-function reporterIn(scope: FastifyInstance): Reporter | undefined {
+function findReporter(scope: FastifyInstance): Reporter | undefined {
   return (scope.authorization as { [REPORTER]?: Reporter } | undefined)?.[REPORTER]
 }
 
 /** The report of a ready app, or undefined if no scope has the plugin. */
 export function gatherReport(watched: WatchedApp): Report | undefined {
-  const reporters = [...new Set(watched.scopes.flatMap((scope) => reporterIn(scope) ?? []))]
+  const reporters = [...new Set(watched.scopes.flatMap((scope) => findReporter(scope) ?? []))]
   if (reporters.length === 0) return undefined
   refuseUnenforced(watched)
   const roles = sortedNames(reporters.flatMap((reporter) => reporter.roles()))
@@ -28,10 +28,10 @@ export function gatherReport(watched: WatchedApp): Report | undefined {
 function refuseUnenforced({ routes }: WatchedApp): void {
   const unenforced = routes.filter(({ scope, options }) => {
     const { authorize = 'public' } = options.config ?? {}
-    return authorize !== 'public' && !reporterIn(scope)
+    return authorize !== 'public' && !findReporter(scope)
   })
   if (unenforced.length === 0) return
-  const labels = rowsOf(inOrder(unenforced.flatMap(addressesOf))).map((row) => `\n  - ${labelOf(row)}`)
+  const labels = groupIntoRows(inOrder(unenforced.flatMap(listAddresses))).map((row) => `\n  - ${formatRowLabel(row)}`)
   throw new Failure(
     `nothing enforces the config.authorize of these routes, so they cannot be used:${labels.join('')}\n` +
       'Register fastify-authorize in a scope that contains them, or wrap the plugin that registers it in fastify-plugin.',
@@ -39,13 +39,13 @@ function refuseUnenforced({ routes }: WatchedApp): void {
 }
 
 function unlistedRoutes({ routes }: WatchedApp, listed: readonly Address[]): UnlistedRoute[] {
-  const keys = new Set(listed.map(keyOf))
+  const keys = new Set(listed.map(addressKey))
   const declared = routes.flatMap((route) => {
     const { scope, options } = route
     // A CORS preflight route needs no declaration, so it gets no warning.
     if (isCorsPreflight(scope, options)) return []
-    const reason: UnlistedRoute['reason'] = reporterIn(scope) ? 'early' : 'outside'
-    return addressesOf(route).map((address) => ({ ...address, reason }))
+    const reason: UnlistedRoute['reason'] = findReporter(scope) ? 'early' : 'outside'
+    return listAddresses(route).map((address) => ({ ...address, reason }))
   })
-  return inOrder(declared.filter((route) => !keys.has(keyOf(route))))
+  return inOrder(declared.filter((route) => !keys.has(addressKey(route))))
 }

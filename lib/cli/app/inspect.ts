@@ -13,10 +13,12 @@ const BUILDS_ANOTHER =
 /** Loads a module in this process, boots its app without listening, reads the report and closes the app. */
 export async function inspectModule(module: AppModule, closeTimeout = CLOSE_TIMEOUT): Promise<Inspection> {
   let fail!: (error: unknown) => void
-  const failed = new Promise<never>((_resolve, reject) => (fail = reject))
+  const failed = new Promise<never>((_resolve, reject) => {
+    fail = reject
+  })
   const watch = watchApps(fail)
   process.on('uncaughtException', fail)
-  const inspection = await Promise.race([reportOf(module, watch.apps), failed]).then(
+  const inspection = await Promise.race([bootAndReport(module, watch.apps), failed]).then(
     (report) => ({ report }),
     (error: unknown) => ({
       failure: error instanceof Failure ? error.message : `${module.path} failed to boot: ${messageWithPlace(error)}`,
@@ -28,7 +30,7 @@ export async function inspectModule(module: AppModule, closeTimeout = CLOSE_TIME
   return inspection
 }
 
-async function reportOf(module: AppModule, apps: readonly WatchedApp[]): Promise<Report> {
+async function bootAndReport(module: AppModule, apps: readonly WatchedApp[]): Promise<Report> {
   const watched = await loadApp(module, apps)
   await watched.app.ready()
   const report = gatherReport(watched)

@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import Fastify, { type FastifyPluginCallback } from 'fastify'
 import { isRecord } from '../../common/objects.js'
-import { messageOf } from '../files.js'
+import { errorMessage } from '../files.js'
 import type { WatchedApp } from './watch.js'
 
 const EXPECTED = 'a Fastify instance, a function that returns one, or a plugin'
@@ -25,8 +25,9 @@ export class Failure extends Error {}
 /** Adds the place in the app's code to a TypeError or ReferenceError, whose message says little without it. */
 export function messageWithPlace(error: unknown): string {
   const needsPlace = error instanceof TypeError || error instanceof ReferenceError
-  const frame = needsPlace && /^ +(at (?!.*(?:node_modules|node:)).*:\d+:\d+\)?)$/m.exec(String(error.stack))
-  return messageOf(error) + (frame ? `\n  ${frame[1]}` : '')
+  if (!needsPlace) return errorMessage(error)
+  const frame = /^ +(at (?!.*(?:node_modules|node:)).*:\d+:\d+\)?)$/m.exec(String(error.stack))
+  return errorMessage(error) + (frame ? `\n  ${frame[1]}` : '')
 }
 
 /** The app that a module exports, which is one of the `apps` created while it loads. It may not be ready yet. */
@@ -34,7 +35,7 @@ export async function loadApp({ path, exportName }: AppModule, apps: readonly Wa
   const namespace = await importFile(path)
   // CommonJS has its exports on `module.exports`, which arrives as the default. Node detects only some by name.
   const isInstance = apps.some(({ app }) => app === namespace.default)
-  const exports: Record<string, unknown> = { ...namespace, ...(!isInstance && (namespace.default as object)) }
+  const exports: Record<string, unknown> = { ...namespace, ...(isInstance ? {} : (namespace.default as object)) }
   const name = exportName ?? 'default'
   const value = exports[name]
   const app = typeof value === 'function' ? (await runExport(value as Exported, exports.options, apps)).app : value

@@ -40,7 +40,9 @@ export function watchApps(onBootError: (error: unknown) => void): Watch {
 
 function follow(app: FastifyInstance): WatchedApp {
   const watched: WatchedApp = { app, scopes: [app], routes: [] }
-  app.addHook('onRegister', (scope) => void watched.scopes.push(scope))
+  app.addHook('onRegister', (scope) => {
+    watched.scopes.push(scope)
+  })
   app.addHook('onRoute', function (options) {
     watched.routes.push({ scope: this, url: options.url, options })
   })

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { inOrder, keyOf, type Address } from '../../inspect/report/addresses.js'
+import { inOrder, addressKey, type Address } from '../../inspect/report/addresses.js'
 import { formatJson, type SavedReport } from '../formats/json.js'
 import { UNLISTED, type Report } from '../report.js'
 import { changedDefinitions, Definitions, effectsOn, type DefinitionChange } from './definitions.js'
@@ -23,22 +23,25 @@ export interface Changes {
 /** Compares data only. Descriptions are shown and never compared, because their wording may change between releases. */
 export function compareReports(saved: SavedReport, report: Report): Changes {
   const current = JSON.parse(formatJson(report)) as SavedReport
-  const [before, after] = [sideOf(saved), sideOf(current)]
-  const usesByKey = new Map(report.routes.map((route) => [keyOf(route), route.uses]))
+  const before = indexReport(saved)
+  const after = indexReport(current)
+  const usesByKey = new Map(report.routes.map((route) => [addressKey(route), route.uses]))
   const routes = inOrder([...after.routes.values(), ...before.routes.values()]).flatMap((route) => {
-    const key = keyOf(route)
-    const [was, now, uses] = [before.routes.get(key), after.routes.get(key), usesByKey.get(key)]
+    const key = addressKey(route)
+    const was = before.routes.get(key)
+    const now = after.routes.get(key)
+    const uses = usesByKey.get(key)
     const causes =
       was && uses
-        ? effectsOn(uses, before.definitionsOf(was.registration), after.definitionsOf(route.registration))
+        ? effectsOn(uses, before.getDefinitions(was.registration), after.getDefinitions(route.registration))
         : []
-    if (causes.length === 0 && isDeepStrictEqual(meaningOf(was), meaningOf(now))) return []
+    if (causes.length === 0 && isDeepStrictEqual(pickComparedFields(was), pickComparedFields(now))) return []
     const { method, url, constraints } = route
-    return { method, url, constraints, kind: kindOf(was, now), ...textsOf(was, now), causes }
+    return { method, url, constraints, kind: classifyChange(was, now), ...describeChange(was, now), causes }
   })
   const count = Math.max(saved.registrations.length, current.registrations.length)
   const definitions = Array.from({ length: count }, (_, index) =>
-    changedDefinitions(before.definitionsOf(index), after.definitionsOf(index)),
+    changedDefinitions(before.getDefinitions(index), after.getDefinitions(index)),
   )
   return { routes, definitions: definitions.flat() }
 }
@@ -50,12 +53,12 @@ export function differsOnlyInUnicodeForm(saved: SavedReport, report: Report): bo
   return routes.length + definitions.length === 0
 }
 
-interface Side {
+interface IndexedReport {
   readonly routes: ReadonlyMap<string, Route>
-  definitionsOf(registration: number | undefined): Definitions
+  getDefinitions(registration: number | undefined): Definitions
 }
 
-function sideOf({ routes, unlisted, registrations }: SavedReport): Side {
+function indexReport({ routes, unlisted, registrations }: SavedReport): IndexedReport {
   const definitions = registrations.map((registration) => new Definitions(registration))
   const others = unlisted.map(({ reason, ...address }) => ({
     ...address,
@@ -65,21 +68,15 @@ function sideOf({ routes, unlisted, registrations }: SavedReport): Side {
     description: UNLISTED[reason],
   }))
   return {
-    routes: new Map([...routes, ...others].map((route) => [keyOf(route), route])),
-    definitionsOf: (registration = 0) => definitions[registration] ?? new Definitions(),
+    routes: new Map([...routes, ...others].map((route) => [addressKey(route), route])),
+    getDefinitions: (registration = 0) => definitions[registration] ?? new Definitions(),
   }
 }
 
-function meaningOf(route: Route | undefined): unknown {
-  return (
-    route && {
-      access: route.access,
-      schemes: route.schemes,
-      rules: route.rules,
-      list: route.list,
-      fields: route.fields,
-    }
-  )
+function pickComparedFields(route: Route | undefined): unknown {
+  if (route === undefined) return undefined
+  const { access, schemes, rules, list, fields } = route
+  return { access, schemes, rules, list, fields }
 }
 
 function isOpen(route: Route | undefined): boolean {
@@ -87,17 +84,19 @@ function isOpen(route: Route | undefined): boolean {
   return route?.access === 'public' || route?.access === 'outside'
 }
 
-function kindOf(was: Route | undefined, now: Route | undefined): RouteChange['kind'] {
+function classifyChange(was: Route | undefined, now: Route | undefined): RouteChange['kind'] {
   if (now === undefined) return 'removed'
-  if (now.access === 'public' ? was?.access !== 'public' : isOpen(now) && !isOpen(was)) return 'opened'
+  const becamePublic = now.access === 'public' && was?.access !== 'public'
+  if (becamePublic || (isOpen(now) && !isOpen(was))) return 'opened'
   if (now.access === 'anonymous' && was?.access !== 'anonymous' && !isOpen(was)) return 'anonymous'
   return was === undefined ? 'added' : 'changed'
 }
 
 /** Some changes, such as one to `otherwise`, do not alter the description. Those are shown as JSON. */
-function textsOf(was: Route | undefined, now: Route | undefined): Pick<RouteChange, 'was' | 'now'> {
+function describeChange(was: Route | undefined, now: Route | undefined): Pick<RouteChange, 'was' | 'now'> {
   if (was?.description !== now?.description) return { was: was?.description, now: now?.description }
-  const [before, after] = [meaningOf(was), meaningOf(now)]
+  const before = pickComparedFields(was)
+  const after = pickComparedFields(now)
   if (isDeepStrictEqual(before, after)) return { was: undefined, now: undefined }
   return { was: JSON.stringify(before), now: JSON.stringify(after) }
 }

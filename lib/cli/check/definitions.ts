@@ -34,7 +34,10 @@ export interface DefinitionChange {
   readonly now: unknown
 }
 
-/** Also those that no route uses, since a handler may ask about a policy or read the caller's roles. */
+/**
+ * Lists the definitions that differ. Those that no route uses count too, since a handler may ask about a policy or
+ * read the caller's roles.
+ */
 export function changedDefinitions(before: Definitions, after: Definitions): DefinitionChange[] {
   return (['policies', 'roles', 'memberships', 'schemes'] as const).flatMap((group) =>
     sortedNames([...before[group].keys(), ...after[group].keys()])
@@ -54,8 +57,9 @@ export function effectsOn(uses: ReportedRoute['uses'], before: Definitions, afte
       .filter((name) => before[group].has(name) && !isDeepStrictEqual(before[group].get(name), after[group].get(name)))
       .map((name) => `the ${NOUNS[group]} "${name}" changed`),
   )
-  const moved = (what: string, holdersIn: (graph: RoleGraph) => ReadonlySet<string>): string[] => {
-    const [was, now] = [holdersIn(before.graph), holdersIn(after.graph)]
+  const moved = (what: string, findHolders: (graph: RoleGraph) => ReadonlySet<string>): string[] => {
+    const was = findHolders(before.graph)
+    const now = findHolders(after.graph)
     return [
       ...sortedNames(now).flatMap((role) => (was.has(role) ? [] : `"${role}" gained ${what}`)),
       ...sortedNames(was).flatMap((role) => (now.has(role) ? [] : `"${role}" lost ${what}`)),

@@ -1,5 +1,5 @@
 import { isList, isRecord } from '../../common/objects.js'
-import { keyOf } from '../../inspect/report/addresses.js'
+import { addressKey } from '../../inspect/report/addresses.js'
 import type { SavedReport } from '../formats/json.js'
 import type { Report } from '../report.js'
 
@@ -8,22 +8,27 @@ import type { Report } from '../report.js'
  * Where the file has such a mask and the app shows a value, this takes the app's value, so that the file passes.
  */
 export function withMasksFilled(saved: SavedReport, { routes, registrations }: Report): SavedReport {
-  const rulesByKey = new Map(routes.map((route) => [keyOf(route), route.rules]))
+  const rulesByKey = new Map(routes.map((route) => [addressKey(route), route.rules]))
   return {
     ...saved,
-    routes: saved.routes.map((route) => ({ ...route, rules: filled(route.rules, rulesByKey.get(keyOf(route))) })),
+    routes: saved.routes.map((route) => ({
+      ...route,
+      rules: fillMasks(route.rules, rulesByKey.get(addressKey(route))),
+    })),
     registrations: saved.registrations.map((it, index) => ({
       ...it,
-      policies: filled(it.policies, registrations[index]?.definitions.policies),
+      policies: fillMasks(it.policies, registrations[index]?.definitions.policies),
     })),
   }
 }
 
-function filled<T>(was: T, now: unknown, mayBeMask = false, key = ''): T {
-  if (isList(was) && isList(now)) return was.map((it, index) => filled(it, now[index], mayBeMask)) as T
+function fillMasks<T>(was: T, now: unknown, mayBeMask = false, key = ''): T {
+  if (isList(was) && isList(now)) return was.map((it, index) => fillMasks(it, now[index], mayBeMask)) as T
   if (isRecord(was) && isRecord(now)) {
     const hasMasks = [was, ...Object.values(was)].some((it) => isRecord(it) && ('header' in it || 'query' in it))
-    return Object.fromEntries(Object.entries(was).map(([key, it]) => [key, filled(it, now[key], hasMasks, key)])) as T
+    return Object.fromEntries(
+      Object.entries(was).map(([key, it]) => [key, fillMasks(it, now[key], hasMasks, key)]),
+    ) as T
   }
   // Any other object is a selector, which was never masked.
   const isLiteral = now !== undefined && (typeof now !== 'object' || key === 'matches')

@@ -1,4 +1,4 @@
-import { labelOf, rowsOf } from '../report.js'
+import { formatRowLabel, groupIntoRows } from '../report.js'
 import { paragraph, type Style, type Terminal } from '../terminal.js'
 import type { Changes, RouteChange } from './compare.js'
 
@@ -19,8 +19,8 @@ export function formatChanges({ routes, definitions }: Changes, terminal: Termin
       ? []
       : [...paragraph('', `${title} (${entries.length})`, style, terminal), ...entries.flat(), '']
   const routeSections = SECTIONS.flatMap(([kind, title, style]) => {
-    const entries = rowsOf(routes.filter((route) => route.kind === kind)).map((row) => [
-      ...paragraph('  ', labelOf(row), 'bold', terminal),
+    const entries = groupIntoRows(routes.filter((route) => route.kind === kind)).map((row) => [
+      ...paragraph('  ', formatRowLabel(row), 'bold', terminal),
       ...detail('was', row.was),
       ...detail('now', row.now),
       ...row.causes.flatMap((cause) => detail('why', cause)),

@@ -1,7 +1,7 @@
 import { Value } from '@sinclair/typebox/value'
 import { isRecord } from '../../common/objects.js'
-import { keyOf } from '../../inspect/report/addresses.js'
-import { messageOf, readText } from '../files.js'
+import { addressKey } from '../../inspect/report/addresses.js'
+import { errorMessage, readText } from '../files.js'
 import { FORMAT_VERSION, SavedReportSchema, type SavedReport } from '../formats/json.js'
 
 const ADVICE = 'write it with --format json'
@@ -28,7 +28,7 @@ function parse(text: string, path: string): unknown {
     const conflict = text.search(/^<{7}/m)
     if (conflict >= 0)
       throw new Error(`${path} has a merge conflict at line ${lineAt(conflict)}; ${ADVICE}`, { cause: error })
-    const cause = messageOf(error)
+    const cause = errorMessage(error)
       .replace(/\s+/g, ' ')
       .replace(/(?: in JSON)? at position (\d+).*/, (_all, index) => ` at line ${lineAt(Number(index))}`)
     throw new Error(`${path} is not JSON (${cause}); ${ADVICE}`, { cause: error })
@@ -39,7 +39,7 @@ function parse(text: string, path: string): unknown {
 function refuseRepeats({ routes, unlisted }: SavedReport, path: string): void {
   const seen = new Set<string>()
   for (const route of [...routes, ...unlisted]) {
-    if (seen.has(keyOf(route))) throw new Error(`${path} lists ${route.method} ${route.url} twice; ${ADVICE}`)
-    seen.add(keyOf(route))
+    if (seen.has(addressKey(route))) throw new Error(`${path} lists ${route.method} ${route.url} twice; ${ADVICE}`)
+    seen.add(addressKey(route))
   }
 }

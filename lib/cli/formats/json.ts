@@ -53,7 +53,8 @@ export function formatJson({ routes, unlisted, registrations }: Report): string 
     version: FORMAT_VERSION,
     routes: routes.map((route) => {
       const { method, url, constraints, access, schemes, rules, list, fields, reason, description } = route
-      const registration = route.registration || undefined
+      // Most apps register the plugin once, so the index 0 is left out.
+      const registration = route.registration === 0 ? undefined : route.registration
       return { method, url, constraints, access, schemes, rules, list, fields, reason, description, registration }
     }),
     unlisted,

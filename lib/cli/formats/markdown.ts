@@ -1,14 +1,14 @@
-import { rowsOf, summaryOf, textOf, warningsOf, type Report } from '../report.js'
+import { groupIntoRows, summarizeRows, describeWithReason, listWarnings, type Report } from '../report.js'
 import { printable } from '../terminal.js'
 
 export function formatMarkdown(report: Report): string {
-  const rows = rowsOf(report.routes)
+  const rows = groupIntoRows(report.routes)
   return [
     '## Who can reach what',
     '',
-    `${summaryOf(rows)}.`,
+    `${summarizeRows(rows)}.`,
     '',
-    ...warningsOf(report).flatMap(({ text, routes }) => [
+    ...listWarnings(report).flatMap(({ text, routes }) => [
       `> **Warning.** ${text}`,
       '>',
       ...routes.map((route) => `> - ${code(route)}`),
@@ -19,7 +19,7 @@ export function formatMarkdown(report: Report): string {
     ...rows.map((row) => {
       const { methods, url, access } = row
       const level = access === 'public' || access === 'anonymous' ? `**${access}**` : access
-      return `| ${[prose(methods), code(url), level, prose(textOf(row))].map(inCell).join(' | ')} |`
+      return `| ${[prose(methods), code(url), level, prose(describeWithReason(row))].map(inCell).join(' | ')} |`
     }),
     '',
   ].join('\n')

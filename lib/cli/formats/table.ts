@@ -1,5 +1,12 @@
 import stringWidth from 'string-width'
-import { rowsOf, summaryOf, textOf, type Report, type ReportedRoute, type Row } from '../report.js'
+import {
+  groupIntoRows,
+  summarizeRows,
+  describeWithReason,
+  type Report,
+  type ReportedRoute,
+  type Row,
+} from '../report.js'
 import { paint, paragraph, printable, wrap, type Style, type Terminal } from '../terminal.js'
 
 const HEADINGS = ['METHOD', 'URL', 'ACCESS', 'WHO GETS IN']
@@ -16,21 +23,21 @@ const STYLE_OF: Record<ReportedRoute['access'], Style> = {
 }
 
 export function formatTable(report: Report, terminal: Terminal): string {
-  const rows = rowsOf(report.routes)
+  const rows = groupIntoRows(report.routes)
   const lines = inColumns(rows, terminal) ?? rows.flatMap((row) => stacked(row, terminal))
-  return [...lines, '', ...paragraph('', summaryOf(rows), 'bold', terminal), ''].join('\n')
+  return [...lines, '', ...paragraph('', summarizeRows(rows), 'bold', terminal), ''].join('\n')
 }
 
 /** Undefined if the terminal is too narrow for columns. */
 function inColumns(rows: readonly Row<ReportedRoute>[], terminal: Terminal): string[] | undefined {
-  const texts = rows.map((row) => [row.methods, row.url, row.access, textOf(row)].map(printable))
+  const texts = rows.map((row) => [row.methods, row.url, row.access, describeWithReason(row)].map(printable))
   const widest = (column: number): number =>
     [HEADINGS, ...texts].reduce((most, cells) => Math.max(most, stringWidth(cells[column] as string)), 0)
   const room = terminal.width - widest(0) - widest(2) - 3 * GAP.length
   if (room < LEAST_ROOM) return undefined
   const urlWidth = Math.min(widest(1), Math.floor(room * URL_SHARE))
   const widths = [widest(0), urlWidth, widest(2), room - urlWidth]
-  const linesOf = (cells: readonly string[], styles: readonly Style[]): string[] => {
+  const renderRow = (cells: readonly string[], styles: readonly Style[]): string[] => {
     const columns = widths.map((width, index) => ({ width, lines: wrap(cells[index] as string, width) }))
     return Array.from({ length: Math.max(...columns.map(({ lines }) => lines.length)) }, (_, line) =>
       columns
@@ -44,9 +51,9 @@ function inColumns(rows: readonly Row<ReportedRoute>[], terminal: Terminal): str
     )
   }
   return [
-    ...linesOf(HEADINGS, ['bold', 'bold', 'bold', 'bold']),
+    ...renderRow(HEADINGS, ['bold', 'bold', 'bold', 'bold']),
     ...rows.flatMap(({ access }, index) =>
-      linesOf(texts[index] as string[], ['plain', STYLE_OF[access], STYLE_OF[access], 'plain']),
+      renderRow(texts[index] as string[], ['plain', STYLE_OF[access], STYLE_OF[access], 'plain']),
     ),
   ]
 }
@@ -55,6 +62,6 @@ function stacked(row: Row<ReportedRoute>, terminal: Terminal): string[] {
   const { methods, url, access } = row
   return [
     ...paragraph('', `${methods} ${url}`, 'bold', terminal),
-    ...paragraph(GAP, `${access}: ${textOf(row)}`, STYLE_OF[access], terminal),
+    ...paragraph(GAP, `${access}: ${describeWithReason(row)}`, STYLE_OF[access], terminal),
   ]
 }

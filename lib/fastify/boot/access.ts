@@ -44,36 +44,27 @@ export function resolveAccess(
     declarations.unshift(fallback)
     kept.unshift(fallback)
   }
-  const access: { -readonly [Field in keyof RouteAccess]: RouteAccess[Field] } = {
-    level: 'denied',
-    schemes: undefined,
-    rules: NONE,
-    trial: NONE,
-    list: undefined,
-    fields: NONE,
-    reasons: NONE,
-    rawBody: false,
-    onDenied: undefined,
+  let level: AccessLevel = 'denied'
+  let schemes: Schemes
+  for (const declaration of declarations) {
+    if (declaration.declares) level = stricterLevel(declaration, level)
+    schemes = narrowSchemes(schemes, declaration, route)
+  }
+  const innermost = <Setting extends keyof Declaration>(setting: Setting): Declaration[Setting] | undefined =>
+    declarations.findLast((declaration) => declaration[setting] !== undefined)?.[setting]
+  return {
+    level,
+    schemes,
+    rules: declarations.flatMap(({ rules = [] }) => rules),
+    trial: declarations.flatMap(({ trial = [] }) => trial),
+    list: innermost('list'),
+    fields: kept.flatMap(({ fields = [] }) => fields),
+    reasons: kept.filter(({ reason }) => reason !== undefined),
+    rawBody: innermost('rawBody') ?? false,
+    onDenied: innermost('onDenied'),
     declarations,
   }
-  for (const declaration of declarations) {
-    const { declares, rules, trial, list, rawBody, onDenied } = declaration
-    if (declares) access.level = levelWith(declaration, access.level)
-    access.schemes = narrowSchemes(access.schemes, declaration, route)
-    if (rules) access.rules = access.rules.concat(rules)
-    if (trial) access.trial = access.trial.concat(trial)
-    access.list = list ?? access.list
-    access.rawBody = rawBody ?? access.rawBody
-    access.onDenied = onDenied ?? access.onDenied
-  }
-  for (const declaration of kept) {
-    if (declaration.fields) access.fields = access.fields.concat(declaration.fields)
-    if (declaration.reason) access.reasons = access.reasons.concat(declaration)
-  }
-  return access
 }
-
-const NONE: readonly never[] = []
 
 /** Every rule that is enforced on the route's requests or answers. */
 export function enforcedRulesOf({ rules, list, fields }: RouteAccess): readonly RuleNode[] {
@@ -92,8 +83,10 @@ function dropsOuter({ isPublic, inherit }: Declaration): boolean {
 /** A route is denied until something is declared. From then on, the strictest declaration applies. */
 const PRECEDENCE: readonly AccessLevel[] = ['denied', 'public', 'anonymous', 'authenticated']
 
-function levelWith({ isPublic, anonymous }: Declaration, outer: AccessLevel): AccessLevel {
-  const own = isPublic ? 'public' : anonymous ? 'anonymous' : 'authenticated'
+function stricterLevel({ isPublic, anonymous }: Declaration, outer: AccessLevel): AccessLevel {
+  let own: AccessLevel = 'authenticated'
+  if (isPublic) own = 'public'
+  else if (anonymous) own = 'anonymous'
   return PRECEDENCE.indexOf(own) > PRECEDENCE.indexOf(outer) ? own : outer
 }
 

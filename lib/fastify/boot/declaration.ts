@@ -58,19 +58,20 @@ export function readDeclaration(access: unknown, path: ConfigPath, parser: RuleP
 function readBlock(access: unknown, path: ConfigPath, parser: RuleParser): Declaration | undefined {
   // In a block, "scheme" is more likely a misspelt "schemes" than a rule without its list.
   if (!isRecord(access) || isBuiltIn(access) || kindKeysOf(access).some((key) => key !== 'scheme')) {
-    path.report(notAnAccess(access))
+    path.report(explainInvalidAccess(access))
     return undefined
   }
   const fits = checkShape(BlockSchema, access, path)
-  const [rules, trial] = ['rules', 'trial'].map((key) =>
-    isList(access[key]) ? parser.parseList(access[key], path.at(key)) : undefined,
-  )
+  const parseRules = (key: string): readonly RuleNode[] | undefined =>
+    isList(access[key]) ? parser.parseList(access[key], path.at(key)) : undefined
+  const rules = parseRules('rules')
+  const trial = parseRules('trial')
   if (!fits) return undefined
   const block: AccessBlock = access
   block.schemes?.forEach((name, index) => parser.expectName('scheme', name, path.at('schemes', index)))
   const list = block.list && readList(block.list, path.at('list'), parser)
   const fields = block.fields && readFieldRules(block.fields, path.at('fields'), parser)
-  const declares = (rules ?? block.schemes ?? block.anonymous ?? list) !== undefined
+  const declares = [rules, block.schemes, block.anonymous, list].some((setting) => setting !== undefined)
   return { ...block, declares, path, rulesPath: path.at('rules'), rules, trial, list, fields }
 }
 
@@ -83,7 +84,7 @@ function isBuiltIn(access: object): boolean {
   return isThenable(access) || Symbol.toStringTag in access
 }
 
-function notAnAccess(access: unknown): string {
+function explainInvalidAccess(access: unknown): string {
   if (access === undefined) return "is undefined; give it a value, or 'public' for a route that anyone may call"
   if (typeof access === 'string') return unknownName('access', access, WORDS)
   if (isThenable(access)) return 'is a promise; await it'

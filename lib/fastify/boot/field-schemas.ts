@@ -1,5 +1,5 @@
 import type { CheckedField } from '../../authorizer/fields/field-rules.js'
-import { otherNamesOf } from '../../authorizer/fields/other-names.js'
+import { findOtherNames } from '../../authorizer/fields/other-names.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { entryIn, isRecord } from '../../common/objects.js'
 import { nearest, unknownName } from '../../common/suggest.js'
@@ -12,7 +12,7 @@ import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
 
 /** What each of the route's schemas for that part says of the field. An error's schema counts only if it has the field. */
-function lookupsOf(route: RouteFacts, { part, keys }: CheckedField): FieldLookup[] {
+function lookUpField(route: RouteFacts, { part, keys }: CheckedField): FieldLookup[] {
   const lookUp = (schema: unknown): FieldLookup => schemaReaderOf(route).field(schema, keys, { entersLists: true })
   const { body, response } = route.schema ?? {}
   if (part === 'body') return body === undefined ? [] : [lookUp(body)]
@@ -23,7 +23,7 @@ function lookupsOf(route: RouteFacts, { part, keys }: CheckedField): FieldLookup
 }
 
 /** Without a schema, a name that is nearly that of a record's field is likely misspelt, and would guard nothing. */
-function columnMeantBy({ keys }: CheckedField, { scope }: RouteFacts): string | undefined {
+function guessMeantColumn({ keys }: CheckedField, { scope }: RouteFacts): string | undefined {
   const known = tablesIn(repositoriesIn(scope)).flatMap((table) => table.keys)
   const key = keys.at(-1) as string
   return key === EACH || known.includes(key) ? undefined : nearest(key, known)
@@ -39,8 +39,8 @@ export function checkFieldSchemas(routes: readonly (readonly [RouteFacts, RouteA
   for (const [route, { fields }] of routes) {
     for (const field of fields) {
       const path = field.path.seenFrom(new ConfigPath(issues, route.label)).at(field.part)
-      const lookups = lookupsOf(route, field)
-      const meant = lookups.length === 0 ? columnMeantBy(field, route) : undefined
+      const lookups = lookUpField(route, field)
+      const meant = lookups.length === 0 ? guessMeantColumn(field, route) : undefined
       if (meant !== undefined) {
         const issue = `no repository has this field; did you mean "${meant}"? If not, declare it in the route's schema`
         entryIn(lacking, field, () => []).push([path, issue])
@@ -52,7 +52,7 @@ export function checkFieldSchemas(routes: readonly (readonly [RouteFacts, RouteA
         }
         if (found.status !== 'declared') continue
         declared.add(field)
-        const issue = issueOfDeclared(field, found)
+        const issue = findDeclarationIssue(field, found)
         if (issue !== undefined) path.report(issue)
       }
       checkColumnNames(route, field, fields, path)
@@ -63,7 +63,7 @@ export function checkFieldSchemas(routes: readonly (readonly [RouteFacts, RouteA
   }
 }
 
-function issueOfDeclared({ part }: CheckedField, { isRequired, hasDefault }: Declared): string | undefined {
+function findDeclarationIssue({ part }: CheckedField, { isRequired, hasDefault }: Declared): string | undefined {
   if (part === 'response' && isRequired) {
     return "is required by the route's response schema, so it cannot be left out; make it optional"
   }
@@ -80,10 +80,10 @@ function checkColumnNames(
   all: readonly CheckedField[],
   path: ConfigPath,
 ): void {
-  for (const { name, keys, kind, unrelated } of otherNamesOf(field, all, tablesIn(repositoriesIn(route.scope)))) {
+  for (const { name, keys, kind, unrelated } of findOtherNames(field, all, tablesIn(repositoriesIn(route.scope)))) {
     if (kind !== 'column' || unrelated.length > 0) continue
-    for (const found of lookupsOf(route, { ...field, keys })) {
-      const issue = found.status === 'declared' ? issueOfDeclared(field, found) : undefined
+    for (const found of lookUpField(route, { ...field, keys })) {
+      const issue = found.status === 'declared' ? findDeclarationIssue(field, found) : undefined
       if (issue !== undefined) path.report(`also guards "${name}", another name of the same column, which ${issue}`)
     }
   }

@@ -17,32 +17,32 @@ export type AccessPart = 'rules' | 'list' | 'body' | 'response' | 'trial'
 export function followAccess(
   access: RouteAccess,
   route: ConfigPath,
-  visitorFor: (part: AccessPart) => LeafVisitor,
+  makeVisitor: (part: AccessPart) => LeafVisitor,
   given: Loaded = NOTHING_LOADED,
 ): void {
   const { declarations, list, fields } = access
   let loaded = given
   for (const { rules = [], rulesPath } of declarations) {
-    loaded = followRules(rules, loaded, rulesPath.seenFrom(route), visitorFor('rules'))
+    loaded = followRules(rules, loaded, rulesPath.seenFrom(route), makeVisitor('rules'))
   }
   if (list !== undefined) {
     // The policy has a context of its own, so its loads cannot clash with those of the route.
     const before = { ...withRecord(list.as, loaded), maybe: [] }
-    followRule(list.rule, before, list.path.seenFrom(route), visitorFor('list'))
+    followRule(list.rule, before, list.path.seenFrom(route), makeVisitor('list'))
   }
   for (const { part, as, rules, path } of fields) {
     const before = as === undefined ? loaded : withRecord(as, loaded)
-    followRules(rules, before, path.seenFrom(route).at('rules'), visitorFor(part))
+    followRules(rules, before, path.seenFrom(route).at('rules'), makeVisitor(part))
   }
   for (const { trial, path } of declarations) {
-    if (trial) loaded = followRules(trial, loaded, path.at('trial').seenFrom(route), visitorFor('trial'))
+    if (trial) loaded = followRules(trial, loaded, path.at('trial').seenFrom(route), makeVisitor('trial'))
   }
 }
 
 /** The fields of records that the route's rules, list and fields read. The object that holds a body field is no record. */
 export function recordReadsOfRoute(access: RouteAccess, label: string, given?: Loaded): RecordRead[] {
   const reads: RecordRead[] = []
-  const collectorFor =
+  const makeCollector =
     (part: AccessPart): LeafVisitor =>
     (leaf, before, path) => {
       if (part === 'trial') return
@@ -51,6 +51,6 @@ export function recordReadsOfRoute(access: RouteAccess, label: string, given?: L
         reads.push({ ...read, isListed: part === 'list' && read.record === access.list?.as })
       }
     }
-  followAccess(access, new ConfigPath(new Set(), label), collectorFor, given)
+  followAccess(access, new ConfigPath(new Set(), label), makeCollector, given)
   return reads
 }

@@ -39,13 +39,12 @@ export interface SchemaStep {
   readonly isElement: boolean
 }
 
+/** One of the schemas that apply to a value. There are several where a schema refers to others or combines them. */
 interface Part {
   readonly schema: Record<string, unknown>
   /** The document in which a `#/...` reference is resolved. */
   readonly root: unknown
 }
-
-
 
 const ALTERNATIVES = ['allOf', 'anyOf', 'oneOf', 'then', 'else']
 const DELEGATIONS = ['$ref', 'allOf', 'anyOf', 'oneOf']
@@ -53,6 +52,7 @@ const SCALAR_TYPES: readonly unknown[] = ['string', 'number', 'integer', 'boolea
 const UNREADABLE: Part = { schema: { additionalProperties: true }, root: undefined }
 const OPEN = { status: 'open' } as const
 
+/** The schemas that were converted from a library such as Zod. */
 const convertedRoots = new WeakSet<object>()
 
 /** Reads a route's JSON schemas, and those that offer Standard JSON Schema. One that lists no keys admits any key. */
@@ -65,15 +65,15 @@ export class SchemaReader {
     keys: readonly Key[],
     { entersLists = false, side = 'output' }: LookupOptions = {},
   ): FieldLookup {
-    let parts = this.partsOf(schema, side)
+    let parts = this.readParts(schema, side)
     let isRequired = false
     for (const key of keys.map(String)) {
       if (entersLists && key === ANY_DEPTH) {
         parts = this.atAnyDepth(parts)
         continue
       }
-      if (entersLists && !LIST_KEY.test(key)) parts = this.elementsOf(parts, new Set())
-      const declared = namesIn(parts) ?? (admitsNoKeys(parts) ? [] : undefined)
+      if (entersLists && !LIST_KEY.test(key)) parts = this.enterLists(parts, new Set())
+      const declared = listPropertyNames(parts) ?? (admitsNoKeys(parts) ? [] : undefined)
       if (declared === undefined && !parts.some((part) => 'items' in part.schema)) return OPEN
       const names = entersLists && key === '*' ? [key, ...(declared ?? [])] : [key]
       const inner = parts.flatMap(({ schema, root }) =>
@@ -104,7 +104,7 @@ export class SchemaReader {
     follow: (state: State, step: SchemaStep, keys: readonly string[]) => State | undefined,
   ): void {
     const seen = new Map<State, Set<unknown>>()
-    const pending = this.partsOf(schema, 'output').map((part) => ({ part, state: start, keys: [] as string[] }))
+    const pending = this.readParts(schema, 'output').map((part) => ({ part, state: start, keys: [] as string[] }))
     for (const { part, state, keys: before } of pending) {
       for (const [step, inner] of stepsFrom(part.schema)) {
         const keys = [...before, step.key]
@@ -127,12 +127,12 @@ export class SchemaReader {
     if (schema === undefined) return false
     // Such a schema runs the app's own functions, which may change any header.
     if (isStandardSchema(schema)) return true
-    const parts = this.partsOf(schema, 'output')
+    const parts = this.readParts(schema, 'output')
     if (parts.some((part) => part.schema.additionalProperties || part.schema.patternProperties)) return true
-    return namesIn(parts)?.some((declared) => declared.toLowerCase() === name) ?? true
+    return listPropertyNames(parts)?.some((declared) => declared.toLowerCase() === name) ?? true
   }
 
-  private partsOf(schema: unknown, side: Side): Part[] {
+  private readParts(schema: unknown, side: Side): Part[] {
     // A body may have a schema per content type.
     const byType = isRecord(schema) && isRecord(schema.content) ? Object.values(schema.content) : [{ schema }]
     return byType.flatMap((entry) => {
@@ -143,7 +143,8 @@ export class SchemaReader {
 
   /** The parts with every schema inside them. */
   private atAnyDepth(parts: readonly Part[]): Part[] {
-    const [all, seen] = [[...parts], new Set<unknown>()]
+    const all = [...parts]
+    const seen = new Set<unknown>()
     // An array's iterator also visits what is added on the way.
     for (const { schema, root } of all) {
       for (const [, inner] of stepsFrom(schema)) all.push(...this.expand(inner, root, seen))
@@ -154,11 +155,11 @@ export class SchemaReader {
   }
 
   /** Replaces each list with its elements, at any depth. */
-  private elementsOf(parts: readonly Part[], seen: Set<unknown>): Part[] {
+  private enterLists(parts: readonly Part[], seen: Set<unknown>): Part[] {
     return parts.flatMap((part) => {
       const { items, type } = part.schema
       if (items === undefined) return type === 'array' ? [UNREADABLE] : [part]
-      return toList(items).flatMap((item) => this.elementsOf(this.expand(item, part.root, seen), seen))
+      return toList(items).flatMap((item) => this.enterLists(this.expand(item, part.root, seen), seen))
     })
   }
 
@@ -218,7 +219,7 @@ function plainSchema(schema: unknown, side: Side): unknown {
   return isRecord(schema) && (schema.isFluentSchema || schema.isFluentJSONSchema) ? schema.valueOf() : schema
 }
 
-function namesIn(parts: readonly Part[]): string[] | undefined {
+function listPropertyNames(parts: readonly Part[]): string[] | undefined {
   const listings = parts.map(({ schema }) => schema.properties).filter(isRecord)
   return listings.length === 0 ? undefined : listings.flatMap((properties) => Object.keys(properties))
 }

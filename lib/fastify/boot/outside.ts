@@ -4,8 +4,8 @@ import { denialOf } from '../../authorizer/denial.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { EvaluationError, unavailable } from '../../rules/result.js'
 import type { Done } from '../request/guard.js'
-import { labelOf, locationOf } from './route.js'
-import { lineageOf } from './scopes.js'
+import { formatRouteLabel, locationOf } from './route.js'
+import { listScopeChain } from './scopes.js'
 import { warn } from './warnings.js'
 
 // Global symbols, so that the ESM and the CommonJS copy of the package recognise each other's registrations.
@@ -30,7 +30,7 @@ export function overlapsRegistration(scope: FastifyInstance): boolean {
 export function claimScope(app: FastifyInstance, issues: Set<string>): void {
   app.decorate(GUARDED, true)
   const routes: { scope: FastifyInstance; options: RouteOptions }[] = []
-  for (const [depth, ancestor] of lineageOf(app).slice(0, -1).entries()) {
+  for (const [depth, ancestor] of listScopeChain(app).slice(0, -1).entries()) {
     if (Object.hasOwn(ancestor, ABOVE_GUARDED)) continue
     ancestor.decorate(ABOVE_GUARDED, true)
     ancestor.addHook('onRoute', function (options) {
@@ -40,13 +40,13 @@ export function claimScope(app: FastifyInstance, issues: Set<string>): void {
   }
   app.addHook('onReady', async () => {
     for (const { scope, options } of routes.splice(0)) {
-      if (GUARDED in scope || !restricts(options.config)) continue
-      new ConfigPath(issues, labelOf(options.method, options.url)).report(OUTSIDE)
+      if (GUARDED in scope || !restrictsAccess(options.config)) continue
+      new ConfigPath(issues, formatRouteLabel(options.method, options.url)).report(OUTSIDE)
     }
   })
 }
 
-function restricts(config: RouteOptions['config']): boolean {
+function restrictsAccess(config: RouteOptions['config']): boolean {
   return (config?.authorize ?? 'public') !== 'public'
 }
 
@@ -56,7 +56,7 @@ function refuseUnenforced(root: FastifyInstance): void {
   function check(request: FastifyRequest, reply: FastifyReply, done: Done): void {
     if (GUARDED in request.server) return done()
     const { config } = request.routeOptions
-    if (!restricts(config)) return done()
+    if (!restrictsAccess(config)) return done()
     if (!reported.has(config)) warn(request.log, `${locationOf(request).label} refuses every request: it ${OUTSIDE}`)
     reported.add(config)
     reply.raw.statusCode = answerFor(UNENFORCED).statusCode

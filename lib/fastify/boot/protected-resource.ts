@@ -66,14 +66,14 @@ export function resolveResources(
     const route = `/.well-known/oauth-protected-resource${pathname === '/' ? '' : pathname}`
     const metadataUrl = new URL(origin + prefix.replace(/\/$/, '') + route).href
     if (resolved.some((it) => it.host === host && it.route === route)) return path.report('repeats an earlier resource')
-    resolved.push({ ...entry, host, segments: segmentsOf(pathname), route, metadataUrl })
+    resolved.push({ ...entry, host, segments: splitPath(pathname), route, metadataUrl })
   })
   return resolved
 }
 
 /**
  * The resources that a path or a route's URL belongs to: those with the longest path that it starts with.
- * A single resource has every route, since a proxy may have changed the path.
+ * If there is only one resource, every route belongs to it, since a proxy may have changed the path.
  */
 export function resourcesAt(
   resources: readonly ResolvedResource[],
@@ -81,7 +81,7 @@ export function resourcesAt(
   url: string,
 ): readonly ResolvedResource[] {
   if (resources.length === 1) return resources
-  const parts = segmentsOf(url)
+  const parts = splitPath(url)
   const fits = (segment: string, index: number): boolean =>
     parts[index] === segment || parts[index]?.startsWith(':') || parts.slice(0, index + 1).includes('*')
   const onHost = resources.filter((it) => it.host === host)
@@ -89,6 +89,6 @@ export function resourcesAt(
   return covering.filter(({ segments }) => covering.every((other) => other.segments.length <= segments.length))
 }
 
-function segmentsOf(url: string): string[] {
+function splitPath(url: string): string[] {
   return url.replace(/\?.*/s, '').split('/').filter(Boolean)
 }

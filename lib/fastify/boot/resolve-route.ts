@@ -7,7 +7,7 @@ import { checkConfigKeys, checkRouteUsage } from './route-checks.js'
 import type { RouteFacts, SeenRoute } from './route.js'
 import type { Setup } from './setup.js'
 
-/** A route's access with the schemes that it uses, checked but not yet compiled. */
+/** A route's access with the schemes that it uses, which is checked but has no plan yet. */
 export interface ResolvedRoute {
   readonly access: RouteAccess
   /** The schemes that may authenticate the caller, in order. None on a public or denied route. */
@@ -35,7 +35,7 @@ export interface RouteList {
 /** Works out who may reach a route, and reports its issues. */
 export function resolveRoute(route: RouteFacts, setup: Setup, issues: Set<string>): ResolvedRoute {
   const path = new ConfigPath(issues, route.label)
-  const access = resolveAccess(levelsOf(route, setup, path), setup.fallback, path)
+  const access = resolveAccess(listLevels(route, setup, path), setup.fallback, path)
   checkRouteUsage(route, access, setup, path)
   const signsIn = access.level === 'authenticated' || access.level === 'anonymous'
   const names = signsIn ? (access.schemes ?? setup.defaultSchemes) : []
@@ -54,11 +54,11 @@ export function resolveRoute(route: RouteFacts, setup: Setup, issues: Set<string
   }
 }
 
-function levelsOf(route: RouteFacts, setup: Setup, path: ConfigPath): Declaration[][] {
+function listLevels(route: RouteFacts, setup: Setup, path: ConfigPath): Declaration[][] {
   if (route.isPreflight) return [[readDeclaration('public', path, setup.parser)]]
   const { config = {} } = route
   checkConfigKeys(config, path.at('config'))
   const own =
     'authorize' in config ? [readDeclaration(config.authorize, path.at('config', 'authorize'), setup.parser)] : []
-  return [...setup.scopes.levelsOf(route.scope), own]
+  return [...setup.scopes.listLevels(route.scope), own]
 }

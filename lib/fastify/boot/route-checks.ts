@@ -35,20 +35,13 @@ export function mentionsAccess(config: object): boolean {
 }
 
 function isMeantAsAccess(key: string, config: object): boolean {
-  if (key !== 'authorization' && !resemblesAuthorize(key)) return false
+  const isMisspelt = key !== 'authorize' && nearest(key, ['authorize']) !== undefined
+  if (key !== 'authorization' && !isMisspelt) return false
   const value = (config as Record<string, unknown>)[key]
   const isWord = value === 'public' || value === 'authenticated'
   // Another plugin may use the key "authorization", so it counts only with a value that is clearly an access.
   if (key === 'authorization') return isWord || (isList(value) && value.length > 0 && value.every(isRule))
   return isWord || isList(value) || isRecord(value)
-}
-
-// Routes share a few keys, and comparing spellings is slow, so the answers are cached.
-const resemblances = new Map([['authorize', false]])
-
-function resemblesAuthorize(key: string): boolean {
-  if (!resemblances.has(key)) resemblances.set(key, nearest(key, ['authorize']) !== undefined)
-  return resemblances.get(key) as boolean
 }
 
 function isRule(value: unknown): boolean {
@@ -74,7 +67,7 @@ export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, issue
   if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, route.label), tables, issues)
 }
 
-/** The same for every policy, since a handler may use one that no route names. */
+/** Reports such literals in every policy, since a handler may use one that no route names. */
 export function checkPolicyLiterals(tables: readonly Table[], { definitions, issues }: Setup): void {
   if (!hasEnums(tables)) return
   for (const [name, rules] of definitions.policies) checkEnumValues(recordReadsOfPolicy(name, rules), tables, issues)

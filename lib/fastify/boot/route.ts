@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import { lineageOf } from './scopes.js'
+import { listScopeChain } from './scopes.js'
 
 /** What the plugin needs to know of a route. */
 export interface RouteFacts {
@@ -32,22 +32,22 @@ export interface SeenRoute {
   readonly isPreflight: boolean
 }
 
-export function factsOf(route: SeenRoute): RouteFacts {
+export function describeRoute(route: SeenRoute): RouteFacts {
   const { scope, options } = route
   const { config, schema, url: finalUrl } = options
   // A later onRoute hook may have changed the URL. Fastify adds a slash to it where it serves both '/p' and '/p/'.
   const url = finalUrl === `${route.url}/` ? route.url : finalUrl
   const isPreflight = route.isPreflight && !('authorize' in { ...config })
-  return { scope, url, label: labelOf(route.methods, url), config, schema, isPreflight }
+  return { scope, url, label: formatRouteLabel(route.methods, url), config, schema, isPreflight }
 }
 
-export function labelOf(method: RouteShape['method'], url: string): string {
+export function formatRouteLabel(method: RouteShape['method'], url: string): string {
   return `${typeof method === 'string' ? method : method.join(', ')} ${url}`
 }
 
 /** The pattern and label of the request's route. A not-found handler serves every path under its prefix. */
 export function locationOf({ routeOptions: { method, url }, server }: FastifyRequest): { url: string; label: string } {
-  if (url !== undefined) return { url, label: labelOf(method, url) }
+  if (url !== undefined) return { url, label: formatRouteLabel(method, url) }
   return { url: `${server.prefix}/*`, label: `the not-found handler of ${server.prefix || '/'}` }
 }
 
@@ -62,5 +62,5 @@ export function hasCors(scope: FastifyInstance): boolean {
 export function isCorsPreflight(scope: FastifyInstance, route: RouteShape): boolean {
   const { method, url, config = {}, schema = {}, constraints } = route
   if (String(method) !== 'OPTIONS' || url !== `${scope.prefix}*` || constraints !== undefined) return false
-  return !('authorize' in config) && 'hide' in schema && lineageOf(scope).find(hasCors) === scope
+  return !('authorize' in config) && 'hide' in schema && listScopeChain(scope).find(hasCors) === scope
 }

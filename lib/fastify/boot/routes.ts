@@ -12,8 +12,8 @@ import { checkFieldSchemas } from './field-schemas.js'
 import { brokenPlan, compilePlan, type Plan } from './plan.js'
 import { resolveRoute, type KnownRoute, type ResolvedRoute, type RouteList } from './resolve-route.js'
 import { checkConfigKeys, checkPolicyLiterals, checkRouteLiterals, mentionsAccess } from './route-checks.js'
-import { factsOf, isCorsPreflight, locationOf, type RouteFacts } from './route.js'
-import { lineageOf, tablesInScopes } from './scopes.js'
+import { describeRoute, isCorsPreflight, locationOf, type RouteFacts } from './route.js'
+import { listScopeChain, tablesInScopes } from './scopes.js'
 import type { Setup } from './setup.js'
 import { describeUnguarded, unguardedPlacesOf } from './unguarded-places.js'
 import { checkUnusedRules } from './unused-rules.js'
@@ -57,7 +57,7 @@ export class RouteTable implements RouteList {
       url,
       options,
       declared: config?.authorize,
-      isPreflight: methods[0] === 'OPTIONS' && isCorsPreflight(scope, options),
+      isPreflight: isCorsPreflight(scope, options),
       resolved: undefined,
       plan: undefined,
     }
@@ -71,7 +71,7 @@ export class RouteTable implements RouteList {
   declare(scope: FastifyInstance, access: unknown): void {
     if (!guardsAnswers(this.setup.scopes.add(scope, access))) return
     this.scopesGuardAnswers = true
-    for (const route of this.known) if (lineageOf(route.scope).includes(scope)) this.prepareAnswers(route)
+    for (const route of this.known) if (listScopeChain(route.scope).includes(scope)) this.prepareAnswers(route)
   }
 
   /** Fastify fixes a route's hooks before the app is ready, so this cannot wait for the route's plan. */
@@ -83,14 +83,14 @@ export class RouteTable implements RouteList {
     if (!mayGuard && !this.scopesGuardAnswers && !(fallback && guardsAnswers(fallback))) return
     // Issues are reported later, with those of the whole route.
     const path = new ConfigPath(new Set(), '')
-    const levels = [...scopes.levelsOf(scope), own === undefined ? [] : [readDeclaration(own, path, parser)]]
+    const levels = [...scopes.listLevels(scope), own === undefined ? [] : [readDeclaration(own, path, parser)]]
     if (guardsAnswers(resolveAccess(levels, fallback, path))) addAnswerHooks(options, () => route.plan as Plan)
   }
 
   /** Adds the issues of every route and scope to `setup.issues`. */
   check(app: FastifyInstance): void {
     this.checked = groupTwins(this.known).map((twins) => {
-      const facts = factsOf(twins[0] as PlannedRoute)
+      const facts = describeRoute(twins[0] as PlannedRoute)
       return { twins, facts, resolved: this.resolveKnown(facts, twins[0] as PlannedRoute) }
     })
     checkFieldSchemas(
@@ -104,18 +104,21 @@ export class RouteTable implements RouteList {
     checkPolicyLiterals(tablesInScopes(scopes), this.setup)
   }
 
-  /** Call it once `check` has found no issue. */
+  /** Gives every route its plan. Call it once `check` has found no issue. */
   compile(app: FastifyInstance): void {
     this.setup.schemes.start(app)
     for (const { twins, facts, resolved } of this.checked.splice(0)) {
       this.warnOfUnguardedPlaces(app, facts, resolved)
       const plan = compilePlan(facts, resolved, true)
-      for (const route of twins) route.resolved = route.plan = plan
+      for (const route of twins) {
+        route.resolved = plan
+        route.plan = plan
+      }
     }
     this.isReady = true
   }
 
-  /** A `reason` accepts these as it accepts the audit's finding, so one in the plugin's own scope does not count. */
+  /** A `reason` silences this warning, as it does the audit. One in the plugin's own scope is not about the route. */
   private warnOfUnguardedPlaces(app: FastifyInstance, facts: RouteFacts, { access }: ResolvedRoute): void {
     const { scopes, warnings } = this.setup
     if (access.reasons.some((it) => !scopes.byScope.get(app)?.includes(it))) return
@@ -129,10 +132,10 @@ export class RouteTable implements RouteList {
   planOf(request: FastifyRequest): MaybePromise<Plan> | undefined {
     const { config } = request.routeOptions
     if (request.is404 && !mentionsAccess(config)) return undefined
-    return (config as Config)[ROUTE]?.plan ?? this.unseenPlanOf(request, config)
+    return (config as Config)[ROUTE]?.plan ?? this.findUnseenPlan(request, config)
   }
 
-  private unseenPlanOf(request: FastifyRequest, config: object): MaybePromise<Plan> | undefined {
+  private findUnseenPlan(request: FastifyRequest, config: object): MaybePromise<Plan> | undefined {
     // Fastify copies a route's config, but not-found handlers may share theirs. A scope has at most one of them.
     const key = request.is404 ? request.server : config
     if (!this.unseenPlans.has(key)) this.unseenPlans.set(key, this.planUnseen(request, key))
@@ -177,7 +180,8 @@ export class RouteTable implements RouteList {
       this.unseenPlans.set(key, plan)
       return plan
     }
-    return pendingChecks()?.then(finish) ?? finish()
+    const checks = pendingChecks()
+    return checks === undefined ? finish() : checks.then(finish)
   }
 }
 
@@ -192,18 +196,18 @@ export function tagOnRequest(route: PlannedRoute): void {
   options.onRequest = [tag, ...toList(options.onRequest ?? [])] as RouteOptions['onRequest']
 }
 
-/** Puts each generated HEAD route with its GET route, so that the two are checked and compiled once. */
+/** Puts each generated HEAD route with its GET route, so that the two are checked once and share a plan. */
 function groupTwins(routes: readonly PlannedRoute[]): PlannedRoute[][] {
   const groups: PlannedRoute[][] = []
   for (const route of routes) {
     const group = groups.at(-1)
-    if (group !== undefined && isHeadOf(group[0] as PlannedRoute, route)) group.push(route)
+    if (group !== undefined && isGeneratedHead(group[0] as PlannedRoute, route)) group.push(route)
     else groups.push([route])
   }
   return groups
 }
 
-function isHeadOf(get: PlannedRoute, head: PlannedRoute): boolean {
+function isGeneratedHead(get: PlannedRoute, head: PlannedRoute): boolean {
   return (
     head.methods.length === 1 &&
     head.methods[0] === 'HEAD' &&

@@ -12,17 +12,14 @@ import {
 
 interface Entry {
   readonly factory: SchemeFactory
-  /** One authenticator for each value of `factory.findDependency(scope)`, such as each `@fastify/jwt` instance. */
+  /** One authenticator for each value of `factory.dependencyIn(scope)`, such as each `@fastify/jwt` instance. */
   readonly created: Map<unknown, Authenticator | string>
 }
-
-const NONE: Authenticators = new Map()
 
 /** One app's schemes. Their caches and keys live here, so that nothing is shared with another app. */
 export class SchemeRegistry {
   /** Only the schemes whose options are valid. */
   private readonly entries = new Map<string, Entry>()
-  private readonly listsByScope = new Map<FastifyInstance, Map<string, Authenticators>>()
 
   constructor(
     schemes: ReadonlyMap<string, Scheme>,
@@ -39,23 +36,17 @@ export class SchemeRegistry {
 
   /** Starts the schemes that need nothing from a route's scope, whether or not a route is known to use them. */
   start(scope: FastifyInstance): void {
-    for (const [name, { factory }] of this.entries) if (!factory.findDependency) this.authenticatorIn(scope, name)
+    for (const [name, { factory }] of this.entries) if (!factory.dependencyIn) this.authenticatorIn(scope, name)
   }
 
-  /** Reports the schemes that cannot work in the scope. Its routes share one result for the same names. */
+  /** The authenticators of the named schemes. Reports the schemes that cannot work in the scope. */
   authenticatorsIn(scope: FastifyInstance, names: readonly string[], path: ConfigPath): Authenticators {
-    if (names.length === 0) return NONE
-    const lists = this.listsByScope.get(scope) ?? new Map<string, Authenticators>()
-    const key = JSON.stringify(names)
-    const shared = lists.get(key)
-    if (shared !== undefined) return shared
     const list = new Map<string, Authenticator>()
     for (const name of names) {
       const authenticator = this.authenticatorIn(scope, name)
       if (typeof authenticator === 'string') path.report(`the scheme "${name}" ${authenticator}`)
       else if (authenticator !== undefined) list.set(name, authenticator)
     }
-    if (names.every((name) => list.has(name))) this.listsByScope.set(scope, lists.set(key, list))
     return list
   }
 
@@ -64,7 +55,7 @@ export class SchemeRegistry {
     const entry = this.entries.get(name)
     if (entry === undefined) return undefined
     const { factory, created } = entry
-    const dependency = factory.findDependency?.(scope)
+    const dependency = factory.dependencyIn?.(scope)
     if (!created.has(dependency)) created.set(dependency, factory.create({ name, scope, timeout: this.timeout }))
     return created.get(dependency)
   }

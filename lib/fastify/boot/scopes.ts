@@ -6,14 +6,10 @@ import { tablesIn, type Table } from '../../model/tables.js'
 import type { RuleParser } from '../../rules/parser.js'
 import { readDeclaration, type Declaration } from './declaration.js'
 
-const lineages = new WeakMap<FastifyInstance, readonly FastifyInstance[]>()
-
 /** The scope and those around it, outermost first. Fastify makes each the prototype of its children. */
-export function lineageOf(scope: FastifyInstance): readonly FastifyInstance[] {
-  return entryIn(lineages, scope, () => {
-    const parent = Object.getPrototypeOf(scope) as FastifyInstance
-    return parent === Object.prototype ? [scope] : [...lineageOf(parent), scope]
-  })
+export function listScopeChain(scope: FastifyInstance): readonly FastifyInstance[] {
+  const parent = Object.getPrototypeOf(scope) as FastifyInstance
+  return parent === Object.prototype ? [scope] : [...listScopeChain(parent), scope]
 }
 
 /** What `app.authorize()` has declared in each scope. */
@@ -26,7 +22,7 @@ export class ScopeDeclarations {
   ) {}
 
   add(scope: FastifyInstance, access: unknown): Declaration {
-    const path = this.pathOf(scope).at('authorize()')
+    const path = this.makePath(scope).at('authorize()')
     const declaration = readDeclaration(access, path, this.parser)
     const declared = [...(this.byScope.get(scope) ?? []), declaration]
     this.byScope.set(scope, declared)
@@ -43,25 +39,29 @@ export class ScopeDeclarations {
   checkDecorator(app: FastifyInstance, scopes: Iterable<FastifyInstance>): void {
     for (const scope of scopes) {
       if (scope.authorize === app.authorize) continue
-      this.pathOf(scope).report('has a decorator "authorize" that hides the one of fastify-authorize; rename it')
+      this.makePath(scope).report('has a decorator "authorize" that hides the one of fastify-authorize; rename it')
     }
   }
 
-  private pathOf(scope: FastifyInstance): ConfigPath {
+  private makePath(scope: FastifyInstance): ConfigPath {
     return new ConfigPath(this.issues, `the scope ${scope.prefix || scope.pluginName}`)
   }
 
-  levelsOf(scope: FastifyInstance): Declaration[][] {
-    return lineageOf(scope).map((member) => this.byScope.get(member) ?? [])
+  /** The declarations of the scope and of those around it: one list for each scope, outermost first. */
+  listLevels(scope: FastifyInstance): Declaration[][] {
+    return listScopeChain(scope).map((member) => this.byScope.get(member) ?? [])
   }
 }
 
 const repositoriesByScope = new WeakMap<FastifyInstance, RepositoryMap>()
 
-/** For use once the app is ready. A scope's own `repositories` add to, and override, those around it. */
+/**
+ * A scope's own `repositories` add to, and override, those around it. The result is kept, so call this only once the
+ * app is ready.
+ */
 export function repositoriesIn(scope: FastifyInstance): RepositoryMap {
   return entryIn(repositoriesByScope, scope, () => {
-    const decorated = lineageOf(scope).filter((member) => Object.hasOwn(member, 'repositories'))
+    const decorated = listScopeChain(scope).filter((member) => Object.hasOwn(member, 'repositories'))
     const maps = decorated.map((member): unknown => member.repositories).filter(isRecord)
     return (maps.length === 1 ? maps[0] : Object.assign({}, ...maps)) as RepositoryMap
   })

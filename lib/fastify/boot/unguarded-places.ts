@@ -1,5 +1,5 @@
 import { isOfResponse } from '../../authorizer/fields/field-rules.js'
-import { otherNamesOf } from '../../authorizer/fields/other-names.js'
+import { findOtherNames } from '../../authorizer/fields/other-names.js'
 import { PathTree } from '../../authorizer/fields/path-tree.js'
 import { tablesIn } from '../../model/tables.js'
 import { EACH } from '../../rules/values/paths.js'
@@ -13,7 +13,7 @@ export function unguardedPlacesOf(route: RouteFacts, access: RouteAccess): (read
   const fields = access.fields.filter(isOfResponse)
   if (fields.length === 0) return []
   const tables = tablesIn(repositoriesIn(route.scope))
-  const others = fields.flatMap((it) => otherNamesOf(it, fields, tables)).filter((it) => it.unrelated.length === 0)
+  const others = fields.flatMap((it) => findOtherNames(it, fields, tables)).filter((it) => it.unrelated.length === 0)
   const paths = [...fields, ...others].map(({ keys }, field) => ({ field, keys }))
   const names = paths.map(({ keys }) => keys.at(-1)).filter((name) => name !== EACH)
   const nothingGuarded = PathTree.of([])
@@ -31,7 +31,8 @@ export function unguardedPlacesOf(route: RouteFacts, access: RouteAccess): (read
 
 /** The words of both the boot's warning and the audit's finding. */
 export function describeUnguarded(keys: readonly string[]): { cause: string; advice: string } {
-  const [name, path] = [keys.at(-1), keys.join('.')].map((text) => JSON.stringify(text))
+  const name = JSON.stringify(keys.at(-1))
+  const path = JSON.stringify(keys.join('.'))
   return {
     cause: `A field rule hides ${name}, but the response schema also has it at ${path}, where no rule applies.`,
     advice: `Write response: ["**", ${name}] to hide it at any depth. If it is another field, give the route a reason.`,

@@ -13,7 +13,8 @@ export function parseUrlPattern(url: string): UrlPart[] {
     done = match[1] === undefined ? special.lastIndex : endOfPattern(url, special.lastIndex)
     const optional = match[1] !== undefined && url[done] === '?'
     parts.push(match[0] === '::' ? ':' : { name: match[1] ?? '*', optional })
-    special.lastIndex = done += Number(optional)
+    if (optional) done++
+    special.lastIndex = done
   }
   return [...parts, url.slice(done)].filter((part) => part !== '')
 }

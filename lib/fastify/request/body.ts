@@ -11,7 +11,8 @@ export function parsedBodyOf(request: FastifyRequest): unknown {
   // A parser or hook may put a placeholder there and leave the stream to the handler. A serverless platform may
   // hand over the body on the raw request instead of in the stream.
   const { readableDidRead, body: platformBody } = request.raw as FastifyRequest['raw'] & { body?: unknown }
-  return readableDidRead === false && platformBody !== body && !request.raw.readableEnded ? UNPARSED_BODY : body
+  const isStreamUnread = readableDidRead === false && !request.raw.readableEnded
+  return isStreamUnread && platformBody !== body ? UNPARSED_BODY : body
 }
 
 function hasBody({ headers, raw }: FastifyRequest): boolean {

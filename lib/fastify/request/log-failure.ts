@@ -5,11 +5,11 @@ export function logFailure({ log }: FastifyRequest, message: string, cause: unkn
   try {
     log.error({ err: cause }, message)
   } catch {
-    log.error({ err: summaryOf(cause) }, message)
+    log.error({ err: summarizeError(cause) }, message)
   }
 }
 
-function summaryOf(cause: unknown): object | undefined {
+function summarizeError(cause: unknown): object | undefined {
   try {
     const { message, stack } = cause as Error
     return { message: String(message), stack: String(stack) }

@@ -9,7 +9,8 @@ const BodyTooLarge = createError('FST_ERR_CTP_BODY_TOO_LARGE', 'Request body is 
 
 export type BodyCallback = (error: Error | undefined, bytes?: Buffer) => void
 
-// A client chooses the size of its chunks, and a Buffer per byte would cost far more than the body's limit.
+// A client chooses the size of its chunks, and a Buffer per byte would take far more memory than the body's limit.
+// So the chunks are merged whenever there are this many.
 const MOST_LOOSE_CHUNKS = 256
 
 /** Reads the whole body within the route's `bodyLimit`. */
@@ -22,10 +23,10 @@ export function readBody(
   const limit = request.routeOptions.bodyLimit
   const fail = (error: Error): void => {
     // The client may still be sending. HTTP/2 ends the stream by itself.
-    if (request.raw.httpVersionMajor === 1) void reply.header('connection', 'close')
+    if (request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
     done(error)
   }
-  const obstacle = obstacleTo(request, payload, limit)
+  const obstacle = findObstacle(request, payload, limit)
   if (obstacle !== undefined) return fail(obstacle)
 
   const merged: Buffer[] = []
@@ -35,7 +36,8 @@ export function readBody(
     const chunk = typeof data === 'string' ? Buffer.from(data) : data
     length += chunk.length
     if (length > limit) return finish(new BodyTooLarge())
-    if (loose.push(chunk) < MOST_LOOSE_CHUNKS) return
+    loose.push(chunk)
+    if (loose.length < MOST_LOOSE_CHUNKS) return
     merged.push(Buffer.concat(loose))
     loose = []
   }
@@ -45,7 +47,7 @@ export function readBody(
   const finish = (error?: Error): void => {
     payload.off('data', onData).off('end', onEnd).off('error', finish).off('close', onClose)
     if (error !== undefined) return fail((error as { statusCode?: number }).statusCode ? error : withStatus(error, 400))
-    done(undefined, length === loose[0]?.length ? loose[0] : Buffer.concat([...merged, ...loose], length))
+    done(undefined, Buffer.concat([...merged, ...loose], length))
   }
   payload.on('data', onData).on('end', onEnd).on('error', finish).on('close', onClose).resume()
 }
@@ -54,7 +56,7 @@ function cutShort(): Error {
   return withStatus(new Error('The request ended before its body did'), 400)
 }
 
-function obstacleTo(request: FastifyRequest, payload: RequestPayload, limit: number): Error | undefined {
+function findObstacle(request: FastifyRequest, payload: RequestPayload, limit: number): Error | undefined {
   if (Number(request.headers['content-length']) > limit) return new BodyTooLarge()
   if (request.raw.aborted) return cutShort()
   if (payload.readableEnded) {
@@ -78,21 +80,9 @@ export function multipartError(request: FastifyRequest): Error | undefined {
   return withStatus(error, 415)
 }
 
-class Replay extends Readable {
-  constructor(private readonly bytes: Buffer) {
-    // It holds nothing to release, and closing it would cost each request further ticks.
-    super({ autoDestroy: false })
-  }
-
-  override _read(): void {
-    this.push(this.bytes)
-    this.push(null)
-  }
-}
-
 /** A stream of the same bytes for the route's parser. */
 export function replay(bytes: Buffer, original: RequestPayload): RequestPayload {
-  const stream: RequestPayload = new Replay(bytes)
+  const stream: RequestPayload = Readable.from(bytes, { objectMode: false })
   // Fastify compares this with Content-Length where an earlier hook has decoded the body.
   stream.receivedEncodedLength = original.receivedEncodedLength
   return stream

@@ -1,5 +1,6 @@
 /** A promise that tells when its value reaches code that asked for it, by `await` or `then`. */
 export class WatchedPromise<T> extends Promise<T> {
+  // The promises that `then` makes from this one are ordinary ones.
   static override readonly [Symbol.species] = Promise
   private onReceived: (() => void) | undefined
 
@@ -14,7 +15,7 @@ export class WatchedPromise<T> extends Promise<T> {
     onValue?: ((value: T) => Value | PromiseLike<Value>) | null,
     onError?: ((reason: unknown) => Other | PromiseLike<Other>) | null,
   ): Promise<Value | Other> {
-    void super.then(this.onReceived, () => {})
+    super.then(this.onReceived, () => {})
     return super.then(onValue, onError)
   }
 }

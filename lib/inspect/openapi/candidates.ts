@@ -1,7 +1,7 @@
 import { copyOf } from '../../common/objects.js'
 import type { KnownRoute } from '../../fastify/boot/resolve-route.js'
 import type { Fields } from './operation.js'
-import { basePathsOf, swaggerPathOf, withoutBasePaths } from './paths.js'
+import { readBasePaths, toSwaggerPath, withoutBasePaths } from './paths.js'
 
 /** The fields that `@fastify/swagger` copies from a route's schema to its operation, the most telling first. */
 const LABELS = ['operationId', 'summary', 'description', 'tags'] as const
@@ -33,38 +33,38 @@ interface SwaggerOptions extends SwaggerRoute {
   readonly config?: { swaggerTransform?: Transform | false; swagger?: { exposeHeadRoute?: boolean } }
 }
 
-export function entryOf(method: string, path: string, fields: Fields): Entry {
+export function toEntry(method: string, path: string, fields: Fields): Entry {
   const labels = LABELS.map((label) => (fields[label] ? JSON.stringify(fields[label]) : ''))
   return { method, path, labels, tags: Array.isArray(fields.tags) ? fields.tags : [] }
 }
 
-export function candidatesOf(
+export function listCandidates(
   routes: readonly KnownRoute[],
   document: Fields,
   operations: readonly Entry[],
   transform: Transform | null | undefined,
 ): Candidate[] {
-  const basePaths = basePathsOf(document.servers)
+  const basePaths = readBasePaths(document.servers)
   const openapiObject = copyOf(document)
   const written = routes.flatMap((route) => {
-    const { url, schema } = transformed(route, openapiObject, transform)
-    const path = swaggerPathOf(withoutBasePaths(url, basePaths))
+    const { url, schema } = applyTransform(route, openapiObject, transform)
+    const path = toSwaggerPath(withoutBasePaths(url, basePaths))
     const isHidden = Boolean(schema.hide)
-    return route.methods.map((method) => ({ ...entryOf(method, path, schema), route, url, isHidden }))
+    return route.methods.map((method) => ({ ...toEntry(method, path, schema), route, url, isHidden }))
   })
   // stripBasePath was off if the document has a path that stripping cannot give.
   const stripped = new Set(written.map(({ path }) => path))
-  const unstripped = new Set(operations.filter(({ path }) => !stripped.has(path)).map(keyOf))
-  const whole = written.map((it) => ({ ...it, path: swaggerPathOf(it.url) }))
-  const all = whole.some((it) => unstripped.has(keyOf(it))) ? whole : written
+  const unstripped = new Set(operations.filter(({ path }) => !stripped.has(path)).map(operationKey))
+  const whole = written.map((it) => ({ ...it, path: toSwaggerPath(it.url) }))
+  const all = whole.some((it) => unstripped.has(operationKey(it))) ? whole : written
   // exposeHeadRoutes was on if the document has a HEAD operation that no route asked for.
-  const asked = new Set(all.filter(({ route }) => !needsHeadOption(route)).map(keyOf))
-  const heads = new Set(operations.filter(({ method }) => method === 'HEAD').map(keyOf))
+  const asked = new Set(all.filter(({ route }) => !needsHeadOption(route)).map(operationKey))
+  const heads = new Set(operations.filter(({ method }) => method === 'HEAD').map(operationKey))
   if ([...heads].some((key) => !asked.has(key))) return all
-  return all.map((it) => (needsHeadOption(it.route) && !heads.has(keyOf(it)) ? { ...it, isHidden: true } : it))
+  return all.map((it) => (needsHeadOption(it.route) && !heads.has(operationKey(it)) ? { ...it, isHidden: true } : it))
 }
 
-export function keyOf({ method, path }: Pick<Entry, 'method' | 'path'>): string {
+export function operationKey({ method, path }: Pick<Entry, 'method' | 'path'>): string {
   return `${method} ${path}`
 }
 
@@ -73,7 +73,7 @@ function needsHeadOption({ options }: KnownRoute): boolean {
 }
 
 /** Applies the transform that `@fastify/swagger` would, to a copy of the schema. */
-function transformed(
+function applyTransform(
   { options }: KnownRoute,
   openapiObject: object,
   shared?: Transform | null,

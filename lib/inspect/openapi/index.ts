@@ -2,9 +2,9 @@ import { codedError } from '../../common/errors.js'
 import { isRecord } from '../../common/objects.js'
 import type { RouteList } from '../../fastify/boot/resolve-route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
-import { candidatesOf, entryOf, type Entry, type Transform } from './candidates.js'
-import { fieldsOf, withAccess, type Fields } from './operation.js'
-import { basePathsOf } from './paths.js'
+import { listCandidates, toEntry, type Entry, type Transform } from './candidates.js'
+import { asFields, withAccess, type Fields } from './operation.js'
+import { readBasePaths } from './paths.js'
 import { RouteFinder } from './route-finder.js'
 import { SchemeCatalog } from './scheme-catalog.js'
 
@@ -18,12 +18,15 @@ export function documentAccess<Document extends object>(
   assertUsable(document, routes)
   const { paths, components, servers } = document as Fields
   if (!isRecord(paths)) return { ...document }
-  const ownSchemes = fieldsOf(fieldsOf(components).securitySchemes)
+  const ownSchemes = asFields(asFields(components).securitySchemes)
   const catalog = new SchemeCatalog(ownSchemes, setup.schemeNames)
   const operations: Entry[] = []
-  mapOperations(paths, (operation, entry) => (operations.push(entry), operation))
-  const candidates = candidatesOf(routes.known, document as Fields, operations, transform)
-  const finder = new RouteFinder(candidates, operations, basePathsOf(servers), transform !== undefined)
+  mapOperations(paths, (operation, entry) => {
+    operations.push(entry)
+    return operation
+  })
+  const candidates = listCandidates(routes.known, document as Fields, operations, transform)
+  const finder = new RouteFinder(candidates, operations, readBasePaths(servers), transform !== undefined)
   const documented = {
     ...document,
     paths: mapOperations(paths, (operation, entry) => {
@@ -33,11 +36,11 @@ export function documentAccess<Document extends object>(
   }
   if (catalog.added.size === 0) return documented
   const securitySchemes = { ...ownSchemes, ...Object.fromEntries(catalog.added) }
-  return { ...documented, components: { ...fieldsOf(components), securitySchemes } }
+  return { ...documented, components: { ...asFields(components), securitySchemes } }
 }
 
 function assertUsable(document: unknown, routes: RouteList): void {
-  const { openapi } = fieldsOf(document)
+  const { openapi } = asFields(document)
   if (typeof openapi !== 'string' || !openapi.startsWith('3.')) {
     const advice = '@fastify/swagger writes Swagger 2 unless it has the option openapi: {}'
     throw codedError('AUTH_CONFIG_INVALID', `app.authorization.openapi() needs an OpenAPI 3 document; ${advice}`)
@@ -51,7 +54,7 @@ function mapOperations(paths: Fields, change: (operation: Fields, entry: Entry) 
   const mapItem = (item: Fields, path: string): Fields =>
     mapRecords(item, (member, key) =>
       // OpenAPI 3.2 keeps the less usual methods here.
-      key === 'additionalOperations' ? mapItem(member, path) : change(member, entryOf(key.toUpperCase(), path, member)),
+      key === 'additionalOperations' ? mapItem(member, path) : change(member, toEntry(key.toUpperCase(), path, member)),
     )
   return mapRecords(paths, mapItem)
 }

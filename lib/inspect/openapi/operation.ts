@@ -4,36 +4,36 @@ import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
 import { leavesIn } from '../../rules/tree.js'
 import { describeAccess } from '../report/describe.js'
 import type { SchemeCatalog } from './scheme-catalog.js'
-import { securityOf } from './security.js'
+import { listSecurityRequirements } from './security.js'
 
 export type Fields = Readonly<Record<string, unknown>>
 
-export function fieldsOf(value: unknown): Fields {
+export function asFields(value: unknown): Fields {
   return isRecord(value) ? value : {}
 }
 
 /** A copy of the operation that says who may call it. What the operation says already is kept. */
 export function withAccess(operation: Fields, route: ResolvedRoute, catalog: SchemeCatalog): Fields {
-  const security = operation.security ?? securityOf(route, catalog)
-  const own = fieldsOf(operation.responses)
-  const responses = { ...refusalsOf(route, own), ...own }
+  const security = operation.security ?? listSecurityRequirements(route, catalog)
+  const own = asFields(operation.responses)
+  const responses = { ...describeRefusals(route, own), ...own }
   const access = `**Access:** ${asMarkdownText(describeAccess(route))}`
   return {
     ...operation,
-    description: appended(operation.description, access),
+    description: appendParagraph(operation.description, access),
     ...(Object.keys(responses).length > 0 && { responses }),
     ...(security && { security }),
   }
 }
 
-function appended(description: unknown, paragraph: string): string {
+function appendParagraph(description: unknown, paragraph: string): string {
   if (typeof description !== 'string' || description === '') return paragraph
   return description.endsWith(paragraph) ? description : `${description}\n\n${paragraph}`
 }
 
 /** The app's error handler decides the body, so only the operation's own `4XX` or `default` can describe it. */
-function refusalsOf({ access: { level, rules, fields } }: ResolvedRoute, own: Fields): Fields {
-  const { content } = fieldsOf(own['4XX'] ?? own.default)
+function describeRefusals({ access: { level, rules, fields } }: ResolvedRoute, own: Fields): Fields {
+  const { content } = asFields(own['4XX'] ?? own.default)
   const body = content === undefined ? {} : { content }
   const challenge = { description: 'The credentials that are accepted', schema: { type: 'string' } }
   const asksForStepUp = leavesIn(rules).some(({ credentials }) => credentials?.stepUp)

@@ -2,7 +2,7 @@ import { isList, isRecord } from '../../common/objects.js'
 import { parseUrlPattern } from '../../fastify/boot/url-pattern.js'
 
 /** The path of each server's URL, with its variables at their defaults. */
-export function basePathsOf(servers: unknown): string[] {
+export function readBasePaths(servers: unknown): string[] {
   const paths = (isList(servers) ? servers : []).filter(isRecord).map(({ url, variables }) => {
     const defaults = variables as Record<string, { default?: string } | undefined> | undefined
     const address = String(url).replace(/\{([^{}]+)\}/g, (_, name: string) => defaults?.[name]?.default ?? '')
@@ -21,14 +21,17 @@ const INNERMOST_GROUP = /\([^()]*\)/
 const SWAGGER_SPECIAL = /::|\*|(?::(\w*))?\n|:(\w*)(.?)/g
 
 /** The path that `@fastify/swagger` writes for a URL. Its reading differs from the router's, as for `:café`. */
-export function swaggerPathOf(url: string): string {
+export function toSwaggerPath(url: string): string {
   let flat = url
   while (INNERMOST_GROUP.test(flat)) flat = flat.replace(INNERMOST_GROUP, '\n')
   let unnamed = 0
   return flat.replace(SWAGGER_SPECIAL, (match, patterned?: string, plain?: string, next?: string) => {
     if (match === '::') return ':'
     if (match === '*') return '{*}'
-    return plain === undefined ? `{${patterned || `regexp${++unnamed}`}}` : `{${plain}}${next}`
+    if (plain !== undefined) return `{${plain}}${next}`
+    if (patterned) return `{${patterned}}`
+    unnamed++
+    return `{regexp${unnamed}}`
   })
 }
 
@@ -45,7 +48,7 @@ export function shapesOfUrl(url: string): string[] {
 }
 
 /** What a path keeps when a prefix or a version is changed: its last fixed word, and how many parameters follow. */
-export function resourceOf(path: string): string {
+export function toResourceKey(path: string): string {
   const segments = shapeOfPath(path).toLowerCase().split('/')
   const kept = segments.filter((segment) => !/^(api|v\d[\d.]*)$/.test(segment))
   return kept.slice(kept.findLastIndex((segment) => segment !== '{}')).join('/')

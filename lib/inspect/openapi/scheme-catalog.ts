@@ -24,8 +24,8 @@ export class SchemeCatalog {
   }
 
   /** A name for each place where the scheme's credential may be sent. None for a scheme without a credential. */
-  namesOf(scheme: string, authenticator: Authenticator): string[] {
-    return securitySchemesOf(authenticator).map((definition, index) => {
+  assignNames(scheme: string, authenticator: Authenticator): string[] {
+    return listSecuritySchemes(authenticator).map((definition, index) => {
       const key = JSON.stringify([scheme, definition])
       const name =
         this.names.get(key) ?? this.newName(scheme, index === 0 ? '' : `_${String(definition.in ?? definition.scheme)}`)
@@ -55,7 +55,7 @@ export class SchemeCatalog {
 }
 
 /** A scheme that describes no credential would look public, so it is listed by the name in its challenge. */
-function securitySchemesOf(authenticator: Authenticator): readonly SecurityScheme[] {
+function listSecuritySchemes(authenticator: Authenticator): readonly SecurityScheme[] {
   if (authenticator.security.length > 0) return authenticator.security
   const [scheme] = String(authenticator.challenge('missing')).split(' ')
   return scheme ? [{ type: 'http', scheme: scheme.toLowerCase() }] : []

@@ -8,15 +8,15 @@ import type { SchemeCatalog } from './scheme-catalog.js'
 type Requirement = Record<string, string[]>
 
 /** An operation's `security`. Nothing for a route whose schemes read no credential, since an empty list says "public". */
-export function securityOf(route: ResolvedRoute, catalog: SchemeCatalog): Requirement[] | undefined {
+export function listSecurityRequirements(route: ResolvedRoute, catalog: SchemeCatalog): Requirement[] | undefined {
   const { level, rules } = route.access
   if (level === 'public') return []
   if (level === 'denied') return [{ [catalog.nameOfNoAccess()]: [] }]
   const needs = credentialSetsOf(rules)
   const withoutCaller = level === 'anonymous' ? needs.filter(({ caller }) => !caller) : []
-  const anonymous = withoutCaller.flatMap((need) => requirementsOf(need, undefined, route, catalog))
+  const anonymous = withoutCaller.flatMap((need) => listRequirements(need, undefined, route, catalog))
   const signedIn = needs.flatMap((need) =>
-    [...route.signInSchemes.keys()].flatMap((scheme) => requirementsOf(need, scheme, route, catalog)),
+    [...route.signInSchemes.keys()].flatMap((scheme) => listRequirements(need, scheme, route, catalog)),
   )
   // Where there are too many, both kinds keep some entries.
   const others = distinct(anonymous).slice(0, LIMITS.securityAlternatives / 2)
@@ -25,7 +25,7 @@ export function securityOf(route: ResolvedRoute, catalog: SchemeCatalog): Requir
 }
 
 /** One requirement for each choice of the places where the credentials are sent. */
-function requirementsOf(
+function listRequirements(
   { schemes, scopes }: CredentialSet,
   signIn: string | undefined,
   { signInSchemes, furtherSchemes }: ResolvedRoute,
@@ -34,7 +34,7 @@ function requirementsOf(
   let requirements: Requirement[] = [{}]
   for (const scheme of new Set(signIn === undefined ? schemes : [signIn, ...schemes])) {
     const authenticator = (signInSchemes.get(scheme) ?? furtherSchemes.get(scheme)) as Authenticator
-    const names = catalog.namesOf(scheme, authenticator)
+    const names = catalog.assignNames(scheme, authenticator)
     requirements = requirements
       .flatMap((others) => names.map((name) => ({ ...others, [name]: scheme === signIn ? [...scopes] : [] })))
       .slice(0, LIMITS.securityAlternatives)
@@ -43,10 +43,10 @@ function requirementsOf(
 }
 
 function distinct(requirements: readonly Requirement[]): Requirement[] {
-  return [...new Map(requirements.map((requirement) => [keyOf(requirement), requirement])).values()]
+  return [...new Map(requirements.map((requirement) => [requirementKey(requirement), requirement])).values()]
 }
 
-function keyOf(requirement: Requirement): string {
+function requirementKey(requirement: Requirement): string {
   const credentials = Object.entries(requirement).map(([name, scopes]) => JSON.stringify([name, scopes.toSorted()]))
   return credentials.sort().join()
 }

@@ -10,9 +10,10 @@ export interface Address {
   readonly constraints?: Readonly<Record<string, string>>
 }
 
-/** By code unit, so that no locale changes an order. */
+/** Compares by code unit, so that no locale changes an order. */
 export function compareText(left: string, right: string): number {
-  return Number(left > right) - Number(left < right)
+  if (left === right) return 0
+  return left < right ? -1 : 1
 }
 
 export function sortedRecord<T>(entries: Iterable<readonly [string, T]>): Record<string, T> {
@@ -20,12 +21,12 @@ export function sortedRecord<T>(entries: Iterable<readonly [string, T]>): Record
 }
 
 /** Every method and URL that a route serves. Call it once the app is ready. */
-export function addressesOf({ url, options }: Pick<KnownRoute, 'url' | 'options'>): Address[] {
+export function listAddresses({ url, options }: Pick<KnownRoute, 'url' | 'options'>): Address[] {
   // For '/' under a prefix, Fastify shows '/p' to the hooks, and then serves '/p/' too from the same options.
   const hasTwin = options.url === `${url}/` && (options as { prefix?: string }).prefix === url
   const given = Object.entries<unknown>(options.constraints ?? {}).filter(([, value]) => value !== undefined)
   const shown = given.map(([name, value]) => [name, typeof value === 'string' ? value : inspect(value)] as const)
-  const constraints = shown.length > 0 && { constraints: sortedRecord(shown) }
+  const constraints = shown.length > 0 ? { constraints: sortedRecord(shown) } : {}
   return (hasTwin ? [url, options.url] : [options.url]).flatMap((served) =>
     toList(options.method).map((method) => ({ method, url: served, ...constraints })),
   )
@@ -38,13 +39,13 @@ export function describeConstraints({ constraints = {} }: Address): string {
     .join(', ')
 }
 
-/** Equal for the same route. As text it sorts by URL, with HEAD right after its GET. */
-export function keyOf(address: Address): string {
+/** A text that identifies a route. These texts sort by URL, with HEAD right after its GET. */
+export function addressKey(address: Address): string {
   const { url, method } = address
   return [url, describeConstraints(address), method === 'HEAD' ? 'GET HEAD' : method].join('\0')
 }
 
 /** Sorts routes. Of two with the same address it keeps the first, as the router does. */
 export function inOrder<T extends Address>(routes: readonly T[]): T[] {
-  return Object.values(sortedRecord(routes.map((route) => [keyOf(route), route] as const).reverse()))
+  return Object.values(sortedRecord(routes.map((route) => [addressKey(route), route] as const).reverse()))
 }

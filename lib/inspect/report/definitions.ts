@@ -70,14 +70,14 @@ export function showDefinitions(
 ): ShownDefinitions {
   const used = routes.flatMap(({ signInSchemes, furtherSchemes }) => [...signInSchemes, ...furtherSchemes])
   const late = new Set(used.flatMap(([name, { isLate }]) => (isLate ? name : [])))
-  const locationsOf = (scheme: string): string[] =>
+  const listLocations = (scheme: string): string[] =>
     used.flatMap(([name, { security, oauth }]) =>
-      name === scheme ? [...security.map(locationOf), ...proofsOf(oauth)] : [],
+      name === scheme ? [...security.map(describeLocation), ...listProofLocations(oauth)] : [],
     )
   return {
     schemes: mapValues(schemeKinds, (kind, name) => ({
       kind,
-      sentIn: sortedNames(locationsOf(name)),
+      sentIn: sortedNames(listLocations(name)),
       ...(late.has(name) && { late: true as const }),
     })),
     roles: showRoles(definitions.roles),
@@ -102,11 +102,11 @@ export function mapValues<From, To>(
   return sortedRecord([...map].map(([name, value]) => [name, convert(value, name)]))
 }
 
-function proofsOf({ dpop, mtls }: Partial<OAuthFacts> = {}): string[] {
+function listProofLocations({ dpop, mtls }: Partial<OAuthFacts> = {}): string[] {
   return [...(dpop ? [`header:dpop (${dpop})`] : []), ...(mtls ? ['certificate (optional)'] : [])]
 }
 
-function locationOf(security: SecurityScheme): string {
+function describeLocation(security: SecurityScheme): string {
   if (security.type === 'mutualTLS') return 'certificate'
   if (security.type !== 'apiKey') return 'header:authorization'
   const location = `${String(security.in)}:${String(security.name)}`

@@ -12,7 +12,8 @@ export function describeAccess(route: ResolvedRoute): string {
 export function notesOn({ access: { list, fields } }: ResolvedRoute): Note[] {
   const notes = fields.map((field): Note => {
     const holder = field.as === undefined ? '' : ` of each "${field.as}"`
-    const [label, verb] = field.part === 'body' ? (['write', 'may be set'] as const) : (['see', 'is shown'] as const)
+    const label = field.part === 'body' ? 'write' : 'see'
+    const verb = field.part === 'body' ? 'may be set' : 'is shown'
     return {
       label,
       text: `${capitalized(nameOfField(field))}${holder} ${verb} only if ${describeRules(field.rules)}.`,

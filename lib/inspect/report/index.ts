@@ -2,13 +2,13 @@ import type { FastifyInstance } from 'fastify'
 import { codedError } from '../../common/errors.js'
 import { enforcedRulesOf } from '../../fastify/boot/access.js'
 import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
-import { factsOf, type RouteFacts } from '../../fastify/boot/route.js'
+import { describeRoute, type RouteFacts } from '../../fastify/boot/route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { describeRules } from '../../rules/english.js'
 import type { RuleNode } from '../../rules/tree.js'
 import { auditApp, auditRoute } from '../audit/index.js'
 import { REPORTER, type AccessReport, type Reporter, type RouteEntry } from './access-report.js'
-import { addressesOf, describeConstraints, inOrder, type Address } from './addresses.js'
+import { listAddresses, describeConstraints, inOrder, type Address } from './addresses.js'
 import { cellsOf, columnsFor, type MembershipRole } from './cells.js'
 import {
   mapValues,
@@ -39,7 +39,7 @@ export function routeReporter(
       ...policies.values(),
     ].flat()
   return {
-    routes: () => addressedRoutes(table, app, setup).map((route) => entryOf(route)),
+    routes: () => addressedRoutes(table, app, setup).map((route) => toRouteEntry(route)),
     [REPORTER]: {
       roles: () => sortedNames([...roles.definitions.keys(), ...namesUsedBy(allRules()).roles]),
       membershipRoles() {
@@ -48,7 +48,7 @@ export function routeReporter(
         return sortedMembershipRoles(all.flatMap(({ name, roles = [] }) => roles.map((role) => ({ name, role }))))
       },
       accessReport: (...columns) => ({
-        ...accessReportOf(addressedRoutes(table, app, setup), setup, ...columns),
+        ...buildAccessReport(addressedRoutes(table, app, setup), setup, ...columns),
         findings: auditApp(app, table, setup),
         reason: setup.scopes.byScope.get(app)?.findLast(({ reason }) => reason)?.reason,
       }),
@@ -64,12 +64,12 @@ function addressedRoutes({ isReady, known }: RouteList, app: FastifyInstance, { 
     const resolved = route.resolved as ResolvedRoute
     // A reason in the plugin's own scope is about the app as a whole. Otherwise one line would silence the audit.
     const reason = resolved.access.reasons.findLast((it) => !scopes.byScope.get(app)?.includes(it))?.reason
-    return addressesOf(route).map((address) => ({ ...address, resolved, facts: factsOf(route), reason }))
+    return listAddresses(route).map((address) => ({ ...address, resolved, facts: describeRoute(route), reason }))
   })
   return inOrder(routes)
 }
 
-function entryOf(route: AddressedRoute): RouteEntry {
+function toRouteEntry(route: AddressedRoute): RouteEntry {
   const { method, url, constraints, resolved, reason } = route
   const { list, fields } = resolved.access
   const limit = constraints ? `For ${describeConstraints(route)}: ` : ''
@@ -92,7 +92,7 @@ function entryOf(route: AddressedRoute): RouteEntry {
   }
 }
 
-function accessReportOf(
+function buildAccessReport(
   routes: readonly AddressedRoute[],
   setup: Setup,
   roles: readonly string[],
@@ -112,13 +112,14 @@ function accessReportOf(
       const uses = { ...namesUsedBy(rules), schemes, memberships }
       const cells = cellsOf(resolved, callers)
       const [, roleless, ...byRole] = cells
-      const useless = roles.filter((_role, index) => byRole[index] === roleless)
-      const [together] = cellsOf(resolved, [{ roles: useless }])
+      // The roles that change nothing alone may still do so together.
+      const withoutEffect = roles.filter((_role, index) => byRole[index] === roleless)
+      const [together] = cellsOf(resolved, [{ roles: withoutEffect }])
       const notes = notesOn(resolved)
       const findings = auditRoute(route.method, facts, resolved, setup.definitions)
       return {
         ...address,
-        ...entryOf(route),
+        ...toRouteEntry(route),
         uses,
         notes,
         findings,

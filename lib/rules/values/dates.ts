@@ -17,8 +17,11 @@ const LOCAL = new RegExp(
 )
 const DIGITS = /^\d+$/
 
+/** A smaller number is no date. From here on, it counts seconds since 1970. */
 export const LEAST_EPOCH = 1e8
+/** From here on, a number counts milliseconds. As seconds, it would be after the year 5000. */
 export const LEAST_EPOCH_MILLISECONDS = 1e11
+/** The last instant that a Date can hold. */
 export const LAST_DATE = 8.64e15
 
 type Fields = Partial<Record<string, string>>
@@ -34,8 +37,8 @@ export function readDate(raw: unknown, order: 'mdy' | 'dmy' | undefined): number
   const local = LOCAL.exec(value)?.groups
   if (local === undefined) return NOT_A_DATE
   if (order === undefined) return AMBIGUOUS
-  const [month, day] = order === 'mdy' ? [local.first, local.next] : [local.next, local.first]
-  return fromFields({ ...local, month, day })
+  if (order === 'mdy') return fromFields({ ...local, month: local.first, day: local.next })
+  return fromFields({ ...local, day: local.first, month: local.next })
 }
 
 function fromEpoch(epoch: number): number | UnknownValue {

@@ -21,12 +21,12 @@ export interface Span {
   readonly unit: keyof typeof UNITS
 }
 
-/** For text that fits `DurationSchema`. */
+/** Splits a duration into its number and its unit. The text must fit `DurationSchema`. */
 export function spanOf(duration: string): Span {
   return { count: Number(duration.slice(0, -1)), unit: duration.slice(-1) as Span['unit'] }
 }
 
-/** For tolerances and lifetimes, which start at no date: a year counts as 365 days. */
+/** The length of a tolerance or a lifetime. These start at no particular date, so a year counts as 365 days. */
 export function millisecondsIn(duration: string): number {
   const { count, unit } = spanOf(duration)
   return count * UNITS[unit].milliseconds
@@ -37,7 +37,9 @@ export function reachesAge(time: number, { count, unit }: Span): number {
   if (unit !== 'y') return time + count * UNITS[unit].milliseconds
   const date = new Date(time)
   const month = date.getUTCMonth()
-  if (Number.isNaN(date.setUTCFullYear(date.getUTCFullYear() + count))) return Infinity
+  date.setUTCFullYear(date.getUTCFullYear() + count)
+  // The anniversary is beyond the range of a Date.
+  if (Number.isNaN(date.getTime())) return Infinity
   // In a year with no 29 February, that anniversary comes as 1 March begins.
   return date.getUTCMonth() === month ? date.getTime() : date.setUTCHours(0, 0, 0, 0)
 }

@@ -12,7 +12,7 @@ export const JOINED_TEXT = new UnknownValue('it is one text that may be a list o
 /** A filter names every item of a joined text, and their number grows with the square of its words. */
 const MOST_WORDS = 20
 
-/** For a list that the plugin made of a token's names: those of them that were one text in the token. */
+/** The plugin turns a token's roles and scopes into lists. This remembers which entries were joined texts in the token. */
 const joinedByList = new WeakMap<object, readonly string[]>()
 
 export function hasSeparator(value: unknown): value is string {

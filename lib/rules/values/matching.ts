@@ -1,7 +1,7 @@
 import { KindGuard, type TSchema } from '@sinclair/typebox'
 import { isThenable } from '../../common/maybe-promise.js'
 import { isRecord } from '../../common/objects.js'
-import { isStandardSchema, jsonSchemaOf, type StandardSchema } from '../../common/standard-schema.js'
+import { isStandardSchema, jsonSchemaOf, type Side, type StandardSchema } from '../../common/standard-schema.js'
 import { unwrapped } from './scalars.js'
 
 /** A schema of `@sinclair/typebox`, of `typebox` 1, or of a Standard Schema library such as Zod. */
@@ -19,7 +19,7 @@ interface TypeBox {
 
 export const MATCH_SCHEMA = "a TypeBox schema, made with Type, or a Standard Schema such as Zod's"
 
-/** Filled in by the checks. No rule runs before those have ended. */
+/** `checkSchema` fills this in. No rule runs before the checks have ended, so every schema in use has its matcher. */
 const matchers = new WeakMap<MatchSchema, Match>()
 const runningChecks = new Set<Promise<void>>()
 
@@ -33,7 +33,10 @@ function needsOwnValidate(schema: unknown): schema is StandardSchema {
 
 /** Reports why the schema cannot serve in `matches`, if it cannot. Await `pendingChecks()` for the report. */
 export function checkSchema(schema: MatchSchema, report: (issue: string) => void): void {
-  if (needsOwnValidate(schema)) return void matchers.set(schema, (value) => isValid(schema, value))
+  if (needsOwnValidate(schema)) {
+    matchers.set(schema, (value) => isValid(schema, value))
+    return
+  }
   if (!isLegacyTypeBox(schema) && !('~kind' in schema || '~unsafe' in schema)) return report(`must be ${MATCH_SCHEMA}`)
   const check: Promise<void> = loadAndCheck(schema, report).finally(() => runningChecks.delete(check))
   runningChecks.add(check)
@@ -73,7 +76,7 @@ function checkWith(typeBox: TypeBox, schema: MatchSchema, report: (issue: string
     const checker = typeBox.compile(schema)
     matchers.set(schema, (value) => checker.Check(value))
   }
-  const parts = partsOf(schema)
+  const parts = listNestedObjects(schema)
   // A kind that the app registered gives these keywords its own meaning.
   for (const { type, format, $ref } of parts.filter((it) => !isLegacyTypeBox(it) || KindGuard.IsString(it))) {
     if (type === 'string' && typeof format === 'string' && !typeBox.hasFormat(format)) {
@@ -85,9 +88,9 @@ function checkWith(typeBox: TypeBox, schema: MatchSchema, report: (issue: string
   }
 }
 
-function partsOf(part: unknown): Record<string, unknown>[] {
+function listNestedObjects(part: unknown): Record<string, unknown>[] {
   if (typeof part !== 'object' || part === null) return []
-  return [...(isRecord(part) ? [part] : []), ...Object.values(part).flatMap(partsOf)]
+  return [...(isRecord(part) ? [part] : []), ...Object.values(part).flatMap(listNestedObjects)]
 }
 
 /** Throws unless the schema gives its answer at once, so that the rule neither allows nor denies. */
@@ -111,16 +114,19 @@ export function fitsSchema(value: unknown, schema: MatchSchema): boolean {
 /** The schema as reports show it. What a Standard Schema does in functions of the app cannot be shown. */
 export function showSchema(schema: unknown): unknown {
   if (!needsOwnValidate(schema)) return schema
-  const [input, output] = (['input', 'output'] as const).map((side) => {
+  const show = (side: Side): object => {
     const { $schema: _draft, ...shown } = Object(jsonSchemaOf(schema, side)) as Record<string, unknown>
     return shown
-  }) as [object, object]
-  const [inputText, outputText] = [input, output].map(textOf)
+  }
+  const input = show('input')
+  const output = show('output')
+  const inputText = toComparableText(input)
+  const outputText = toComparableText(output)
   if (outputText !== inputText && outputText !== '{}') return { ...input, output }
   return inputText === '{}' ? `[${schema['~standard'].vendor} schema]` : input
 }
 
 /** Leaves out `additionalProperties`, in which the two sides of nearly every object differ. */
-function textOf(schema: object): string {
+function toComparableText(schema: object): string {
   return JSON.stringify(schema).replaceAll(',"additionalProperties":false', '')
 }

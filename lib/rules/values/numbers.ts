@@ -8,12 +8,14 @@ export type Numeric = number | bigint | string
 
 export function readNumber(raw: unknown): Numeric | UnknownValue {
   const value = readScalar(raw)
-  return typeof value === 'boolean' || (typeof value === 'string' && !PLAIN_DECIMAL.test(value)) ? NOT_A_NUMBER : value
+  if (typeof value === 'boolean') return NOT_A_NUMBER
+  return typeof value === 'string' && !PLAIN_DECIMAL.test(value) ? NOT_A_NUMBER : value
 }
 
 /** Negative, zero or positive, as `left` is below, at or above `right`. */
 export function compareNumbers(left: Numeric, right: Numeric): number {
-  const [roughLeft, roughRight] = [Number(left), Number(right)]
+  const roughLeft = Number(left)
+  const roughRight = Number(right)
   if (roughLeft !== roughRight) return roughLeft < roughRight ? -1 : 1
   // Rounding keeps the order but can make a tie, which only the digits can settle.
   return left === right ? 0 : compareDigits(decimalText(left), decimalText(right))
@@ -26,20 +28,22 @@ export function decimalText(value: Numeric): string {
 }
 
 function compareDigits(left: string, right: string): number {
-  const [leftSign, rightSign] = [signOf(left), signOf(right)]
+  const leftSign = readSign(left)
+  const rightSign = readSign(right)
   if (leftSign !== rightSign) return leftSign - rightSign
   const width = Math.max(left.length, right.length)
-  const [leftDigits, rightDigits] = [aligned(left, width), aligned(right, width)]
+  const leftDigits = padDigits(left, width)
+  const rightDigits = padDigits(right, width)
   if (leftDigits === rightDigits) return 0
   return leftDigits < rightDigits ? -leftSign : leftSign
 }
 
-function signOf(decimal: string): number {
+function readSign(decimal: string): number {
   if (!/[1-9]/.test(decimal)) return 0
   return decimal.startsWith('-') ? -1 : 1
 }
 
-function aligned(decimal: string, width: number): string {
+function padDigits(decimal: string, width: number): string {
   const [whole, fraction = ''] = decimal.replace(/^[+-]/, '').split('.') as [string, string?]
   return whole.padStart(width, '0') + fraction.padEnd(width, '0')
 }

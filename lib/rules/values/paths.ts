@@ -16,7 +16,7 @@ export const OMITTED_FIELDS = Symbol.for('fastify-authorize.omitted-fields')
 
 type WithOmitted = { [OMITTED_FIELDS]?: (key: Key) => unknown }
 
-/** An own property or a model class's getter. Methods, and whatever `Object.prototype` holds, are no values. */
+/** Reads an own property or a model class's getter. A method, or anything from `Object.prototype`, counts as absent. */
 export function readKey(holder: unknown, key: Key): unknown {
   if (typeof holder !== 'object' || holder === null) return undefined
   const value = (holder as Record<Key, unknown>)[key]
@@ -35,7 +35,7 @@ function ownsBelowRoot(holder: object | null, key: Key): boolean {
   return Object.hasOwn(holder, key) || ownsBelowRoot(Object.getPrototypeOf(holder) as object | null, key)
 }
 
-/** Like `readKey`, but it gives a `UnknownValue` where the value may be there and cannot be seen, as in a Map. */
+/** Like `readKey`, but it gives an `UnknownValue` where the value may be there and cannot be seen, as in a Map. */
 export function readField(holder: unknown, key: Key): unknown {
   if (holder instanceof UnknownValue) return holder
   const value = readKey(holder, key)
@@ -58,7 +58,7 @@ export function readPath(root: unknown, keys: readonly Key[]): unknown {
   return value
 }
 
-/** The field may be in there, so it must not count as absent: in JSON that is still text, or in a list's elements. */
+/** Whether the field may be inside JSON that is still text, or in a list's elements. Then it must not count as absent. */
 function mayHideField(holder: unknown, key: Key): boolean {
   if (typeof holder === 'string') return /^\s*["[{]/.test(holder)
   return isList(holder) && !isIndex(key) && holder.some((element) => readKey(element, key) !== undefined)

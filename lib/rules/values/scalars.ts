@@ -4,6 +4,7 @@ import { isList } from '../../common/objects.js'
 export class UnknownValue {
   constructor(
     readonly cause: string | undefined,
+    /** Whether it is the operand that is unknown, and not the value that is compared with it. */
     readonly inOperand = false,
   ) {}
 
@@ -87,12 +88,11 @@ function readBoolean(value: Scalar): Truth {
 
 export function readId(raw: unknown): string | number | bigint | undefined {
   const id = readScalar(raw)
-  return typeof id === 'string' || typeof id === 'bigint' || Number.isSafeInteger(id)
-    ? (id as string | number | bigint)
-    : undefined
+  if (typeof id === 'string' || typeof id === 'bigint') return id
+  return typeof id === 'number' && Number.isSafeInteger(id) ? id : undefined
 }
 
-/** The spelling that `5`, `'5'` and `5n` share. */
+/** The id as text, so that `5`, `'5'` and `5n` are the same id. */
 export function idText(raw: unknown): string | undefined {
   return readId(raw)?.toString()
 }

@@ -64,7 +64,7 @@ export function bearerJwt(options: BearerJwtOptions = {}): BuiltInScheme {
     check(path) {
       if (checkShape(OptionsSchema, options, path)) checkProvider(options.claims, path.at('claims'))
     },
-    findDependency: (scope) => findJwtDecorator(scope, options.namespace),
+    dependencyIn: (scope) => findJwtDecorator(scope, options.namespace),
     create: (host) => createAuthenticator(options, host),
     withClaims: (caller) => withTokenClaims(caller, options.claims),
   })

@@ -2,7 +2,7 @@ import swagger from '@fastify/swagger'
 import { serializerCompiler } from 'fastify-type-provider-zod'
 import t from 'tap'
 import { z } from 'zod'
-import { findingsOf } from '../../../lib/cli/findings.js'
+import { listFindings } from '../../../lib/cli/findings.js'
 import authorize from '../../../lib/index.js'
 import { decide } from '../../../lib/testing/index.js'
 import { KEY_SCHEME, reportOfApp } from '../../cli/support.js'
@@ -111,7 +111,7 @@ t.test('a guarded name at an unguarded path of a schema is a warning and a findi
       if (appBlock) app.authorize(appBlock)
       app.get('/', access(block, { schema: { response: { 200: Doc, 409: schema } } }), ok)
     })
-    const causes = findingsOf(report).flatMap(({ cause, reason }) => (reason ? [] : cause))
+    const causes = listFindings(report).flatMap(({ cause, reason }) => (reason ? [] : cause))
     const warnings = logged.filter(({ level }) => level === 40).map(({ msg }) => msg)
     const [found, warned] = [causes, warnings].map((texts) => texts.map((it) => /has it at "(.*?)"/.exec(it)[1]))
     t.strictSame(warned, found)

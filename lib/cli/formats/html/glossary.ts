@@ -2,33 +2,37 @@ import type { Cell } from '../../../inspect/report/cells.js'
 import type { ShownDefinitions } from '../../../inspect/report/definitions.js'
 import type { Report } from '../../report.js'
 import { english, markup, type Markup } from './markup.js'
-import { ROLELESS, titleOf, type RouteRow } from './matrix.js'
+import { ROLELESS, formatMembershipRole, type RouteRow } from './matrix.js'
 
 type Line = readonly [name: string, ...rest: (string | number | Markup)[]]
 
 /** Tables of the roles, memberships, policies and schemes. */
 export function glossary({ roles, membershipRoles, registrations }: Report, rows: readonly RouteRow[]): Markup {
   const columns = [
-    ...roles.map((role) => ({ title: role, role, rolesIn: (it: ShownDefinitions) => it.roles })),
+    ...roles.map((role) => ({ title: role, role, readRoles: (it: ShownDefinitions) => it.roles })),
     ...membershipRoles.map((column) => ({
-      title: titleOf(column),
+      title: formatMembershipRole(column),
       role: column.role,
-      rolesIn: (it: ShownDefinitions) => it.memberships?.[column.name]?.roles ?? {},
+      readRoles: (it: ShownDefinitions) => it.memberships?.[column.name]?.roles ?? {},
     })),
   ]
-  const roleLines = columns.map(({ title, role, rolesIn }, index): Line => {
+  const roleLines = columns.map(({ title, role, readRoles }, index): Line => {
     const defined = registrations.flatMap(
-      ({ definitions }) => new Map(Object.entries(rolesIn(definitions))).get(role) ?? [],
+      ({ definitions }) => new Map(Object.entries(readRoles(definitions))).get(role) ?? [],
     )
     const listed = (field: 'includes' | 'permissions'): string => defined.flatMap((it) => it[field]).join(', ')
     const cells = rows.map((row) => row.cells[ROLELESS.length + index] as Cell)
     const always = cells.filter((cell) => cell === true).length
     return [title, listed('includes'), listed('permissions'), always, cells.filter(Boolean).length - always]
   })
-  const users = (registration: number, group: 'policies' | 'schemes', name: string): number =>
+  const countRoutesUsing = (registration: number, group: 'policies' | 'schemes', name: string): number =>
     rows.filter((row) => row.registration === registration && row.uses[group].includes(name)).length
   const policyLines = registrations.flatMap(({ policyTexts }, index) =>
-    Object.entries(policyTexts).map(([name, text]): Line => [name, english(text), users(index, 'policies', name)]),
+    Object.entries(policyTexts).map(([name, text]): Line => [
+      name,
+      english(text),
+      countRoutesUsing(index, 'policies', name),
+    ]),
   )
   const membershipLines = registrations.flatMap(({ definitions: { memberships = {} } }) =>
     Object.entries(memberships).map(([name, it]): Line => [
@@ -42,7 +46,7 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
   const schemeLines = registrations.flatMap(({ definitions }, index) =>
     Object.entries(definitions.schemes).map(([name, { kind, sentIn }]): Line => {
       const places = sentIn.map((place) => place.replace(':', ' ')).join(', ')
-      return [name, kind, places, users(index, 'schemes', name)]
+      return [name, kind, places, countRoutesUsing(index, 'schemes', name)]
     }),
   )
   return markup`
@@ -52,20 +56,18 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
     ${section('Schemes', ['Scheme', 'Kind', 'Sent in', 'Routes'], schemeLines)}`
 }
 
-function section(title: string, [first, ...headings]: readonly string[], lines: readonly Line[]): Markup | false {
+function section(title: string, [first, ...headings]: readonly string[], lines: readonly Line[]): Markup | undefined {
+  if (lines.length === 0) return undefined
   const isFilled = (_value: unknown, column: number): boolean => lines.some((line) => line[column + 1] !== '')
   const shownHeadings = [first, ...headings.filter(isFilled)]
-  const lineOf = ([name, ...rest]: Line): Markup =>
+  const renderLine = ([name, ...rest]: Line): Markup =>
     markup`<tr><th scope="row">${name}</th>${rest.filter(isFilled).map((value) => markup`<td>${value}</td>`)}</tr>`
-  return (
-    lines.length > 0 &&
-    markup`
+  return markup`
       <section class="glossary">
         <h2>${title}</h2>
         <table>
           <thead><tr>${shownHeadings.map((heading) => markup`<th scope="col">${heading}</th>`)}</tr></thead>
-          <tbody>${lines.map(lineOf)}</tbody>
+          <tbody>${lines.map(renderLine)}</tbody>
         </table>
       </section>`
-  )
 }

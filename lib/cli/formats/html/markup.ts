@@ -7,21 +7,25 @@ export class Markup {
 
 type Content = Markup | string | number | false | undefined | readonly Content[]
 
-/** An HTML template that escapes its values, for use in an element or a quoted attribute. */
+/**
+ * An HTML template that escapes its values, for use in an element or a quoted attribute.
+ * `false` and `undefined` give nothing, so `${isOpen && 'open'}` writes a part only under a condition.
+ */
 export function markup(literals: TemplateStringsArray, ...values: readonly Content[]): Markup {
   // The templates' line breaks and indentation are dropped, to keep a large page small.
-  const parts = literals.map((literal, index) => literal.replace(/\n */g, '') + sourceOf(values[index]))
+  const parts = literals.map((literal, index) => literal.replace(/\n */g, '') + toHtml(values[index]))
   return new Markup(parts.join(''))
 }
 
-function sourceOf(content: Content): string {
+function toHtml(content: Content): string {
   if (content instanceof Markup) return content.source
-  if (typeof content === 'object') return content.map(sourceOf).join('')
+  if (typeof content === 'object') return content.map(toHtml).join('')
   if (content === false || content === undefined) return ''
   return printable(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
 }
 
-// A quoted name, an opening square bracket, or closing ones with the punctuation that would else get a line of its own.
+// Matches a quoted name, an opening square bracket, or closing ones. Those take the punctuation after them along,
+// because it would otherwise get a line of its own.
 const TOKEN = /("(?:[^"\\]|\\.)*"|(?:such that )?\[|\][\]).]*)/
 
 /** Makes the quoted names in a description bold, and indents what a related record has to meet. */
@@ -30,7 +34,7 @@ export function english(text: string): Markup {
   const open: boolean[] = []
   const endTags = (): string => '</span>'.repeat(open.filter(Boolean).length)
   const parts = text.split(TOKEN).map((part, index) => {
-    if (index % 2 === 0) return sourceOf(part)
+    if (index % 2 === 0) return toHtml(part)
     if (part.startsWith('"')) return markup`<b>${part}</b>`.source
     if (part.endsWith('[')) {
       open.push(part !== '[')

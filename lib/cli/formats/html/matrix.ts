@@ -14,7 +14,7 @@ export const GROUPS = {
   denied: 'No one',
 }
 
-export function groupOf({ access, rules }: RouteRow): keyof typeof GROUPS {
+export function classifyRoute({ access, rules }: RouteRow): keyof typeof GROUPS {
   if (access !== 'authenticated') return access
   return rules.length === 0 ? 'signedIn' : 'ruled'
 }
@@ -22,7 +22,7 @@ export function groupOf({ access, rules }: RouteRow): keyof typeof GROUPS {
 /** The columns that come before those of the roles. */
 export const ROLELESS = ['Not signed in', 'No role']
 
-export const titleOf = ({ name, role }: MembershipRole): string => `${role} in ${name}`
+export const formatMembershipRole = ({ name, role }: MembershipRole): string => `${role} in ${name}`
 
 export function matrix(rows: readonly RouteRow[], columns: readonly string[]): Markup {
   const headings = columns.map(
@@ -44,17 +44,18 @@ export function matrix(rows: readonly RouteRow[], columns: readonly string[]): M
 /** Each distinct condition is written once, at the end of the row, and the cells refer to it. */
 function routeRow(row: RouteRow, idPrefix: string, columns: readonly string[]): Markup {
   const conditions = [...new Set(row.cells.filter((cell) => typeof cell === 'string'))]
-  const markOf = (index: number): string => (conditions.length === 1 ? 'if …' : `if ${index + 1}`)
+  const conditionMark = (index: number): string => (conditions.length === 1 ? 'if …' : `if ${index + 1}`)
   const labels = cardLabels(row.cells, columns)
-  const cellOf = (cell: Cell, column: number): Markup => {
+  const renderCell = (cell: Cell, column: number): Markup => {
     const label = labels[column]
-    const who = label !== undefined && markup` data-who="${label}"`
+    const who = label === undefined ? undefined : markup` data-who="${label}"`
     if (typeof cell === 'boolean') return markup`<td class="${cell ? 'yes' : 'no'}"${who}>${cell ? 'yes' : 'no'}</td>`
     const index = conditions.indexOf(cell)
-    return markup`<td class="if"${who} aria-describedby="${idPrefix}${index}">${markOf(index)}</td>`
+    return markup`<td class="if"${who} aria-describedby="${idPrefix}${index}">${conditionMark(index)}</td>`
   }
   const notes = conditions.map(
-    (text, index) => markup`<p><i>${markOf(index)}</i> <span id="${idPrefix}${index}">${english(text)}</span></p>`,
+    (text, index) =>
+      markup`<p><i>${conditionMark(index)}</i> <span id="${idPrefix}${index}">${english(text)}</span></p>`,
   )
   const effects = [
     row.notes?.map(({ label, text }) => markup`<p class="note"><i>${label}</i> <span>${english(text)}</span></p>`),
@@ -63,10 +64,10 @@ function routeRow(row: RouteRow, idPrefix: string, columns: readonly string[]): 
       : markup`<p class="note"><i>reason</i> <span>${row.reason}</span></p>`,
   ]
   return markup`
-    <tr class="${groupOf(row)}${dependsOnRole(row.cells) && ' by-role'}">
+    <tr class="${classifyRoute(row)}${dependsOnRole(row.cells) && ' by-role'}">
       <th scope="row" class="route">${routeDetails(row)}</th>
       <td class="sign-in">${signIn(row)}</td>
-      ${row.cells.map(cellOf)}
+      ${row.cells.map(renderCell)}
       <td class="conditions">${notes}${caveat(row)}${effects}</td>
     </tr>`
 }
@@ -85,11 +86,12 @@ function cardLabels(cells: readonly Cell[], columns: readonly string[]): (string
 }
 
 /** Each column is for one role alone, so the row gets a note if a caller with several roles may fare differently. */
-function caveat({ access, cells, combinesRoles, description }: RouteRow): Markup | false {
+function caveat({ access, cells, combinesRoles, description }: RouteRow): Markup | undefined {
   if (access === 'denied') return markup`<p class="caveat">${description}</p>`
   const isAllNo = !cells.some(Boolean)
+  if (!isAllNo && !combinesRoles) return undefined
   const lead = isAllNo ? 'No single role gets in.' : 'Several roles together get another answer.'
-  return (isAllNo || combinesRoles) && markup`<p class="caveat"><em>${lead}</em> ${english(description)}</p>`
+  return markup`<p class="caveat"><em>${lead}</em> ${english(description)}</p>`
 }
 
 function routeDetails(row: RouteRow): Markup {
@@ -108,6 +110,6 @@ function routeDetails(row: RouteRow): Markup {
 }
 
 function signIn({ access, schemes }: RouteRow): Markup {
-  const badge = access !== 'authenticated' && markup`<strong>${access}</strong> `
+  const badge = access === 'authenticated' ? undefined : markup`<strong>${access}</strong> `
   return markup`${badge}${schemes.join(' or ')}`
 }

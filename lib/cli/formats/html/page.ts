@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
-import { findingsOf, isOpen, type PlacedFinding } from '../../findings.js'
-import { counted, rowsOf, warningsOf, type Report, type Warning } from '../../report.js'
+import { listFindings, isOpen, type PlacedFinding } from '../../findings.js'
+import { counted, groupIntoRows, listWarnings, type Report, type Warning } from '../../report.js'
 import { glossary } from './glossary.js'
 import { markup, Markup } from './markup.js'
-import { groupOf, GROUPS, matrix, ROLELESS, titleOf, type RouteRow } from './matrix.js'
+import { classifyRoute, GROUPS, matrix, ROLELESS, formatMembershipRole, type RouteRow } from './matrix.js'
 import { SCRIPT } from './script.js'
 import { styleFor } from './style.js'
 
@@ -12,10 +12,10 @@ const MOST_OPEN_FINDINGS = 6
 
 /** One page that loads nothing, and in which only its own style and script can run. */
 export function formatHtml(report: Report, name: string): string {
-  const rows = rowsOf(report.routes)
-  const columns = [...ROLELESS, ...report.roles, ...report.membershipRoles.map(titleOf)]
+  const rows = groupIntoRows(report.routes)
+  const columns = [...ROLELESS, ...report.roles, ...report.membershipRoles.map(formatMembershipRole)]
   const style = styleFor(columns.length)
-  const policy = `default-src 'none'; style-src ${hashOf(style)}; script-src ${hashOf(SCRIPT)}; base-uri 'none'; form-action 'none'`
+  const policy = `default-src 'none'; style-src ${toCspHash(style)}; script-src ${toCspHash(SCRIPT)}; base-uri 'none'; form-action 'none'`
   const page = markup`
     <!doctype html>
     <html lang="en">
@@ -35,8 +35,8 @@ export function formatHtml(report: Report, name: string): string {
           <button id="dark" type="button" aria-pressed="false">Dark</button>
         </header>
         <main>
-          ${warningsOf(report).map(warning)}
-          ${audit(findingsOf(report).filter(isOpen))}
+          ${listWarnings(report).map(warning)}
+          ${audit(listFindings(report).filter(isOpen))}
           ${groupFilter(rows)}
           ${legend(report)}
           <div id="routes">
@@ -54,7 +54,7 @@ export function formatHtml(report: Report, name: string): string {
   return `${page.source.replace(/[^\n -~]/gu, (character) => `&#${character.codePointAt(0)};`)}\n`
 }
 
-function hashOf(source: string): string {
+function toCspHash(source: string): string {
   return `'sha256-${createHash('sha256').update(source).digest('base64')}'`
 }
 
@@ -66,17 +66,15 @@ function warning({ text, routes }: Warning): Markup {
     </section>`
 }
 
-function audit(findings: readonly PlacedFinding[]): Markup | false {
+function audit(findings: readonly PlacedFinding[]): Markup | undefined {
+  if (findings.length === 0) return undefined
   const item = ({ place, title, cause, advice }: PlacedFinding): Markup =>
     markup`<li><code>${place}</code> <b>${title}.</b> ${cause} <small>${advice}</small></li>`
-  return (
-    findings.length > 0 &&
-    markup`
+  return markup`
       <details class="findings"${findings.length <= MOST_OPEN_FINDINGS && markup` open`}>
         <summary><strong>${counted(findings.length, 'likely hole')}</strong></summary>
         <ul>${findings.map(item)}</ul>
       </details>`
-  )
 }
 
 function groupFilter(rows: readonly RouteRow[]): Markup {
@@ -86,9 +84,10 @@ function groupFilter(rows: readonly RouteRow[]): Markup {
       <strong>${length}</strong> ${title}
     </label>`
   const tiles = Object.entries(GROUPS).map(([group, title]) => {
-    const members = rows.filter((row) => groupOf(row) === group)
+    const members = rows.filter((row) => classifyRoute(row) === group)
     // A count of 0 is shown, as in "0 Public", except for the rare group of denied routes.
-    return (members.length > 0 || group !== 'denied') && tile(group, title, members)
+    if (members.length === 0 && group === 'denied') return undefined
+    return tile(group, title, members)
   })
   return markup`<div class="groups" role="radiogroup" aria-label="Kind of access">${tile('', 'All routes', rows)}${tiles}</div>`
 }
@@ -112,7 +111,7 @@ const legend = ({ membershipRoles: [first] }: Report): Markup => markup`
     <li><i class="if">if …</i> only under the condition in that row</li>
     <li><i class="no">no</i> never gets in</li>
     <li>A role stands for a caller with that role alone.</li>
-    ${first && markup`<li>“${titleOf(first)}” has only that role in the ${first.name}; other columns leave that open.</li>`}
+    ${first && markup`<li>“${formatMembershipRole(first)}” has only that role in the ${first.name}; other columns leave that open.</li>`}
   </ul>`
 
 const FOOTER = markup`
