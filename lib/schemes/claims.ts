@@ -15,7 +15,7 @@ import { isCaller, type AuthenticationContext, type AuthenticationFailure } from
 /** A token's claims. */
 export type Payload = Record<string, unknown>
 
-/** A path into a token's payload, or a requireSynchronous function of the payload. */
+/** A path into a token's payload, or a synchronous function of the payload. */
 export type ClaimSource = Path | ((payload: Payload) => unknown)
 
 /**
@@ -171,7 +171,7 @@ function requireSynchronous(result: unknown): unknown {
   if (!isThenable(result)) return result
   // No one waits for this promise, so its rejection would end the process.
   result.then(undefined, () => undefined)
-  throw new TypeError('a function in a claim mapping must be requireSynchronous')
+  throw new TypeError('a function in a claim mapping must be synchronous')
 }
 
 function readCallerId(payload: Payload, sources: readonly ReadSource[]): string | undefined {
