@@ -1,25 +1,13 @@
+import { entryIn } from '../common/objects.js'
 import { Identifier, type SqlPiece } from '../query/sql/fragment.js'
 
-/** The repositories whose tables the condition reads in subqueries. */
-export function relatedRepositories(pieces: readonly SqlPiece[]): string[] {
-  const names = pieces.flatMap((piece) => (piece instanceof Identifier ? (piece.repository ?? []) : []))
-  return [...new Set(names)]
-}
-
-/** The OID of PostgreSQL's `record`. The rows of a table or a view have a type of their own, and those of a CTE do not. */
-const RECORD = 2249
-
-/**
- * A CTE of the app's query hides a table of the same name, so the list would be judged by other rows than a single
- * record is. This gives the SQL that fails such a query on PostgreSQL. It goes around a subquery that selects a whole
- * row of the table, which is removed before planning.
- */
-export function hiddenTableCheck(repository: string): { before: string; after: string } {
-  const name = repository.replace(/\W/g, '_')
-  const message = `A CTE of this query hides the table of the repository ${name}; give the CTE another name`
-  // A query has no way to raise an error, but a cast that fails shows its text.
-  return {
-    before: 'CASE WHEN pg_typeof(CASE WHEN FALSE THEN ',
-    after: ` END)::oid = ${RECORD} THEN '${message}' ELSE 'true' END::boolean`,
+/** For each repository whose table the condition reads in a subquery, the names of the columns that it reads. */
+export function relatedColumns(pieces: readonly SqlPiece[]): Map<string, Set<string>> {
+  const columns = new Map<string, Set<string>>()
+  for (const piece of pieces) {
+    if (!(piece instanceof Identifier) || piece.repository === undefined) continue
+    const names = entryIn(columns, piece.repository, () => new Set<string>())
+    if (piece.kind === 'column') names.add(piece.name)
   }
+  return columns
 }

@@ -89,3 +89,13 @@ export function combinePartial<Atom extends object>(
   const rest = combinePartial(combine, parts.slice(parts.length >> 1), denies)
   return { allows: and(first.allows, rest.allows), denies: denies(first, rest.denies) }
 }
+
+/** Combines results that are about different rows. */
+export function unionOf<Atom extends object>(...results: PartialResult<Atom>[]): PartialResult<Atom> {
+  return { allows: or(...results.map(({ allows }) => allows)), denies: or(...results.map(({ denies }) => denies)) }
+}
+
+/** The result on these rows. All other rows are undecided. */
+export function onlyWhere<Atom extends object>(rows: Formula<Atom>, result: PartialResult<Atom>): PartialResult<Atom> {
+  return { allows: and(result.allows, rows), denies: and(result.denies, rows) }
+}

@@ -38,7 +38,7 @@ await onBothByUrl(t, 'a filter that was copied or written by hand', async (t, db
     [{ body: ['row', 'title'], equals: 'a' }, onlyFields],
     [{ resource: ['row', 'title', 'length'], exists: true }, onlyFields],
     [field('title', { equals: { body: ['row', 'title'] } }), onlyFields],
-    [field('due', { before: { now: '+1d' } }), onlyFields],
+    [field('due', { before: { now: '+1d' } }), /"before": a copy of a filter has lost its time/],
     [{ allOf: [field('id', { gt: 0 }), { resource: ['other', 'id'], gt: 0 }] }, onlyFields],
     [isEditor, onlyFields],
     [{ ...isMember, where: { ...isMember.where, userId: 'ann' } }, /move the condition on "role" to its rules/],

@@ -1,6 +1,7 @@
 import t from 'tap'
 import { Identifier } from '../../lib/query/sql/fragment.js'
-import { acceptsKey } from '../../lib/query/sql/keys.js'
+import { DIALECTS } from '../../lib/query/sql/dialects/index.js'
+import { acceptsKey } from '../../lib/query/sql/key-values.js'
 import { keysToSqlPieces, toSqlPieces } from '../../lib/query/sql/to-sql.js'
 import { toSql } from '../../lib/index.js'
 import { field, filterOf, NOW, onBoth, openPostgres, openSqlite, withoutPostgres } from './support.js'
@@ -163,7 +164,7 @@ for (const [name, id, declared] of [
     }
     const plan = await planOf(readDoc(7))
     for (const index of ['docs_owner_id', 'docs_folder_id', 'folders_parent_id', 'shares_user_id']) t.match(plan, index)
-    t.notMatch(plan, /Seq Scan|SCAN docs|CORRELATED|SubPlan/)
+    t.notMatch(plan, /Seq Scan|SCAN docs|CORRELATED|(?<!hashed )SubPlan \d+\)/)
     const member = await planOf({ some: 'shares', where: { folderId: field('folderId'), userId: 7 } })
     t.match(member, 'shares_user_id')
     t.match(member, 'docs_folder_id')
@@ -359,7 +360,7 @@ t.test('a column holds a key only as it is spelt', async (t) => {
     [{ type: 'text', list: true }, [], ['a']],
   ] as any) {
     t.strictSame(
-      [...accepted, ...refused].filter((key) => acceptsKey(column, key, 'postgres')),
+      [...accepted, ...refused].filter((key) => acceptsKey(column, key, DIALECTS.postgres)),
       accepted,
       column.type,
     )

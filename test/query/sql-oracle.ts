@@ -1,5 +1,6 @@
 import { inspect } from 'node:util'
-import { acceptsKey } from '../../lib/query/sql/keys.js'
+import { DIALECTS } from '../../lib/query/sql/dialects/index.js'
+import { acceptsKey } from '../../lib/query/sql/key-values.js'
 import { toSql } from '../../lib/index.js'
 import { NOW, requestMaker } from './support.js'
 
@@ -15,7 +16,7 @@ function repositoriesFor(dialect, tables, rows) {
       !ArrayBuffer.isView(row[field]) &&
       values.some((it) => spell(field, it) === spell(field, row[field]))
     const findWhere = (keys) => rows[name].filter((row) => Object.entries<any>(keys).every((key) => fits(row, key)))
-    return [name, { findWhere, acceptsKey: (field, value) => acceptsKey(columns[field], value, dialect) }]
+    return [name, { findWhere, acceptsKey: (field, value) => acceptsKey(columns[field], value, DIALECTS[dialect]) }]
   })
   return Object.fromEntries(entries)
 }

@@ -1,24 +1,20 @@
 import { Column, is, Subquery, Table, View } from 'drizzle-orm'
 import { toCamelCase, toSnakeCase } from 'drizzle-orm/casing'
-import { PgDatabase, PgMaterializedView, PgTable, PgView } from 'drizzle-orm/pg-core'
-import { BaseSQLiteDatabase, SQLiteTable, SQLiteView } from 'drizzle-orm/sqlite-core'
 import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import { isPlain, isRecord } from '../../common/objects.js'
 import { Exact, Maybe, OneOf } from '../../common/shapes.js'
-import type { SqlOptions } from '../../query/sql/options.js'
 import { mapValues } from '../repository.js'
+import { DRIZZLE_DIALECTS, type DrizzleDialect } from './dialects.js'
 import { fieldsOf, type Database, type Source } from './table.js'
 
 /** What the arguments of `fromDrizzle` come to. */
 export interface Setup {
   /** The database that rules read. A replica may still have a membership that was revoked. */
   readonly primary: Database
-  readonly dialect: SqlOptions['dialect']
+  readonly dialect: DrizzleDialect
   readonly sources: Readonly<Record<string, Source>>
-  /** False only where it is certain that the app's queries have no cache. */
-  readonly mayCache: boolean
 }
 
 const CASINGS = { snake_case: toSnakeCase, camelCase: toCamelCase }
@@ -31,51 +27,40 @@ export function readArguments(
 ): Setup {
   const issues = new Set<string>()
   const primary = primaryOf(db)
-  const isPostgres = is(primary, PgDatabase)
-  const maker = isPostgres ? 'pgTable' : 'sqliteTable'
+  const dialect = DRIZZLE_DIALECTS.find((candidate) => candidate.isDatabase(primary))
   const entries = Object.entries(isRecord(tables) ? tables : {})
-  const isSource = isPostgres ? isPostgresSource : isSqliteSource
-  const found = entries.filter((entry): entry is [string, Table | View] => isSource(entry[1]))
-  if (!isPostgres && !is(primary, BaseSQLiteDatabase)) {
+  const found = entries.filter((entry): entry is [string, Table | View] => dialect?.isTableOrView(entry[1]) === true)
+  if (dialect === undefined) {
     new ConfigPath(issues, 'the first argument of fromDrizzle').report(
       'must be a Drizzle database on PostgreSQL or SQLite',
     )
   } else if (found.length === 0) {
-    new ConfigPath(issues, 'the second argument of fromDrizzle').report(`must be an object of tables made by ${maker}`)
+    new ConfigPath(issues, 'the second argument of fromDrizzle').report(
+      `must be an object of tables made by ${dialect.tableMaker}`,
+    )
   }
   const path = new ConfigPath(issues, 'the options of fromDrizzle')
   checkShape(OptionsSchema, options, path)
-  if (issues.size > 0) throw configError(issues)
+  if (issues.size > 0 || dialect === undefined) throw configError(issues)
 
   const sources = mapValues(Object.fromEntries(found), (table) => ({
     table,
-    fields: fieldsOf(primary as Database, table),
+    fields: fieldsOf(primary as Database, dialect, table),
   }))
   if (options.casing) checkCasing(sources, CASINGS[options.casing], path.at('casing'))
   if (issues.size > 0) throw configError(issues)
 
   for (const [name, value] of entries) {
-    const cause = isSource(value) ? undefined : whyNoRepository(value)
+    const cause = dialect.isTableOrView(value) ? undefined : whyNoRepository(value)
     if (cause !== undefined) process.emitWarning(`fromDrizzle makes no repository of ${JSON.stringify(name)}: ${cause}`)
   }
-  return {
-    primary: primary as Database,
-    dialect: isPostgres ? 'postgres' : 'sqlite',
-    sources,
-    // A replica may have a cache of its own.
-    mayCache: primary !== db || (db as { $cache?: unknown }).$cache !== undefined,
-  }
+  return { primary: primary as Database, dialect, sources }
 }
 
 /** Looks through `withReplicas()`. */
 function primaryOf(db: unknown): unknown {
   return isRecord(db) && '$primary' in db ? primaryOf(db.$primary) : db
 }
-
-const isPostgresSource = (value: unknown): boolean =>
-  is(value, PgTable) || is(value, PgView) || is(value, PgMaterializedView)
-
-const isSqliteSource = (value: unknown): boolean => is(value, SQLiteTable) || is(value, SQLiteView)
 
 const isTableOrView = (value: unknown): boolean => is(value, Table) || is(value, View)
 

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import { Column, is, sql, type SQL, type SQLChunk, type Table, type View } from 'drizzle-orm'
 import { codedError } from '../../common/errors.js'
+import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
-import { hiddenTableCheck, relatedRepositories } from '../related-tables.js'
+import { relatedColumns } from '../related-tables.js'
 import { tableNamed } from '../repository.js'
 import type { Setup } from './arguments.js'
 import { referenceTo, type Field } from './table.js'
@@ -15,21 +16,24 @@ interface Listed {
 
 /**
  * Drizzle's cache does not notice a change to a table that only a subquery reads, or one that was made elsewhere. Its
- * key includes the parameters, so a query that has a new one each time is never answered from it.
+ * key includes the parameters, so a query that has a new one each time is never answered from it. The app may run
+ * the list on any Drizzle instance, so the store's own does not tell whether there is a cache.
  */
 function neverCached(): SQL {
   return sql`CAST(${sql.param('', { mapToDriverValue: () => randomUUID() })} AS text) IS NOT NULL`
 }
 
 /** The condition for the app's own query. */
-export function listCondition(pieces: readonly SqlPiece[], { dialect, sources, mayCache }: Setup, listed: Listed): SQL {
+export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }: Setup, listed: Listed): SQL {
   const parts = [toDrizzleSql(pieces, sources, listed)]
-  for (const repository of dialect === 'postgres' ? relatedRepositories(pieces) : []) {
-    const { before, after } = hiddenTableCheck(repository)
+  for (const repository of relatedColumns(pieces).keys()) {
+    const check = DIALECTS[dialect.name].hiddenTableCheck?.(repository)
+    if (check === undefined) continue
     const row = sql`(SELECT COALESCE(authorize_row.*) FROM ${tableNamed(sources, repository).table} AS authorize_row)`
-    parts.push(sql`${sql.raw(before)}${row}${sql.raw(after)}`)
+    parts.push(sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`)
   }
-  if (mayCache && pieces.some((piece) => piece instanceof Identifier)) parts.push(neverCached())
+  const readsRows = pieces.some((piece) => piece instanceof Identifier)
+  if (readsRows) parts.push(neverCached())
   // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL. Inside a subquery
   // such a column would then mean one of the related table. One level down, they keep their table.
   return parts.length === 1 ? sql`${parts[0]}` : sql`(${sql.join(parts, sql` AND `)})`

@@ -1,7 +1,7 @@
 import { Column, is, sql, type SQL, type Table, type View } from 'drizzle-orm'
 import type { KeyValue } from '../../common/types.js'
-import { acceptsKey } from '../../query/sql/keys.js'
-import type { SqlOptions } from '../../query/sql/options.js'
+import type { DialectTraits } from '../../query/sql/dialect.js'
+import { acceptsKey } from '../../query/sql/key-values.js'
 import { referenceTo, type Field, type Selected } from './table.js'
 
 // A value that a column cannot hold has to be known before the query. A query that fails may mean an outage, and one
@@ -19,7 +19,7 @@ const INTEGER_BITS: readonly [RegExp, bigint][] = [
 ]
 
 /** For a custom type: whether its `toDriver` takes the value, and gives one that its type in SQL can hold. */
-export function acceptsCustomKey(column: Selected, value: KeyValue, dialect: SqlOptions['dialect']): boolean {
+export function acceptsCustomKey(column: Selected, value: KeyValue, dialect: DialectTraits): boolean {
   if (!acceptsKey({ type: 'text' }, value, dialect)) return false
   if (!is(column, Column)) return true
   let stored: KeyValue | object | null | undefined
@@ -41,13 +41,13 @@ export function matchCustomKeys(field: Field, table: Table | View, values: reado
   return sql`${referenceTo(field, table)} IN ${values.map((value) => sql.param(value, encoder))}`
 }
 
-function canHold(type: string, text: string, dialect: SqlOptions['dialect']): boolean {
+function canHold(type: string, text: string, dialect: DialectTraits): boolean {
   const bits = INTEGER_BITS.find(([names]) => names.test(type))?.[1]
   if (bits !== undefined) {
-    const limit = 2n ** ((dialect === 'sqlite' ? 64n : bits) - 1n)
+    const limit = 2n ** ((dialect.enforcesTypes ? bits : 64n) - 1n)
     return INTEGER.test(text) && BigInt(text) >= -limit && BigInt(text) < limit
   }
-  if (dialect === 'sqlite') return true
+  if (!dialect.enforcesTypes) return true
   if (type === 'uuid') return UUID.test(text.replace(/^\{(.*)\}$/, '$1'))
   return /^(?:numeric|decimal)\b/.test(type) ? DECIMAL.test(text) : !text.includes('\0')
 }

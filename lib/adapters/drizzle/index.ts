@@ -1,5 +1,6 @@
 import { and, type SQL, type Table, type View } from 'drizzle-orm'
-import { acceptsKey } from '../../query/sql/keys.js'
+import { DIALECTS } from '../../query/sql/dialects/index.js'
+import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlColumn } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
@@ -49,7 +50,9 @@ export function fromDrizzle<Tables extends object>(
   options: DrizzleOptions = {},
 ): DrizzleStore<Tables> {
   const setup = readArguments(db, tables, options)
-  const { primary, dialect, sources, mayCache } = setup
+  const { primary, sources } = setup
+  const dialect = setup.dialect.name
+  const traits = DIALECTS[dialect]
   // The SQL writer names each table by its repository and each column by its field. `toDrizzleSql` resolves them.
   const sqlTables = mapValues(sources, ({ fields }) => ({
     columns: mapValues(fields, ({ mapping }): SqlColumn => mapping?.declared ?? { type: 'text' }),
@@ -61,11 +64,11 @@ export function fromDrizzle<Tables extends object>(
     return repositoryOf(repository, {
       fields: Object.keys(fields),
       facts: factsOf(fields),
-      idField: idFieldOf(table, fields),
+      idField: idFieldOf({ table, fields }, setup.dialect),
       maxKeys: MAX_SQL_KEYS,
       acceptsKey(key, value) {
         const { column, mapping } = fields[key] as Field
-        return mapping ? acceptsKey(mapping.declared, value, dialect) : acceptsCustomKey(column, value, dialect)
+        return mapping ? acceptsKey(mapping.declared, value, traits) : acceptsCustomKey(column, value, traits)
       },
       select(keys, limit) {
         const conditions = Object.entries(keys).map(([key, values]) => {
@@ -88,7 +91,7 @@ export function fromDrizzle<Tables extends object>(
   function where(filter: AccessFilter, repository: string, alias?: Table | View): SQL {
     const { columns } = tableNamed(sqlTables, repository)
     // Keeping the condition out of the cache takes one parameter.
-    const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: mayCache ? 2 : 1 }
+    const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: 2 }
     const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
     return listCondition(pieces, setup, { repository, table: alias ?? tableNamed(sources, repository).table })
   }

@@ -9,16 +9,10 @@ import {
   View,
   type Table,
 } from 'drizzle-orm'
-import { getTableConfig as getPgConfig, PgDatabase, PgTable, pgTable, text as pgText } from 'drizzle-orm/pg-core'
-import {
-  getTableConfig as getSqliteConfig,
-  sqliteTable,
-  text as sqliteText,
-  type SQLiteTable,
-} from 'drizzle-orm/sqlite-core'
 import type { TableFacts } from '../../model/table-facts.js'
 import { mapValues, otherNamesByField } from '../repository.js'
 import { mappingOf, type ColumnMapping } from './columns.js'
+import type { DrizzleDialect } from './dialects.js'
 
 /** A column, or a value that a view computes. */
 export type Selected = Column | SQL.Aliased
@@ -49,13 +43,13 @@ export interface Field {
   readonly mapping: ColumnMapping | undefined
 }
 
-export function fieldsOf(db: Database, table: Table | View): Record<string, Field> {
+export function fieldsOf(db: Database, dialect: DrizzleDialect, table: Table | View): Record<string, Field> {
   const keys = Object.keys(is(table, View) ? getViewSelectedFields(table) : getTableColumns(table))
   const fields = keys.flatMap((key): Field | [] => {
     const column = columnOf(table, key)
     if (column === undefined) return []
     if (!is(column, Column)) return { key, column, name: column.fieldAlias, mapping: undefined }
-    const name = column.keyAsName ? nameInQuery(db, column.name) : column.name
+    const name = column.keyAsName ? nameInQuery(db, dialect, column.name) : column.name
     return { key, column, name, mapping: mappingOf(column) }
   })
   return Object.fromEntries(fields.map((field) => [field.key, field]))
@@ -83,10 +77,9 @@ export function referenceTo({ key, name }: Field, table: Table | View): Selected
 }
 
 /** A column without a name of its own is named by the database's `casing`, which shows only in the SQL that it writes. */
-function nameInQuery(db: Database, key: string): string {
+function nameInQuery(db: Database, dialect: DrizzleDialect, key: string): string {
   // Drizzle remembers the names of columns by their table's name.
-  const name = `authorize ${key}`
-  const table = is(db, PgDatabase) ? pgTable(name, { [key]: pgText() }) : sqliteTable(name, { [key]: sqliteText() })
+  const table = dialect.tableWithField(`authorize ${key}`, key)
   const query = db.select(getTableColumns(table)).from(table).toSQL()
   return (/^select "((?:[^"]|"")*)"/.exec(query.sql)?.[1] as string).replaceAll('""', '"')
 }
@@ -105,11 +98,10 @@ function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string
 }
 
 /** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
-export function idFieldOf(table: Table | View, fields: Readonly<Record<string, Field>>): string | undefined {
+export function idFieldOf({ table, fields }: Source, dialect: DrizzleDialect): string | undefined {
   // A view's column keeps the `primary` of the table that it comes from, although a join may repeat its values.
   if (is(table, View)) return fields.id && 'id'
-  const { primaryKeys } = is(table, PgTable) ? getPgConfig(table) : getSqliteConfig(table as SQLiteTable)
-  const names = primaryKeys.flatMap(({ columns }) => columns.map(({ name }) => name))
+  const names = dialect.primaryKeys(table).flatMap(({ columns }) => columns.map(({ name }) => name))
   const columns: Record<string, Column> = getTableColumns(table)
   const keys = Object.entries(columns)
     .filter(([, column]) => column.primary || names.includes(column.name))

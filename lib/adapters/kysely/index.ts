@@ -7,16 +7,17 @@ import { toList } from '../../common/objects.js'
 import { Anything, Exact, MapOf, Maybe, Name, NameList, OneOf } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { checkOptions } from '../../query/sql/check-options.js'
+import { DIALECT_NAMES, DIALECTS } from '../../query/sql/dialects/index.js'
 import type { SqlPiece } from '../../query/sql/fragment.js'
-import { acceptsKey } from '../../query/sql/keys.js'
+import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlOptions, SqlTable } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
 import type { AccessFilter } from '../../rules/filter.js'
 import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
 import { factsOf } from './names.js'
-import { rowReaderOf } from './rows.js'
-import { listCondition, rowsOf, toExpression } from './sql.js'
+import { ROW_READERS } from './rows.js'
+import { allColumns, listCondition, toExpression } from './sql.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -73,7 +74,7 @@ const TableSchema = Exact(
   'an object: { columns, name?, idField?, otherFields? }',
 )
 const OptionsSchema = Exact(
-  { dialect: OneOf(['postgres', 'sqlite']), tables: MapOf(TableSchema, 'an object of tables, by repository') },
+  { dialect: OneOf(DIALECT_NAMES), tables: MapOf(TableSchema, 'an object of tables, by repository') },
   'an object: { dialect, tables }',
 )
 
@@ -105,14 +106,15 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
       column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
     )
-    const reader = rowReaderOf({ dialect, columns }, table, otherFields)
-    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${rowsOf(source)} AS ${sql.id(table)}`
+    const reader = ROW_READERS[dialect]({ table, columns, otherFields })
+    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${allColumns(source)} AS ${sql.id(table)}`
     return repositoryOf(repository, {
       fields: [...Object.keys(columns), ...otherFields],
       facts: factsOf(db, columns, otherFields),
       idField: idField ?? (columns.id && 'id'),
       maxKeys: MAX_SQL_KEYS,
-      acceptsKey: (field, value) => columns[field] !== undefined && acceptsKey(columns[field], value, dialect),
+      acceptsKey: (field, value) =>
+        columns[field] !== undefined && acceptsKey(columns[field], value, DIALECTS[dialect]),
       async select(keys, limit) {
         const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
         const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
@@ -128,7 +130,11 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)
     const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
-    return listCondition(translations.sqlOf(filter, [repository, table], translate), { db, dialect, tables })
+    return listCondition(translations.sqlOf(filter, [repository, table], translate), {
+      db,
+      dialect: DIALECTS[dialect],
+      tables,
+    })
   }
   return { repositories, where } as KyselyStore<Database, Tables>
 }

@@ -1,6 +1,7 @@
 import { sql, type RawBuilder } from 'kysely'
 import { parsedJson } from '../../common/json.js'
 import { isList, toList } from '../../common/objects.js'
+import type { DialectName } from '../../query/sql/dialects/index.js'
 import type { SqlColumn, SqlOptions } from '../../query/sql/options.js'
 
 // The rules must read each value as its column is declared, or they would disagree with a list's SQL. Above all, an
@@ -15,20 +16,24 @@ export interface RowReader {
   convert(row: Row): void
 }
 
-export function rowReaderOf(
-  { dialect, columns }: SqlOptions,
-  table: string,
-  otherFields: readonly string[],
-): RowReader {
-  return dialect === 'sqlite' ? sqliteReader(columns, otherFields) : postgresReader(columns, table, otherFields)
+interface DeclaredTable {
+  /** The table's name in the query. */
+  readonly table: string
+  readonly columns: SqlOptions['columns']
+  readonly otherFields: readonly string[]
 }
 
-function sqliteReader(columns: SqlOptions['columns'], otherFields: readonly string[]): RowReader {
+export const ROW_READERS: Readonly<Record<DialectName, (table: DeclaredTable) => RowReader>> = {
+  postgres: postgresReader,
+  sqlite: sqliteReader,
+}
+
+function sqliteReader({ columns, otherFields }: DeclaredTable): RowReader {
   const converted = Object.entries(columns).filter(([, it]) => it.list || it.asBoolean || it.asDate)
   return {
     selections: [],
     convert(row) {
-      // This is SQLite's name for the second copy of a declared column that is called `rowid`. See `rowsOf`.
+      // This is SQLite's name for the second copy of a declared column that is called `rowid`. See `allColumns`.
       delete row['rowid:1']
       for (const [field, column] of converted) if (field in row) row[field] = fromSqlite(row[field], column)
       for (const field of otherFields) {
@@ -47,7 +52,7 @@ interface SecondReading {
 }
 
 /** Drivers differ in how they read arrays and times, so each field that may hold one is selected a second time. */
-function postgresReader(columns: SqlOptions['columns'], table: string, otherFields: readonly string[]): RowReader {
+function postgresReader({ table, columns, otherFields }: DeclaredTable): RowReader {
   const readings = [...Object.keys(columns), ...otherFields].flatMap((field): SecondReading | [] => {
     const column = columns[field]
     if (column === undefined || column.list) return { field, select: selectArray, correct: correctArray }

@@ -1,8 +1,9 @@
 import { expressionBuilder, sql, TableNode, type Kysely, type RawBuilder, type SqlBool } from 'kysely'
-import { entryIn, toList } from '../../common/objects.js'
+import { toList } from '../../common/objects.js'
+import type { Dialect } from '../../query/sql/dialect.js'
 import type { Identifier, SqlPiece } from '../../query/sql/fragment.js'
 import type { SqlOptions } from '../../query/sql/options.js'
-import { hiddenTableCheck, relatedRepositories } from '../related-tables.js'
+import { relatedColumns } from '../related-tables.js'
 import { tableNamed } from '../repository.js'
 
 // `withSchema()`, and plugins that choose a tenant's schema or hide rows, act only on queries that Kysely has built.
@@ -16,14 +17,14 @@ export interface NamedTable {
 
 interface Setup<Database> {
   readonly db: Kysely<Database>
-  readonly dialect: SqlOptions['dialect']
+  readonly dialect: Dialect
   readonly tables: Readonly<Record<string, NamedTable>>
 }
 
 type AnyTables = Record<string, Record<string, unknown>>
 
-/** A subquery with all rows of the table. The database merges it into the query around it, so indexes still serve. */
-export function rowsOf({ name, columns }: NamedTable): RawBuilder<unknown> {
+/** A subquery with the whole table. The database merges it into the query around it, so indexes still serve. */
+export function allColumns({ name, columns }: NamedTable): RawBuilder<unknown> {
   const table = name.at(-1) as string
   const names = Object.entries(columns).map(([field, column]) => toList(column.name ?? field).at(-1))
   const all = expressionBuilder<AnyTables>().selectFrom(fromItem(name)).selectAll()
@@ -31,11 +32,23 @@ export function rowsOf({ name, columns }: NamedTable): RawBuilder<unknown> {
   return sql`${names.includes('rowid') ? all.select(sql.id(table, 'rowid').as('rowid')) : all}`
 }
 
+/** Such a subquery with only these columns, since the database role may not be allowed to read the others. */
+function someColumns({ name }: NamedTable, columns: Iterable<string>): RawBuilder<unknown> {
+  const selections = [...columns].map((column) => {
+    // Without the table's name, a column that the table lacks would be looked for in the app's query.
+    const path = [...name, column]
+    const reference = path.every(isUsualName) ? sql.ref(path.join('.')) : sql.id(...path.slice(-2))
+    return reference.as(column)
+  })
+  return sql`${expressionBuilder<AnyTables>().selectFrom(fromItem(name)).select(selections)}`
+}
+
+/** Kysely splits a name at a dot or at " as ", and trims it. The app's own queries reach other names only in raw SQL too. */
+const isUsualName = (name: string): boolean => !/\.| as |^\s|\s$/.test(name)
+
 /** What `selectFrom` takes for the table. */
 function fromItem(name: readonly string[]): string {
-  // Kysely splits a name at a dot or at " as ", so the app's own queries reach such a table only in raw SQL too.
-  const isUsual = !name.some((part) => /\.| as /.test(part))
-  return isUsual ? name.join('.') : (sql.id(...name).as(name.at(-1) as string) as unknown as string)
+  return name.every(isUsualName) ? name.join('.') : (sql.id(...name).as(name.at(-1) as string) as unknown as string)
 }
 
 /** Names go through `sql.id`, so that plugins such as `CamelCasePlugin` convert them. */
@@ -54,28 +67,27 @@ export function listCondition<Database>(
   pieces: readonly SqlPiece[],
   { db, dialect, tables }: Setup<Database>,
 ): RawBuilder<SqlBool> {
-  const resolved = new Map<string, NamedTable>()
-  const tableOf = (repository: string): NamedTable =>
-    entryIn(resolved, repository, () => withStoreSchema(db, tableNamed(tables, repository)))
-  const condition = toExpression(withoutSchemas(pieces), ({ kind, name, repository }) =>
-    kind === 'table' && repository !== undefined ? rowsOf(tableOf(repository)) : sql.id(name),
-  )
-  // A CTE cannot hide a table that is named with its schema.
-  const exposed =
-    dialect === 'postgres' ? relatedRepositories(pieces).filter((it) => tableOf(it).name.length === 1) : []
-  if (exposed.length === 0) return condition
-  const checks = exposed.map((repository) => {
-    const { before, after } = hiddenTableCheck(repository)
-    const { name } = tableOf(repository)
+  const subqueries = new Map<string | undefined, RawBuilder<unknown>>()
+  const checks: RawBuilder<unknown>[] = []
+  for (const [repository, columns] of relatedColumns(pieces)) {
+    const table = withStoreSchema(db, tableNamed(tables, repository))
+    subqueries.set(repository, someColumns(table, columns))
+    const check = dialect.hiddenTableCheck?.(repository)
+    // A CTE cannot hide a table that is named with its schema.
+    if (check === undefined || table.name.length > 1) continue
     const row = expressionBuilder<AnyTables>()
-      .selectFrom(fromItem(name))
-      .select(sql`COALESCE(${sql.id(...name)}.*)`.as('row'))
-    return sql`${sql.raw(before)}${row}${sql.raw(after)}`
+      .selectFrom(fromItem(table.name))
+      .select(sql`COALESCE(${sql.id(...table.name)}.*)`.as('row'))
+    checks.push(sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`)
+  }
+  const condition = toExpression(withoutSchemas(pieces), ({ kind, name, repository }) => {
+    const subquery = kind === 'table' ? subqueries.get(repository) : undefined
+    return subquery ?? sql.id(name)
   })
-  return sql<SqlBool>`(${sql.join([condition, ...checks], sql` AND `)})`
+  return checks.length === 0 ? condition : sql<SqlBool>`(${sql.join([condition, ...checks], sql` AND `)})`
 }
 
-/** Drops the schema, and the dot after it, from each related table. `rowsOf` writes the whole name. */
+/** Drops the schema, and the dot after it, from each related table. `someColumns` writes the whole name. */
 function withoutSchemas(pieces: readonly SqlPiece[]): SqlPiece[] {
   const isSchema = (piece: SqlPiece | undefined): boolean =>
     typeof piece === 'object' && 'kind' in piece && piece.kind === 'schema' && piece.repository !== undefined

@@ -1,18 +1,11 @@
 import { toList } from '../../common/objects.js'
 import { and, or, UNDECIDED } from '../../common/partial-result.js'
-import type { ValueTest } from '../../query/sql/column.js'
-import { OPERATORS, type Modifiers, type OperatorName } from '../../rules/conditions/operators.js'
+import type { LiteralComparison, ValueTest } from '../../query/backend.js'
+import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { decimalText, type Numeric } from '../../rules/values/numbers.js'
 import { negation, type Column, type Outcome, type Predicate } from './column.js'
 import { acceptsValue, greatestOf, integerFor, toInputs } from './values.js'
-
-export interface LiteralComparison extends Modifiers {
-  readonly operator: OperatorName
-  readonly operand: unknown
-  /** The engine's own test of one value. */
-  readonly test: ValueTest
-}
 
 const BOOLEAN_SPELLINGS = ['0', '1', ...inEveryCase('true'), ...inEveryCase('false')]
 
@@ -40,7 +33,7 @@ export function compareWithLiteral(column: Column, comparison: LiteralComparison
   }
   if (takes === 'text') return sort === 'text' ? compareText(column, comparison) : undefined
   if (takes === 'number') return compareNumber(column, comparison)
-  return sort === 'date' ? compareTime(column, comparison.test) : undefined
+  return sort === 'date' && comparison.operator !== 'matches' ? compareTime(column, comparison.test) : undefined
 }
 
 function tryEachValue(column: Column, test: ValueTest): Outcome {
@@ -91,9 +84,8 @@ function listIncludes(column: Column, comparison: LiteralComparison): Outcome | 
 function compareText(column: Column, { operator, operand, ignoreCase }: LiteralComparison): Outcome | undefined {
   const { field, dialect } = column
   const isPattern = operator === 'startsWith' || operator === 'endsWith' || operator === 'contains'
-  if (!isPattern || ignoreCase || dialect === 'sqlite') return undefined
-  // No text in PostgreSQL has a NUL.
-  if (String(operand).includes('\0')) return column.split(false)
+  if (!isPattern || ignoreCase || !dialect.hasExactLike) return undefined
+  if (!dialect.storesNul && String(operand).includes('\0')) return column.split(false)
   if (!acceptsValue(field, operand as string, dialect)) return undefined
   return column.split(column.has({ [operator]: String(operand).replace(/[\\%_]/g, '\\$&') }))
 }
@@ -110,7 +102,7 @@ function compareNumber(column: Column, { operator, operand, test }: LiteralCompa
     const side = operator.startsWith('g') ? 'gt' : 'lt'
     return column.split(column.has({ [test(pivot) === true ? `${side}e` : side]: pivot }))
   }
-  if (sort !== 'decimal' || dialect === 'sqlite') return undefined
+  if (sort !== 'decimal' || !dialect.hasDecimals) return undefined
   // Prisma's Decimal spells any other number with an exponent, which the rules do not read.
   const ranges = [{ equals: 0 }, { gte: '0.000001', lt: '1e21' }, { gt: '-1e21', lte: '-0.000001' }]
   const isReadable = or(...ranges.map((range) => column.has(range)))
@@ -175,6 +167,9 @@ const FIELD_FILTERS: Readonly<Partial<Record<string, Partial<Record<OperatorName
 
 /** For two fields of one record. Gives nothing if Prisma cannot compare them exactly. */
 export function compareFields(left: Column, operator: OperatorName, right: Column): Outcome | undefined {
+  // A value equals itself wherever it can be read.
+  const isItself = operator === 'equals' && left.field === right.field
+  if (isItself && left.sort !== undefined && !left.field.isList) return left.split(true)
   const filter = FIELD_FILTERS[String(left.sort)]?.[operator]
   const areAlike = left.sort === right.sort && left.field.type === right.field.type
   if (filter === undefined || !areAlike || left.field.isList || right.field.isList) return undefined

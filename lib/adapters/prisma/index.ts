@@ -8,14 +8,16 @@ import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
 import { readFilter } from '../../query/filter-format.js'
 import { LIST_PROBE } from '../../query/list-probes.js'
+import { DIALECTS } from '../../query/sql/dialects/index.js'
+import { translateFilter } from '../../query/translate.js'
 import type { AccessFilter, FilterRule } from '../../rules/filter.js'
 import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { mistake, prismaBackend, type Database } from './backend.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
 import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
 import { describeFields, describeRelations } from './facts.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
-import { translateFilter, untranslatable, type Database } from './translate.js'
 import { acceptsValue, toInputs } from './values.js'
 
 export type { TableRepository } from '../repository.js'
@@ -51,10 +53,11 @@ export interface PrismaStore<Client, Models extends Record<string, keyof Client>
   where<Name extends keyof Models & string>(filter: AccessFilter, name: Name): WhereOf<Client[Models[Name]]>
 }
 
-const DIALECTS = new Map<unknown, Database['dialect']>([
-  ['postgresql', 'postgres'],
-  ['postgres', 'postgres'],
-  ['sqlite', 'sqlite'],
+/** By the `provider` of the schema's datasource. */
+const PROVIDERS = new Map<unknown, Database['dialect']>([
+  ['postgresql', DIALECTS.postgres],
+  ['postgres', DIALECTS.postgres],
+  ['sqlite', DIALECTS.sqlite],
 ])
 
 const OptionsSchema = Exact(
@@ -125,8 +128,8 @@ export function fromPrisma<
   }
 
   function translate(filter: FilterRule, model: Model): Predicate {
-    const { tree, restrictions } = readFilter(filter, 'the filter given to where', untranslatable)
-    return translateFilter(tree, model, { ...database, restrictions })
+    const { tree, restrictions } = readFilter(filter, 'the filter given to where', mistake)
+    return translateFilter(tree, prismaBackend({ ...database, restrictions }), { model })
   }
 
   return { repositories, where } as unknown as PrismaStore<Client, Models>
@@ -140,7 +143,7 @@ function readArguments(
   const path = new ConfigPath(issues, 'the options of fromPrisma')
   if (!checkShape(OptionsSchema, options, path)) throw configError(issues)
   const schema = parseSchema(toList(options.schema).join('\n'))
-  const dialect = DIALECTS.get(schema.provider)
+  const dialect = PROVIDERS.get(schema.provider)
   if (schema.models.size === 0) path.at('schema').report("has no model; give the file's text, not its path")
   else if (dialect === undefined) path.at('schema').report('must have a datasource on "postgresql" or "sqlite"')
   checkAgainstClient(schema, client, path.at('schema'))

@@ -1,10 +1,9 @@
 import type { KeyValue } from '../../common/types.js'
-import { acceptsKey } from '../../query/sql/keys.js'
+import type { DialectTraits } from '../../query/sql/dialect.js'
+import { acceptsKey } from '../../query/sql/key-values.js'
 import { MAX_INT64 } from '../../query/sql/numbers.js'
-import type { SqlColumn, SqlOptions } from '../../query/sql/options.js'
+import type { SqlColumn } from '../../query/sql/options.js'
 import type { ScalarField } from './schema.js'
-
-type Dialect = SqlOptions['dialect']
 
 /** How a field's values compare. */
 export type Sort = 'enum' | 'boolean' | 'text' | 'uuid' | 'integer' | 'float' | 'decimal' | 'date'
@@ -34,9 +33,9 @@ export function sortOf({ type, nativeType, values }: ScalarField): Sort | undefi
 }
 
 /** The greatest value of an integer field. Prisma fails a query that compares it with a greater one. */
-export function greatestOf({ type, nativeType }: ScalarField, dialect: Dialect): bigint {
+export function greatestOf({ type, nativeType }: ScalarField, dialect: DialectTraits): bigint {
   if (type === 'BigInt') return MAX_INT64
-  if (dialect === 'sqlite') return BigInt(Number.MAX_SAFE_INTEGER)
+  if (!dialect.enforcesTypes) return BigInt(Number.MAX_SAFE_INTEGER)
   return nativeType === 'SmallInt' ? 2n ** 15n - 1n : 2n ** 31n - 1n
 }
 
@@ -55,13 +54,13 @@ const KEY_TYPES: Readonly<Partial<Record<Sort, SqlColumn['type']>>> = {
 }
 
 /** Whether the field can hold the value as it is spelt. */
-export function acceptsValue(field: ScalarField, value: KeyValue, dialect: Dialect): boolean {
+export function acceptsValue(field: ScalarField, value: KeyValue, dialect: DialectTraits): boolean {
   const type = KEY_TYPES[sortOf(field) as Sort] ?? (field.type === 'String' ? 'text' : undefined)
   return type !== undefined && acceptsKey({ type, list: field.isList }, value, dialect)
 }
 
 /** The accepted values as Prisma takes them, without those that no row can have, such as a word outside an enum. */
-export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: Dialect): unknown[] {
+export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: DialectTraits): unknown[] {
   const accepted = values.filter((value) => acceptsValue(field, value, dialect))
   switch (sortOf(field)) {
     case 'enum':

@@ -3,6 +3,7 @@ import { checkShape } from '../../common/check-shape.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { isRecord } from '../../common/objects.js'
 import { Anything, Exact, Flag, ListOf, MapOf, Maybe, OneOf } from '../../common/shapes.js'
+import { DIALECT_NAMES } from './dialects/index.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 
 const STORAGES: Record<SqlColumn['type'], readonly string[]> = {
@@ -41,7 +42,7 @@ const TableSchema = Exact({ name: NameOr('[schema, table]'), columns: Columns },
 const TablesSchema = MapOf(TableSchema, 'an object of tables, by repository')
 
 const OptionsSchema = Exact({
-  dialect: OneOf(['postgres', 'sqlite']),
+  dialect: OneOf(DIALECT_NAMES),
   columns: Columns,
   table: NameOr('[schema, table]'),
   tables: Anything,
@@ -70,7 +71,7 @@ function checkColumns(columns: SqlOptions['columns'], path: ConfigPath): boolean
   if (!checkShape(ColumnsSchema, columns, path)) return false
   let fits = true
   for (const [field, column] of Object.entries(columns)) {
-    const issue = issueOf(column)
+    const issue = findContradiction(column)
     if (issue !== undefined) path.at(field).report(issue)
     fits &&= issue === undefined
   }
@@ -78,7 +79,7 @@ function checkColumns(columns: SqlOptions['columns'], path: ConfigPath): boolean
   return fits
 }
 
-function issueOf({ type, list, storage, asDate, asBoolean }: SqlColumn): string | undefined {
+function findContradiction({ type, list, storage, asDate, asBoolean }: SqlColumn): string | undefined {
   if (asBoolean && type !== 'boolean') return "asBoolean needs the type 'boolean'"
   if (storage !== undefined && !STORAGES[type].includes(storage)) {
     return `the type '${type}' has no storage '${storage}'; it takes ${STORAGES[type].join(', ') || 'none'}`

@@ -1,5 +1,5 @@
 import { and, or, type PartialResult } from '../../common/partial-result.js'
-import type { Equality } from './column.js'
+import type { Equality } from './dialect.js'
 import { negation, type Fragment, type Predicate } from './fragment.js'
 
 /** The rows whose value is spelt as one of the texts. With `ignoreCase`, the texts come in lower case. */

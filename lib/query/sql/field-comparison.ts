@@ -1,13 +1,12 @@
 import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
-import type { Column, ColumnComparison, Dialect, Reading } from './column.js'
+import type { Comparison } from '../backend.js'
+import type { Column, Dialect, Reading } from './dialect.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
 import { asListOfOne, mayJoinColumn } from './joined-text.js'
 import type { SqlColumn } from './options.js'
-import type { Field } from './scope.js'
+import type { Field } from './tables.js'
 import { textTest } from './text.js'
-
-type Comparison = Omit<ColumnComparison, 'test'>
 
 /** For each operator: the SQL operator that allows, and the one that denies. */
 const SIGNS: Partial<Record<OperatorName, readonly [string, string]>> = {
@@ -33,18 +32,13 @@ export function someElement(
   const { allows, denies } = compare(element)
   return {
     allows: exists(from, allows),
-    denies: and(list.list().isList, none(exists(from, fails(denies, list.translation.dialect)))),
+    denies: and(list.list().isList, none(exists(from, fails(denies, list.dialect)))),
   }
 }
 
 /** Compares two fields on the rows where neither is absent. */
-export function compareFields(
-  left: Field,
-  operator: OperatorName,
-  right: Field,
-  comparison: Comparison,
-): PartialResult<Fragment> {
-  if (operator === 'includes') return compareFields(right, 'in', left, comparison)
+export function compareFields(left: Field, right: Field, comparison: Comparison): PartialResult<Fragment> {
+  const { operator } = comparison
   if (operator === 'equals' && left.id === right.id) {
     return left.declared.list ? UNDECIDED : { allows: left.column().readable, denies: false }
   }
@@ -53,7 +47,8 @@ export function compareFields(
   }
   const { takes } = OPERATORS[operator]
   const use = takes === 'text' ? 'text' : 'value'
-  const [first, types] = [left.column(use), [left.declared.type, right.declared.type]]
+  const first = left.column(use)
+  const types = [left.declared.type, right.declared.type]
   const isText = (type: SqlColumn['type']): boolean => type === 'text' || type === 'uuid'
   if (comparison.ignoreCase && (takes === 'text' || takes === 'value') && types.every(isText)) {
     throw comparison.refusal('no database ignores the case of two fields as JavaScript does; store them in lower case')
@@ -67,20 +62,21 @@ export function compareFields(
     const result =
       takes === 'value'
         ? areAlike && compareValues(first, second, comparison)
-        : compareColumns(first, operator, second, comparison, left.translation.dialect)
+        : compareColumns(first, operator, second, comparison, left.dialect)
     if (result) return result
     throw comparison.refusal(`it has no exact SQL between columns of the types '${types.join("' and '")}'`)
   }
   if (!right.declared.list) {
     const second = right.column(use)
     if (operator !== 'in') return compare(second)
-    return asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.translation.dialect))
+    return asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.dialect))
   }
   const { allows, denies } = someElement(right, compare)
   return { allows, denies: and(first.readable, denies) }
 }
 
-const orNull = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
+/** For an expression that is NULL wherever the value cannot be read, and so needs no further test. */
+const nullIfUnreadable = (value: Fragment | undefined): Reading | undefined => value && { value, readable: true }
 
 /** Compares only the rows that hold 1 or 0, as a join does. SQLite may hold other values, and apps read those differently. */
 function compareBooleans(left: Column, right: Column): PartialResult<Fragment> | undefined {
@@ -93,7 +89,11 @@ function compareSpellings(
   { ignoreCase }: Comparison,
 ): PartialResult<Fragment> | undefined {
   const [first, second] = ignoreCase ? [left.lowered?.(), right.lowered?.()] : []
-  const result = compareReadings(orNull((first ?? left).spelling), ['=', '<>'], orNull((second ?? right).spelling))
+  const result = compareReadings(
+    nullIfUnreadable((first ?? left).spelling),
+    ['=', '<>'],
+    nullIfUnreadable((second ?? right).spelling),
+  )
   if (!result || !first || !second) return result
   // Two texts that are both beyond ASCII may differ only in case.
   return { allows: result.allows, denies: and(result.denies, or(first.isAscii, second.isAscii)) }
@@ -114,7 +114,11 @@ function compareColumns(
     return { allows: and(readable, holds), denies: and(readable, negation(holds)) }
   }
   if (OPERATORS[operator].takes === 'number') return compareReadings(left.number, signs, right.number)
-  return compareReadings(orNull(left.instant?.(comparison)), signs, orNull(right.instant?.(comparison)))
+  return compareReadings(
+    nullIfUnreadable(left.instant?.(comparison)),
+    signs,
+    nullIfUnreadable(right.instant?.(comparison)),
+  )
 }
 
 function compareReadings(

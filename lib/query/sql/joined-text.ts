@@ -1,7 +1,7 @@
 import { and, or, type PartialResult } from '../../common/partial-result.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
-import type { Column, ColumnComparison, Dialect } from './column.js'
+import type { Column, ColumnComparison, Dialect } from './dialect.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'
 import { lowerLettersOf } from './letter-case.js'

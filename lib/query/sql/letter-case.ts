@@ -1,5 +1,5 @@
 import { or } from '../../common/partial-result.js'
-import type { ColumnComparison, Dialect } from './column.js'
+import type { ColumnComparison, Dialect } from './dialect.js'
 import { sql, type Fragment, type Predicate } from './fragment.js'
 
 // No database lower-cases text exactly as JavaScript does, so its `lower` is used for ASCII letters only.

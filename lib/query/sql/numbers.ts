@@ -1,7 +1,8 @@
-import { and, or, type PartialResult } from '../../common/partial-result.js'
+import { and, unionOf, type PartialResult } from '../../common/partial-result.js'
 import { LAST_DATE, LEAST_EPOCH, LEAST_EPOCH_MILLISECONDS } from '../../rules/values/dates.js'
 import type { Numeric } from '../../rules/values/numbers.js'
-import type { Ordering, ValueTest } from './column.js'
+import type { ValueTest } from '../backend.js'
+import type { Ordering } from './dialect.js'
 import { constant, separated, sql, type Fragment, type Predicate, type Value } from './fragment.js'
 import type { SqlColumn } from './options.js'
 
@@ -108,13 +109,4 @@ export function epochMilliseconds(value: Fragment, declared: SqlColumn): Fragmen
       sql`WHEN ${value} >= ${constant(least)} AND ${value} < ${constant(end)} THEN ${value} * ${constant(unit)}`,
   )
   return sql`CASE ${separated(cases, ' ')} END`
-}
-
-/** Combines results that are about different rows. */
-export function unionOf(...splits: PartialResult<Fragment>[]): PartialResult<Fragment> {
-  return { allows: or(...splits.map(({ allows }) => allows)), denies: or(...splits.map(({ denies }) => denies)) }
-}
-
-export function onlyWhere(rows: Predicate, { allows, denies }: PartialResult<Fragment>): PartialResult<Fragment> {
-  return { allows: and(allows, rows), denies: and(denies, rows) }
 }

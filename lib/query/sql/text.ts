@@ -1,6 +1,6 @@
 import { and, or, type PartialResult } from '../../common/partial-result.js'
 import type { OperatorName } from '../../rules/conditions/operators.js'
-import type { ColumnComparison, Dialect, Reading } from './column.js'
+import type { ColumnComparison, Dialect, Reading } from './dialect.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'
 import { lowerLettersOf } from './letter-case.js'

@@ -1,13 +1,13 @@
-import { and, or, type PartialResult } from '../../common/partial-result.js'
-import { SEPARATORS } from '../../rules/values/joined-text.js'
-import { LIST_EDGES } from '../../rules/values/scalars.js'
-import type { Column, ColumnComparison, Equality, Lowered, Ordering } from './column.js'
-import { equalityBySpelling, type MatchTexts } from './equality.js'
-import { codesOf, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from './fragment.js'
-import { lowersTo, type Patterns } from './letter-case.js'
-import { MAX_SAFE, numberSpelt, pivotFor, splitAt } from './numbers.js'
-import type { SqlColumn } from './options.js'
-import { splitByStoredTime, storedTime } from './sqlite-dates.js'
+import { and, or, type PartialResult } from '../../../../common/partial-result.js'
+import { SEPARATORS } from '../../../../rules/values/joined-text.js'
+import { LIST_EDGES } from '../../../../rules/values/scalars.js'
+import type { Column, ColumnComparison, Equality, Lowered, Ordering } from '../../dialect.js'
+import { equalityBySpelling, type MatchTexts } from '../../equality.js'
+import { codesOf, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from '../../fragment.js'
+import { lowersTo, type Patterns } from '../../letter-case.js'
+import { MAX_SAFE, numberSpelt, pivotFor, splitAt } from '../../numbers.js'
+import type { SqlColumn } from '../../options.js'
+import { splitByStoredTime, storedTime } from './dates.js'
 
 // Any column may hold any kind of value, and a comparison converts its operand to suit the column.
 // So every test also asks what the row holds, unless the column's storage is 'strict'.

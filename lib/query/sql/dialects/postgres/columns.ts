@@ -1,11 +1,11 @@
 import { isIP } from 'node:net'
-import { and, or } from '../../common/partial-result.js'
-import { LAST_DATE } from '../../rules/values/dates.js'
-import { SEPARATORS } from '../../rules/values/joined-text.js'
-import { decimalText } from '../../rules/values/numbers.js'
-import { LIST_EDGES } from '../../rules/values/scalars.js'
-import type { Column, ColumnComparison } from './column.js'
-import { equalityBySpelling, UUID, type MatchTexts } from './equality.js'
+import { and, or } from '../../../../common/partial-result.js'
+import { LAST_DATE } from '../../../../rules/values/dates.js'
+import { SEPARATORS } from '../../../../rules/values/joined-text.js'
+import { decimalText } from '../../../../rules/values/numbers.js'
+import { LIST_EDGES } from '../../../../rules/values/scalars.js'
+import type { Column, ColumnComparison } from '../../dialect.js'
+import { equalityBySpelling, UUID, type MatchTexts } from '../../equality.js'
 import {
   codesOf,
   constant,
@@ -16,8 +16,8 @@ import {
   type Fragment,
   type Predicate,
   type Value,
-} from './fragment.js'
-import { lowersTo, type Patterns } from './letter-case.js'
+} from '../../fragment.js'
+import { lowersTo, type Patterns } from '../../letter-case.js'
 import {
   epochMilliseconds,
   MAX_INT64,
@@ -28,8 +28,9 @@ import {
   splitAt,
   splitByEpoch,
   splitByTime,
-} from './numbers.js'
-import type { SqlColumn } from './options.js'
+} from '../../numbers.js'
+import type { SqlColumn } from '../../options.js'
+import { Recheck } from './key-search.js'
 
 /** From PostgreSQL's first instant to JavaScript's last. The infinities, which are no dates, lie outside. */
 const TIMES = { least: Date.UTC(-4713, 10, 24), end: LAST_DATE + 1 }
@@ -108,7 +109,8 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
         const exact = matchTexts(texts, ignoreCase)
         if (isPlain || ignoreCase || typeof exact === 'boolean') return exact
         // COALESCE keeps the planner from taking the second test for as selective as the first.
-        return and(isAmong(sql`${name}::text`, storable(texts).flatMap(castsOf)), sql`COALESCE(${exact}, FALSE)`)
+        const recheck = new Recheck(sql`COALESCE(${exact}, FALSE)`)
+        return and(isAmong(sql`${name}::text`, storable(texts).flatMap(castsOf)), recheck)
       }
       return equalityBySpelling(comparison, readable, matchTexts, findTexts)
     },

@@ -1,9 +1,9 @@
-import { and, type PartialResult } from '../../common/partial-result.js'
-import { LAST_DATE } from '../../rules/values/dates.js'
-import type { ColumnComparison } from './column.js'
-import { constant, sql, type Fragment, type Predicate } from './fragment.js'
-import { epochMilliseconds, onlyWhere, splitByEpoch, splitByTime, unionOf } from './numbers.js'
-import type { SqlColumn } from './options.js'
+import { and, onlyWhere, unionOf, type PartialResult } from '../../../../common/partial-result.js'
+import { LAST_DATE } from '../../../../rules/values/dates.js'
+import type { ColumnComparison } from '../../dialect.js'
+import { constant, sql, type Fragment, type Predicate } from '../../fragment.js'
+import { epochMilliseconds, splitByEpoch, splitByTime } from '../../numbers.js'
+import type { SqlColumn } from '../../options.js'
 
 const ALL_DATES = { least: -LAST_DATE, end: LAST_DATE }
 
@@ -58,7 +58,8 @@ export function splitByStoredTime(
   declared: SqlColumn,
   comparison: ColumnComparison,
 ): PartialResult<Fragment> {
-  const [{ test }, { storage }] = [comparison, declared]
+  const { test } = comparison
+  const { storage } = declared
   const same = (time: number): number => time
   if (storage === 'iso' || storage === 'datetime') {
     const { pattern, unit, write } = FORMATS[storage]

@@ -1,10 +1,10 @@
-import { and, or } from '../../common/partial-result.js'
-import type { Dialect, ListColumn } from './column.js'
-import { bare, select, sql, type Fragment } from './fragment.js'
-import { MAX_SAFE } from './numbers.js'
-import type { SqlColumn } from './options.js'
-import { column, isAmong, separateByCommas } from './sqlite-columns.js'
-import { shallowJunction } from './sqlite-junctions.js'
+import { and, or } from '../../../../common/partial-result.js'
+import type { Dialect, ListColumn } from '../../dialect.js'
+import { bare, select, sql, type Fragment } from '../../fragment.js'
+import { MAX_SAFE } from '../../numbers.js'
+import type { SqlColumn } from '../../options.js'
+import { column, isAmong, separateByCommas } from './columns.js'
+import { shallowJunction } from './junctions.js'
 
 /** JSON text, which the app parses. An element that is no text, safe number or declared boolean is read as NULL. */
 function list(name: Fragment, { type }: SqlColumn): ListColumn {
@@ -30,6 +30,10 @@ export const sqlite: Dialect = {
   // In double quotes, some builds take an unknown name for a string.
   quote: '`',
   storesNul: true,
+  enforcesTypes: false,
+  hasDecimals: false,
+  spellsFractions: false,
+  hasExactLike: false,
   placeholder: () => '?',
   junction: shallowJunction,
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT 1`,

@@ -1,5 +1,5 @@
-import { writeFormula, type Connective, type Junction } from '../../common/partial-result.js'
-import { Fragment, joined, MAX_PARTS, separated, sql } from './fragment.js'
+import { writeFormula, type Connective, type Junction } from '../../../../common/partial-result.js'
+import { Fragment, joined, MAX_PARTS, separated, sql } from '../../fragment.js'
 
 // Before version 3.46, SQLite's parser runs out of stack at about 30 nested parentheses.
 const MAX_DEPTH = 6

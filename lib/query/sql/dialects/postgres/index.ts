@@ -1,10 +1,12 @@
-import { writeFormula } from '../../common/partial-result.js'
-import type { Dialect, ListColumn } from './column.js'
-import { bare, joined, select, sql, type Fragment } from './fragment.js'
-import { acceptsKey } from './keys.js'
-import type { SqlColumn } from './options.js'
-import { arrayOf, COLUMNS, isAmong, separateByCommas } from './postgres-columns.js'
-import { typeCheck } from './postgres-types.js'
+import { writeFormula } from '../../../../common/partial-result.js'
+import type { Dialect, ListColumn } from '../../dialect.js'
+import { bare, joined, select, sql, type Fragment } from '../../fragment.js'
+import { acceptsKey } from '../../key-values.js'
+import type { SqlColumn } from '../../options.js'
+import { arrayOf, COLUMNS, isAmong, separateByCommas } from './columns.js'
+import { hiddenTableCheck } from './hidden-tables.js'
+import { hashKeySearches, KeySearch } from './key-search.js'
+import { typeCheck } from './type-check.js'
 
 /** A driver reads an array of more dimensions as a list of lists, whose elements cannot be compared. */
 function list(name: Fragment, { type, storage }: SqlColumn): ListColumn {
@@ -16,7 +18,7 @@ function list(name: Fragment, { type, storage }: SqlColumn): ListColumn {
     elements: (alias) => sql`unnest(CASE WHEN array_ndims(${name}) = 1 THEN ${name} END) AS ${alias}(${alias})`,
     overlaps({ operands, ignoreCase }) {
       const isIndexed = type === 'uuid' || storage === 'plain'
-      if (!isIndexed || ignoreCase || !operands.every((it) => acceptsKey({ type }, it, 'postgres'))) return true
+      if (!isIndexed || ignoreCase || !operands.every((it) => acceptsKey({ type }, it, postgres))) return true
       return sql`${name} && ${arrayOf(operands.map(String))}`
     },
   }
@@ -26,6 +28,10 @@ export const postgres: Dialect = {
   maxParameters: 65_535,
   quote: '"',
   storesNul: false,
+  enforcesTypes: true,
+  hasDecimals: true,
+  spellsFractions: true,
+  hasExactLike: true,
   placeholder: (position) => `$${position}`,
   junction: (junction) => writeFormula<Fragment, Fragment>(junction, (atom) => atom, joined),
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT TRUE`,
@@ -33,8 +39,9 @@ export const postgres: Dialect = {
   // Without the OFFSET, the planner may choose to read the whole table at each step of a recursion.
   selectForEach: (outer, values, from, where) =>
     sql`SELECT next.* FROM ${outer}, LATERAL (${select(values, from, where)} OFFSET 0) AS next`,
-  // Under an OR, the planner tests IN row by row. With an array, it can combine index scans.
-  isSelectedBy: (value, query) => sql`${value} = ANY (ARRAY(${query}))`,
+  isSelectedBy: (value, query) => new KeySearch(value, query),
+  tuneForList: hashKeySearches,
+  hiddenTableCheck,
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,
   endsWith: (text, end) => sql`starts_with(reverse(${text}), reverse(${end}))`,
   contains: (text, part) => sql`strpos(${text}, ${part}) > 0`,

@@ -1,18 +1,15 @@
+// What the SQL back end needs from a database: its columns' comparisons, its functions on text, and its syntax.
 import type { Junction, PartialResult } from '../../common/partial-result.js'
 import type { Modifiers } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import type { Numeric } from '../../rules/values/numbers.js'
-import type { Truth } from '../../rules/values/scalars.js'
+import type { Refusal, ValueTest } from '../backend.js'
 import type { Fragment, Identifier, Predicate } from './fragment.js'
 import type { SqlColumn } from './options.js'
 
-/** The engine's own test of one value, with the operator and operand filled in. */
-export type ValueTest = (value: unknown) => Truth
-
 export interface ColumnComparison extends Modifiers {
   readonly test: ValueTest
-  /** Makes the error for a comparison that has no exact SQL. */
-  readonly refusal: (cause: string) => Error
+  readonly refusal: Refusal
 }
 
 export interface Equality extends ColumnComparison {
@@ -87,13 +84,14 @@ export interface ListColumn {
 }
 
 /** What the SQL does with a column. Each use is exact only on some of the real types that the column may have. */
-export type ColumnUse = 'exists' | 'value' | 'text' | 'key'
+export type ColumnUse = 'value' | 'text' | 'key'
 
 export interface TypeCheck {
   /** The column, written so that it is valid at the top of the condition. */
   readonly expression: Fragment
   readonly label: string
   readonly declared: SqlColumn
+  /** Empty if the SQL only asks whether the column is NULL. */
   readonly uses: Set<ColumnUse>
 }
 
@@ -109,11 +107,30 @@ export interface TextFunctions {
   lower(text: Fragment, from: string, to: string): Fragment
 }
 
-export interface Dialect extends TextFunctions {
+/** What a database can hold and do. Code outside a dialect's folder asks these, and does not test the dialect's name. */
+export interface DialectTraits {
+  /** Whether a text can contain the character NUL. */
+  readonly storesNul: boolean
+  /** Whether a column holds only values of its type, so that comparing it with any other value fails the query. */
+  readonly enforcesTypes: boolean
+  /** Whether it has a type for exact decimals. */
+  readonly hasDecimals: boolean
+  /** Whether it can write every fraction as JavaScript does. */
+  readonly spellsFractions: boolean
+  /** Whether a plain `LIKE` tells upper from lower case, and takes a backslash as its escape. */
+  readonly hasExactLike: boolean
+}
+
+/** SQL that goes around a subquery which selects a whole row of a table. */
+export interface HiddenTableCheck {
+  readonly before: string
+  readonly after: string
+}
+
+export interface Dialect extends DialectTraits, TextFunctions {
   readonly maxParameters: number
   /** The character that encloses a name. */
   readonly quote: string
-  readonly storesNul: boolean
   placeholder(position: number): string
   /** Writes AND and OR, in parentheses. */
   readonly junction: (junction: Junction<Fragment>) => Fragment
@@ -124,6 +141,10 @@ export interface Dialect extends TextFunctions {
   selectForEach(outer: Identifier, values: readonly Fragment[], from: Fragment, where: Predicate): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */
   isSelectedBy(value: Fragment, query: Fragment): Fragment
+  /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */
+  tuneForList?(predicate: Predicate): Predicate
+  /** True, but fails the query if a CTE of the app's hides the repository's table. */
+  hiddenTableCheck?(repository: string): HiddenTableCheck
   /** True, but fails the query if a column is not of its declared type. */
   typeCheck?(checks: readonly TypeCheck[]): Predicate
   /** For a list, `name` is one element. */

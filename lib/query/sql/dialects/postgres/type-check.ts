@@ -1,6 +1,6 @@
-import type { TypeCheck } from './column.js'
-import { constant, separated, sql, type Fragment, type Predicate } from './fragment.js'
-import type { SqlColumn } from './options.js'
+import type { TypeCheck } from '../../dialect.js'
+import { constant, separated, sql, type Fragment, type Predicate } from '../../fragment.js'
+import type { SqlColumn } from '../../options.js'
 
 // PostgreSQL's built-in types have fixed OIDs, which it compares several times faster than it resolves their names.
 const OIDS = {

@@ -1,0 +1,36 @@
+// Drizzle has a set of classes for each database. This table is the only place in the adapter that tells them apart.
+import { is, type Table } from 'drizzle-orm'
+import * as pg from 'drizzle-orm/pg-core'
+import * as sqlite from 'drizzle-orm/sqlite-core'
+import type { DialectName } from '../../query/sql/dialects/index.js'
+
+export interface DrizzleDialect {
+  readonly name: DialectName
+  /** The function that makes its tables, for error messages. */
+  readonly tableMaker: string
+  isDatabase(db: unknown): boolean
+  isTableOrView(value: unknown): boolean
+  /** The primary keys that are declared on the table, and not on one of its columns. */
+  primaryKeys(table: Table): readonly { columns: readonly { name: string }[] }[]
+  /** A table with one column, which has no name of its own. */
+  tableWithField(name: string, field: string): Table
+}
+
+export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
+  {
+    name: 'postgres',
+    tableMaker: 'pgTable',
+    isDatabase: (db) => is(db, pg.PgDatabase),
+    isTableOrView: (value) => is(value, pg.PgTable) || is(value, pg.PgView) || is(value, pg.PgMaterializedView),
+    primaryKeys: (table) => pg.getTableConfig(table as pg.PgTable).primaryKeys,
+    tableWithField: (name, field) => pg.pgTable(name, { [field]: pg.text() }),
+  },
+  {
+    name: 'sqlite',
+    tableMaker: 'sqliteTable',
+    isDatabase: (db) => is(db, sqlite.BaseSQLiteDatabase),
+    isTableOrView: (value) => is(value, sqlite.SQLiteTable) || is(value, sqlite.SQLiteView),
+    primaryKeys: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable).primaryKeys,
+    tableWithField: (name, field) => sqlite.sqliteTable(name, { [field]: sqlite.text() }),
+  },
+]

@@ -1,0 +1,138 @@
+// What the translator needs from a query language. The translator knows what rules mean, and a back end knows how to
+// write single tests. A back end has three types of its own: an `Atom` is one test in its language, a `Table` stands for
+// the rows of a repository at one place in the query, and a `Field` is a column of such a table.
+import { codedError } from '../common/errors.js'
+import type { Formula, PartialResult } from '../common/partial-result.js'
+import type { Modifiers, OperatorName } from '../rules/conditions/operators.js'
+import type { Literal } from '../rules/conditions/selectors.js'
+import type { FilterRelationNode } from '../rules/filter.js'
+import type { Truth } from '../rules/values/scalars.js'
+
+/** Makes the error for a rule that has no exact translation. The error names the rule. */
+export type Refusal = (cause: string) => Error
+
+/** `translator` is the function that the app knows, such as `toSql`. */
+export function untranslatable(translator: string, what: string, cause: string): Error {
+  return codedError('AUTH_CONFIG_INVALID', `${translator} cannot translate ${what}: ${cause}`)
+}
+
+/** How `can()` would judge one value, with the operator and its operand filled in. */
+export type ValueTest = (value: unknown) => Truth
+
+export interface Comparison extends Pick<Modifiers, 'ignoreCase' | 'dateOrder'> {
+  readonly operator: OperatorName
+  readonly refusal: Refusal
+}
+
+export interface LiteralComparison extends Comparison {
+  readonly operand: unknown
+  /** A back end can ask this where a bound lies, or which values of an enum pass, and need not know the operator. */
+  readonly test: ValueTest
+}
+
+export interface FieldComparison extends Comparison {
+  /** Whether either field has a `default`. The translator adds the rows on which it applies. */
+  readonly hasDefault: boolean
+}
+
+/** What one key of a `some` takes. */
+export interface KeyForm {
+  readonly takesList: boolean
+  /** Whether its values have to be ids. */
+  readonly byId: boolean
+  readonly refusal: Refusal
+}
+
+/** How one key of a `some` finds rows. */
+export interface KeyMatch<Atom extends object> {
+  /** The related row has this key. */
+  readonly matches: Formula<Atom>
+  /** For denying: it also holds for a row with the key in another kind of value than its column was declared with. */
+  readonly mayMatch: Formula<Atom>
+  /** Every value of the key can be looked up, so there are no further related rows. */
+  readonly isUsable: Formula<Atom>
+}
+
+export interface JoinKey<Atom extends object, Field> {
+  /** The field of the related table. */
+  readonly field: Field
+  /** The field of an outer record that gives the key its value. A key with a literal value has none. */
+  readonly source: Field | undefined
+  readonly hasDefault: boolean
+  readonly match: KeyMatch<Atom>
+}
+
+/** How `follow` leads from one row to the next, for one key. */
+export interface FollowStep<Atom extends object, Field> {
+  /** The field of a found row that gives the key its next value. */
+  readonly followed: Field
+  /** The key and the followed field in the next row. */
+  readonly nextKey: Field
+  readonly nextFollowed: Field
+  readonly match: KeyMatch<Atom>
+}
+
+/** A `some` rule, with its tables and keys resolved. */
+export interface JoinPlan<Atom extends object, Table, Field> {
+  readonly outer: Table
+  readonly related: Table
+  readonly keys: readonly JoinKey<Atom, Field>[]
+  /** `next` is the related table a second time. There is one step for each key. */
+  readonly follow: { readonly next: Table; readonly steps: readonly FollowStep<Atom, Field>[] } | undefined
+  /** Whether a `not` stands between this rule and a `some` around it. */
+  readonly isNegatedInLookup: boolean
+  readonly refusal: Refusal
+}
+
+/** Writes tests of an outer row by its related rows. */
+export interface Join<Atom extends object> {
+  /** A row that the keys match meets the condition. */
+  some(condition: Formula<Atom>): Formula<Atom>
+  /** No row that the keys may match meets the condition. */
+  none(condition: Formula<Atom>): Formula<Atom>
+  /** The same as `some`, but the database finds the related rows first. Set only if indexes can lead that way. */
+  readonly someFromRelated?: ((condition: Formula<Atom>) => Formula<Atom>) | undefined
+}
+
+/** A result must be exact: a method that cannot write one throws the refusal that it is given. */
+export interface Backend<Atom extends object, Table, Field> {
+  /** The function that the app knows, for error messages. */
+  readonly name: string
+  /** What the app can do about a rule without an exact translation. It ends the message of each refusal. */
+  readonly advice?: string
+  /** Whether the rules of a `some` can read the records around it. */
+  readonly readsOuterRecords: boolean
+  /** The time for a filter that was copied or written by hand, and so has none of its own. */
+  timeForCopy(operator: OperatorName, refusal: Refusal): number
+
+  /** A new use of the table that the rule looks up. */
+  relatedTable(relation: FilterRelationNode, refusal: Refusal): Table
+  /** `isForLookup` is set if a `some` reads the field, and the table is outside that rule. */
+  field(table: Table, name: string, refusal: Refusal, isForLookup: boolean): Field
+  /** Whether the field's type is one that ids have. Only a back end with `someFromRelated` needs to tell. */
+  mayHoldIds?(field: Field): boolean
+
+  /** Holds for every row on which the formula does not. */
+  fails(formula: Formula<Atom>): Formula<Atom>
+  /** The record has NULL or `''` here, so a `default` applies. */
+  isAbsent(field: Field): Formula<Atom>
+  /** Allows where the record has anything but NULL here, and denies elsewhere. */
+  exists(field: Field, comparison: Comparison): PartialResult<Atom>
+  /** Leaves an absent value undecided. */
+  compareWithLiteral(field: Field, comparison: LiteralComparison): PartialResult<Atom>
+  /** Leaves a row undecided if either value is absent. The operator is never `includes`. */
+  compareFields(left: Field, right: Field, comparison: FieldComparison): PartialResult<Atom>
+
+  /** Whether the field can hold the value as it is spelt. */
+  acceptsKey(key: Field, value: unknown): boolean
+  /** The rows that have one of these accepted values. */
+  matchValues(key: Field, values: readonly Literal[], form: KeyForm): Omit<KeyMatch<Atom>, 'isUsable'>
+  /** The rows that have the value of `source`, where that is not absent. */
+  matchField(key: Field, source: Field, form: KeyForm): KeyMatch<Atom>
+  join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>
+}
+
+/** The refusal for one rule, which `what` names. */
+export function refusalFor({ name, advice }: { name: string; advice?: string }, what: string): Refusal {
+  return (cause) => untranslatable(name, what, advice === undefined ? cause : `${cause}; ${advice}`)
+}

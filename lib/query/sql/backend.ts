@@ -1,0 +1,40 @@
+import type { PartialResult } from '../../common/partial-result.js'
+import type { Backend } from '../backend.js'
+import { compareFields, fails } from './field-comparison.js'
+import { negation, sql, type Fragment } from './fragment.js'
+import { SqlJoin } from './join.js'
+import { acceptsKey } from './key-values.js'
+import { matchField, matchValues } from './keys.js'
+import { compareWithLiteral } from './literal-comparison.js'
+import { RelatedTable, type Field, type Statement, type Table } from './tables.js'
+
+/** The back end for all SQL dialects. */
+export function sqlBackend(statement: Statement): Backend<Fragment, Table, Field> {
+  const { dialect, options } = statement
+  return {
+    name: 'toSql',
+    readsOuterRecords: true,
+    timeForCopy(_operator, refusal) {
+      if (options.now !== undefined) return options.now
+      throw refusal('only the very object that accessFilter gave knows its time; for a copy, pass the option "now"')
+    },
+    relatedTable: ({ repository }, refusal) => new RelatedTable(statement, repository, refusal),
+    field: (table, name, refusal, isForLookup) => table.field(name, refusal, isForLookup),
+    mayHoldIds: ({ declared: { type } }) => type === 'text' || type === 'uuid' || type === 'integer',
+    fails: (predicate) => fails(predicate, dialect),
+    isAbsent: (field) => (field.declared.list ? field.list() : field.column()).absent,
+    exists: compareWithNull,
+    compareWithLiteral,
+    compareFields,
+    acceptsKey: (key, value) => acceptsKey(key.declared, value, dialect),
+    matchValues,
+    matchField,
+    join: (plan) => new SqlJoin(plan, statement),
+  }
+}
+
+function compareWithNull(field: Field): PartialResult<Fragment> {
+  if (!field.declared.list) return { allows: sql`${field.name} IS NOT NULL`, denies: sql`${field.name} IS NULL` }
+  const { isNull } = field.list()
+  return { allows: negation(isNull), denies: isNull }
+}

@@ -1,0 +1,165 @@
+// Finds the tables and columns that a filter reads in the options of `toSql`, and gives them their names in the query.
+import { entryIn, toList } from '../../common/objects.js'
+import { unknownName } from '../../common/suggest.js'
+import type { Refusal } from '../backend.js'
+import type { Column, ColumnUse, Dialect, ListColumn, TypeCheck } from './dialect.js'
+import { Identifier, qualified, sql, type Fragment, type Predicate } from './fragment.js'
+import type { SqlColumn, SqlOptions } from './options.js'
+
+/** What all parts of one condition share: its aliases, and the columns whose types have to be checked. */
+export class Statement {
+  private readonly typeChecks = new Map<string, TypeCheck>()
+  private readonly takenNames: ReadonlySet<string>
+  private aliasCount = 0
+
+  constructor(
+    readonly dialect: Dialect,
+    readonly options: SqlOptions,
+  ) {
+    this.takenNames = declaredNames(options)
+  }
+
+  /** A name that hides no table or column that the condition reads. */
+  newAlias(): Identifier {
+    const name = `t${++this.aliasCount}`
+    return this.takenNames.has(name) ? this.newAlias() : new Identifier('alias', name)
+  }
+
+  /** Has the column's type checked once. The check covers each use that is added to the returned set. */
+  checkType(id: string, column: Omit<TypeCheck, 'uses'>): Set<ColumnUse> {
+    return entryIn(this.typeChecks, id, () => ({ ...column, uses: new Set<ColumnUse>() })).uses
+  }
+
+  /** True, but fails the query if a column is not of its declared type. */
+  typeCheck(): Predicate {
+    return this.dialect.typeCheck?.([...this.typeChecks.values()]) ?? true
+  }
+}
+
+function declaredNames({ table = [], columns, tables = {} }: SqlOptions): Set<string> {
+  const names = [
+    table,
+    ...Object.entries(columns).map(([field, { name }]) => name ?? field),
+    ...Object.entries(tables).map(([repository, { name }]) => name ?? repository),
+  ]
+  // SQLite ignores the case of names.
+  return new Set(names.flat().map((name) => name.toLowerCase()))
+}
+
+/** A field of a record, as the column that holds it. */
+export class Field {
+  readonly dialect: Dialect
+  private single?: Column
+
+  constructor(
+    private readonly statement: Statement,
+    readonly name: Fragment,
+    readonly declared: SqlColumn,
+    /** The same for two fields exactly when they are one column of one row. */
+    readonly id: string,
+    private readonly uses: Set<ColumnUse>,
+  ) {
+    this.dialect = statement.dialect
+  }
+
+  /** For a field that is no list. It is the same object each time, so that a test which two joins need is written once. */
+  column(use: ColumnUse = 'value'): Column {
+    this.uses.add(use)
+    this.single ??= this.dialect.column(this.name, this.declared)
+    return this.single
+  }
+
+  list(): ListColumn {
+    this.uses.add('value')
+    return this.dialect.list(this.name, this.declared)
+  }
+
+  /** For a list: the table of its elements, and the column that has each. */
+  elements(use: ColumnUse = 'value'): { from: Fragment; element: Column } {
+    this.uses.add(use)
+    const alias = this.statement.newAlias()
+    return { from: this.list().elements(alias), element: this.dialect.column(sql`${alias}.${alias}`, this.declared) }
+  }
+}
+
+export interface Table {
+  field(name: string, refusal: Refusal, isInSubquery: boolean): Field
+}
+
+/** The table of the app's own query. */
+export class ListedTable implements Table {
+  constructor(private readonly statement: Statement) {}
+
+  field(field: string, refusal: Refusal, isInSubquery: boolean): Field {
+    const { statement } = this
+    const { table, columns } = statement.options
+    const declared = findDeclaration(field, columns, 'columns', refusal)
+    const own = toList(declared.name ?? field)
+    const names = own.length > 1 ? own : [...toList(table ?? []), ...own]
+    if (isInSubquery && names.length === 1) {
+      throw refusal(
+        'it reads the listed record from a subquery; pass the option "table", its name or alias in your query',
+      )
+    }
+    const name = qualified(names, 'column')
+    const uses = statement.checkType(field, { expression: name, label: names.join('.'), declared })
+    return new Field(statement, name, declared, `.${field}`, uses)
+  }
+}
+
+/** The table of a repository, under one alias in a subquery. */
+export class RelatedTable implements Table {
+  /** The table with its alias, for `FROM`. */
+  readonly from: Fragment
+  private readonly alias: Identifier
+  private readonly names: readonly string[]
+  private readonly columns: SqlOptions['columns']
+  private readonly fields = new Map<string, Field>()
+
+  constructor(
+    private readonly statement: Statement,
+    private readonly repository: string,
+    refusal: Refusal,
+  ) {
+    const { tables = {} } = statement.options
+    const table = Object.hasOwn(tables, repository) ? tables[repository] : undefined
+    if (table === undefined) {
+      const advice = `add tables: { ${JSON.stringify(repository)}: { name?, columns } } to the options`
+      throw refusal(`in tables, ${unknownName('repository', repository, Object.keys(tables))}; ${advice}`)
+    }
+    this.columns = table.columns
+    this.names = toList(table.name ?? repository)
+    this.alias = statement.newAlias()
+    this.from = sql`${qualified(this.names, 'table', repository)} AS ${this.alias}`
+  }
+
+  /** One object for each field, so that a test of it which two conditions need is written once. */
+  field(field: string, refusal: Refusal): Field {
+    return entryIn(this.fields, field, () => this.newField(field, refusal))
+  }
+
+  private newField(field: string, refusal: Refusal): Field {
+    const { statement, repository, alias } = this
+    const declared = findDeclaration(field, this.columns, `tables.${repository}.columns`, refusal)
+    const names = toList(declared.name ?? field)
+    const column = names.at(-1) as string
+    const table = this.names.at(-1) as string
+    // The listed table's columns may be declared once for both uses, with its name in front.
+    if (![undefined, table, toList(statement.options.table).at(-1)].includes(names.at(-2))) {
+      throw refusal(`tables.${repository}.columns.${field} names a column of another table`)
+    }
+    const name = sql`${alias}.${new Identifier('column', column, repository)}`
+    const expression = sql`(SELECT ${name} FROM ${this.from})`
+    const uses = statement.checkType(`${repository}\0${field}`, { expression, label: `${table}.${column}`, declared })
+    return new Field(statement, name, declared, `${alias.name}.${field}`, uses)
+  }
+}
+
+function findDeclaration(field: string, columns: SqlOptions['columns'], option: string, refusal: Refusal): SqlColumn {
+  if (Object.hasOwn(columns, field)) return columns[field] as SqlColumn
+  const column = field.replace(/\B[A-Z]+/g, '_$&').toLowerCase()
+  const cause = Object.hasOwn(columns, column)
+    ? `unknown field "${field}"; key columns by the record's field: ${field}: { type, name: '${column}' }`
+    : unknownName('field', field, Object.keys(columns))
+  throw refusal(`in ${option}, ${cause}`)
+}

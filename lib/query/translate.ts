@@ -1,0 +1,43 @@
+// The one walk over a filter. Each part comes to two conditions: where it allows, and where it denies. A row that meets
+// neither is undecided, so `not` swaps the two and never negates one.
+import { combinePartial, isTooLarge, TOO_LARGE, type Formula } from '../common/partial-result.js'
+import type { FilterNode } from '../rules/filter.js'
+import { refusalFor, type Backend } from './backend.js'
+import { translateCondition } from './conditions.js'
+import { CurrentRecord, type Translated } from './records.js'
+import { translateRelation } from './relations.js'
+
+/** The rows of the table that the filter allows. Throws, naming the rule, where the back end cannot say exactly that. */
+export function translateFilter<Atom extends object, Table, Field>(
+  filter: FilterNode,
+  backend: Backend<Atom, Table, Field>,
+  listed: Table,
+): Formula<Atom> {
+  const { allows } = translateNode(filter, new CurrentRecord(backend, listed), false)
+  if (isTooLarge(allows)) throw refusalFor(backend, 'the filter')(TOO_LARGE)
+  return allows
+}
+
+function translateNode<Atom extends object, Table, Field>(
+  node: FilterNode,
+  record: CurrentRecord<Atom, Table, Field>,
+  isNegatedInLookup: boolean,
+): Translated<Atom> {
+  switch (node.kind) {
+    case 'condition':
+      return translateCondition(node, record)
+    case 'some':
+      return translateRelation(node, record, isNegatedInLookup, (rule, related) =>
+        translateNode(rule, related, isNegatedInLookup),
+      )
+    case 'not':
+      return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
+    case 'all':
+    case 'any': {
+      const parts = node.parts.map((part) => translateNode(part, record, isNegatedInLookup))
+      const selective = parts.filter((part) => part.isSelective)
+      const isSelective = node.kind === 'all' ? selective.length > 0 : selective.length === parts.length
+      return { ...combinePartial(node.kind, parts), isSelective }
+    }
+  }
+}
