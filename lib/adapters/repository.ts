@@ -44,7 +44,7 @@ export interface TableSource {
   select(keys: Keys, limit: number): PromiseLike<readonly object[]>
 }
 
-export function repositoryOf(name: string, source: TableSource): TableRepository<object> {
+export function createRepository(name: string, source: TableSource): TableRepository<object> {
   const { fields, idField, maxKeys } = source
 
   function acceptsKey(field: string, value: KeyValue): boolean {
@@ -97,10 +97,13 @@ type KeyList = readonly [field: string, values: readonly KeyValue[]]
 /** Halves the longest list until the values fit in one query. */
 function* splitKeys(lists: readonly KeyList[], maxKeys: number): Generator<readonly KeyList[]> {
   const sizes = lists.map(([, values]) => values.length)
-  if (sizes.reduce((sum, size) => sum + size, 0) <= maxKeys) return void (yield lists)
+  if (sizes.reduce((sum, size) => sum + size, 0) <= maxKeys) {
+    yield lists
+    return
+  }
   const longest = sizes.indexOf(Math.max(...sizes))
   const [field, values] = lists[longest] as KeyList
-  const middle = values.length >> 1
+  const middle = Math.floor(values.length / 2)
   yield* splitKeys(lists.with(longest, [field, values.slice(0, middle)]), maxKeys)
   yield* splitKeys(lists.with(longest, [field, values.slice(middle)]), maxKeys)
 }

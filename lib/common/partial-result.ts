@@ -85,8 +85,9 @@ export function combinePartial<Atom extends object>(
   }
   if (parts.length <= 1) return parts[0] ?? settled(true)
   // Each part repeats the conditions of those before it. Halving the list keeps that from growing quadratically.
-  const first = combinePartial(combine, parts.slice(0, parts.length >> 1), denies)
-  const rest = combinePartial(combine, parts.slice(parts.length >> 1), denies)
+  const middle = Math.floor(parts.length / 2)
+  const first = combinePartial(combine, parts.slice(0, middle), denies)
+  const rest = combinePartial(combine, parts.slice(middle), denies)
   return { allows: and(first.allows, rest.allows), denies: denies(first, rest.denies) }
 }
 

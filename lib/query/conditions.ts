@@ -9,6 +9,7 @@ import type { FilterConditionNode } from '../rules/filter.js'
 import { possibleItemsOf } from '../rules/values/joined-text.js'
 import { elementsOf, readScalar, UnknownValue, type Truth } from '../rules/values/scalars.js'
 import { refusalFor, type Backend, type Comparison, type Refusal } from './backend.js'
+import { ONLY_FIELDS } from './filter-format.js'
 import type { CurrentRecord, ReadField, Translated } from './records.js'
 
 /** `readOperand` is for a condition in the `where` of a `some`, whose operands cannot read the related record. */
@@ -33,7 +34,8 @@ export function translateCondition<Atom extends object, Table, Field>(
     // This selector reads nothing of a request but its clock.
     if (selector?.source === 'now')
       return comparer.withLiteral(left, operator, readSelector(selector, clock as RuleContext))
-    if (selector !== undefined) return comparer.withField(left, operator, readOperand(selector, refusal))
+    if (selector?.source === 'resource') return comparer.withField(left, operator, readOperand(selector, refusal))
+    if (selector !== undefined) throw refusal(`its operand must be a literal or a field; ${ONLY_FIELDS}`)
     const isPlainEquality = OPERATORS[operator].takes === 'value' && !ignoreCase && left.fallback === undefined
     const isSelective = isPlainEquality && mayBeIds(backend, left.field, operand)
     return { ...comparer.withLiteral(left, operator, operand), isSelective }

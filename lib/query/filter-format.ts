@@ -25,7 +25,7 @@ export interface ParsedFilter {
 /** A registered symbol, because the plugin and an adapter may come from different builds. */
 const PARSED = Symbol.for('fastify-authorize.filter.1')
 
-const LONGEST_CACHE_KEY = 4000
+const MAX_CACHE_KEY_LENGTH = 4000
 
 export const ONLY_FIELDS =
   'a filter has only conditions on { resource: [record, field] } and "some" rules, all about one record and those related to it'
@@ -35,8 +35,8 @@ export function writeFilter(tree: FilterNode, restrictions: Restrictions): Filte
   const writer = new FilterWriter()
   const rule = writer.write(tree)
   const json = writer.fitsJson ? JSON.stringify(rule) : undefined
-  const cacheKey = json !== undefined && json.length <= LONGEST_CACHE_KEY ? json : undefined
-  return withParsed({ ...rule }, { tree, cacheKey, restrictions }) as FilterRule
+  const cacheKey = json !== undefined && json.length <= MAX_CACHE_KEY_LENGTH ? json : undefined
+  return attachFilter({ ...rule }, { tree, cacheKey, restrictions }) as FilterRule
 }
 
 /**
@@ -48,7 +48,7 @@ export function readFilter(
   owner: string,
   refuse: (what: string, cause: string) => Error,
 ): ParsedFilter {
-  const parsed = parsedIn(filter)
+  const parsed = attachedFilter(filter)
   if (parsed !== undefined) return parsed
   const issues = new Set<string>()
   const path = new ConfigPath(issues, owner)
@@ -59,22 +59,22 @@ export function readFilter(
 }
 
 export function cacheKeyOf(filter: unknown): string | undefined {
-  return parsedIn(filter)?.cacheKey
+  return attachedFilter(filter)?.cacheKey
 }
 
-function parsedIn(rule: unknown): ParsedFilter | undefined {
+function attachedFilter(rule: unknown): ParsedFilter | undefined {
   const isCarrier = typeof rule === 'object' && rule !== null && Object.hasOwn(rule, PARSED)
   return isCarrier ? (rule as { [PARSED]: ParsedFilter })[PARSED] : undefined
 }
 
 /** The property is not enumerable, so the object stays a valid rule. */
-function withParsed(rule: object, parsed: ParsedFilter): object {
+function attachFilter(rule: object, parsed: ParsedFilter): object {
   return Object.freeze(Object.defineProperty(rule, PARSED, { value: parsed }))
 }
 
 /** An app may combine a filter, or a part of one, with rules of its own. Such a part still knows its time. */
 function toFilterTree(node: RuleNode, refuse: (what: string, cause: string) => Error): FilterNode {
-  const original = parsedIn(node.source?.rule)
+  const original = attachedFilter(node.source?.rule)
   if (original !== undefined) return original.tree
   const convert = (part: RuleNode): FilterNode => toFilterTree(part, refuse)
   if (node.kind === 'all') return { kind: 'all', parts: node.parts.map(convert) }
@@ -162,7 +162,7 @@ class FilterWriter {
     const condition = withOperand(this.writeOperand(clause))
     if (instant === undefined) return Object.freeze(condition)
     this.fitsJson = false
-    return withParsed(condition, { tree: node })
+    return attachFilter(condition, { tree: node })
   }
 
   private writeOperand({ operand, selector }: ClauseNode): unknown {

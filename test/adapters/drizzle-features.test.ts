@@ -1,5 +1,4 @@
 import assert from 'node:assert'
-import { createClient } from '@libsql/client'
 import { desc, eq, relations, sql } from 'drizzle-orm'
 import { Cache } from 'drizzle-orm/cache/core'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
@@ -8,21 +7,12 @@ import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
+import { coreOf, drizzleOn as connect } from '../conformance/subjects/drizzle.js'
 import { field, filterOf, onBothByUrl, openPostgres, withoutPostgres } from '../query/support.js'
 import { access, bearer, guardedApp } from '../support/app.js'
-import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
 
-function drizzleOn(t, { dialect, connection, url }, options = {}): any {
-  if (dialect === 'postgres') return onPg(connection, { casing: 'snake_case', ...options })
-  const client = createClient({ url })
-  t.teardown(() => client.close())
-  return onLibsql(client, { casing: 'snake_case', ...options })
-}
-
-const coreOf = ({ dialect }): any =>
-  dialect === 'sqlite'
-    ? { ...lite, table: lite.sqliteTable, view: lite.sqliteView }
-    : { ...pg, table: pg.pgTable, view: pg.pgView }
+const drizzleOn = (t, db, options = {}) => connect(t, db, { casing: 'snake_case', ...options })
 
 const sharingTables = ({ table, integer, text }) => ({
   docs: table('docs', { id: integer().primaryKey(), folderId: integer(), ownerId: text() }),
@@ -75,6 +65,19 @@ for (const strategy of ['all', 'explicit']) {
     t.strictSame(await list(store.where(true, 'docs')), [1, 2, 3, 4], 'a list that no row decides is still cached')
   })
 }
+
+await onBothByUrl(t, "a list is not cached on another instance than the store's", async (t, db) => {
+  await createSharing(db)
+  const tables = sharingTables(coreOf(db))
+  const store = fromDrizzle(drizzleOn(t, db), tables)
+  const cached = drizzleOn(t, db, { cache: new MemoryCache('all') })
+  const filter = await readDocOf(t, store, 'bob')
+  const query = () => cached.select().from(tables.docs).where(store.where(filter, 'docs'))
+  t.strictSame(idsOf(await query()), [1, 2, 3])
+  await db.query('DELETE FROM shares')
+  t.strictSame(idsOf(await query()), [3])
+  t.equal(query().toSQL().sql, query().toSQL().sql, 'the text stays the same, so a driver can keep it prepared')
+})
 
 await onBothByUrl(t, 'the condition means the same in every part of a query', async (t, db) => {
   await db.query('CREATE TABLE docs (id integer PRIMARY KEY, org_id integer, title text)')

@@ -1,4 +1,3 @@
-import { createClient } from '@libsql/client'
 import { and, eq, gt, relations } from 'drizzle-orm'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
@@ -6,22 +5,12 @@ import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
-import { createTables } from '../query/property/tables.js'
+import { coreOf, drizzleOn } from '../conformance/subjects/drizzle.js'
 import { field, filterOf, NOW, onBothByUrl, openPostgres, withoutPostgres } from '../query/support.js'
-import { checkAdapter, seed, withoutUuids } from './property.js'
-import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { checkConditions } from '../conformance/cases/conditions.js'
+import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(240_000)
-
-function drizzleOn(t, { dialect, connection, url }, options = {}): any {
-  if (dialect === 'postgres') return onPg(connection, options)
-  const client = createClient({ url })
-  t.teardown(() => client.close())
-  return onLibsql(client, options)
-}
-
-const coreOf = ({ dialect }): any =>
-  dialect === 'sqlite' ? { ...lite, table: lite.sqliteTable } : { ...pg, table: pg.pgTable }
 
 /** The tables of `createSharing`. `named` gives the arguments for a column whose name is not that of its field. */
 function sharingTables({ table, integer, text, primaryKey }, named = (name: string): string[] => [name]) {
@@ -35,38 +24,6 @@ function sharingTables({ table, integer, text, primaryKey }, named = (name: stri
     ]),
   }
 }
-
-await onBothByUrl(t, 'for drawn policies, both query APIs list the rows that can() allows', async (t, db) => {
-  const tables = await createTables(db, seed)
-  const isSqlite = db.dialect === 'sqlite'
-  if (isSqlite) withoutUuids(tables)
-  const { table, integer, text } = coreOf(db)
-  const columns = (): object =>
-    isSqlite
-      ? { flag: integer({ mode: 'boolean' }), amount: lite.real(), refs: text({ mode: 'json' }) }
-      : {
-          ...{ flag: pg.boolean(), amount: pg.doublePrecision(), token: pg.uuid(), refs: text().array() },
-          ...{ at: pg.timestamp({ withTimezone: true }), stamp: pg.timestamp({ withTimezone: true, mode: 'string' }) },
-          ...{ parents: integer().array(), tokens: pg.uuid().array() },
-        }
-  const schema = Object.fromEntries(
-    Object.entries(tables).map(([name, { columns: drawn }]) => {
-      const id = { integer, text, uuid: pg.uuid }[drawn.id.type]().primaryKey()
-      const own = { id, parent: integer(), ref: text(), plain: text(), member: text(), role: text(), ...columns() }
-      for (const key of Object.keys(drawn)) if (!(key in own)) delete drawn[key]
-      return [name, table(name, own)]
-    }),
-  )
-  const orm = drizzleOn(t, db, { schema })
-  const { repositories, where } = fromDrizzle(orm, schema)
-  async function list(filter) {
-    const selected = idsOf(await orm.select({ id: schema.docs.id }).from(schema.docs).where(where(filter, 'docs')))
-    const found = idsOf(await orm.query.docs.findMany({ columns: { id: true }, where: where(filter, 'docs') }))
-    if (String(selected) !== String(found)) throw new Error(`select gives ${selected}, and findMany ${found}`)
-    return selected
-  }
-  await checkAdapter(t, { dialect: db.dialect, tables, repositories, list }, 50)
-})
 
 await onBothByUrl(t, 'renamed columns, in a relational query with a relation', async (t, db) => {
   await createSharing(db)

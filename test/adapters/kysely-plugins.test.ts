@@ -1,24 +1,11 @@
-import {
-  CamelCasePlugin,
-  expressionBuilder,
-  Kysely,
-  OperationNodeTransformer,
-  PostgresDialect,
-  SqliteDialect,
-  WhereNode,
-  WithSchemaPlugin,
-} from 'kysely'
+import { CamelCasePlugin, expressionBuilder, OperationNodeTransformer, WhereNode, WithSchemaPlugin } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
+import { kyselyOn as connect } from '../conformance/subjects/kysely.js'
 import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../query/support.js'
-import { checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
 
-const kyselyOn = ({ dialect, connection }, ...plugins) =>
-  new Kysely<any>({
-    dialect:
-      dialect === 'sqlite' ? new SqliteDialect({ database: connection }) : new PostgresDialect({ pool: connection }),
-    plugins: [...plugins, new CamelCasePlugin()],
-  })
+const kyselyOn = (db, ...plugins) => connect(db, ...plugins, new CamelCasePlugin())
 
 const [integer, text] = [{ type: 'integer' }, { type: 'text' }] as const
 const tables = {

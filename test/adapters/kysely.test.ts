@@ -1,19 +1,13 @@
-import { CamelCasePlugin, Kysely, ParseJSONResultsPlugin, PostgresDialect, SqliteDialect } from 'kysely'
+import { randomUUID } from 'node:crypto'
+import { CamelCasePlugin, ParseJSONResultsPlugin } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { field, filterOf, onBoth, openPostgres, openSqlite, withoutPostgres } from '../query/support.js'
-import { createTables } from '../query/property/tables.js'
-import { checkAdapter, seed } from './property.js'
-import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { kyselyOn } from '../conformance/subjects/kysely.js'
+import { checkConditions } from '../conformance/cases/conditions.js'
+import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(240_000)
-
-const kyselyOn = ({ dialect, connection }, ...plugins) =>
-  new Kysely<any>({
-    dialect:
-      dialect === 'sqlite' ? new SqliteDialect({ database: connection }) : new PostgresDialect({ pool: connection }),
-    plugins,
-  })
 
 /** The tables of `createSharing`, where `named` tells a column's name in the database. */
 function sharingTables(named: (name: string) => object): any {
@@ -26,25 +20,6 @@ function sharingTables(named: (name: string) => object): any {
     shares: { columns: { folderId, userId, role: { type: 'text' } } },
   }
 }
-
-await onBoth(t, 'for drawn policies, the list has the rows that can() allows', async (t, db) => {
-  const tables = await createTables(db, seed)
-  const kysely = kyselyOn(db)
-  const declared = Object.fromEntries(Object.entries(tables).map(([name, { columns }]) => [name, { columns }]))
-  const { repositories, where } = fromKysely(kysely, { dialect: db.dialect, tables: declared })
-  const list = async (filter) =>
-    idsOf(await kysely.selectFrom('docs').select('id').where(where(filter, 'docs')).execute())
-  await checkAdapter(t, { dialect: db.dialect, tables, repositories, list }, 40)
-})
-
-await onBoth(t, 'columns that have another name than their field', async (t, db) => {
-  await createSharing(db)
-  const kysely = kyselyOn(db)
-  const store = fromKysely(kysely, { dialect: db.dialect, tables: sharingTables((name) => ({ name })) })
-  await checkSharing(t, store, (filter) =>
-    kysely.selectFrom('docs').selectAll().where(store.where(filter, 'docs')).execute(),
-  )
-})
 
 await onBoth(t, 'the camel-case plugin, in a query with an alias and a join', async (t, db) => {
   await createSharing(db)
@@ -194,16 +169,28 @@ await onBoth(t, 'a field that the rows do not have is an error, and does not cou
   }
 })
 
-await onBoth(t, 'more keys than a query takes, and more rows than a request may read', async (t, db) => {
-  await db.query('CREATE TABLE items (id integer PRIMARY KEY, kind integer)')
-  await db.query(
-    'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 12000) INSERT INTO items SELECT i, 1 FROM n',
-  )
-  const columns = { id: { type: 'integer' }, kind: { type: 'integer' } } as const
-  const { items } = fromKysely(kyselyOn(db), { dialect: db.dialect, tables: { items: { columns } } }).repositories
-  const ids = Array.from({ length: 11_000 }, (_, index) => index + 1)
-  t.equal(new Set(idsOf(await items.findByIds([...ids, 1]))).size, 11_000)
-  t.equal((await items.findWhere({ kind: [1], id: ids })).length, 10_001)
+await t.test('a list needs a grant only on the related columns that it reads', { skip: withoutPostgres }, async (t) => {
+  const db = await openPostgres(t)
+  await createSharing(db)
+  const kysely = kyselyOn(db)
+  const store = fromKysely(kysely, { dialect: 'postgres', tables: sharingTables((name) => ({ name })) })
+  const allowed = store.where(await readDocOf(t, store, 'bob'), 'docs')
+  // A role belongs to the whole server. This one is never committed, so it goes with the connection.
+  const role = `reader_${randomUUID().replaceAll('-', '')}`
+  await db.query(`BEGIN; CREATE ROLE ${role}; GRANT SELECT ON docs, doc_folders TO ${role};
+    GRANT SELECT (folder_id, user_id) ON shares TO ${role}; SET ROLE ${role}`)
+  t.strictSame(idsOf(await kysely.selectFrom('docs').selectAll().where(allowed).execute()), [1, 2, 3])
+  await t.rejects(db.query('SELECT role FROM shares'), /permission denied/)
+})
+
+await onBoth(t, "a related table's missing column is not taken from the listed table", async (t, db) => {
+  await createSharing(db)
+  const kysely = kyselyOn(db)
+  const tables = sharingTables((name) => ({ name }))
+  tables.shares.columns.userId.name = 'owner_id'
+  const store = fromKysely(kysely, { dialect: db.dialect, tables })
+  const allowed = store.where(await readDocOf(t, store, 'bob'), 'docs')
+  await t.rejects(kysely.selectFrom('docs').selectAll().where(allowed).execute(), /column/)
 })
 
 await t.test('mistakes', async (t) => {

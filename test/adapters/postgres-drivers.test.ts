@@ -2,11 +2,12 @@ import * as pg from 'drizzle-orm/pg-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { createTables } from '../query/property/tables.js'
+import { kysely as kyselySubject } from '../conformance/subjects/kysely.js'
 import { field, filterOf, selectedIds } from '../query/support.js'
 import { closePglite, onEachDriver, useZone } from './postgres-drivers.js'
-import { checkAdapter, seed } from './property.js'
-import { checkConditions, idsOf } from './sharing.js'
+import * as drawnPolicies from '../conformance/cases/drawn-policies.js'
+import { checkConditions } from '../conformance/cases/conditions.js'
+import { idsOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(240_000)
 
@@ -112,14 +113,6 @@ await onEachDriver(t, 'toSql: every operator on a time gives the rows', async (t
   }
 })
 
-await onEachDriver(t, 'Kysely: for drawn policies, the list has the rows that can() allows', async (t, db) => {
-  const tables = await createTables(db, seed)
-  const kysely = db.kysely()
-  const declared = Object.fromEntries(Object.entries(tables).map(([name, { columns }]) => [name, { columns }]))
-  const { repositories, where } = fromKysely(kysely, { dialect: 'postgres', tables: declared })
-  const list = async (filter) =>
-    idsOf(await kysely.selectFrom('docs').select('id').where(where(filter, 'docs')).execute())
-  await checkAdapter(t, { dialect: 'postgres', tables, repositories, list }, 40)
-})
+await onEachDriver(t, `Kysely: ${drawnPolicies.title}`, (t, db) => drawnPolicies.check(t, db, kyselySubject))
 
 await closePglite()

@@ -5,7 +5,7 @@ import { toSql } from '../../lib/index.js'
 import { onBothByUrl } from '../query/support.js'
 import { access, bootError } from '../support/app.js'
 import { both, doc, docsApp, isMember, MODELS, openTeams } from './prisma-teams.js'
-import { idsOf } from './sharing.js'
+import { idsOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(120_000)
 

@@ -2,7 +2,7 @@ import t from 'tap'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { field, filterOf, onBothByUrl } from '../query/support.js'
 import { openTeams } from './prisma-teams.js'
-import { idsOf } from './sharing.js'
+import { idsOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(120_000)
 

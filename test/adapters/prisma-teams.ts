@@ -2,7 +2,7 @@
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
-import { idsOf } from './sharing.js'
+import { idsOf } from '../conformance/cases/sharing.js'
 
 export const MODELS = `
 model Org {

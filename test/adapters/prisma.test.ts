@@ -2,70 +2,13 @@ import t from 'tap'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { constant, toWhere } from '../../lib/adapters/prisma/column.js'
 import { parseSchema } from '../../lib/adapters/prisma/schema.js'
-import { Drawer, RELATED } from '../query/property/draw.js'
-import { createTables } from '../query/property/tables.js'
 import { allowedIds, field, filterOf, NOW, onBothByUrl, requestMaker } from '../query/support.js'
 import { access, bearer, guardedApp, verdictOf } from '../support/app.js'
 import { prismaOn } from './prisma-client.js'
-import { checkAdapter, seed, withoutUuids } from './property.js'
-import { checkConditions, checkSharing, createSharing, idsOf, readDocOf } from './sharing.js'
+import { checkConditions } from '../conformance/cases/conditions.js'
+import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(240_000)
-
-/** In every drawn table, the field that refers to each table. */
-const REFERENCES = { docs: 'parent', folders: 'parent', shares: 'parent', tags: 'ref', users: 'token' }
-
-function drawnModels(isSqlite: boolean): string {
-  const uuid = isSqlite ? '' : '@db.Uuid'
-  const ids = { tags: 'String @id', users: `String @id ${uuid}` }
-  const relations = (name) =>
-    Object.entries(REFERENCES).map(
-      ([other, key]) => `
-  to_${other} ${other}? @relation("${name}_${other}", fields: [${key}], references: [id]${isSqlite ? '' : `, map: "${name}_${other}"`})
-  from_${other} ${other}[] @relation("${other}_${name}")`,
-    )
-  const model = (name) => `model ${name} {
-  id ${ids[name] ?? 'Int @id'}
-  parent Int?
-  ref String?
-  member String?
-  role String?
-  token String? ${uuid}
-  flag Boolean?
-  amount Float?
-  ${isSqlite ? '' : 'at DateTime? @db.Timestamptz'}
-  ${relations(name).join('')}
-  @@schema("public")
-}
-`
-  return Object.keys(REFERENCES).map(model).join('')
-}
-
-/** Draws mostly the lookups that are relations of that schema. */
-class RelationDrawer extends Drawer {
-  private loads = 0
-
-  protected lookup(scope, depth: number): object {
-    const { pick, oneIn } = this.random
-    const [table, outer] = [pick(RELATED), scope.at(-1)]
-    const [key, source] = pick([
-      ['id', REFERENCES[table]],
-      [REFERENCES[outer.table], 'id'],
-      ['parent', 'parent'],
-      ['ref', 'ref'],
-    ])
-    if (oneIn(5) || !this.tables[table].columns[key] || !this.tables[table].columns[source]) {
-      return super.lookup(scope, depth)
-    }
-    const [as, from] = [`related${this.loads++}`, { resource: [outer.name, source] }]
-    const rules = depth < 0 || oneIn(4) ? [] : [this.rule([{ name: as, table }], depth - 1)]
-    if (key === 'id' && oneIn(3)) return { allOf: [{ load: table, id: from, as }, ...rules] }
-    const more = oneIn(2) && pick([{ member: { principal: 'id' } }, { role: { in: ['admin', 7] } }, { flag: true }])
-    return { some: table, as, where: { ...more, [key]: from }, ...(rules.length > 0 && { rules }) }
-  }
-}
-
-const REFUSALS = /"follow" needs|no relation of the schema|no filter that means|cannot read|"default"/
 
 const MODELS = `
 /// The sharing app. A { in a comment, and "a quote.
@@ -173,27 +116,10 @@ function open(t, db, options = {}) {
   const fields = Object.entries(kindsOn(db.dialect)).map(([name, [type]]) => `${name} ${type}`)
   const thing = `model Thing {\nid Int @id\n${fields.join('\n')}\n@@schema("public")\n}\n`
   const isSqlite = db.dialect === 'sqlite'
-  // Without schemas, the drawn tables would have the names of the sharing app's.
+  // SQLite has no schemas, so a prefix stands in.
   const sharing = isSqlite ? MODELS.replaceAll('@@map("', '@@map("tenant_') : MODELS
-  return prismaOn(t, db, `${sharing}\n${thing}${drawnModels(isSqlite)}`, options)
+  return prismaOn(t, db, `${sharing}\n${thing}`, options)
 }
-
-await onBothByUrl(t, 'for drawn policies, the list has the rows that can() allows', async (t, db) => {
-  const tables = await createTables(db, seed)
-  if (db.dialect === 'sqlite') withoutUuids(tables)
-  const { prisma, schema } = await open(t, db)
-  const { repositories, where } = fromPrisma<any, any>(prisma, { schema })
-  for (const [name, { columns }] of Object.entries(tables)) {
-    for (const key of Object.keys(columns)) if (!repositories[name].recordFields.includes(key)) delete columns[key]
-    // Each of these is a foreign key, so a row by that id exists.
-    await db.query(`UPDATE ${name} SET parent = 20 WHERE parent IN (0, 99)`)
-    await db.query(`UPDATE ${name} SET ref = '2' WHERE ref = '1'`)
-    await db.query(`UPDATE ${name} SET token = NULL WHERE token NOT IN (SELECT id FROM users)`)
-  }
-  const list = async (filter) => idsOf(await prisma.docs.findMany({ where: { AND: [where(filter, 'docs')] } }))
-  const run = { dialect: db.dialect, tables, repositories, list, refusals: REFUSALS, drawer: RelationDrawer }
-  await checkAdapter(t, run, 100)
-})
 
 await onBothByUrl(t, 'mapped names, in a schema', async (t, db) => {
   const { prisma, schema, prefix } = await openSharing(t, db)

@@ -7,7 +7,7 @@ import { isPlain, isRecord } from '../../common/objects.js'
 import { Exact, Maybe, OneOf } from '../../common/shapes.js'
 import { mapValues } from '../repository.js'
 import { DRIZZLE_DIALECTS, type DrizzleDialect } from './dialects.js'
-import { fieldsOf, type Database, type Source } from './table.js'
+import { readFields, type Database, type Source } from './table.js'
 
 /** What the arguments of `fromDrizzle` come to. */
 export interface Setup {
@@ -45,7 +45,7 @@ export function readArguments(
 
   const sources = mapValues(Object.fromEntries(found), (table) => ({
     table,
-    fields: fieldsOf(primary as Database, dialect, table),
+    fields: readFields(primary as Database, dialect, table),
   }))
   if (options.casing) checkCasing(sources, CASINGS[options.casing], path.at('casing'))
   if (issues.size > 0) throw configError(issues)

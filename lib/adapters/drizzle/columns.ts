@@ -52,7 +52,7 @@ const MAPPINGS = new Map([
 ])
 
 /** Nothing for a column that SQL cannot compare as the rules do, such as JSON or a custom type. */
-export function mappingOf(
+export function mapColumn(
   column: Column & { withTimezone?: boolean; mode?: string; baseColumn?: Column },
 ): ColumnMapping | undefined {
   if (column.withTimezone && column.columnType !== 'PgTime') return { declared: { type: 'timestamp' } }
@@ -61,7 +61,7 @@ export function mappingOf(
     return { declared: { type: 'timestamp', storage, asDate: true } }
   }
   if (column.baseColumn === undefined) return MAPPINGS.get(column.columnType)
-  const element = mappingOf(column.baseColumn)
+  const element = mapColumn(column.baseColumn)
   return element && !element.convert && !element.declared.list
     ? { declared: { ...element.declared, list: true } }
     : undefined

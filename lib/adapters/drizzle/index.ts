@@ -5,12 +5,12 @@ import type { SqlColumn } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
 import type { AccessFilter } from '../../rules/filter.js'
-import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { mapValues, MAX_SQL_KEYS, createRepository, tableNamed, type TableRepository } from '../repository.js'
 import { readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
-import { selectionOf } from './selection.js'
-import { factsOf, idFieldOf, type Field } from './table.js'
+import { selectExactly } from './selection.js'
+import { describeFields, findIdField, type Field } from './table.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -60,11 +60,11 @@ export function fromDrizzle<Tables extends object>(
 
   const repositories = mapValues(sources, ({ table, fields }, repository) => {
     const { columns } = tableNamed(sqlTables, repository)
-    const selection = mapValues(fields, (field) => selectionOf(field, table))
-    return repositoryOf(repository, {
+    const selection = mapValues(fields, (field) => selectExactly(field, table))
+    return createRepository(repository, {
       fields: Object.keys(fields),
-      facts: factsOf(fields),
-      idField: idFieldOf({ table, fields }, setup.dialect),
+      facts: describeFields(fields),
+      idField: findIdField({ table, fields }, setup.dialect),
       maxKeys: MAX_SQL_KEYS,
       acceptsKey(key, value) {
         const { column, mapping } = fields[key] as Field

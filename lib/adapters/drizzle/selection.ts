@@ -9,7 +9,7 @@ const LONG_ELEMENT = /^Pg(?:BigInt|Numeric)/
  * What a repository selects for the column. Drizzle and some drivers misread PostgreSQL's text in ways that could
  * allow: 'infinity' as a date in 2000, the year 49 as 2049, and NULL in an array as the word or as 0.
  */
-export function selectionOf(field: Field, table: Table | View): Selected | SQL {
+export function selectExactly(field: Field, table: Table | View): Selected | SQL {
   const { column } = field
   if (!is(column, Column)) return column
   const reference = referenceTo(field, table) as Column | SQL

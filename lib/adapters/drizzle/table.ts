@@ -11,7 +11,7 @@ import {
 } from 'drizzle-orm'
 import type { TableFacts } from '../../model/table-facts.js'
 import { mapValues, otherNamesByField } from '../repository.js'
-import { mappingOf, type ColumnMapping } from './columns.js'
+import { mapColumn, type ColumnMapping } from './columns.js'
 import type { DrizzleDialect } from './dialects.js'
 
 /** A column, or a value that a view computes. */
@@ -43,14 +43,14 @@ export interface Field {
   readonly mapping: ColumnMapping | undefined
 }
 
-export function fieldsOf(db: Database, dialect: DrizzleDialect, table: Table | View): Record<string, Field> {
+export function readFields(db: Database, dialect: DrizzleDialect, table: Table | View): Record<string, Field> {
   const keys = Object.keys(is(table, View) ? getViewSelectedFields(table) : getTableColumns(table))
   const fields = keys.flatMap((key): Field | [] => {
     const column = columnOf(table, key)
     if (column === undefined) return []
     if (!is(column, Column)) return { key, column, name: column.fieldAlias, mapping: undefined }
     const name = column.keyAsName ? nameInQuery(db, dialect, column.name) : column.name
-    return { key, column, name, mapping: mappingOf(column) }
+    return { key, column, name, mapping: mapColumn(column) }
   })
   return Object.fromEntries(fields.map((field) => [field.key, field]))
 }
@@ -85,7 +85,7 @@ function nameInQuery(db: Database, dialect: DrizzleDialect, key: string): string
 }
 
 /** A raw query returns each field under the name of its column. */
-export function factsOf(fields: Readonly<Record<string, Field>>): TableFacts {
+export function describeFields(fields: Readonly<Record<string, Field>>): TableFacts {
   const otherNames = otherNamesByField(mapValues(fields, ({ name }) => [name]))
   return mapValues(fields, ({ column }, key) => ({
     values: is(column, Column) ? enumValuesOf(column) : undefined,
@@ -98,7 +98,7 @@ function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string
 }
 
 /** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
-export function idFieldOf({ table, fields }: Source, dialect: DrizzleDialect): string | undefined {
+export function findIdField({ table, fields }: Source, dialect: DrizzleDialect): string | undefined {
   // A view's column keeps the `primary` of the table that it comes from, although a join may repeat its values.
   if (is(table, View)) return fields.id && 'id'
   const names = dialect.primaryKeys(table).flatMap(({ columns }) => columns.map(({ name }) => name))

@@ -14,8 +14,8 @@ import type { SqlOptions, SqlTable } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
 import type { AccessFilter } from '../../rules/filter.js'
-import { mapValues, MAX_SQL_KEYS, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
-import { factsOf } from './names.js'
+import { mapValues, MAX_SQL_KEYS, createRepository, tableNamed, type TableRepository } from '../repository.js'
+import { describeFields } from './names.js'
 import { ROW_READERS } from './rows.js'
 import { allColumns, listCondition, toExpression } from './sql.js'
 
@@ -108,9 +108,9 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     )
     const reader = ROW_READERS[dialect]({ table, columns, otherFields })
     const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${allColumns(source)} AS ${sql.id(table)}`
-    return repositoryOf(repository, {
+    return createRepository(repository, {
       fields: [...Object.keys(columns), ...otherFields],
-      facts: factsOf(db, columns, otherFields),
+      facts: describeFields(db, columns, otherFields),
       idField: idField ?? (columns.id && 'id'),
       maxKeys: MAX_SQL_KEYS,
       acceptsKey: (field, value) =>

@@ -7,7 +7,7 @@ import { mapValues, otherNamesByField } from '../repository.js'
 // Plugins such as `CamelCasePlugin` give a name one spelling in queries, another in the database, and a third in rows.
 
 /** A repository's row holds a renamed column twice: under the name of its field, and under its own. */
-export function factsOf<Database>(
+export function describeFields<Database>(
   db: Kysely<Database>,
   columns: SqlOptions['columns'],
   otherFields: readonly string[],

@@ -90,11 +90,11 @@ function noExactFilter({ field }: Column, { ignoreCase, refusal }: Comparison): 
   return refusal(`Prisma has no filter that means exactly this${ignoreCase ? ' with ignoreCase' : ''} on a ${type}`)
 }
 
-function checkKey({ sort, field }: Column, { byId, refusal }: KeyForm): void {
-  if (sort === undefined || sort === 'date' || sort === 'decimal' || field.isList) {
+function checkKey({ kind, field }: Column, { byId, refusal }: KeyForm): void {
+  if (kind === undefined || kind === 'date' || kind === 'decimal' || field.isList) {
     throw refusal(`the field "${field.name}" cannot be a key`)
   }
-  if (byId && (sort === 'float' || sort === 'boolean')) throw refusal(`the field "${field.name}" cannot be an id`)
+  if (byId && (kind === 'float' || kind === 'boolean')) throw refusal(`the field "${field.name}" cannot be an id`)
 }
 
 function findColumn(model: Model, name: string, database: Database): Column {

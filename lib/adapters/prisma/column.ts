@@ -4,7 +4,7 @@ import type { DialectTraits } from '../../query/sql/dialect.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../rules/values/scalars.js'
 import type { Model, ScalarField } from './schema.js'
-import { sortOf, type Sort } from './values.js'
+import { valueKind, type ValueKind } from './values.js'
 
 /** A Prisma `where`. */
 export type Where = Readonly<Record<string, unknown>>
@@ -53,7 +53,7 @@ export function negation(predicate: Predicate): Predicate {
 
 /** Writes the filters on one field. */
 export class Column {
-  readonly sort: Sort | undefined
+  readonly kind: ValueKind | undefined
 
   constructor(
     readonly field: ScalarField,
@@ -61,7 +61,7 @@ export class Column {
     /** Prisma's own reference to the field, for comparing another with it. */
     readonly reference: unknown,
   ) {
-    this.sort = sortOf(field)
+    this.kind = valueKind(field)
   }
 
   /** Prisma refuses to compare a required field with `null`. A list that is NULL reaches the app as an empty one. */
@@ -72,23 +72,23 @@ export class Column {
 
   /** NULL or `''`. */
   get isAbsent(): Predicate {
-    return or(this.isNull, this.sort === 'text' && this.has({ equals: '' }))
+    return or(this.isNull, this.kind === 'text' && this.has({ equals: '' }))
   }
 
   /** The rules can read the value. */
   get isReadable(): Predicate {
-    if (this.sort === 'float') return this.has({ gte: -Number.MAX_SAFE_INTEGER, lte: Number.MAX_SAFE_INTEGER })
+    if (this.kind === 'float') return this.has({ gte: -Number.MAX_SAFE_INTEGER, lte: Number.MAX_SAFE_INTEGER })
     return negation(this.isAbsent)
   }
 
   /** The value is text that may be a list which nobody parsed. */
   get spellsList(): Predicate {
     const opens = or(...LIST_EDGES.first.map((startsWith) => this.has({ startsWith })))
-    return and(this.sort === 'text', opens, or(...LIST_EDGES.last.map((endsWith) => this.has({ endsWith }))))
+    return and(this.kind === 'text', opens, or(...LIST_EDGES.last.map((endsWith) => this.has({ endsWith }))))
   }
 
   get hasSeparator(): Predicate {
-    return and(this.sort === 'text', or(...SEPARATORS.map((contains) => this.has({ contains }))))
+    return and(this.kind === 'text', or(...SEPARATORS.map((contains) => this.has({ contains }))))
   }
 
   /**
@@ -102,7 +102,7 @@ export class Column {
     const follows = or(...SEPARATORS.map((separator) => like('contains', separator + item)))
     const precedes = or(...SEPARATORS.map((separator) => like('contains', item + separator)))
     const isItem = or(and(like('startsWith', item), precedes), and(follows, or(like('endsWith', item), precedes)))
-    return and(this.sort === 'text', isItem, negation(this.isNull))
+    return and(this.kind === 'text', isItem, negation(this.isNull))
   }
 
   /** The value is not NULL, and passes Prisma's filter. */
@@ -112,7 +112,7 @@ export class Column {
 
   isOneOf(values: readonly unknown[]): Predicate {
     // A Boolean filter has no `in`.
-    if (this.sort === 'boolean' || values.length < 2) return or(...values.map((equals) => this.has({ equals })))
+    if (this.kind === 'boolean' || values.length < 2) return or(...values.map((equals) => this.has({ equals })))
     return this.has({ in: values })
   }
 

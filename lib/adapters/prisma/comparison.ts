@@ -5,7 +5,7 @@ import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.j
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { decimalText, type Numeric } from '../../rules/values/numbers.js'
 import { negation, type Column, type Outcome, type Predicate } from './column.js'
-import { acceptsValue, greatestOf, integerFor, toInputs } from './values.js'
+import { acceptsValue, greatestInteger, toIntegerInput, toInputs } from './values.js'
 
 const BOOLEAN_SPELLINGS = ['0', '1', ...inEveryCase('true'), ...inEveryCase('false')]
 
@@ -17,10 +17,10 @@ const [FIRST_TIME, LAST_TIME] = [Date.parse('0001-01-01T00:00Z'), Date.parse('99
 
 /** Gives nothing if Prisma has no filter that means exactly the same. */
 export function compareWithLiteral(column: Column, comparison: LiteralComparison): Outcome | undefined {
-  const { sort, field } = column
+  const { kind, field } = column
   const { takes } = OPERATORS[comparison.operator]
   if (field.isList) return comparison.operator === 'includes' ? listIncludes(column, comparison) : undefined
-  if (sort === 'enum' || sort === 'boolean') return tryEachValue(column, comparison.test)
+  if (kind === 'enum' || kind === 'boolean') return tryEachValue(column, comparison.test)
   if (takes === 'value') {
     if (toList(comparison.operand).some((value) => typeof value === 'boolean'))
       return compareWithBooleans(column, comparison)
@@ -31,9 +31,9 @@ export function compareWithLiteral(column: Column, comparison: LiteralComparison
     const mayBeList = or(column.spellsList, ...values.map((value) => column.mayJoin(String(value))))
     return { allows, denies: and(denies, negation(mayBeList)) }
   }
-  if (takes === 'text') return sort === 'text' ? compareText(column, comparison) : undefined
+  if (takes === 'text') return kind === 'text' ? compareText(column, comparison) : undefined
   if (takes === 'number') return compareNumber(column, comparison)
-  return sort === 'date' && comparison.operator !== 'matches' ? compareTime(column, comparison.test) : undefined
+  return kind === 'date' && comparison.operator !== 'matches' ? compareTime(column, comparison.test) : undefined
 }
 
 function tryEachValue(column: Column, test: ValueTest): Outcome {
@@ -61,23 +61,23 @@ function inEveryCase(word: string): string[] {
 
 /** The values of the field that equal an operand. */
 function valuesEqualTo(column: Column, { operand, ignoreCase }: LiteralComparison): unknown[] | undefined {
-  const { sort, field, dialect } = column
+  const { kind, field, dialect } = column
   const operands = toList(operand) as Literal[]
-  const isExact = sort === 'text' ? !ignoreCase : sort === 'uuid' || sort === 'integer' || sort === 'float'
+  const isExact = kind === 'text' ? !ignoreCase : kind === 'uuid' || kind === 'integer' || kind === 'float'
   if (!isExact || operands.some((value) => typeof value === 'boolean')) return undefined
   const texts = operands.map((value) => (ignoreCase ? String(value).toLowerCase() : String(value)))
   // A UUID reaches the app in lower case, so it equals no other spelling.
-  const spelt = texts.filter((text) => sort !== 'uuid' || text === text.toLowerCase())
+  const spelt = texts.filter((text) => kind !== 'uuid' || text === text.toLowerCase())
   return toInputs({ ...field, isList: false }, spelt, dialect)
 }
 
 function listIncludes(column: Column, comparison: LiteralComparison): Outcome | undefined {
-  const { field, sort } = column
+  const { field, kind } = column
   const values = field.values?.filter((value) => comparison.test(value) === true) ?? valuesEqualTo(column, comparison)
-  if (values === undefined || sort === 'float' || typeof comparison.operand === 'boolean') return undefined
+  if (values === undefined || kind === 'float' || typeof comparison.operand === 'boolean') return undefined
   const allows = values.length > 0 && column.has({ hasSome: values })
   // An empty text cannot be read, so it might have been the one.
-  return { allows, denies: and(negation(allows), sort !== 'text' || negation(column.has({ has: '' }))) }
+  return { allows, denies: and(negation(allows), kind !== 'text' || negation(column.has({ has: '' }))) }
 }
 
 /** Prisma writes these with LIKE. In SQLite, that ignores case and has no way to escape `%` and `_`. */
@@ -91,18 +91,18 @@ function compareText(column: Column, { operator, operand, ignoreCase }: LiteralC
 }
 
 function compareNumber(column: Column, { operator, operand, test }: LiteralComparison): Outcome | undefined {
-  const { sort, field, dialect } = column
-  if (sort === 'integer') {
-    const greatest = greatestOf(field, dialect)
-    return column.split(whereHolds(column, -greatest - 1n, greatest, test, (value) => integerFor(field, value)))
+  const { kind, field, dialect } = column
+  if (kind === 'integer') {
+    const greatest = greatestInteger(field, dialect)
+    return column.split(whereHolds(column, -greatest - 1n, greatest, test, (value) => toIntegerInput(field, value)))
   }
-  if (sort === 'float') {
+  if (kind === 'float') {
     // The bound may have more digits than a float. Only the float nearest to it can then be in doubt.
     const pivot = Math.max(-(2 ** 53), Math.min(2 ** 53, Number(operand)))
     const side = operator.startsWith('g') ? 'gt' : 'lt'
     return column.split(column.has({ [test(pivot) === true ? `${side}e` : side]: pivot }))
   }
-  if (sort !== 'decimal' || !dialect.hasDecimals) return undefined
+  if (kind !== 'decimal' || !dialect.hasDecimals) return undefined
   // Prisma's Decimal spells any other number with an exponent, which the rules do not read.
   const ranges = [{ equals: 0 }, { gte: '0.000001', lt: '1e21' }, { gt: '-1e21', lte: '-0.000001' }]
   const isReadable = or(...ranges.map((range) => column.has(range)))
@@ -169,9 +169,9 @@ const FIELD_FILTERS: Readonly<Partial<Record<string, Partial<Record<OperatorName
 export function compareFields(left: Column, operator: OperatorName, right: Column): Outcome | undefined {
   // A value equals itself wherever it can be read.
   const isItself = operator === 'equals' && left.field === right.field
-  if (isItself && left.sort !== undefined && !left.field.isList) return left.split(true)
-  const filter = FIELD_FILTERS[String(left.sort)]?.[operator]
-  const areAlike = left.sort === right.sort && left.field.type === right.field.type
+  if (isItself && left.kind !== undefined && !left.field.isList) return left.split(true)
+  const filter = FIELD_FILTERS[String(left.kind)]?.[operator]
+  const areAlike = left.kind === right.kind && left.field.type === right.field.type
   if (filter === undefined || !areAlike || left.field.isList || right.field.isList) return undefined
   return left.split({ [left.field.name]: { [filter]: right.reference } }, and(left.isReadable, right.isReadable))
 }

@@ -11,7 +11,7 @@ import { LIST_PROBE } from '../../query/list-probes.js'
 import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { translateFilter } from '../../query/translate.js'
 import type { AccessFilter, FilterRule } from '../../rules/filter.js'
-import { mapValues, repositoryOf, tableNamed, type TableRepository } from '../repository.js'
+import { mapValues, createRepository, tableNamed, type TableRepository } from '../repository.js'
 import { mistake, prismaBackend, type Database } from './backend.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
 import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
@@ -101,7 +101,7 @@ export function fromPrisma<
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
     const findRows = rowFinder(delegateOf(client, model), model)
-    const table = repositoryOf(repository, {
+    const table = createRepository(repository, {
       fields: [...model.fields.keys()],
       facts: describeFields(model),
       idField: model.idField,

@@ -40,12 +40,12 @@ export function joinByRelation(plan: JoinPlan<Where, Table, Column>, schema: Sch
   }
 }
 
-const signatureOf = (pairs: Relation['pairs']): string => pairs.map(String).sort().join(' ')
+const pairsAsText = (pairs: Relation['pairs']): string => pairs.map(String).sort().join(' ')
 
 /** Finds the path that joins the models on exactly these pairs of fields. */
 function findPath(schema: Schema, from: Model, to: Model, pairs: Relation['pairs']): Path | undefined {
   const joins = (model: Model, wanted: Relation['pairs']): Relation | undefined =>
-    model.relations.find((it) => it.model === to.name && signatureOf(it.pairs) === signatureOf(wanted))
+    model.relations.find((it) => it.model === to.name && pairsAsText(it.pairs) === pairsAsText(wanted))
   const direct = joins(from, pairs)
   if (direct !== undefined) return [direct]
   for (const toParent of from.relations) {

@@ -74,18 +74,18 @@ export function parseSchema(source: string): Schema {
   const provider = /\bprovider\s*=\s*"(\d+)"/.exec(ofKind('datasource')[0]?.body ?? '')?.[1]
   const enums = new Map(ofKind('enum').map(({ name, body }) => [name, parseEnum(body, strings)]))
   const bodies = ofKind('model', 'view').filter(({ body }) => !/@@ignore\b/.test(body))
-  const lines = new Map(bodies.map(({ name, body }) => [name, linesOf(body)]))
+  const lines = new Map(bodies.map(({ name, body }) => [name, parseLines(body)]))
   const models = bodies.map(({ kind, name, body }): [string, Model] => {
     const own = lines.get(name) as Line[]
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
-    const fields = new Map(scalars.map((line) => [line.name, scalarOf(line, enums.get(line.type), strings)]))
-    const relations = own.filter(({ type }) => lines.has(type)).map((line) => relationOf(line, name, lines))
-    return [name, { name, fields, relations, idField: idFieldOf(scalars, body), isView: kind === 'view' }]
+    const fields = new Map(scalars.map((line) => [line.name, parseScalar(line, enums.get(line.type), strings)]))
+    const relations = own.filter(({ type }) => lines.has(type)).map((line) => parseRelation(line, name, lines))
+    return [name, { name, fields, relations, idField: findIdField(scalars, body), isView: kind === 'view' }]
   })
   return { provider: strings[Number(provider)]?.slice(1, -1), models: new Map(models) }
 }
 
-function linesOf(body: string): Line[] {
+function parseLines(body: string): Line[] {
   return body.split(/\r?\n/).flatMap((line) => {
     const [, name, type = '', modifier, attributes = ''] = FIELD.exec(line) ?? []
     return name === undefined || /@ignore\b/.test(attributes) ? [] : { name, type, modifier, attributes }
@@ -105,7 +105,7 @@ function mappedName(attributes: string, strings: readonly string[]): string | un
   return quoted === undefined ? undefined : (JSON.parse(quoted.replaceAll('\t', '\\t')) as string)
 }
 
-function scalarOf(line: Line, values: readonly EnumValue[] | undefined, strings: readonly string[]): ScalarField {
+function parseScalar(line: Line, values: readonly EnumValue[] | undefined, strings: readonly string[]): ScalarField {
   const { name, type, modifier, attributes } = line
   // A native type is written after the name of the datasource, which is `db` only by habit.
   const nativeType = /@\w+\.(\w+)/.exec(attributes)?.[1]
@@ -121,37 +121,37 @@ function scalarOf(line: Line, values: readonly EnumValue[] | undefined, strings:
   }
 }
 
-function namesIn(text: string, before: string): string[] {
+function bracketedNames(text: string, before: string): string[] {
   return new RegExp(String.raw`${before}\s*\[([^\]]*)\]`).exec(text)?.[1]?.match(/[^\s,]+/g) ?? []
 }
 
-function idFieldOf(scalars: readonly Line[], body: string): string | undefined {
+function findIdField(scalars: readonly Line[], body: string): string | undefined {
   const marked = scalars.find(({ attributes }) => /@id\b/.test(attributes))
-  const compound = namesIn(body, String.raw`@@id\((?:\s*fields:)?`)
+  const compound = bracketedNames(body, String.raw`@@id\((?:\s*fields:)?`)
   const unique = scalars.find(({ name, attributes }) => name === 'id' && /@unique\b/.test(attributes))
   return marked?.name ?? (compound.length === 1 ? compound[0] : unique?.name)
 }
 
-function pairsOf({ attributes }: Line): Relation['pairs'] {
-  const references = namesIn(attributes, 'references:')
-  return namesIn(attributes, 'fields:').map((field, index) => [field, references[index] as string])
+function parsePairs({ attributes }: Line): Relation['pairs'] {
+  const references = bracketedNames(attributes, 'references:')
+  return bracketedNames(attributes, 'fields:').map((field, index) => [field, references[index] as string])
 }
 
-function relationNameOf({ attributes }: Line): string | undefined {
+function parseRelationName({ attributes }: Line): string | undefined {
   return /@relation\((?:[^)]*?\bname:)?\s*("\d+")/.exec(attributes)?.[1]
 }
 
 /** Only the side with the foreign key lists the fields, so the other side takes them from there. */
-function relationOf(line: Line, model: string, lines: ReadonlyMap<string, readonly Line[]>): Relation {
+function parseRelation(line: Line, model: string, lines: ReadonlyMap<string, readonly Line[]>): Relation {
   const opposite = lines
     .get(line.type)
-    ?.find((other) => other !== line && other.type === model && relationNameOf(other) === relationNameOf(line))
-  const mirrored = opposite ? pairsOf(opposite).map(([own, other]) => [other, own] as const) : []
+    ?.find((other) => other !== line && other.type === model && parseRelationName(other) === parseRelationName(line))
+  const mirrored = opposite ? parsePairs(opposite).map(([own, other]) => [other, own] as const) : []
   return {
     name: line.name,
     model: line.type,
     isList: line.modifier === '[]',
-    foreignKey: namesIn(line.attributes, 'fields:'),
-    pairs: [...pairsOf(line), ...mirrored],
+    foreignKey: bracketedNames(line.attributes, 'fields:'),
+    pairs: [...parsePairs(line), ...mirrored],
   }
 }

@@ -6,10 +6,10 @@ import type { SqlColumn } from '../../query/sql/options.js'
 import type { ScalarField } from './schema.js'
 
 /** How a field's values compare. */
-export type Sort = 'enum' | 'boolean' | 'text' | 'uuid' | 'integer' | 'float' | 'decimal' | 'date'
+export type ValueKind = 'enum' | 'boolean' | 'text' | 'uuid' | 'integer' | 'float' | 'decimal' | 'date'
 
 /** By type, and by native type where one is given. Others, such as `Citext`, do not compare as the rules do. */
-const SORTS: Readonly<Record<string, Sort | undefined>> = {
+const VALUE_KINDS: Readonly<Record<string, ValueKind | undefined>> = {
   Boolean: 'boolean',
   String: 'text',
   Text: 'text',
@@ -28,23 +28,23 @@ const SORTS: Readonly<Record<string, Sort | undefined>> = {
   Date: 'date',
 }
 
-export function sortOf({ type, nativeType, values }: ScalarField): Sort | undefined {
-  return values ? 'enum' : SORTS[nativeType ?? type]
+export function valueKind({ type, nativeType, values }: ScalarField): ValueKind | undefined {
+  return values ? 'enum' : VALUE_KINDS[nativeType ?? type]
 }
 
 /** The greatest value of an integer field. Prisma fails a query that compares it with a greater one. */
-export function greatestOf({ type, nativeType }: ScalarField, dialect: DialectTraits): bigint {
+export function greatestInteger({ type, nativeType }: ScalarField, dialect: DialectTraits): bigint {
   if (type === 'BigInt') return MAX_INT64
   if (!dialect.enforcesTypes) return BigInt(Number.MAX_SAFE_INTEGER)
   return nativeType === 'SmallInt' ? 2n ** 15n - 1n : 2n ** 31n - 1n
 }
 
 /** The integer as Prisma takes it for that field. */
-export function integerFor({ type }: ScalarField, integer: bigint): bigint | number {
+export function toIntegerInput({ type }: ScalarField, integer: bigint): bigint | number {
   return type === 'BigInt' ? integer : Number(integer)
 }
 
-const KEY_TYPES: Readonly<Partial<Record<Sort, SqlColumn['type']>>> = {
+const KEY_TYPES: Readonly<Partial<Record<ValueKind, SqlColumn['type']>>> = {
   enum: 'text',
   boolean: 'boolean',
   text: 'text',
@@ -55,14 +55,14 @@ const KEY_TYPES: Readonly<Partial<Record<Sort, SqlColumn['type']>>> = {
 
 /** Whether the field can hold the value as it is spelt. */
 export function acceptsValue(field: ScalarField, value: KeyValue, dialect: DialectTraits): boolean {
-  const type = KEY_TYPES[sortOf(field) as Sort] ?? (field.type === 'String' ? 'text' : undefined)
+  const type = KEY_TYPES[valueKind(field) as ValueKind] ?? (field.type === 'String' ? 'text' : undefined)
   return type !== undefined && acceptsKey({ type, list: field.isList }, value, dialect)
 }
 
 /** The accepted values as Prisma takes them, without those that no row can have, such as a word outside an enum. */
 export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: DialectTraits): unknown[] {
   const accepted = values.filter((value) => acceptsValue(field, value, dialect))
-  switch (sortOf(field)) {
+  switch (valueKind(field)) {
     case 'enum':
       return accepted.map(String).filter((value) => field.values?.includes(value))
     case 'boolean':
@@ -70,9 +70,9 @@ export function toInputs(field: ScalarField, values: readonly KeyValue[], dialec
     case 'float':
       return accepted.filter((value) => Math.abs(Number(value)) <= Number.MAX_SAFE_INTEGER).map(Number)
     case 'integer': {
-      const greatest = greatestOf(field, dialect)
+      const greatest = greatestInteger(field, dialect)
       const fitting = accepted.map(BigInt).filter((value) => -greatest - 1n <= value && value <= greatest)
-      return fitting.map((value) => integerFor(field, value))
+      return fitting.map((value) => toIntegerInput(field, value))
     }
     default:
       return accepted.map(String)

@@ -24,7 +24,7 @@ export interface Ordering extends ColumnComparison {
   readonly upwards: boolean
 }
 
-/** A column's value in a form that SQL compares as the engine does, on the rows where `readable` holds. */
+/** A column's value in a form that SQL compares as `can()` does, on the rows where `readable` holds. */
 export interface Reading {
   readonly value: Fragment
   readonly readable: Predicate
@@ -50,7 +50,7 @@ export interface ListText {
 export interface Column {
   /** NULL or `''`. */
   readonly absent: Predicate
-  /** The engine can read the value. */
+  /** `can()` can read the value. */
   readonly readable: Predicate
   equality?(comparison: Equality): PartialResult<Fragment>
   ordering?(comparison: Ordering): PartialResult<Fragment>
@@ -70,7 +70,7 @@ export interface Column {
   /** For joins between columns of the same type. An index on the column serves it. */
   readonly key?: Reading
   /** The key that is spelt so, or NULL if the column cannot hold it. */
-  keySpelt?(spelling: Fragment): Fragment
+  keyFromText?(spelling: Fragment): Fragment
 }
 
 export interface ListColumn {

@@ -14,8 +14,8 @@ const FALSE = ['false', '0']
 export const LONE_SURROGATE = /\p{Surrogate}/u
 
 /**
- * Equality on a column of texts or numbers, which the engine compares by their spelling.
- * `found` selects no row that `spelt` does not, in a form that an index can serve.
+ * Equality on a column of texts or numbers, which `can()` compares by their spelling.
+ * `findTexts` selects no row that `matchTexts` does not, in a form that an index can serve.
  */
 export function equalityBySpelling(
   { operands, ignoreCase = false }: Equality,

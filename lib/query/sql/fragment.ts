@@ -107,7 +107,8 @@ export function flatten(
   junction: (junction: Junction<Fragment>) => Fragment,
 ): SqlPiece[] | undefined {
   const pieces: SqlPiece[] = []
-  let [text, count] = ['', 0]
+  let text = ''
+  let count = 0
   const write = (slot: Slot): void => {
     count += slot instanceof Junction ? slot.size : 1
     if (count > MAX_SLOTS) return
@@ -131,5 +132,5 @@ export function flatten(
 }
 
 /** The code points of some characters, as the list after `IN`. */
-export const codesOf = (characters: readonly string[]): Fragment =>
+export const codePoints = (characters: readonly string[]): Fragment =>
   constant(characters.map((character) => character.codePointAt(0)).join(', '))

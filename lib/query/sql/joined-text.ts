@@ -4,9 +4,9 @@ import { SEPARATORS } from '../../rules/values/joined-text.js'
 import type { Column, ColumnComparison, Dialect } from './dialect.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'
-import { lowerLettersOf } from './letter-case.js'
+import { lowerForSearch } from './letter-case.js'
 
-// A column of single values may stand where a list belongs. As in the engine, a text in it that may be a list with the
+// A column of single values may stand where a list belongs. As in `can()`, a text in it that may be a list with the
 // value sought is neither allowed nor denied.
 
 export function asListOfOne(
@@ -38,7 +38,7 @@ export function mayJoinLiterals(
   const tests = texts.map((text) => {
     // SQL cannot lower a sigma as JavaScript does, so for such an item every joined text is in doubt.
     if (ignoreCase && /[σς]/.test(text)) return true
-    const value = ignoreCase ? lowerLettersOf(text, listText.value, dialect, comparison) : listText.value
+    const value = ignoreCase ? lowerForSearch(text, listText.value, dialect, comparison) : listText.value
     const withCommas = SEPARATORS.reduce((result, separator) => result.replaceAll(separator, ','), text)
     const isItem = dialect.contains(betweenCommas(value, dialect), sql`${`,${withCommas},`}`)
     return withCommas.includes(',') ? and(isItem, dialect.contains(value, sql`${text}`)) : isItem

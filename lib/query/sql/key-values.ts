@@ -1,7 +1,7 @@
 import { readScalar, UnknownValue } from '../../rules/values/scalars.js'
 import type { DialectTraits } from './dialect.js'
 import { LONE_SURROGATE, UUID } from './equality.js'
-import { numberSpelt } from './numbers.js'
+import { parseExactNumber } from './numbers.js'
 import type { SqlColumn } from './options.js'
 
 const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/
@@ -16,6 +16,6 @@ export function acceptsKey({ type, list, storage }: SqlColumn, key: unknown, dia
   if (type === 'uuid') return UUID.test(text.toLowerCase())
   if (type === 'text') return !LONE_SURROGATE.test(text) && (dialect.storesNul || !text.includes('\0'))
   if (type === 'number' && storage === 'decimal' && dialect.hasDecimals) return DECIMAL.test(text)
-  const number = numberSpelt(text)
+  const number = parseExactNumber(text)
   return number !== undefined && (type === 'number' || Number.isInteger(Number(number)))
 }

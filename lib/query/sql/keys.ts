@@ -62,7 +62,7 @@ export function matchField(key: Field, source: Field, form: KeyForm): KeyMatch<F
     const { spelling, isFraction = false } = from as Required<Column>
     // A fraction is no id. Only a text key needs this test, as no other can be spelt '1.5'.
     const isChecked = form.byId && type === 'text' && isFraction !== false
-    const converted = (column as Required<Column>).keySpelt(
+    const converted = (column as Required<Column>).keyFromText(
       isChecked ? sql`CASE WHEN ${fails(isFraction, dialect)} THEN ${spelling} END` : spelling,
     )
     return { value: converted, readable: sql`${converted} IS NOT NULL` }

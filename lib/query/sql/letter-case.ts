@@ -12,13 +12,13 @@ const DOTTED_I = '\u0130'
 const SIGMA = '\u03a3'
 
 const LAST_CASED = 0x1ffff
-const LONGEST_PATTERN = 1000
+const MAX_PATTERN_LENGTH = 1000
 const NOT_ASCII = /\P{ASCII}/u
 
 let capitals: Map<string, string> | undefined
 
 /** Every character whose lower case is this one. */
-function capitalsOf(letter: string): string {
+function findCapitals(letter: string): string {
   if (capitals === undefined) {
     capitals = new Map()
     for (let code = 0; code <= LAST_CASED; code++) {
@@ -41,7 +41,7 @@ function patternFor(text: string, patterns: Patterns): string {
   const letters = [...text]
   const classes = letters.map((letter, index) => {
     const isSigma = /[σς]/.test(letter) && letters.with(index, SIGMA).join('').toLowerCase() === text
-    const others = capitalsOf(letter) + (isSigma ? SIGMA : '')
+    const others = findCapitals(letter) + (isSigma ? SIGMA : '')
     return others === '' ? patterns.escape(letter) : `[${letter}${others}]`
   })
   return classes.join('')
@@ -62,15 +62,15 @@ export function lowersTo(
   const others = texts
     .filter((candidate) => NOT_ASCII.test(candidate))
     .map((candidate) =>
-      candidate.length > LONGEST_PATTERN
-        ? sql`${comparison.refusal(`ignoreCase takes at most ${LONGEST_PATTERN} characters of text beyond ASCII`)}`
+      candidate.length > MAX_PATTERN_LENGTH
+        ? sql`${comparison.refusal(`ignoreCase takes at most ${MAX_PATTERN_LENGTH} characters of text beyond ASCII`)}`
         : patterns.matches(expanded, patternFor(candidate, patterns)),
     )
   return or(patterns.isOneOf(lowered, plain), ...others)
 }
 
 /** Lowers those characters of `value` whose lower case occurs in `text`. No other character can be part of a match. */
-export function lowerLettersOf(
+export function lowerForSearch(
   text: string,
   value: Fragment,
   dialect: Dialect,
@@ -78,7 +78,7 @@ export function lowerLettersOf(
 ): Fragment {
   if (/[σς]/.test(text)) throw refusal('SQL cannot tell whether the lower case of Σ is σ or ς')
   const pairs = [...new Set(text)].flatMap((letter) =>
-    [...(NOT_ASCII.test(letter) ? capitalsOf(letter) : letter === 'k' ? KELVIN : '')].map((capital) => [
+    [...(NOT_ASCII.test(letter) ? findCapitals(letter) : letter === 'k' ? KELVIN : '')].map((capital) => [
       capital,
       letter,
     ]),

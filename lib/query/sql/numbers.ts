@@ -9,7 +9,7 @@ import type { SqlColumn } from './options.js'
 export const MIN_INT64 = -(2n ** 63n)
 export const MAX_INT64 = 2n ** 63n - 1n
 
-/** The engine reads no floating-point number past this one. */
+/** `can()` reads no floating-point number past this one. */
 export const MAX_SAFE = constant(Number.MAX_SAFE_INTEGER)
 
 const isSafe = (number: number): boolean => Math.abs(number) <= Number.MAX_SAFE_INTEGER
@@ -20,14 +20,14 @@ function clamped(integer: bigint): bigint {
 }
 
 /** The value of a numeric column that is spelt so: none for `'05'` or `'5.0'`, and a bigint past 2^53. */
-export function numberSpelt(text: string): number | bigint | undefined {
+export function parseExactNumber(text: string): number | bigint | undefined {
   const number = Number(text)
   if (isSafe(number)) return String(number) === text ? number : undefined
   return /^-?[1-9]\d{0,18}$/.test(text) && clamped(BigInt(text)) === BigInt(text) ? BigInt(text) : undefined
 }
 
 /** The value nearest to the bound that a column can hold. */
-export function pivotFor(bound: Numeric): number | bigint {
+export function nearestStorable(bound: Numeric): number | bigint {
   const number = Number(bound)
   return isSafe(number) ? number : clamped(BigInt(String(bound).split('.')[0] as string))
 }
@@ -52,7 +52,7 @@ export interface Range {
 }
 
 /**
- * A time operator has one result before some instant and the other from then on. A binary search with the engine's own
+ * A time operator has one result before some instant and the other from then on. A binary search with the rule's own
  * test finds that instant, so no calendar arithmetic is repeated here. `round` gives a value that the column can hold.
  */
 export function splitByTime(
@@ -63,15 +63,18 @@ export function splitByTime(
   round: (time: number) => number = Math.floor,
 ): PartialResult<Fragment> {
   const early = test(least)
-  let [before, change] = [least, end]
-  for (let middle = round((least + end) / 2); before < middle && middle < change;) {
+  let before = least
+  let change = end
+  let middle = round((least + end) / 2)
+  while (before < middle && middle < change) {
     if (test(middle) === early) before = middle
     else change = middle
     middle = round(before + (change - before) / 2)
   }
   const between = (from: number, to: number): Predicate =>
     from < to && and(sql`${value} >= ${bind(from)}`, sql`${value} < ${bind(to)}`)
-  const [earlier, later] = [between(least, change), between(change, end)]
+  const earlier = between(least, change)
+  const later = between(change, end)
   return early === true ? { allows: earlier, denies: later } : { allows: later, denies: earlier }
 }
 
@@ -82,7 +85,7 @@ const EPOCHS = {
 }
 
 /** The numbers that are dates, and the milliseconds in each unit. Without a storage, a number's size tells its unit. */
-function epochsOf({ storage, asDate }: SqlColumn): (Range & { unit: number })[] {
+function epochRanges({ storage, asDate }: SqlColumn): (Range & { unit: number })[] {
   if (storage !== 'seconds' && storage !== 'milliseconds') return Object.values(EPOCHS)
   const { unit } = EPOCHS[storage]
   return [asDate ? { least: -LAST_DATE / unit, end: LAST_DATE / unit, unit } : EPOCHS[storage]]
@@ -96,7 +99,7 @@ export function splitByEpoch(
   bind: (epoch: number) => Value | Fragment,
   round?: (epoch: number) => number,
 ): PartialResult<Fragment> {
-  const splits = epochsOf(declared).map((range) =>
+  const splits = epochRanges(declared).map((range) =>
     splitByTime(value, range, declared.asDate ? (epoch) => test(new Date(epoch * range.unit)) : test, bind, round),
   )
   return unionOf(...splits)
@@ -104,7 +107,7 @@ export function splitByEpoch(
 
 /** The epoch in milliseconds, or NULL if it is no date. */
 export function epochMilliseconds(value: Fragment, declared: SqlColumn): Fragment {
-  const cases = epochsOf(declared).map(
+  const cases = epochRanges(declared).map(
     ({ least, end, unit }) =>
       sql`WHEN ${value} >= ${constant(least)} AND ${value} < ${constant(end)} THEN ${value} * ${constant(unit)}`,
   )

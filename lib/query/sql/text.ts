@@ -3,7 +3,7 @@ import type { OperatorName } from '../../rules/conditions/operators.js'
 import type { ColumnComparison, Dialect, Reading } from './dialect.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'
-import { lowerLettersOf } from './letter-case.js'
+import { lowerForSearch } from './letter-case.js'
 
 /** In these operators the operand is the longer text. */
 const MIRRORS: Partial<Record<OperatorName, 'startsWith' | 'endsWith' | 'contains'>> = {
@@ -28,7 +28,7 @@ export function compareText(
   const { ignoreCase, refusal } = comparison
   const text = ignoreCase ? operand.toLowerCase() : operand
   if (!MIRRORS[operator] && LONE_SURROGATE.test(text)) throw refusal('its operand has half of a surrogate pair')
-  const subject = ignoreCase ? lowerLettersOf(text, value, dialect, comparison) : value
+  const subject = ignoreCase ? lowerForSearch(text, value, dialect, comparison) : value
   const parts = storableParts(text, operator, dialect)
   const holds = or(...parts.map((part) => textTest(subject, operator, sql`${part}`, dialect)))
   const range = operator === 'startsWith' && !ignoreCase ? dialect.prefixRange?.(value, text) : undefined

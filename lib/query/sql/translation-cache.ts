@@ -2,11 +2,11 @@ import { isList, isPlain } from '../../common/objects.js'
 import { cacheKeyOf } from '../filter-format.js'
 import type { SqlPiece } from './fragment.js'
 
-const MOST_ENTRIES = 2000
-const MOST_KEY_LENGTH = 4000
-const MOST_SQL_LENGTH = 8000
+const MAX_ENTRIES = 2000
+const MAX_KEY_LENGTH = 4000
+const MAX_SQL_LENGTH = 8000
 
-/** The SQL of recent filters. A caller gets an equal filter page after page, and translating it is the dearest step. */
+/** The SQL of recent filters. A caller gets an equal filter page after page, and translating it is the slowest step. */
 export class TranslationCache<Sql> {
   private readonly entries = new Map<string, Sql>()
 
@@ -16,12 +16,12 @@ export class TranslationCache<Sql> {
   /** `options` is whatever else the SQL depends on. Unless it is plain data, nothing is kept. */
   sqlOf(filter: unknown, options: unknown, translate: () => Sql): Sql {
     const key = keyOf(filter, options)
-    if (key === undefined || key.length > MOST_KEY_LENGTH) return translate()
+    if (key === undefined || key.length > MAX_KEY_LENGTH) return translate()
     let sql = this.entries.get(key)
     if (sql === undefined) {
       sql = translate()
-      if (this.entries.size >= MOST_ENTRIES) this.entries.clear()
-      if (this.lengthOf(sql) <= MOST_SQL_LENGTH) this.entries.set(key, sql)
+      if (this.entries.size >= MAX_ENTRIES) this.entries.clear()
+      if (this.lengthOf(sql) <= MAX_SQL_LENGTH) this.entries.set(key, sql)
     }
     return sql
   }

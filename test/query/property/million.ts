@@ -2,8 +2,8 @@ import { randomInt } from 'node:crypto'
 import { parseArgs } from 'node:util'
 import { openPostgres, openSqlite, withoutPostgres } from '../support.js'
 import { fillTable } from '../table.js'
-import { checkLists, listBySql, Tally } from './check.js'
-import { createTables } from './tables.js'
+import { checkLists, listBySql, Tally } from '../../conformance/property/check.js'
+import { createTables } from '../../conformance/property/tables.js'
 
 // Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>]
 

@@ -7,7 +7,7 @@ import { LIST_EDGES } from '../../../../rules/values/scalars.js'
 import type { Column, ColumnComparison } from '../../dialect.js'
 import { equalityBySpelling, UUID, type MatchTexts } from '../../equality.js'
 import {
-  codesOf,
+  codePoints,
   constant,
   isOneOf,
   LONG_LIST,
@@ -23,8 +23,8 @@ import {
   MAX_INT64,
   MAX_SAFE,
   MIN_INT64,
-  numberSpelt,
-  pivotFor,
+  parseExactNumber,
+  nearestStorable,
   splitAt,
   splitByEpoch,
   splitByTime,
@@ -36,13 +36,13 @@ import { Recheck } from './key-search.js'
 const TIMES = { least: Date.UTC(-4713, 10, 24), end: LAST_DATE + 1 }
 
 /** The text of an array, which every driver can send. */
-export const arrayOf = (values: readonly Value[]): string =>
+export const arrayLiteral = (values: readonly Value[]): string =>
   `{${values.map((value) => `"${String(value).replace(/["\\]/g, '\\$&')}"`).join()}}`
 
 /** Without a `type`, the values take that of the expression. */
 export function isAmong(expression: Fragment, values: readonly Value[], type?: string): Predicate {
   const cast = (value: Value, suffix = ''): Fragment => sql`${value}${constant(type ? `::${type}${suffix}` : '')}`
-  if (values.length >= LONG_LIST) return sql`${expression} = ANY (${cast(arrayOf(values), '[]')})`
+  if (values.length >= LONG_LIST) return sql`${expression} = ANY (${cast(arrayLiteral(values), '[]')})`
   return isOneOf(
     expression,
     values.map((value) => cast(typeof value === 'bigint' ? String(value) : value)),
@@ -59,7 +59,7 @@ const REGULAR_EXPRESSIONS: Patterns = {
 const bigint = (value: number | bigint): Fragment => sql`${typeof value === 'bigint' ? String(value) : value}::bigint`
 
 /** The value as the driver receives it, to be compared byte by byte, whatever its type and collation. NULL is `''`. */
-const bytesOf = (name: Fragment): Fragment => sql`concat(${name}) COLLATE "C"`
+const exactText = (name: Fragment): Fragment => sql`concat(${name}) COLLATE "C"`
 
 /** A database's default collation also compares byte by byte, and most indexes use it. */
 const collated = (text: Fragment): Fragment => sql`${text} COLLATE "default"`
@@ -68,14 +68,14 @@ const collated = (text: Fragment): Fragment => sql`${text} COLLATE "default"`
 const storable = (texts: readonly string[]): string[] => texts.filter((text) => !text.includes('\0'))
 
 /** A cast to text drops the padding of a `char`, and adds the netmask to an `inet`. */
-const castsOf = (text: string): string[] => [
+const possibleCasts = (text: string): string[] => [
   ...new Set([text, text.replace(/(?<! ) +$/, ''), ...(isIP(text) ? [`${text}/${isIP(text) === 4 ? 32 : 128}`] : [])]),
 ]
 
-function speltAsText(name: Fragment, comparison: ColumnComparison, exact = bytesOf(name)): MatchTexts {
+function speltAsText(name: Fragment, comparison: ColumnComparison, exact = exactText(name)): MatchTexts {
   return (texts, ignoreCase) =>
     ignoreCase
-      ? lowersTo(bytesOf(name), storable(texts), REGULAR_EXPRESSIONS, comparison)
+      ? lowersTo(exactText(name), storable(texts), REGULAR_EXPRESSIONS, comparison)
       : isAmong(exact, storable(texts))
 }
 
@@ -85,24 +85,25 @@ export function separateByCommas(text: Fragment): Fragment {
 
 function textColumn(name: Fragment, { storage }: SqlColumn): Column {
   const isPlain = storage === 'plain'
-  const [value, key] = isPlain ? [name, name] : [bytesOf(name), collated(sql`${name}::text`)]
+  const value = isPlain ? name : exactText(name)
+  const key = isPlain ? name : collated(sql`${name}::text`)
   const readable = sql`${value} <> ''`
   return {
-    absent: sql`${bytesOf(name)} = ''`,
+    absent: sql`${exactText(name)} = ''`,
     readable,
     spelling: sql`NULLIF(${collated(sql`concat(${name})`)}, '')`,
     listText: {
       value,
       hasEdges: () =>
         and(
-          sql`ascii(${value}) IN (${codesOf(LIST_EDGES.first)})`,
-          sql`ascii(right(${value}, 1)) IN (${codesOf(LIST_EDGES.last)})`,
+          sql`ascii(${value}) IN (${codePoints(LIST_EDGES.first)})`,
+          sql`ascii(right(${value}, 1)) IN (${codePoints(LIST_EDGES.last)})`,
         ),
       hasSeparator: () => sql`strpos(${separateByCommas(value)}, ',') > 0`,
     },
     text: { value, readable },
     key: { value: key, readable: sql`${key} <> ''` },
-    keySpelt: (spelling) => spelling,
+    keyFromText: (spelling) => spelling,
     equality(comparison) {
       const matchTexts = speltAsText(name, comparison, value)
       const findTexts: MatchTexts = (texts, ignoreCase) => {
@@ -110,7 +111,7 @@ function textColumn(name: Fragment, { storage }: SqlColumn): Column {
         if (isPlain || ignoreCase || typeof exact === 'boolean') return exact
         // COALESCE keeps the planner from taking the second test for as selective as the first.
         const recheck = new Recheck(sql`COALESCE(${exact}, FALSE)`)
-        return and(isAmong(sql`${name}::text`, storable(texts).flatMap(castsOf)), recheck)
+        return and(isAmong(sql`${name}::text`, storable(texts).flatMap(possibleCasts)), recheck)
       }
       return equalityBySpelling(comparison, readable, matchTexts, findTexts)
     },
@@ -128,7 +129,7 @@ function uuidColumn(name: Fragment): Column {
   return {
     ...asText,
     key: { value: name, readable: true },
-    keySpelt: (spelling) =>
+    keyFromText: (spelling) =>
       sql`CASE WHEN ${spelling} ~ '^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$' THEN ${spelling}::uuid END`,
     equality: (comparison) => equalityBySpelling(comparison, asText.readable, speltAsText(name, comparison), findTexts),
   }
@@ -136,7 +137,7 @@ function uuidColumn(name: Fragment): Column {
 
 function integerColumn(name: Fragment, declared: SqlColumn): Column {
   const matchTexts: MatchTexts = (texts) => {
-    const numbers = texts.flatMap((text) => numberSpelt(text) ?? [])
+    const numbers = texts.flatMap((text) => parseExactNumber(text) ?? [])
     return isAmong(
       name,
       numbers.filter((number) => Number.isInteger(Number(number))),
@@ -151,12 +152,12 @@ function integerColumn(name: Fragment, declared: SqlColumn): Column {
     number: { value: name, readable: true },
     key: { value: name, readable: true },
     // Only a CASE makes sure that the casts run after the tests.
-    keySpelt: (spelling) => sql`CASE WHEN ${spelling} !~ '^(0|-{0,1}[1-9][0-9]{0,18})$' THEN NULL
+    keyFromText: (spelling) => sql`CASE WHEN ${spelling} !~ '^(0|-{0,1}[1-9][0-9]{0,18})$' THEN NULL
       WHEN ${spelling}::numeric BETWEEN ${constant(`${MIN_INT64} AND ${MAX_INT64}`)} THEN ${spelling}::bigint END`,
     instant: () => epochMilliseconds(sql`${name}::bigint`, declared),
     equality: (comparison) => equalityBySpelling(comparison, readable, matchTexts),
     ordering({ bound, upwards, test }) {
-      const near = pivotFor(bound)
+      const near = nearestStorable(bound)
       const pivot = typeof near === 'number' ? Math.trunc(near) : near
       return splitAt(name, bigint(pivot), { upwards, holds: test(pivot) === true }, true)
     },
@@ -167,7 +168,8 @@ function integerColumn(name: Fragment, declared: SqlColumn): Column {
 /** A driver parses `real` and `double precision` from their text, and hands `numeric` over as that text. */
 function numberColumn(name: Fragment, { storage }: SqlColumn): Column {
   const exact = storage === 'decimal' ? name : sql`${name}::text::numeric`
-  const [value, type] = storage === 'float' ? [name, 'float8'] : [exact, 'numeric']
+  const value = storage === 'float' ? name : exact
+  const type = storage === 'float' ? 'float8' : 'numeric'
   // The plus sign turns a domain into its base type.
   const isFloat = storage
     ? storage === 'float'
@@ -187,7 +189,7 @@ function numberColumn(name: Fragment, { storage }: SqlColumn): Column {
     number: { value: exact, readable: finite },
     equality(comparison) {
       const matchTexts: MatchTexts = (texts, ignoreCase) => {
-        const floats = texts.filter((text) => typeof numberSpelt(text) === 'number')
+        const floats = texts.filter((text) => typeof parseExactNumber(text) === 'number')
         const isIndexed = storage === 'decimal' && texts.every((text) => /^-?\d{1,99}(?:\.\d{1,99})?$/.test(text))
         const decimals = and(!isIndexed || isAmong(name, texts, type), speltAsText(name, comparison)(texts, ignoreCase))
         return or(and(isFloat, isAmong(value, floats, type)), and(isDecimal, decimals))
@@ -195,7 +197,7 @@ function numberColumn(name: Fragment, { storage }: SqlColumn): Column {
       return equalityBySpelling(comparison, readable, matchTexts)
     },
     ordering({ bound, upwards, test }) {
-      const pivot = storage === 'float' ? pivotFor(bound) : bound
+      const pivot = storage === 'float' ? nearestStorable(bound) : bound
       return splitAt(
         value,
         sql`${decimalText(pivot)}::${constant(type)}`,
@@ -212,7 +214,7 @@ function booleanColumn(name: Fragment): Column {
     readable: sql`${name} IS NOT NULL`,
     spelling: sql`${name}::text`,
     key: { value: name, readable: true },
-    keySpelt: (spelling) => sql`CASE ${spelling} WHEN '1' THEN TRUE WHEN '0' THEN FALSE END`,
+    keyFromText: (spelling) => sql`CASE ${spelling} WHEN '1' THEN TRUE WHEN '0' THEN FALSE END`,
     equality({ test }) {
       const where = (truth: boolean): Predicate =>
         or(test(true) === truth && sql`${name} = TRUE`, test(false) === truth && sql`${name} = FALSE`)

@@ -3,7 +3,7 @@ import type { Dialect, ListColumn } from '../../dialect.js'
 import { bare, joined, select, sql, type Fragment } from '../../fragment.js'
 import { acceptsKey } from '../../key-values.js'
 import type { SqlColumn } from '../../options.js'
-import { arrayOf, COLUMNS, isAmong, separateByCommas } from './columns.js'
+import { arrayLiteral, COLUMNS, isAmong, separateByCommas } from './columns.js'
 import { hiddenTableCheck } from './hidden-tables.js'
 import { hashKeySearches, KeySearch } from './key-search.js'
 import { typeCheck } from './type-check.js'
@@ -19,7 +19,7 @@ function list(name: Fragment, { type, storage }: SqlColumn): ListColumn {
     overlaps({ operands, ignoreCase }) {
       const isIndexed = type === 'uuid' || storage === 'plain'
       if (!isIndexed || ignoreCase || !operands.every((it) => acceptsKey({ type }, it, postgres))) return true
-      return sql`${name} && ${arrayOf(operands.map(String))}`
+      return sql`${name} && ${arrayLiteral(operands.map(String))}`
     },
   }
 }

@@ -61,7 +61,7 @@ function failure(isWrong: Fragment, checks: readonly TypeCheck[], declaration: s
   return sql`WHEN ${isWrong} THEN ${constant(`'toSql: the column ${labels} is declared as ${declaration}, but is not'`)}`
 }
 
-/** The check for `key` or `text` covers `value`, and each of them covers `exists`. */
+/** The check for `key` or `text` covers `value`. A column without any use is only tested for NULL, with `exists`. */
 function usesToCheck({ uses }: TypeCheck): string[] {
   const strictest = [...uses].filter((use) => use === 'key' || use === 'text')
   if (strictest.length > 0) return strictest

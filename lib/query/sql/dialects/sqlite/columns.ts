@@ -3,9 +3,9 @@ import { SEPARATORS } from '../../../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../../../rules/values/scalars.js'
 import type { Column, ColumnComparison, Equality, Lowered, Ordering } from '../../dialect.js'
 import { equalityBySpelling, type MatchTexts } from '../../equality.js'
-import { codesOf, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from '../../fragment.js'
+import { codePoints, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from '../../fragment.js'
 import { lowersTo, type Patterns } from '../../letter-case.js'
-import { MAX_SAFE, numberSpelt, pivotFor, splitAt } from '../../numbers.js'
+import { MAX_SAFE, parseExactNumber, nearestStorable, splitAt } from '../../numbers.js'
 import type { SqlColumn } from '../../options.js'
 import { splitByStoredTime, storedTime } from './dates.js'
 
@@ -48,7 +48,7 @@ const holdsText = (name: Fragment): Predicate => and(sql`typeof(${name}) = 'text
 const isReadable = (name: Fragment): Predicate => or(holdsNumber(name), holdsText(name))
 
 function speltAsNumber(name: Fragment, texts: readonly string[]): Predicate {
-  const numbers = texts.flatMap((text) => numberSpelt(text) ?? [])
+  const numbers = texts.flatMap((text) => parseExactNumber(text) ?? [])
   const isWhole = numbers.every((number) => Number.isInteger(Number(number)))
   const matches = isWhole && numbers.length >= LONG_LIST ? isInJson(name, `[${numbers.join()}]`) : undefined
   if (!numbers.every(Number.isInteger)) return and(matches ?? isOneOf(name, numbers), holdsNumber(name))
@@ -69,7 +69,7 @@ function equality(name: Fragment, comparison: Equality, { type, storage, list }:
   // A numeric column never stores a number as text, and a text column stores no numbers, so one test is enough.
   // The index serves only a comparison in the column's own collation, so that is added to the exact one.
   const findTexts: MatchTexts = (texts, ignoreCase) => {
-    const words = isNumeric ? texts.filter((text) => numberSpelt(text) === undefined) : texts
+    const words = isNumeric ? texts.filter((text) => parseExactNumber(text) === undefined) : texts
     const asText = and(ignoreCase || storage === 'plain' || isAmong(name, words), speltAsText(words, ignoreCase))
     return or(isNumeric && speltAsNumber(name, texts), asText)
   }
@@ -83,7 +83,7 @@ function equality(name: Fragment, comparison: Equality, { type, storage, list }:
 }
 
 function ordering(name: Fragment, { bound, upwards, test }: Ordering, isNumber: Predicate): PartialResult<Fragment> {
-  const pivot = pivotFor(bound)
+  const pivot = nearestStorable(bound)
   return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, isNumber)
 }
 
@@ -107,7 +107,7 @@ function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColu
  * SQLite writes 5 as `5.0`, 1e-7 as `1.0e-07` and 0.00001 as `1.0e-05`. It cannot write a fraction of more than 15
  * digits. That one stays a number in a `number` column, which is compared only with numbers, and is unreadable in others.
  */
-function spellingOf(name: Fragment, { type }: SqlColumn, asText = sql`${name} COLLATE BINARY`): Fragment {
+function spellAsJavaScript(name: Fragment, { type }: SqlColumn, asText = sql`${name} COLLATE BINARY`): Fragment {
   const whole = sql`CAST(${name} AS INTEGER)`
   const text = sql`printf('%.15g', ${name})`
   return sql`CASE WHEN typeof(${name}) = 'text' THEN NULLIF(${asText}, '') WHEN NOT ${holdsNumber(name)} THEN NULL
@@ -116,10 +116,13 @@ function spellingOf(name: Fragment, { type }: SqlColumn, asText = sql`${name} CO
     ELSE rtrim(printf('%.*f', 19 + (abs(${name}) < 1e-5), ${name}), '0') END`
 }
 
-function loweredOf(name: Fragment, declared: SqlColumn): Lowered {
+function lowerCaseSpelling(name: Fragment, declared: SqlColumn): Lowered {
   // The Kelvin sign is the one other character whose lower case is ASCII.
   const text = sql`lower(replace(${name}, char(8490), 'k'))`
-  return { spelling: spellingOf(name, declared, text), isAscii: sql`length(${text}) = length(CAST(${text} AS BLOB))` }
+  return {
+    spelling: spellAsJavaScript(name, declared, text),
+    isAscii: sql`length(${text}) = length(CAST(${text} AS BLOB))`,
+  }
 }
 
 function holdsUuid(name: Fragment): Predicate {
@@ -129,7 +132,7 @@ function holdsUuid(name: Fragment): Predicate {
 
 export function separateByCommas(text: Fragment): Fragment {
   return SEPARATORS.filter((separator) => separator !== ',').reduce(
-    (inner, separator) => sql`replace(${inner}, char(${codesOf([separator])}), ',')`,
+    (inner, separator) => sql`replace(${inner}, char(${codePoints([separator])}), ',')`,
     text,
   )
 }
@@ -137,7 +140,7 @@ export function separateByCommas(text: Fragment): Fragment {
 function hasListEdges(name: Fragment): Predicate {
   // The end is read as bytes, because `substr` would end a text at NUL. For NUL itself, `unicode` gives NULL.
   const startsWith = (text: Fragment, characters: readonly string[]): Predicate =>
-    sql`ifnull(unicode(${text}), 0) IN (${codesOf(characters)})`
+    sql`ifnull(unicode(${text}), 0) IN (${codePoints(characters)})`
   return and(startsWith(name, LIST_EDGES.first), startsWith(sql`substr(CAST(${name} AS BLOB), -1)`, LIST_EDGES.last))
 }
 
@@ -154,12 +157,13 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   }
   if (type === 'timestamp') return { ...any, ...dates }
   const scalar: Column = {
-    spelling: spellingOf(name, declared),
-    lowered: () => loweredOf(name, declared),
+    spelling: spellAsJavaScript(name, declared),
+    lowered: () => lowerCaseSpelling(name, declared),
     listText: {
       value: bytes,
       hasEdges: () => hasListEdges(name),
-      hasSeparator: () => or(...SEPARATORS.map((separator) => sql`instr(${name}, char(${codesOf([separator])})) > 0`)),
+      hasSeparator: () =>
+        or(...SEPARATORS.map((separator) => sql`instr(${name}, char(${codePoints([separator])})) > 0`)),
     },
     isFraction: and(sql`typeof(${name}) = 'real'`, sql`${name} <> CAST(${name} AS INTEGER)`),
     equality: (comparison) => equality(name, comparison, declared),
@@ -173,14 +177,19 @@ export function column(name: Fragment, declared: SqlColumn): Column {
       absent: declared.asBoolean ? sql`${name} IS NULL` : scalar.absent,
       equality: (comparison) => booleanEquality(name, comparison, declared),
       key: { value: name, readable: and(isInteger, sql`${name} IN (0, 1)`) },
-      keySpelt: (spelling) => sql`CASE ${spelling} WHEN '1' THEN 1 WHEN '0' THEN 0 END`,
+      keyFromText: (spelling) => sql`CASE ${spelling} WHEN '1' THEN 1 WHEN '0' THEN 0 END`,
     }
   }
   const text = { value: bytes, readable: holdsText(name) }
-  if (type === 'text') return { text, key: text, keySpelt: (spelling) => spelling, ...scalar, ...dates }
+  if (type === 'text') return { text, key: text, keyFromText: (spelling) => spelling, ...scalar, ...dates }
   if (type === 'uuid') {
     const key = { value: sql`${name} COLLATE NOCASE`, readable: holdsUuid(name) }
-    return { text, key, keySpelt: (spelling) => sql`CASE WHEN ${holdsUuid(spelling)} THEN ${spelling} END`, ...scalar }
+    return {
+      text,
+      key,
+      keyFromText: (spelling) => sql`CASE WHEN ${holdsUuid(spelling)} THEN ${spelling} END`,
+      ...scalar,
+    }
   }
   const isNumber = isStrict || holdsNumber(name)
   const numeric: Column = {
@@ -191,7 +200,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   if (type === 'number') return numeric
   return {
     key: { value: name, readable: isStrict || isInteger },
-    keySpelt(spelling) {
+    keyFromText(spelling) {
       const integer = sql`CAST(${spelling} AS INTEGER)`
       return sql`CASE WHEN CAST(${integer} AS TEXT) = ${spelling} THEN ${integer} END`
     },

@@ -8,7 +8,7 @@ import type { SqlColumn } from '../../options.js'
 const ALL_DATES = { least: -LAST_DATE, end: LAST_DATE }
 
 /** The number that the row holds, also as digits, else NULL. */
-function epochIn(name: Fragment): Fragment {
+function readEpoch(name: Fragment): Fragment {
   return sql`(CASE WHEN typeof(${name}) IN ('integer', 'real') THEN ${name}
     WHEN typeof(${name}) = 'text' AND instr(${name}, char(0)) = 0 AND ${name} NOT GLOB '*[^0-9]*'
     THEN CAST(${name} AS INTEGER) END)`
@@ -18,7 +18,7 @@ function epochIn(name: Fragment): Fragment {
  * The epoch milliseconds of ISO 8601 text, else NULL. SQLite's own reader will not do: it takes `now`,
  * 30 February and a bare time, rounds the fraction, and lacks some forms of offset.
  */
-function isoTimeIn(name: Fragment): Fragment {
+function readIsoTime(name: Fragment): Fragment {
   const iso = sql`SELECT upper(${name}) || iif(length(${name}) = 10, 'T00:00', '') AS iso
     WHERE typeof(${name}) = 'text' AND instr(${name}, char(0)) = 0`
   const tail = sql`SELECT iso, ltrim(substr(iso, 17), ':.,0123456789') AS tail FROM (${iso})`
@@ -52,7 +52,7 @@ function checkDateOrder({ dateOrder, refusal }: Omit<ColumnComparison, 'test'>):
   if (dateOrder !== undefined) throw refusal('SQLite cannot read dates by dateOrder; store ISO 8601 text or epochs')
 }
 
-/** SQLite has no type for time. Without a `storage`, a row may hold it in any of the forms that the engine reads. */
+/** SQLite has no type for time. Without a `storage`, a row may hold it in any of the forms that `can()` reads. */
 export function splitByStoredTime(
   name: Fragment,
   declared: SqlColumn,
@@ -78,8 +78,8 @@ export function splitByStoredTime(
     return onlyWhere(sql`typeof(${name}) <> 'text'`, splitByEpoch(name, declared, test, same, same))
   checkDateOrder(comparison)
   return unionOf(
-    splitByEpoch(epochIn(name), declared, test, same, same),
-    splitByTime(isoTimeIn(name), ALL_DATES, (time) => test(new Date(time)), same),
+    splitByEpoch(readEpoch(name), declared, test, same, same),
+    splitByTime(readIsoTime(name), ALL_DATES, (time) => test(new Date(time)), same),
   )
 }
 
@@ -93,5 +93,5 @@ export function storedTime(name: Fragment, declared: SqlColumn, comparison: Omit
   if (storage !== undefined)
     return sql`CASE WHEN typeof(${name}) <> 'text' THEN ${epochMilliseconds(name, declared)} END`
   checkDateOrder(comparison)
-  return sql`coalesce(${epochMilliseconds(epochIn(name), declared)}, ${isoTimeIn(name)})`
+  return sql`coalesce(${epochMilliseconds(readEpoch(name), declared)}, ${readIsoTime(name)})`
 }

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import { Value } from '@sinclair/typebox/value'
 import { RuleSchema, toSql, type AccessFilter } from '../../../lib/index.js'
-import { requestMaker } from '../support.js'
+import { requestMaker } from '../../query/support.js'
 import { Drawer, membershipsOf, RELATED } from './draw.js'
 import { Random } from './random.js'
 import { repositoriesOf, type Table } from './tables.js'

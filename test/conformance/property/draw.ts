@@ -1,11 +1,11 @@
 import type { SqlColumn } from '../../../lib/index.js'
-import { NOW } from '../support.js'
-import { ASKS, BOUNDS, LITERALS, TIME_TESTS } from '../table.js'
+import { NOW } from '../../query/support.js'
+import { ASKS, BOUNDS, LITERALS, TIME_TESTS } from '../../query/table.js'
 import type { Random } from './random.js'
 import { KEYS, ROLES, type Table } from './tables.js'
 
 /** The records that a rule can read, the innermost last. */
-type Scope = Array<{ name: string; table: string }>
+type InReach = Array<{ name: string; table: string }>
 type Fits = (column: SqlColumn) => boolean
 
 const ORDERINGS = ['gt', 'gte', 'lt', 'lte']
@@ -48,9 +48,9 @@ export class Drawer {
   ) {}
 
   /** Adds a policy, and gives its name. */
-  policy(scope: Scope, depth: number): string {
+  policy(records: InReach, depth: number): string {
     const name = `p${this.count++}`
-    this.policies[name] = [this.rule(scope, depth)]
+    this.policies[name] = [this.rule(records, depth)]
     return name
   }
 
@@ -63,20 +63,20 @@ export class Drawer {
     return oneIn(14) ? null : { sub: pick(['7', '7', 'abc']), a: claim(), b: claim(), roles: pick([[], ['Admin']]) }
   }
 
-  protected rule(scope: Scope, depth: number): object {
+  protected rule(records: InReach, depth: number): object {
     const { random, lookups } = this
-    const inner = () => this.rule(scope, depth - 1)
+    const inner = () => this.rule(records, depth - 1)
     const leaves: Array<[number, () => object]> = [
-      [10, () => this.condition(scope)],
+      [10, () => this.condition(records)],
       [2, () => this.aboutCaller()],
-      [lookups, () => this.lookup(scope, depth)],
+      [lookups, () => this.lookup(records, depth)],
     ]
     if (depth <= 0) return random.weighted(...leaves)
     return random.weighted(
       ...leaves,
       [8, () => ({ [random.pick(['allOf', 'anyOf'])]: random.list(1, 3, inner) })],
       [8, () => ({ not: inner() })],
-      [1, () => ({ policy: this.policy(scope, depth - 1) })],
+      [1, () => ({ policy: this.policy(records, depth - 1) })],
     )
   }
 
@@ -107,13 +107,13 @@ export class Drawer {
     return this.random.pick(Object.entries(this.tables[table].columns).filter(([, column]) => fits(column)))
   }
 
-  private recordIn(scope: Scope): Scope[number] {
-    return this.random.oneIn(3) ? this.random.pick(scope) : scope.at(-1)!
+  private recordIn(records: InReach): InReach[number] {
+    return this.random.oneIn(3) ? this.random.pick(records) : records.at(-1)!
   }
 
   /** A selector of a field, or of the caller where no field fits. */
-  private field(scope: Scope, fits: Fits): object {
-    const { name, table } = this.recordIn(scope)
+  private field(records: InReach, fits: Fits): object {
+    const { name, table } = this.recordIn(records)
     const [field] = this.columnOf(table, fits) ?? []
     return field ? { resource: [name, field], ...this.fallback() } : this.ofCaller()
   }
@@ -127,12 +127,12 @@ export class Drawer {
   }
 
   /** An operator and its operand for the field. */
-  private operator(scope: Scope, table: string, [field, column]: [string, SqlColumn]): object {
+  private operator(records: InReach, table: string, [field, column]: [string, SqlColumn]): object {
     const { random } = this
     const { pick, oneIn } = random
     const literal = () => this.literal(table, field)
     const operand = (draw: () => unknown, fits: Fits) =>
-      random.weighted([4, draw], [2, () => this.ofCaller()], [2, () => this.field(scope, fits)])
+      random.weighted([4, draw], [2, () => this.ofCaller()], [2, () => this.field(records, fits)])
     const isAlike = isKey(column) ? isKey : ofType(column.type)
     if (oneIn(10)) return { exists: oneIn(2) }
     if (column.list) return { includes: operand(literal, single(isAlike)) }
@@ -151,14 +151,14 @@ export class Drawer {
     return asks[pick<string>([...ASKS[column.type], ...(column.type === 'text' ? ['text'] : [])])]()
   }
 
-  private condition(scope: Scope): object {
+  private condition(records: InReach): object {
     const { pick, oneIn } = this.random
-    const { name, table } = this.recordIn(scope)
+    const { name, table } = this.recordIn(records)
     const entry = this.columnOf(table, () => true)
     const [field, { type, list }] = entry
     const selector = { resource: [name, field], ...this.fallback() }
     const ignoreCase = this.sometimes('ignoreCase', () => !oneIn(4))
-    const operator = () => this.operator(scope, table, entry)
+    const operator = () => this.operator(records, table, entry)
     const mirrored = {
       text: ['equals', 'in', 'includes', ...TEXT_OPERATORS],
       integer: ['equals', 'in', 'includes', ...ORDERINGS],
@@ -178,33 +178,33 @@ export class Drawer {
   }
 
   /** Where a key gets its value from: mostly a column of its own type, and often one of another. */
-  private source(scope: Scope, { type }: SqlColumn, takesList: boolean): object {
+  private source(records: InReach, { type }: SqlColumn, takesList: boolean): object {
     const { oneIn } = this.random
     if (oneIn(8)) return this.ofCaller()
     const fits = oneIn(3) ? (oneIn(5) ? ofType('number') : isKey) : ofType(type)
-    return this.field(scope, takesList || oneIn(12) ? fits : single(fits))
+    return this.field(records, takesList || oneIn(12) ? fits : single(fits))
   }
 
-  protected lookup(scope: Scope, depth: number): object {
+  protected lookup(records: InReach, depth: number): object {
     const { pick } = this.random
     const table = pick(RELATED)
     const membership = () => {
       const [name, { targetField }] = pick(Object.entries(membershipsOf(this.tables)))
-      const on = { [name]: this.source(scope, this.tables.shares.columns[targetField], false) }
+      const on = { [name]: this.source(records, this.tables.shares.columns[targetField], false) }
       return { ...pick([{ role: 'member' }, { anyRole: ['admin'] }, { permission: 'delete' }]), on }
     }
     return this.random.weighted(
-      [6, () => this.some(scope, table, depth)],
-      [2, () => this.load(scope, table, depth)],
+      [6, () => this.some(records, table, depth)],
+      [2, () => this.load(records, table, depth)],
       [1, membership],
     )
   }
 
   /** The part of a `where` that judges records. */
-  protected judging(scope: Scope, table: string): object {
+  protected judging(records: InReach, table: string): object {
     if (!this.random.oneIn(3)) return {}
     const entry = this.columnOf(table, () => true)
-    const operator = this.operator(scope, table, entry)
+    const operator = this.operator(records, table, entry)
     // A second operator keeps a field that cannot be a key from being taken for one.
     return {
       [entry[0]]: {
@@ -215,26 +215,26 @@ export class Drawer {
     }
   }
 
-  private load(scope: Scope, table: string, depth: number): object {
+  private load(records: InReach, table: string, depth: number): object {
     const name = `loaded${this.count++}`
-    const where = this.judging(scope, table)
-    const id = this.source(scope, this.tables[table].columns.id, false)
-    const later = this.random.list(0, 2, () => this.rule([...scope, { name, table }], depth - 1))
+    const where = this.judging(records, table)
+    const id = this.source(records, this.tables[table].columns.id, false)
+    const later = this.random.list(0, 2, () => this.rule([...records, { name, table }], depth - 1))
     return { allOf: [{ load: table, id, as: name, ...(Object.keys(where).length > 0 && { where }) }, ...later] }
   }
 
-  private some(scope: Scope, table: string, depth: number): object {
+  private some(records: InReach, table: string, depth: number): object {
     const { pick, oneIn, list } = this.random
     const keys = list(1, oneIn(3) ? 2 : 1, () =>
       oneIn(2) ? ['id', this.tables[table].columns.id] : this.columnOf(table, single(isKey)),
     ) as Array<[string, SqlColumn]>
-    const where = { ...this.judging(scope, table) }
+    const where = { ...this.judging(records, table) }
     const follow = {}
     for (const [field, column] of keys) {
       const literal = () => this.literal(table, field)
       where[field] = this.random.weighted(
-        [6, () => this.source(scope, column, false)],
-        [2, () => ({ in: this.source(scope, column, true) })],
+        [6, () => this.source(records, column, false)],
+        [2, () => ({ in: this.source(records, column, true) })],
         [1, () => (oneIn(2) ? literal() : { in: list(1, 3, literal) })],
       )
       const fits = oneIn(4) ? isKey : ofType(column.type)
@@ -242,7 +242,7 @@ export class Drawer {
     }
     const as = pick([undefined, undefined, 'near', 'row'])
     const name = as ?? table
-    const inside = [...scope.filter((record) => record.name !== name), { name, table }]
+    const inside = [...records.filter((record) => record.name !== name), { name, table }]
     const rules = depth < 0 || oneIn(4) ? undefined : list(1, oneIn(4) ? 2 : 1, () => this.rule(inside, depth - 1))
     const options = { ...(oneIn(3) && { follow }), ...(oneIn(6) && { byId: true }) }
     return { some: table, where, ...(as && { as }), ...(rules && { rules }), ...options }

@@ -1,5 +1,5 @@
 import type { SqlColumn } from '../../../lib/index.js'
-import { NOW } from '../support.js'
+import { NOW } from '../../query/support.js'
 import { Random } from './random.js'
 
 // Tables whose few values often meet, so that lookups find records and `follow` runs into cycles.
@@ -93,6 +93,22 @@ function fieldsIn(dialect: string, hasStrays: boolean): Record<string, Field> {
 
 const upTo = (count: number) => Array.from({ length: count }, (_, index) => index + 1)
 
+/** The id of each table. */
+const idsIn = (docs: number): Record<string, Field> => ({
+  docs: [{ type: 'integer' }, upTo(docs)],
+  folders: [{ type: 'integer' }, upTo(7)],
+  shares: [{ type: 'integer', storage: 'strict' }, upTo(14)],
+  tags: [{ type: 'text' }, [...new Set(TEXTS)].slice(1).filter(Boolean)],
+  users: [{ type: 'uuid' }, [LOWER, MIXED.toUpperCase()]],
+})
+
+/** The columns of each table that `createTables` makes. */
+export function drawnColumns(dialect: string): Record<string, Table['columns']> {
+  const fields = Object.entries(fieldsIn(dialect, false)).map(([field, [column]]) => [field, column])
+  const tables = Object.entries(idsIn(0)).map(([name, [id]]) => [name, { id, ...Object.fromEntries(fields) }])
+  return Object.fromEntries(tables)
+}
+
 /**
  * Creates the tables with drawn rows. `docs` is the one to list. Each has a primary key `id`, of several types.
  * With `hasStrays`, an integer column of SQLite also holds fractions, which not every ORM can read.
@@ -103,13 +119,7 @@ export async function createTables(
   { docs = 24, hasStrays = false } = {},
 ): Promise<Record<string, Table>> {
   const random = new Random(seed)
-  const ids: Record<string, Field> = {
-    docs: [{ type: 'integer' }, upTo(docs)],
-    folders: [{ type: 'integer' }, upTo(7)],
-    shares: [{ type: 'integer', storage: 'strict' }, upTo(14)],
-    tags: [{ type: 'text' }, [...new Set(TEXTS)].slice(1).filter(Boolean)],
-    users: [{ type: 'uuid' }, [LOWER, MIXED.toUpperCase()]],
-  }
+  const ids = idsIn(docs)
   const isSqlite = db.dialect === 'sqlite'
   const fields = Object.entries(fieldsIn(db.dialect, hasStrays))
   const valueOf = (values) => (random.oneIn(6) ? null : random.pick(values))
@@ -139,10 +149,7 @@ export async function createTables(
     for (const [field, [{ list }]] of fields) {
       if (list && isSqlite) for (const row of rows) row[field] = JSON.parse(row[field])
     }
-    tables[name] = {
-      columns: { id: idColumn, ...Object.fromEntries(fields.map(([field, [column]]) => [field, column])) },
-      rows,
-    }
+    tables[name] = { columns: drawnColumns(db.dialect)[name], rows }
   }
   return tables
 }

@@ -1,0 +1,17 @@
+// What every subject has to get right, on every database.
+import * as conditions from './cases/conditions.js'
+import * as drawnPolicies from './cases/drawn-policies.js'
+import * as joinedRoles from './cases/joined-roles.js'
+import * as repositories from './cases/repositories.js'
+import * as sharing from './cases/sharing.js'
+import type { Subject, Tables } from './subject.js'
+
+interface Case {
+  title: string
+  /** The cases share one database, so no two have a table of the same name. */
+  describeTables(dialect: string): Tables
+  check(t, db, subject: Subject): Promise<void>
+  appliesTo?(subject: Subject): boolean
+}
+
+export const CORPUS: Case[] = [conditions, sharing, joinedRoles, repositories, drawnPolicies]

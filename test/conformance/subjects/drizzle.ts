@@ -1,0 +1,67 @@
+import { createClient } from '@libsql/client'
+import { drizzle as onLibsql } from 'drizzle-orm/libsql'
+import { drizzle as onPg } from 'drizzle-orm/node-postgres'
+import * as pg from 'drizzle-orm/pg-core'
+import * as lite from 'drizzle-orm/sqlite-core'
+import { fromDrizzle } from '../../../lib/adapters/drizzle/index.js'
+import { idsOf } from '../cases/sharing.js'
+import { keyOf, type Subject, type TableDescription } from '../subject.js'
+
+export function drizzleOn(t, { dialect, connection, url }, options = {}): any {
+  if (dialect === 'postgres') return onPg(connection, options)
+  const client = createClient({ url })
+  t.teardown(() => client.close())
+  return onLibsql(client, options)
+}
+
+export const coreOf = ({ dialect }): any =>
+  dialect === 'sqlite'
+    ? { ...lite, table: lite.sqliteTable, view: lite.sqliteView }
+    : { ...pg, table: pg.pgTable, view: pg.pgView }
+
+const COLUMNS = {
+  postgres(name, { type, list }) {
+    // One of the drawn times is read as text, and the other as a date.
+    const timestamp = () => pg.timestamp(name, { withTimezone: true, mode: name === 'stamp' ? 'string' : 'date' })
+    const column = { ...pg, number: pg.doublePrecision, timestamp }[type](name)
+    return list ? column.array() : column
+  },
+  sqlite(name, { type, list }) {
+    if (list) return lite.text(name, { mode: 'json' })
+    return type === 'boolean' ? lite.integer(name, { mode: 'boolean' }) : { ...lite, number: lite.real }[type](name)
+  },
+}
+
+function declare(db, description: TableDescription) {
+  const { table, primaryKey } = coreOf(db)
+  const key = keyOf(description)
+  const columns = Object.entries(description.columns).map(([field, declared]) => {
+    const column = COLUMNS[db.dialect](declared.name ?? field, declared)
+    return [field, String(key) === field ? column.primaryKey() : column]
+  })
+  const constraints = (own) => (key.length > 1 ? [primaryKey({ columns: key.map((field) => own[field]) })] : [])
+  return table(description.name, Object.fromEntries(columns), constraints)
+}
+
+const FIELDS = ['id', 'parent', 'ref', 'plain', 'member', 'role', 'flag', 'amount', 'refs']
+
+export const drizzle: Subject = {
+  name: 'Drizzle',
+  drawn: {
+    policies: 50,
+    fields: (dialect) => (dialect === 'sqlite' ? FIELDS : [...FIELDS, 'token', 'at', 'stamp', 'parents', 'tokens']),
+  },
+  async connect(t, db, described) {
+    const schema = Object.fromEntries(Object.entries(described).map(([name, table]) => [name, declare(db, table)]))
+    const orm = drizzleOn(t, db, { schema })
+    const { repositories, where } = fromDrizzle(orm, schema)
+    /** Both of Drizzle's query APIs have to give the same rows. */
+    async function list(filter, name) {
+      const selected = await orm.select({ id: schema[name].id }).from(schema[name]).where(where(filter, name))
+      const found = await orm.query[name].findMany({ columns: { id: true }, where: where(filter, name) })
+      if (String(idsOf(selected)) === String(idsOf(found))) return selected
+      throw new Error(`select gives ${idsOf(selected)}, and findMany ${idsOf(found)}`)
+    }
+    return { repositories, list }
+  },
+}
