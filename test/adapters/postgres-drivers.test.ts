@@ -7,7 +7,6 @@ import { field, filterOf, selectedIds } from '../query/support.js'
 import { closePglite, onEachDriver, useZone } from './postgres-drivers.js'
 import * as drawnPolicies from '../conformance/cases/drawn-policies.js'
 import { checkConditions } from '../conformance/cases/conditions.js'
-import { idsOf } from '../conformance/cases/sharing.js'
 
 t.setTimeout(240_000)
 

@@ -4,7 +4,7 @@ import { unknownName } from '../../common/suggest.js'
 import type { KeyValue } from '../../common/types.js'
 import { untranslatable, type Backend, type Comparison, type KeyForm, type Refusal } from '../../query/backend.js'
 import type { Restrictions } from '../../query/list-probes.js'
-import type { DialectTraits } from '../../query/sql/dialect.js'
+import type { DialectName } from '../../query/sql/dialects/index.js'
 import type { FilterRelationNode } from '../../rules/filter.js'
 import { Column, negation, type Outcome, type Where } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
@@ -17,7 +17,7 @@ import { acceptsValue, toInputs } from './values.js'
 /** What the translation needs of a Prisma client. */
 export interface Database {
   readonly schema: Schema
-  readonly dialect: DialectTraits
+  readonly dialect: DialectName
   /** Empty for a client without extensions. */
   readonly probes: ReadonlyMap<Model, ExtensionProbe>
   /** The conditions that extensions add to lookups in this request. A copy of a filter has lost them. */

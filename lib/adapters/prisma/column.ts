@@ -1,6 +1,6 @@
 import { isList } from '../../common/objects.js'
 import { and, Junction, or, writeFormula, type Formula, type PartialResult } from '../../common/partial-result.js'
-import type { DialectTraits } from '../../query/sql/dialect.js'
+import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../rules/values/scalars.js'
 import type { Model, ScalarField } from './schema.js'
@@ -57,7 +57,7 @@ export class Column {
 
   constructor(
     readonly field: ScalarField,
-    readonly dialect: DialectTraits,
+    readonly dialect: DialectName,
     /** Prisma's own reference to the field, for comparing another with it. */
     readonly reference: unknown,
   ) {
@@ -97,7 +97,7 @@ export class Column {
    */
   mayJoin(item: string): Predicate {
     const like = (filter: string, text: string): Predicate => ({
-      [this.field.name]: { [filter]: this.dialect.hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text },
+      [this.field.name]: { [filter]: DIALECTS[this.dialect].hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text },
     })
     const follows = or(...SEPARATORS.map((separator) => like('contains', separator + item)))
     const precedes = or(...SEPARATORS.map((separator) => like('contains', item + separator)))

@@ -1,6 +1,7 @@
 import { toList } from '../../common/objects.js'
 import { and, or, UNDECIDED } from '../../common/partial-result.js'
 import type { LiteralComparison, ValueTest } from '../../query/backend.js'
+import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { decimalText, type Numeric } from '../../rules/values/numbers.js'
@@ -84,8 +85,8 @@ function listIncludes(column: Column, comparison: LiteralComparison): Outcome | 
 function compareText(column: Column, { operator, operand, ignoreCase }: LiteralComparison): Outcome | undefined {
   const { field, dialect } = column
   const isPattern = operator === 'startsWith' || operator === 'endsWith' || operator === 'contains'
-  if (!isPattern || ignoreCase || !dialect.hasExactLike) return undefined
-  if (!dialect.storesNul && String(operand).includes('\0')) return column.split(false)
+  if (!isPattern || ignoreCase || !DIALECTS[dialect].hasExactLike) return undefined
+  if (!DIALECTS[dialect].storesNul && String(operand).includes('\0')) return column.split(false)
   if (!acceptsValue(field, operand as string, dialect)) return undefined
   return column.split(column.has({ [operator]: String(operand).replace(/[\\%_]/g, '\\$&') }))
 }
@@ -102,7 +103,7 @@ function compareNumber(column: Column, { operator, operand, test }: LiteralCompa
     const side = operator.startsWith('g') ? 'gt' : 'lt'
     return column.split(column.has({ [test(pivot) === true ? `${side}e` : side]: pivot }))
   }
-  if (kind !== 'decimal' || !dialect.hasDecimals) return undefined
+  if (kind !== 'decimal' || !DIALECTS[dialect].hasDecimals) return undefined
   // Prisma's Decimal spells any other number with an exponent, which the rules do not read.
   const ranges = [{ equals: 0 }, { gte: '0.000001', lt: '1e21' }, { gt: '-1e21', lte: '-0.000001' }]
   const isReadable = or(...ranges.map((range) => column.has(range)))

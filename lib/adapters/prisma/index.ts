@@ -8,10 +8,9 @@ import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
 import { readFilter } from '../../query/filter-format.js'
 import { LIST_PROBE } from '../../query/list-probes.js'
-import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { translateFilter } from '../../query/translate.js'
 import type { AccessFilter, FilterRule } from '../../rules/filter.js'
-import { mapValues, createRepository, tableNamed, type TableRepository } from '../repository.js'
+import { createRepository, mapValues, tableNamed, type TableRepository } from '../repository.js'
 import { mistake, prismaBackend, type Database } from './backend.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
 import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
@@ -55,9 +54,9 @@ export interface PrismaStore<Client, Models extends Record<string, keyof Client>
 
 /** By the `provider` of the schema's datasource. */
 const PROVIDERS = new Map<unknown, Database['dialect']>([
-  ['postgresql', DIALECTS.postgres],
-  ['postgres', DIALECTS.postgres],
-  ['sqlite', DIALECTS.sqlite],
+  ['postgresql', 'postgres'],
+  ['postgres', 'postgres'],
+  ['sqlite', 'sqlite'],
 ])
 
 const OptionsSchema = Exact(

@@ -1,5 +1,5 @@
 import type { KeyValue } from '../../common/types.js'
-import type { DialectTraits } from '../../query/sql/dialect.js'
+import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
 import { acceptsKey } from '../../query/sql/key-values.js'
 import { MAX_INT64 } from '../../query/sql/numbers.js'
 import type { SqlColumn } from '../../query/sql/options.js'
@@ -33,9 +33,9 @@ export function valueKind({ type, nativeType, values }: ScalarField): ValueKind 
 }
 
 /** The greatest value of an integer field. Prisma fails a query that compares it with a greater one. */
-export function greatestInteger({ type, nativeType }: ScalarField, dialect: DialectTraits): bigint {
+export function greatestInteger({ type, nativeType }: ScalarField, dialect: DialectName): bigint {
   if (type === 'BigInt') return MAX_INT64
-  if (!dialect.enforcesTypes) return BigInt(Number.MAX_SAFE_INTEGER)
+  if (!DIALECTS[dialect].enforcesTypes) return BigInt(Number.MAX_SAFE_INTEGER)
   return nativeType === 'SmallInt' ? 2n ** 15n - 1n : 2n ** 31n - 1n
 }
 
@@ -54,13 +54,13 @@ const KEY_TYPES: Readonly<Partial<Record<ValueKind, SqlColumn['type']>>> = {
 }
 
 /** Whether the field can hold the value as it is spelt. */
-export function acceptsValue(field: ScalarField, value: KeyValue, dialect: DialectTraits): boolean {
+export function acceptsValue(field: ScalarField, value: KeyValue, dialect: DialectName): boolean {
   const type = KEY_TYPES[valueKind(field) as ValueKind] ?? (field.type === 'String' ? 'text' : undefined)
-  return type !== undefined && acceptsKey({ type, list: field.isList }, value, dialect)
+  return type !== undefined && acceptsKey({ type, list: field.isList }, value, DIALECTS[dialect])
 }
 
 /** The accepted values as Prisma takes them, without those that no row can have, such as a word outside an enum. */
-export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: DialectTraits): unknown[] {
+export function toInputs(field: ScalarField, values: readonly KeyValue[], dialect: DialectName): unknown[] {
   const accepted = values.filter((value) => acceptsValue(field, value, dialect))
   switch (valueKind(field)) {
     case 'enum':
