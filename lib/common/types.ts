@@ -58,6 +58,8 @@ export interface Context {
   readonly repositories: DeclaredOr<Repositories, Repository>
   /** Aborts when this call times out or the client goes away. */
   readonly signal: AbortSignal
+  /** The transaction or connection from `authorizer.with({ db })` or from the `db` option, if there is one. */
+  readonly db?: unknown
 }
 
 /** An id as a rule found it: a non-empty string, a safe integer, or a bigint from a loaded record. */
@@ -88,6 +90,10 @@ export interface Repository<Item extends object = object> {
   idField?: string
   /** All fields of a record. If it is given, a rule that reads any other field stops the boot. */
   recordFields?: readonly string[]
+  /** For a table whose key has several fields: those fields. Its records are found through `findWhere`. */
+  keyFields?: readonly string[]
+  /** Says that every lookup is made on `context.db`, if there is one. Without it, a question with a connection rejects. */
+  usesDb?: boolean
 }
 
 /**
@@ -100,7 +106,7 @@ export type KeyValue = string | number | bigint | boolean
 
 /** A repository for `some` rules alone, such as a table of memberships that has no id. */
 export type RelationRepository = Required<Pick<Repository, 'findWhere'>> &
-  Pick<Repository, 'acceptsKey' | 'recordFields'>
+  Pick<Repository, 'acceptsKey' | 'recordFields' | 'keyFields' | 'usesDb'>
 
 /**
  * A fact about the request, computed at most once per request and only when a rule reads it.

@@ -10,6 +10,26 @@ export interface FieldFacts {
   readonly otherNames?: readonly string[] | undefined
   /** Keys of a write that set this field without naming it, such as Prisma's relation `org` for `orgId`. */
   readonly writtenThrough?: readonly string[] | undefined
+  /** What the column holds. A column that SQL cannot compare as rules do, such as JSON, has none. */
+  readonly type?: FieldType | undefined
+  /** Set if the column holds a list of such values. */
+  readonly isList?: boolean | undefined
+  /** What a lookup finds here if the row was inserted without the field. Not set if only the write can tell. */
+  readonly initial?: { readonly value: unknown } | undefined
+  /** Set if the database or the ORM may give the field a new value in an update that does not name it. */
+  readonly changesOnUpdate?: boolean | undefined
+  /** Gives nothing if the column would refuse, round, cut or convert the value, or if the adapter cannot tell. */
+  readonly toStored?: ((value: unknown) => StoredValue | undefined) | undefined
+}
+
+export type FieldType = 'text' | 'integer' | 'number' | 'boolean' | 'timestamp' | 'uuid'
+
+/** One value of a write, in the two forms that it has on its way through the ORM. */
+export interface StoredValue {
+  /** What the handler gives the ORM. */
+  readonly written: unknown
+  /** What a lookup finds afterwards. */
+  readonly read: unknown
 }
 
 export type TableFacts = Readonly<Record<string, FieldFacts>>

@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util'
 import { ConfigPath } from '../common/config-path.js'
 import { configError } from '../common/errors.js'
 import { isThenable } from '../common/maybe-promise.js'
-import { isList } from '../common/objects.js'
+import { isList, isRecord } from '../common/objects.js'
 import type { ClauseNode } from '../rules/conditions/comparison.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
-import type { FilterConditionNode, FilterNode, FilterRelationNode, FilterRule } from '../rules/filter.js'
+import type { ActionFilter, FilterConditionNode, FilterNode, FilterRelationNode, FilterRule } from '../rules/filter.js'
 import { RuleParser } from '../rules/parser.js'
 import { isLeaf, type ConditionNode, type RuleNode } from '../rules/tree.js'
 import type { Restrictions } from './list-probes.js'
@@ -20,6 +20,8 @@ export interface ParsedFilter {
   readonly cacheKey?: string | undefined
   /** A copy of a filter has lost these. */
   readonly restrictions?: Restrictions | undefined
+  /** Set for an action's filter, which selects rows of this repository alone. */
+  readonly table?: string
 }
 
 /** A registered symbol, because the plugin and an adapter may come from different builds. */
@@ -39,6 +41,23 @@ export function writeFilter(tree: FilterNode, restrictions: Restrictions): Filte
   return attachFilter({ ...rule }, { tree, cacheKey, restrictions }) as FilterRule
 }
 
+/** An action's filter is not written out, because no public rule can say all that an action can. */
+export function writeActionFilter(
+  action: string,
+  table: string,
+  tree: FilterNode | boolean,
+  restrictions: Restrictions | undefined,
+): ActionFilter {
+  // All of no parts hold, and none of them does.
+  const node: FilterNode = typeof tree === 'boolean' ? { kind: tree ? 'all' : 'any', parts: [] } : tree
+  return attachFilter({ action, table }, { tree: node, restrictions, table }) as ActionFilter
+}
+
+/** The repository whose rows the filter selects, if it is an action's. */
+export function tableOfFilter(filter: unknown): string | undefined {
+  return attachedFilter(filter)?.table
+}
+
 /**
  * Reads a filter that the app hands back. Any other than the very object that it got is checked as a rule first.
  * `owner` names the argument in error messages, and `refuse` makes the error for a rule that no filter can have.
@@ -53,6 +72,11 @@ export function readFilter(
   const issues = new Set<string>()
   const path = new ConfigPath(issues, owner)
   if (isThenable(filter)) path.report('is a promise; await request.accessFilter()')
+  if (isRecord(filter) && 'action' in filter) {
+    path.report(
+      "is a copy of an action's filter, which has lost its rules; pass the very object that accessFilter gave",
+    )
+  }
   const [node] = issues.size > 0 ? [] : new RuleParser().parseList([filter], path)
   if (node === undefined || issues.size > 0) throw configError(issues)
   return { tree: toFilterTree(node, refuse) }

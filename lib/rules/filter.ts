@@ -17,6 +17,21 @@ import type { Relation } from './tree.js'
  */
 export type AccessFilter = boolean | FilterRule
 
+/**
+ * The rows of a table for which an action allows. Give it as it is to an adapter's `where()` or to `toSql`.
+ *
+ * @example
+ * ```ts
+ * const filter: ActionFilter = await request.accessFilter('doc.read')
+ * ```
+ */
+export interface ActionFilter<Table extends string = string> {
+  /** The action's full name, such as `doc.read`. */
+  readonly action: string
+  /** The repository whose rows it selects. */
+  readonly table: Table
+}
+
 /** A field of the listed record, or of a related one. */
 export interface FieldReference {
   resource: readonly [record: string, field: string | number]
