@@ -1,8 +1,9 @@
 import type { FastifyContextConfig } from 'fastify'
-import type { DeclaredOr, Repositories, Resources } from './common/names.js'
+import type { Authorizer, RequestQuestions } from './authorizer/types.js'
+import type { Repositories } from './common/names.js'
+import type { RequestChanges, RequestResources } from './common/register.js'
 import type { Principal } from './common/types.js'
 import type { InlineAccess } from './fastify/inline-types.js'
-import type { PolicyQuestions } from './fastify/request/can.js'
 import type { RouteEntry } from './inspect/report/access-report.js'
 
 /** Shows who may reach what. Its methods need the app to be ready. */
@@ -36,6 +37,10 @@ export interface SharedRequestMembers {
    * app.post('/todos', { config: { authorize: 'authenticated' } }, (request) => addTodo(request.requirePrincipal().id))
    */
   requirePrincipal(): Principal & { id: string }
+  /** Answers questions about this request's caller. */
+  authorizer: Authorizer
+  /** What the route's `can` rules judged, by the record's name. The handler stores this, and nothing else. */
+  changes: RequestChanges
 }
 
 /** fastify-raw-body, which declares a `rawBody` route setting, types the request's as a string too. */
@@ -59,10 +64,10 @@ declare module 'fastify' {
     authorization: Authorization
   }
 
-  interface FastifyRequest extends SharedRequestMembers, PolicyQuestions {
+  interface FastifyRequest extends SharedRequestMembers, RequestQuestions {
     /** The authenticated caller, or `null` for an anonymous one. */
     principal: Principal | null
-    /** The records that `load` rules found. */
-    resources: DeclaredOr<Resources, unknown>
+    /** The records that `load` and `can` rules found. */
+    resources: RequestResources
   }
 }

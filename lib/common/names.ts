@@ -40,6 +40,14 @@ export interface Repositories {}
  */
 export interface Resources {}
 
+/**
+ * Augment it with the result of `defineAccess`. It types the names of actions, `request.resources` and `request.changes`.
+ *
+ * @example
+ * declare module 'fastify-authorize' { interface Register { access: typeof access } }
+ */
+export interface Register {}
+
 /** The names that a user has declared, or any string until there are some. */
 export type NameIn<Declared> = [keyof Declared] extends [never] ? string : keyof Declared & string
 
@@ -47,13 +55,13 @@ export type NameIn<Declared> = [keyof Declared] extends [never] ? string : keyof
 export type DeclaredOr<Declared, Fallback> = [keyof Declared] extends [never] ? Record<string, Fallback> : Declared
 
 /** The records that a repository gives. */
-type RecordOf<Source> = Source extends { findById(...given: never): infer Found }
+export type RecordOf<Source> = Source extends { findById(...given: never): infer Found }
   ? NonNullable<Awaited<Found>>
   : Source extends { findWhere(...given: never): infer Found }
     ? Extract<Awaited<Found>, readonly unknown[]>[number]
     : never
 
-type FieldOf<Item> = Item extends unknown ? NameIn<Item> : never
+export type FieldOf<Item> = Item extends unknown ? NameIn<Item> : never
 
 /** The fields of the records of all declared repositories, or any string while one of them has no type. */
 type RecordField = [keyof Repositories] extends [never] ? string : FieldOf<RecordOf<Repositories[keyof Repositories]>>

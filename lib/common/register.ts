@@ -1,0 +1,72 @@
+// What the compiler knows once an app has put its `defineAccess` in `Register`. Until then, every name is a string.
+//
+// `Register` holds `typeof access`, so nothing that `defineAccess` checks may need these types. Use them only for
+// members of an interface, which the compiler reads when it has to, and never to choose the members of a union.
+import type { DeclaredOr, FieldOf, NameIn, Policies, RecordOf, Register, Resources } from './names.js'
+
+export type IfRegistered<Then, Otherwise> = 'access' extends keyof Register ? Then : Otherwise
+
+type Registered<Option extends string> = Register extends { access: { [Key in Option]?: infer Given } }
+  ? NonNullable<Given>
+  : never
+
+type Tables = Registered<'repositories'>
+type Actions = Registered<'actions'>
+
+/** The name of a repository. */
+export type TableName = IfRegistered<keyof Tables & string, string>
+
+/** An action's name without its table, such as `read`. */
+export type ActionOf<Table> = IfRegistered<keyof Actions[Table & keyof Actions] & string, string>
+
+/** An action's full name, such as `doc.read`. */
+export type ActionName = IfRegistered<{ [Table in TableName]: `${Table}.${ActionOf<Table>}` }[TableName], string>
+
+/** A table's name may have dots, and an action's own name has none. */
+export type TableOf<Action extends string> = Action extends `${infer First}.${infer Rest}`
+  ? Rest extends `${string}.${string}`
+    ? `${First}.${TableOf<Rest>}`
+    : First
+  : string
+
+/** If any string passed for a policy, so would a misspelt action. */
+export type PolicyName = IfRegistered<(keyof Policies | keyof Registered<'policies'>) & string, NameIn<Policies>>
+
+/** The records of a repository that does not say what they hold have any field. */
+type WithFields<Row> = [keyof Row] extends [never] ? Record<string, unknown> : Row
+
+/** A stored record of the table. */
+export type RowOf<Table> = IfRegistered<WithFields<RecordOf<Tables[Table & keyof Tables]>>, Record<string, unknown>>
+
+/** A value for some fields of these tables. */
+export type ByFieldOf<Table, Value, Fallback = Readonly<Record<string, Value>>> =
+  string extends FieldOf<RowOf<Table>> ? Fallback : { readonly [Field in FieldOf<RowOf<Table>>]?: Value }
+
+/** For a repository whose ORM writes other types than it reads. The member exists only for the compiler. */
+export interface Writes<Changes> {
+  readonly '~changes'?: Changes
+}
+
+/** Some fields of the table, as its ORM takes them in a write. */
+export type ChangesOf<Table> = IfRegistered<
+  '~changes' extends keyof Tables[Table & keyof Tables]
+    ? NonNullable<Tables[Table & keyof Tables]['~changes']>
+    : Partial<RowOf<Table>>,
+  Record<string, unknown>
+>
+
+/** A record for each table. An entry of `Resources` adds a name, or replaces a table's type. */
+export type RequestResources = IfRegistered<
+  { [Table in Exclude<TableName, keyof Resources>]: RowOf<Table> } & Resources,
+  DeclaredOr<Resources, unknown>
+>
+
+/** The changes for each table, and for each other name that `Resources` has. */
+export type RequestChanges = IfRegistered<
+  { [Table in TableName]: ChangesOf<Table> } & {
+    [Name in Exclude<keyof Resources, TableName>]: Partial<ItemOf<Resources[Name]>>
+  },
+  Record<string, Record<string, unknown>>
+>
+
+type ItemOf<Found> = Found extends readonly (infer Item)[] ? Item : Found
