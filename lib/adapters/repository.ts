@@ -4,6 +4,7 @@ import { unknownName } from '../common/suggest.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
 import { TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
+import { tableOfFilter } from '../query/filter-format.js'
 import { readKey } from '../rules/values/paths.js'
 
 /**
@@ -28,6 +29,10 @@ export interface TableRepository<Row extends object> {
   idField?: string
   /** The fields that rules may read. */
   recordFields: readonly string[]
+  /** The fields of the primary key, if it has several and the table has no id. */
+  keyFields?: readonly string[]
+  /** Every lookup is made on `context.db`, if there is one. A copy of the repository does not have this member. */
+  usesDb?: boolean
 }
 
 export type Keys = Readonly<Record<string, readonly KeyValue[]>>
@@ -37,15 +42,20 @@ export interface TableSource {
   readonly fields: readonly string[]
   readonly facts?: TableFacts
   readonly idField: string | undefined
+  /** The fields of the primary key. */
+  readonly primaryKey: readonly string[]
   /** The most key values that one query may have. */
   readonly maxKeys: number
   acceptsKey(field: string, value: KeyValue): boolean
-  /** Every list has a value, and every value is accepted. */
-  select(keys: Keys, limit: number): PromiseLike<readonly object[]>
+  /** Gives the query on `db`, or on the store's own connection if that is undefined. Throws for a `db` that is unfit. */
+  selectOn(db: unknown): Select
 }
 
+/** Every list has a value, and every value is accepted. */
+export type Select = (keys: Keys, limit: number) => PromiseLike<readonly object[]>
+
 export function createRepository(name: string, source: TableSource): TableRepository<object> {
-  const { fields, idField, maxKeys } = source
+  const { fields, idField, primaryKey, maxKeys } = source
 
   function acceptsKey(field: string, value: KeyValue): boolean {
     if (fields.includes(field)) return source.acceptsKey(field, value)
@@ -53,6 +63,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
   }
 
   async function find(keys: Keys, limit: number, context?: Context): Promise<object[]> {
+    const select = source.selectOn(context?.db)
     const lists = Object.entries(keys).map(([field, values]): KeyList => {
       return [field, [...new Set(values)].filter((value) => acceptsKey(field, value))]
     })
@@ -61,7 +72,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
     for (const [index, part] of [...splitKeys(lists, maxKeys)].entries()) {
       // The request may have timed out or gone during the statement before.
       if (index > 0) context?.signal?.throwIfAborted()
-      for (const row of await source.select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
+      for (const row of await select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
       if (rows.length >= limit) break
     }
     // A rule would take such a field for NULL, and `exists: false` would then allow.
@@ -75,21 +86,33 @@ export function createRepository(name: string, source: TableSource): TableReposi
 
   const byId = idField !== undefined && {
     idField,
-    findById: async (id: Id) => (await find({ [idField]: [id] }, 1))[0],
+    findById: async (id: Id, context?: Context) => (await find({ [idField]: [id] }, 1, context))[0],
     // A record that is cut off would count as missing, so the limit is never below the number of ids.
     findByIds: (ids: readonly Id[], context?: Context) =>
       find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1, context),
   }
   const findWhere = (keys: Keys, context?: Context): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1, context)
   const access: AdapterAccess = { methods: { ...byId, findWhere }, findUpTo: find }
-  return {
+  const repository = {
     ...byId,
+    ...(idField === undefined && primaryKey.length > 1 && { keyFields: primaryKey }),
     findWhere,
     acceptsKey,
     recordFields: fields,
     [TABLE_FACTS]: source.facts,
     [ADAPTER_ACCESS]: access,
-  } as TableRepository<object>
+  }
+  // It is not enumerable, because a copy with a method of the app's own may ignore the connection.
+  return Object.defineProperty(repository, 'usesDb', { value: true }) as TableRepository<object>
+}
+
+/** For a `context.db` that the adapter cannot use. Its own connection in that place could read another tenant's rows. */
+export function wrongConnection(
+  adapter: string,
+  cause: string,
+  advice = "give a transaction or a tenant's connection that is made like the store's own",
+): Error {
+  return codedError('AUTH_CONFIG_INVALID', `${adapter} cannot use the "db" that it was given: it ${cause}; ${advice}`)
 }
 
 type KeyList = readonly [field: string, values: readonly KeyValue[]]
@@ -119,6 +142,20 @@ export function otherNamesByField(spellings: Readonly<Record<string, readonly st
     const unclaimed = names.filter((name) => !Object.hasOwn(spellings, name))
     return [...new Set([...unclaimed, ...sameColumn])].filter((name) => name !== field)
   })
+}
+
+/** The repository whose rows `where(filter, name)` selects. An action's filter knows it. */
+export function listedRepository(filter: unknown, name: string | undefined): string {
+  const own = tableOfFilter(filter)
+  if (own !== undefined && name !== undefined && own !== name) {
+    const cause = `where(filter, "${name}") was given a filter of the table "${own}"`
+    throw codedError('AUTH_CONFIG_INVALID', `${cause}; ask for the filter of an action of "${name}"`)
+  }
+  const listed = name ?? own
+  if (listed !== undefined) return listed
+  const advice =
+    "await accessFilter() and pass the very object that it gave, or name the repository for a policy's filter"
+  throw codedError('AUTH_CONFIG_INVALID', `where(filter) needs an action's filter, which knows its table; ${advice}`)
 }
 
 /** The table that a list or a rule names. */

@@ -58,6 +58,11 @@ export function tableOfFilter(filter: unknown): string | undefined {
   return attachedFilter(filter)?.table
 }
 
+/** The connection on which the filter was asked for, if the app gave one. */
+export function connectionOfFilter(filter: unknown): unknown {
+  return attachedFilter(filter)?.restrictions?.db
+}
+
 /**
  * Reads a filter that the app hands back. Any other than the very object that it got is checked as a rule first.
  * `owner` names the argument in error messages, and `refuse` makes the error for a rule that no filter can have.

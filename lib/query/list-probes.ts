@@ -13,6 +13,9 @@ import { leavesIn, whereOf, type LeafNode, type RuleNode } from '../rules/tree.j
 // A registered symbol, because the plugin and an adapter may come from different builds.
 export const LIST_PROBE = Symbol.for('fastify-authorize.list-probe')
 
+/** Under this key, a repository has a function that gives its probe for a `context.db`, if it needs one. */
+export const CONNECTION_PROBE = Symbol.for('fastify-authorize.connection-probe')
+
 /** One place where a list reads related records. */
 export interface Lookup {
   /** The values of each key. Those that come from another record are not known. */
@@ -31,7 +34,11 @@ export interface ListProbe {
   findRestriction(lookups: readonly Lookup[]): Promise<unknown>
 }
 
+export type ConnectionProbe = Pick<ListProbe, 'prepare' | 'findRestriction'>
+
 export interface Restrictions {
+  /** The connection on which the filter was asked for, if that is not the repositories' own. */
+  readonly db?: unknown
   /** Throws if no condition makes a list agree with the repository. Only a list that the adapter writes is refused. */
   get(repository: string): unknown
 }
@@ -49,9 +56,11 @@ export function findRestrictions(
   repositories: RepositoryMap,
   context: RuleContext,
 ): MaybePromise<Restrictions | EvaluationError> {
-  const probes = entryIn(probesByScope, repositories, () => findProbes(repositories))
-  if (probes.size === 0) return NO_RESTRICTIONS
-  return context.call("the ORM client's extensions", () => askProbes(filter, probes))
+  return context.call("the ORM client's extensions", ({ db }) => {
+    if (db !== undefined) return askProbes(filter, findProbesOn(db, repositories), db)
+    const probes = entryIn(probesByScope, repositories, () => findProbes(repositories))
+    return probes.size === 0 ? NO_RESTRICTIONS : askProbes(filter, probes, db)
+  })
 }
 
 /** Lets the probes warn at boot. A handler may make a list of any policy, so all of them are checked. */
@@ -87,7 +96,21 @@ function findProbes(repositories: RepositoryMap): Map<string, ListProbe> {
   return probes
 }
 
-async function askProbes(filter: FilterNode, probes: ReadonlyMap<string, ListProbe>): Promise<Restrictions> {
+function findProbesOn(db: unknown, repositories: RepositoryMap): Map<string, ConnectionProbe> {
+  const probes = new Map<string, ConnectionProbe>()
+  for (const [name, repository] of Object.entries(repositories)) {
+    const own = Object(repository) as { [CONNECTION_PROBE]?: (db: unknown) => ConnectionProbe | undefined }
+    const probe = own[CONNECTION_PROBE]?.(db)
+    if (probe !== undefined) probes.set(name, probe)
+  }
+  return probes
+}
+
+async function askProbes(
+  filter: FilterNode,
+  probes: ReadonlyMap<string, ConnectionProbe>,
+  db: unknown,
+): Promise<Restrictions> {
   await Promise.all([...probes.values()].map((probe) => probe.prepare()))
   const relations = filterNodesIn(filter).filter((node) => node.kind === 'some')
   const ask = async (name: string): Promise<[string, unknown]> => {
@@ -96,6 +119,7 @@ async function askProbes(filter: FilterNode, probes: ReadonlyMap<string, ListPro
   }
   const answers = new Map(await Promise.all([...new Set(relations.map(({ repository }) => repository))].map(ask)))
   return {
+    db,
     get(repository) {
       const answer = answers.get(repository)
       if (answer instanceof Error) throw answer

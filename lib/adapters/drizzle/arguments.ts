@@ -5,9 +5,9 @@ import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import { isPlain, isRecord } from '../../common/objects.js'
 import { Exact, Maybe, OneOf } from '../../common/shapes.js'
-import { mapValues } from '../repository.js'
+import { mapValues, wrongConnection } from '../repository.js'
 import { DRIZZLE_DIALECTS, type DrizzleDialect } from './dialects.js'
-import { readFields, type Database, type Source } from './table.js'
+import { nameInQuery, readFields, type Database, type Source } from './table.js'
 
 /** What the arguments of `fromDrizzle` come to. */
 export interface Setup {
@@ -55,6 +55,24 @@ export function readArguments(
     if (cause !== undefined) process.emitWarning(`fromDrizzle makes no repository of ${JSON.stringify(name)}: ${cause}`)
   }
   return { primary: primary as Database, dialect, sources }
+}
+
+/** Gives the database for a `context.db`: a transaction, or the connection of a tenant. */
+export function connectionFinder({ primary, dialect }: Setup): (db: unknown) => Database {
+  const casingOf = (db: Database): string => nameInQuery(db, dialect, 'aName_in_both')
+  const casing = casingOf(primary)
+  const checked = new WeakSet<Database>()
+  return (db) => {
+    if (db === undefined) return primary
+    const given = primaryOf(db) as Database
+    if (checked.has(given)) return given
+    if (!dialect.isDatabase(given)) {
+      throw wrongConnection('fromDrizzle', `is not a Drizzle database or transaction for ${dialect.tableMaker}`)
+    }
+    if (casingOf(given) !== casing) throw wrongConnection('fromDrizzle', "has another casing than the store's database")
+    checked.add(given)
+    return given
+  }
 }
 
 /** Looks through `withReplicas()`. */

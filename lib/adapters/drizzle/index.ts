@@ -4,13 +4,20 @@ import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlColumn } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
-import type { AccessFilter } from '../../rules/filter.js'
-import { mapValues, MAX_SQL_KEYS, createRepository, tableNamed, type TableRepository } from '../repository.js'
-import { readArguments } from './arguments.js'
+import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
+import {
+  mapValues,
+  MAX_SQL_KEYS,
+  createRepository,
+  listedRepository,
+  tableNamed,
+  type TableRepository,
+} from '../repository.js'
+import { connectionFinder, readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
 import { selectExactly } from './selection.js'
-import { describeFields, findIdField, type Field } from './table.js'
+import { describeFields, findIdField, findPrimaryKey, type Field } from './table.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -26,6 +33,8 @@ export interface DrizzleStore<Tables> {
   repositories: {
     [Name in TableNames<Tables>]: TableRepository<Extract<Tables[Name], Table | View>['$inferSelect']>
   }
+  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
+  where<Name extends TableNames<Tables>>(filter: ActionFilter<Name>, name?: NoInfer<Name>, alias?: Table | View): SQL
   /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
   where(filter: AccessFilter, name: TableNames<Tables>, alias?: Table | View): SQL
 }
@@ -50,7 +59,8 @@ export function fromDrizzle<Tables extends object>(
   options: DrizzleOptions = {},
 ): DrizzleStore<Tables> {
   const setup = readArguments(db, tables, options)
-  const { primary, sources } = setup
+  const { sources } = setup
+  const connectionFor = connectionFinder(setup)
   const dialect = setup.dialect.name
   const traits = DIALECTS[dialect]
   // The SQL writer names each table by its repository and each column by its field. `toDrizzleSql` resolves them.
@@ -61,38 +71,44 @@ export function fromDrizzle<Tables extends object>(
   const repositories = mapValues(sources, ({ table, fields }, repository) => {
     const { columns } = tableNamed(sqlTables, repository)
     const selection = mapValues(fields, (field) => selectExactly(field, table))
+    const primaryKey = findPrimaryKey(table, setup.dialect)
     return createRepository(repository, {
       fields: Object.keys(fields),
       facts: describeFields(fields),
-      idField: findIdField({ table, fields }, setup.dialect),
+      idField: findIdField(fields, primaryKey),
+      primaryKey,
       maxKeys: MAX_SQL_KEYS,
       acceptsKey(key, value) {
         const { column, mapping } = fields[key] as Field
         return mapping ? acceptsKey(mapping.declared, value, traits) : acceptsCustomKey(column, value, traits)
       },
-      select(keys, limit) {
-        const conditions = Object.entries(keys).map(([key, values]) => {
-          const field = fields[key] as Field
-          if (field.mapping === undefined) return matchCustomKeys(field, table, values)
-          const pieces = keysToSqlPieces({ [key]: values }, { dialect, columns, table: repository })
-          return toDrizzleSql(pieces, sources, { repository, table })
-        })
-        return primary
-          .select(selection)
-          .from(table)
-          .where(and(...conditions))
-          .limit(limit)
-          .$withCache(false)
+      selectOn(db) {
+        const connection = connectionFor(db)
+        return (keys, limit) => {
+          const conditions = Object.entries(keys).map(([key, values]) => {
+            const field = fields[key] as Field
+            if (field.mapping === undefined) return matchCustomKeys(field, table, values)
+            const pieces = keysToSqlPieces({ [key]: values }, { dialect, columns, table: repository })
+            return toDrizzleSql(pieces, sources, { repository, table })
+          })
+          return connection
+            .select(selection)
+            .from(table)
+            .where(and(...conditions))
+            .limit(limit)
+            .$withCache(false)
+        }
       },
     })
   })
 
   const translations = cacheOfPieces()
-  function where(filter: AccessFilter, repository: string, alias?: Table | View): SQL {
+  function where(filter: AccessFilter | ActionFilter, name?: string, alias?: Table | View): SQL {
+    const repository = listedRepository(filter, name)
     const { columns } = tableNamed(sqlTables, repository)
     // Keeping the condition out of the cache takes one parameter.
     const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: 2 }
-    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter as AccessFilter, options))
     return listCondition(pieces, setup, { repository, table: alias ?? tableNamed(sources, repository).table })
   }
   return { repositories, where } as unknown as DrizzleStore<Tables>

@@ -77,7 +77,7 @@ export function referenceTo({ key, name }: Field, table: Table | View): Selected
 }
 
 /** A column without a name of its own is named by the database's `casing`, which shows only in the SQL that it writes. */
-function nameInQuery(db: Database, dialect: DrizzleDialect, key: string): string {
+export function nameInQuery(db: Database, dialect: DrizzleDialect, key: string): string {
   // Drizzle remembers the names of columns by their table's name.
   const table = dialect.tableWithField(`authorize ${key}`, key)
   const query = db.select(getTableColumns(table)).from(table).toSQL()
@@ -97,15 +97,18 @@ function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string
   return column.baseColumn ? enumValuesOf(column.baseColumn) : column.enumValues
 }
 
-/** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
-export function findIdField({ table, fields }: Source, dialect: DrizzleDialect): string | undefined {
+/** The fields of the primary key. */
+export function findPrimaryKey(table: Table | View, dialect: DrizzleDialect): string[] {
   // A view's column keeps the `primary` of the table that it comes from, although a join may repeat its values.
-  if (is(table, View)) return fields.id && 'id'
+  if (is(table, View)) return []
   const names = dialect.primaryKeys(table).flatMap(({ columns }) => columns.map(({ name }) => name))
-  const columns: Record<string, Column> = getTableColumns(table)
-  const keys = Object.entries(columns)
+  return Object.entries<Column>(getTableColumns(table))
     .filter(([, column]) => column.primary || names.includes(column.name))
     .map(([key]) => key)
-  if (keys.length === 1) return keys[0]
-  return columns.id && (columns.id.isUnique || !keys.includes('id')) ? 'id' : undefined
+}
+
+/** The primary key if it is one column. Otherwise `id`, unless that is only a part of the primary key. */
+export function findIdField({ id }: Source['fields'], primaryKey: readonly string[]): string | undefined {
+  if (primaryKey.length === 1) return primaryKey[0]
+  return id && (!primaryKey.includes('id') || (id.column as Column).isUnique) ? 'id' : undefined
 }

@@ -6,6 +6,7 @@ import { configError } from '../../common/errors.js'
 import { toList } from '../../common/objects.js'
 import { Anything, Exact, MapOf, Maybe, Name, NameList, OneOf } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
+import { connectionOfFilter } from '../../query/filter-format.js'
 import { checkOptions } from '../../query/sql/check-options.js'
 import { DIALECT_NAMES, DIALECTS } from '../../query/sql/dialects/index.js'
 import type { SqlPiece } from '../../query/sql/fragment.js'
@@ -13,11 +14,19 @@ import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlOptions, SqlTable } from '../../query/sql/options.js'
 import { keysToSqlPieces, toSqlPieces } from '../../query/sql/to-sql.js'
 import { cacheOfPieces } from '../../query/sql/translation-cache.js'
-import type { AccessFilter } from '../../rules/filter.js'
-import { mapValues, MAX_SQL_KEYS, createRepository, tableNamed, type TableRepository } from '../repository.js'
+import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
+import {
+  mapValues,
+  MAX_SQL_KEYS,
+  createRepository,
+  listedRepository,
+  tableNamed,
+  type TableRepository,
+} from '../repository.js'
+import { connectionFor, isKysely } from './connections.js'
 import { describeFields } from './names.js'
 import { ROW_READERS } from './rows.js'
-import { allColumns, listCondition, toExpression } from './sql.js'
+import { allColumns, listCondition, toExpression, type AnyKysely } from './sql.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -32,6 +41,8 @@ export type { TableRepository } from '../repository.js'
 export interface KyselyTable extends SqlTable {
   /** The field that holds the id. The default is `id`, if `columns` has it. */
   idField?: string | undefined
+  /** For a table without an id: the fields of its primary key, if that has several. */
+  keyFields?: readonly string[] | undefined
   /** Fields without an entry in `columns`, such as JSON, that rules on single records may read. */
   otherFields?: readonly string[] | undefined
 }
@@ -65,13 +76,19 @@ export interface KyselyStore<Database, Tables extends Record<string, KyselyTable
       WithFields<RowOf<Database, TableName<Name, Tables[Name]>>, Tables[Name]['columns']>
     >
   }
+  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
+  where<Name extends keyof Tables & string>(
+    filter: ActionFilter<Name>,
+    name?: NoInfer<Name>,
+    alias?: string,
+  ): RawBuilder<SqlBool>
   /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
   where(filter: AccessFilter, name: keyof Tables & string, alias?: string): RawBuilder<SqlBool>
 }
 
 const TableSchema = Exact(
-  { name: Anything, columns: Type.Unknown(), idField: Maybe(Name), otherFields: NameList },
-  'an object: { columns, name?, idField?, otherFields? }',
+  { name: Anything, columns: Type.Unknown(), idField: Maybe(Name), keyFields: NameList, otherFields: NameList },
+  'an object: { columns, name?, idField?, keyFields?, otherFields? }',
 )
 const OptionsSchema = Exact(
   { dialect: OneOf(DIALECT_NAMES), tables: MapOf(TableSchema, 'an object of tables, by repository') },
@@ -94,12 +111,13 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
 ): KyselyStore<Database, Tables> {
   checkArguments(db, options)
   const { dialect } = options
+  const own = db as unknown as AnyKysely
   const tables = mapValues(options.tables, ({ name, columns }, repository) => ({
     name: nameParts(name ?? repository),
     columns,
   }))
 
-  const repositories = mapValues(options.tables, ({ columns, idField, otherFields = [] }, repository) => {
+  const repositories = mapValues(options.tables, ({ columns, idField, keyFields, otherFields = [] }, repository) => {
     const source = tableNamed(tables, repository)
     const table = source.name.at(-1) as string
     // SQLite may take an unknown name for a string, unless the table's name stands before it.
@@ -111,27 +129,32 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     return createRepository(repository, {
       fields: [...Object.keys(columns), ...otherFields],
       facts: describeFields(db, columns, otherFields),
-      idField: idField ?? (columns.id && 'id'),
+      idField: keyFields ? undefined : (idField ?? (columns.id && 'id')),
+      primaryKey: [...(keyFields ?? [])],
       maxKeys: MAX_SQL_KEYS,
       acceptsKey: (field, value) =>
         columns[field] !== undefined && acceptsKey(columns[field], value, DIALECTS[dialect]),
-      async select(keys, limit) {
-        const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
-        const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
-        const { rows } = await query.execute(db)
-        for (const row of rows) reader.convert(row)
-        return rows
+      selectOn(given) {
+        const connection = connectionFor(given, own, source)
+        return async (keys, limit) => {
+          const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
+          const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
+          const { rows } = await query.execute(connection)
+          for (const row of rows) reader.convert(row)
+          return rows
+        }
       },
     })
   })
 
   const translations = cacheOfPieces()
-  function where(filter: AccessFilter, repository: string, alias?: string): RawBuilder<SqlBool> {
+  function where(filter: AccessFilter | ActionFilter, given?: string, alias?: string): RawBuilder<SqlBool> {
+    const repository = listedRepository(filter, given)
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)
-    const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
+    const translate = (): SqlPiece[] => toSqlPieces(filter as AccessFilter, { dialect, columns, tables, table })
     return listCondition(translations.sqlOf(filter, [repository, table], translate), {
-      db,
+      connectionTo: (related) => connectionFor(connectionOfFilter(filter), own, related),
       dialect: DIALECTS[dialect],
       tables,
     })
@@ -141,20 +164,29 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
 
 function checkArguments(db: unknown, options: KyselyOptions<Record<string, KyselyTable>>): void {
   const issues = new Set<string>()
-  if (typeof (db as Partial<Kysely<unknown>> | undefined)?.selectFrom !== 'function') {
+  if (!isKysely(db)) {
     new ConfigPath(issues, 'the first argument of fromKysely').report('must be a Kysely instance')
   }
   const path = new ConfigPath(issues, 'the options of fromKysely')
   if (checkShape(OptionsSchema, options, path)) {
     const tables = mapValues(options.tables, ({ name, columns }) => ({ name, columns }))
     checkOptions({ dialect: options.dialect, columns: {}, tables }, path)
-    for (const [name, { columns, idField }] of Object.entries(options.tables)) {
-      const fields = Object.keys(Object(columns) as object)
-      if (idField === undefined || fields.includes(idField)) continue
-      path.at('tables', name, 'idField').report(unknownName('field', idField, fields))
-    }
+    for (const [name, table] of Object.entries(options.tables)) checkKey(table, path.at('tables', name))
   }
   if (issues.size > 0) throw configError(issues)
+}
+
+function checkKey({ columns, idField, keyFields }: KyselyTable, path: ConfigPath): void {
+  const fields = Object.keys(Object(columns) as object)
+  const checkField = (field: string, at: ConfigPath): void => {
+    if (!fields.includes(field)) at.report(unknownName('field', field, fields))
+  }
+  if (idField !== undefined) checkField(idField, path.at('idField'))
+  if (keyFields === undefined) return
+  keyFields.forEach((field, index) => checkField(field, path.at('keyFields', index)))
+  if (idField !== undefined || new Set(keyFields).size < 2) {
+    path.at('keyFields').report('is for a key of several fields, and idField for a key of one; give one of the two')
+  }
 }
 
 /** A table's name, after that of its schema if it has one. */

@@ -1,4 +1,12 @@
-import { expressionBuilder, sql, TableNode, type Kysely, type RawBuilder, type SqlBool } from 'kysely'
+import {
+  expressionBuilder,
+  sql,
+  TableNode,
+  type Kysely,
+  type RawBuilder,
+  type SelectQueryBuilder,
+  type SqlBool,
+} from 'kysely'
 import { toList } from '../../common/objects.js'
 import type { Dialect } from '../../query/sql/dialect.js'
 import type { Identifier, SqlPiece } from '../../query/sql/fragment.js'
@@ -15,13 +23,30 @@ export interface NamedTable {
   readonly columns: SqlOptions['columns']
 }
 
-interface Setup<Database> {
-  readonly db: Kysely<Database>
+interface Setup {
+  /** The instance on which the filter's own lookups read that table. */
+  connectionTo(table: NamedTable): AnyKysely
   readonly dialect: Dialect
   readonly tables: Readonly<Record<string, NamedTable>>
 }
 
 type AnyTables = Record<string, Record<string, unknown>>
+
+export type AnyKysely = Kysely<AnyTables>
+
+export function wholeTable(db: AnyKysely, { name }: NamedTable): SelectQueryBuilder<AnyTables, string, object> {
+  return db.selectFrom(fromItem(name)).selectAll()
+}
+
+/** The table's names as the database receives them, after `withSchema()` and the plugins. */
+export function resolveTable(db: AnyKysely, table: NamedTable): { schema: string | undefined; name: string } {
+  const node = wholeTable(db, table)
+    .toOperationNode()
+    .from?.froms.find((item) => TableNode.is(item))?.table
+  return node
+    ? { schema: node.schema?.name, name: node.identifier.name }
+    : { schema: table.name.at(-2), name: table.name.at(-1) as string }
+}
 
 /** A subquery with the whole table. The database merges it into the query around it, so indexes still serve. */
 export function allColumns({ name, columns }: NamedTable): RawBuilder<unknown> {
@@ -63,16 +88,14 @@ export function toExpression(
 }
 
 /** The condition for the app's own query, whose plugins then apply to the related tables too. */
-export function listCondition<Database>(
-  pieces: readonly SqlPiece[],
-  { db, dialect, tables }: Setup<Database>,
-): RawBuilder<SqlBool> {
+export function listCondition(pieces: readonly SqlPiece[], setup: Setup): RawBuilder<SqlBool> {
   const subqueries = new Map<string | undefined, RawBuilder<unknown>>()
   const checks: RawBuilder<unknown>[] = []
   for (const [repository, columns] of relatedColumns(pieces)) {
-    const table = withStoreSchema(db, tableNamed(tables, repository))
+    const declared = tableNamed(setup.tables, repository)
+    const table = withSchemaOf(setup.connectionTo(declared), declared)
     subqueries.set(repository, someColumns(table, columns))
-    const check = dialect.hiddenTableCheck?.(repository)
+    const check = setup.dialect.hiddenTableCheck?.(repository)
     // A CTE cannot hide a table that is named with its schema.
     if (check === undefined || table.name.length > 1) continue
     const row = expressionBuilder<AnyTables>()
@@ -94,10 +117,9 @@ function withoutSchemas(pieces: readonly SqlPiece[]): SqlPiece[] {
   return pieces.filter((piece, index) => !isSchema(piece) && !isSchema(pieces[index - 1]))
 }
 
-/** A store that was made on `db.withSchema()` keeps to that schema. A plugin may choose another for each request. */
-function withStoreSchema<Database>(db: Kysely<Database>, table: NamedTable): NamedTable {
+/** A list keeps to the schema of `db.withSchema()`, as lookups do. A plugin may choose another for each request. */
+function withSchemaOf(db: AnyKysely, table: NamedTable): NamedTable {
   if (table.name.length > 1) return table
-  const query = (db as unknown as Kysely<AnyTables>).selectFrom(fromItem(table.name)).toOperationNode()
-  const schema = query.from?.froms.find((node) => TableNode.is(node))?.table.schema
-  return schema === undefined ? table : { ...table, name: [schema.name, ...table.name] }
+  const { schema } = resolveTable(db, table)
+  return schema === undefined ? table : { ...table, name: [schema, ...table.name] }
 }

@@ -19,7 +19,7 @@ export interface Database {
   readonly schema: Schema
   readonly dialect: DialectName
   /** Empty for a client without extensions. */
-  readonly probes: ReadonlyMap<Model, ExtensionProbe>
+  probesOf(model: Model): readonly ExtensionProbe[]
   /** The conditions that extensions add to lookups in this request. A copy of a filter has lost them. */
   readonly restrictions: Restrictions | undefined
   modelOf(repository: string): Model
@@ -98,7 +98,7 @@ function checkKey({ kind, field }: Column, { byId, refusal }: KeyForm): void {
 }
 
 function findColumn(model: Model, name: string, database: Database): Column {
-  if (database.probes.get(model)?.changedFields.has(name)) {
+  if (database.probesOf(model).some((probe) => probe.changedFields.has(name))) {
     throw mistake(
       'the filter',
       `an extension of the client changes ${model.name}.${name}, so a record and the database have different values; ${WITHOUT_EXTENSION}`,
@@ -123,14 +123,15 @@ function relatedTable(relation: FilterRelationNode, database: Database, refusal:
 }
 
 /** The condition under which the repository shows a row to the rules. */
-function findRestriction(repository: string, model: Model, { probes, restrictions }: Database): Where | undefined {
-  const probe = probes.get(model)
+function findRestriction(repository: string, model: Model, database: Database): Where | undefined {
+  const { restrictions } = database
+  const probes = database.probesOf(model)
   const what = `the rule { some: ${JSON.stringify(repository)} }`
-  if (probe?.dropsRows) {
+  if (probes.some((probe) => probe.dropsRows)) {
     const cause = `an extension of the client leaves out rows of ${model.name} after the query, which a list cannot do`
     throw mistake(what, `${cause}; let it add to args.where instead, or ${WITHOUT_EXTENSION}`)
   }
-  if (restrictions === undefined && probe !== undefined && probe.hasRestricted !== false) {
+  if (restrictions === undefined && probes.some((probe) => probe.hasRestricted !== false)) {
     const cause = "a copy of a filter does not know which rows the client's extensions hide"
     throw mistake(what, `${cause}; pass the very object that accessFilter gave`)
   }

@@ -76,7 +76,7 @@ export class ExtensionProbe implements ListProbe {
   constructor(
     private readonly client: ExtendedClient,
     private readonly model: Model,
-    private readonly warning = { isGiven: false, fieldsOfPolicies: new Set<string>() },
+    readonly warning: { isGiven: boolean; readonly fieldsOfPolicies: Set<string> },
   ) {
     this.everyRow = constantFor(model, true)
   }
@@ -99,6 +99,12 @@ export class ExtensionProbe implements ListProbe {
     const restriction = await this.probe(lookups)
     this.hasRestricted ||= restriction !== undefined
     return restriction
+  }
+
+  /** The condition that the extensions add to a lookup by these fields in this request. */
+  async conditionFor(keyFields: readonly string[]): Promise<Where | undefined> {
+    const keys = Object.fromEntries(keyFields.map((name) => [name, undefined]))
+    return (await this.lookUp(keys, [], () => {})).condition
   }
 
   private async probe(lookups: readonly Lookup[]): Promise<Where | Error | undefined> {

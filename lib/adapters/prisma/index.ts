@@ -7,13 +7,13 @@ import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
 import { readFilter } from '../../query/filter-format.js'
-import { LIST_PROBE } from '../../query/list-probes.js'
+import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
 import { translateFilter } from '../../query/translate.js'
-import type { AccessFilter, FilterRule } from '../../rules/filter.js'
-import { createRepository, mapValues, tableNamed, type TableRepository } from '../repository.js'
+import type { AccessFilter, ActionFilter, FilterRule } from '../../rules/filter.js'
+import { createRepository, listedRepository, mapValues, tableNamed, type TableRepository } from '../repository.js'
 import { mistake, prismaBackend, type Database } from './backend.js'
+import { Clients } from './clients.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
-import { ExtensionProbe, mayHaveExtensions } from './extensions.js'
 import { describeFields, describeRelations } from './facts.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
@@ -48,6 +48,11 @@ type WhereOf<Delegate> = FindMany<Delegate> extends { where?: infer Filter } ? N
 export interface PrismaStore<Client, Models extends Record<string, keyof Client>> {
   /** For the plugin's `repositories` option. */
   repositories: { [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> }
+  /** The `where` that selects the rows which an action's filter allows. */
+  where<Name extends keyof Models & string>(
+    filter: ActionFilter<Name>,
+    name?: NoInfer<Name>,
+  ): WhereOf<Client[Models[Name]]>
   /** The `where` that selects the rows of that repository which the filter allows. */
   where<Name extends keyof Models & string>(filter: AccessFilter, name: Name): WhereOf<Client[Models[Name]]>
 }
@@ -85,12 +90,8 @@ export function fromPrisma<
   const Models extends Record<string, ModelName<Client>> = { [Name in ModelName<Client>]: Name },
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
   const { schema, dialect, models } = readArguments(client, options)
-  const probes = new Map<Model, ExtensionProbe>()
-  if (mayHaveExtensions(client)) {
-    for (const model of Object.values(models)) probes.set(model, new ExtensionProbe(client, model))
-  }
-  const database: Omit<Database, 'restrictions'> = {
-    probes,
+  const clients = new Clients(client)
+  const database: Omit<Database, 'restrictions' | 'probesOf'> = {
     schema,
     dialect,
     modelOf: (repository) => tableNamed(models, repository),
@@ -99,36 +100,49 @@ export function fromPrisma<
 
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
-    const findRows = rowFinder(delegateOf(client, model), model)
+    const findRows = rowFinder(model)
     const table = createRepository(repository, {
       fields: [...model.fields.keys()],
       facts: describeFields(model),
       idField: model.idField,
+      primaryKey: model.compoundKey,
       maxKeys: MAX_KEYS,
       acceptsKey: (field, value) => acceptsValue(fieldOf(field), value, dialect),
-      select(keys, take) {
-        const filters = Object.entries(keys).map(([name, values]) => {
-          const inputs = toInputs(fieldOf(name), values, dialect)
-          // A Boolean filter has no `in`.
-          if (fieldOf(name).type === 'Boolean') return { OR: inputs.map((input) => ({ [name]: input })) }
-          return { [name]: { in: inputs } }
-        })
-        return findRows({ where: { AND: filters }, take, ...orderFor(model, keys) })
+      selectOn(db) {
+        const connection = clients.clientFor(db)
+        return async (keys, take) => {
+          const filters = Object.entries(keys).map(([name, values]): Where => {
+            const inputs = toInputs(fieldOf(name), values, dialect)
+            // A Boolean filter has no `in`.
+            if (fieldOf(name).type === 'Boolean') return { OR: inputs.map((input) => ({ [name]: input })) }
+            return { [name]: { in: inputs } }
+          })
+          // The rows that the store's extensions hide stay hidden, even on a client that was made without them.
+          const condition = await clients.unsureProbe(connection, model)?.conditionFor(Object.keys(keys))
+          if (condition !== undefined) filters.push(condition)
+          return findRows(connection, { where: { AND: filters }, take, ...orderFor(model, keys) })
+        }
       },
     })
-    return { ...table, [RELATION_ADVICE]: describeRelations(model), [LIST_PROBE]: probes.get(model) }
+    return Object.assign(table, {
+      [RELATION_ADVICE]: describeRelations(model),
+      [LIST_PROBE]: clients.probesOf(client, model)[0],
+      [CONNECTION_PROBE]: (db: unknown) => clients.listProbeOn(db, model),
+    })
   })
 
-  function where(filter: AccessFilter, repository: string): Where {
-    const model = tableNamed(models, repository)
+  function where(filter: AccessFilter | ActionFilter, name?: string): Where {
+    const model = tableNamed(models, listedRepository(filter, name))
     const predicate = typeof filter === 'boolean' ? filter : translate(filter, model)
     // Under AND, it survives being spread beside the app's own OR or id.
     return { AND: [typeof predicate === 'boolean' ? constantFor(model, predicate) : toOutermostWhere(predicate)] }
   }
 
-  function translate(filter: FilterRule, model: Model): Predicate {
+  function translate(filter: FilterRule | ActionFilter, model: Model): Predicate {
     const { tree, restrictions } = readFilter(filter, 'the filter given to where', mistake)
-    return translateFilter(tree, prismaBackend({ ...database, restrictions }), { model })
+    const connection = clients.clientFor(restrictions?.db)
+    const probesOf: Database['probesOf'] = (of) => clients.probesOf(connection, of)
+    return translateFilter(tree, prismaBackend({ ...database, restrictions, probesOf }), { model })
   }
 
   return { repositories, where } as unknown as PrismaStore<Client, Models>

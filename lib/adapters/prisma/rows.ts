@@ -33,10 +33,11 @@ export function orderFor({ isView }: Model, where: Where): Pick<Query, 'orderBy'
  * Fetches rows as the client gives them. A rule would take a field that the client's `omit` leaves out for NULL, so
  * such fields are fetched too, and kept where only rules find them.
  */
-export function rowFinder(delegate: Delegate, model: Model): (query: Query) => Promise<object[]> {
+export function rowFinder(model: Model): (client: object, query: Query) => Promise<object[]> {
   // The client does not tell what it omits, so this is learnt from the first row.
   let omitted: readonly string[] = []
-  return async (query) => {
+  return async (client, query) => {
+    const delegate = delegateOf(client, model)
     if (omitted.length === 0) {
       const rows = await delegate.findMany(query)
       const lacking = [...model.fields.keys()].filter((name) => rows[0] !== undefined && !(name in rows[0]))

@@ -34,6 +34,8 @@ export interface Model {
   readonly fields: ReadonlyMap<string, ScalarField>
   readonly relations: readonly Relation[]
   readonly idField: string | undefined
+  /** The fields of `@@id`, or else those of the `@@unique` by which Prisma tells the rows apart. */
+  readonly compoundKey: readonly string[]
   readonly isView: boolean
 }
 
@@ -80,7 +82,11 @@ export function parseSchema(source: string): Schema {
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
     const fields = new Map(scalars.map((line) => [line.name, parseScalar(line, enums.get(line.type), strings)]))
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => parseRelation(line, name, lines))
-    return [name, { name, fields, relations, idField: findIdField(scalars, body), isView: kind === 'view' }]
+    const compoundKey = findCompoundKey(fields, body)
+    return [
+      name,
+      { name, fields, relations, idField: findIdField(scalars, body), compoundKey, isView: kind === 'view' },
+    ]
   })
   return { provider: strings[Number(provider)]?.slice(1, -1), models: new Map(models) }
 }
@@ -125,9 +131,20 @@ function bracketedNames(text: string, before: string): string[] {
   return new RegExp(String.raw`${before}\s*\[([^\]]*)\]`).exec(text)?.[1]?.match(/[^\s,]+/g) ?? []
 }
 
+/** The fields of each such attribute of a model, without their own arguments, as in `title(sort: Desc)`. */
+function fieldLists(body: string, attribute: 'id' | 'unique'): string[][] {
+  const lists = body.matchAll(new RegExp(String.raw`@@${attribute}\([^[]*\[([^\]]*)\]`, 'g'))
+  return Array.from(lists, ([, list = '']) => list.replace(/\(.*?\)/g, '').match(/[^\s,]+/g) ?? [])
+}
+
+function findCompoundKey(fields: Model['fields'], body: string): string[] {
+  const isRequired = (name: string): boolean => fields.get(name)?.isOptional === false
+  return [...fieldLists(body, 'id'), ...fieldLists(body, 'unique')].find((names) => names.every(isRequired)) ?? []
+}
+
 function findIdField(scalars: readonly Line[], body: string): string | undefined {
   const marked = scalars.find(({ attributes }) => /@id\b/.test(attributes))
-  const compound = bracketedNames(body, String.raw`@@id\((?:\s*fields:)?`)
+  const [compound = []] = fieldLists(body, 'id')
   const unique = scalars.find(({ name, attributes }) => name === 'id' && /@unique\b/.test(attributes))
   return marked?.name ?? (compound.length === 1 ? compound[0] : unique?.name)
 }
