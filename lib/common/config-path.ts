@@ -39,3 +39,7 @@ export class ConfigPath {
 function formatKey(key: Key): string {
   return typeof key === 'string' && /^[A-Za-z_$][\w$]*(\(\))?$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`
 }
+
+export function pathOfPolicy(name: string, issues: Set<string>): ConfigPath {
+  return new ConfigPath(issues, `policy "${name}"`)
+}

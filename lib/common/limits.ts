@@ -6,6 +6,8 @@ export const LIMITS = {
   relatedRecordsInAll: 100_000,
   followSteps: 100,
   judgedRecords: 100_000,
+  atLeast: 1000,
+  recordsPerQuestion: 10_000,
   uuidSpellings: 4,
   selectedRanges: 1000,
   lookupsInFlight: 10,

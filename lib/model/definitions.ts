@@ -1,15 +1,18 @@
 import { Type, type TProperties } from '@sinclair/typebox'
 import { checkShape } from '../common/check-shape.js'
-import { ConfigPath, OPTIONS_OWNER } from '../common/config-path.js'
+import { ConfigPath, OPTIONS_OWNER, pathOfPolicy } from '../common/config-path.js'
 import type { NameIn, Repositories } from '../common/names.js'
 import { isRecord } from '../common/objects.js'
-import { Callback, Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
-import { unknownName } from '../common/suggest.js'
+import { Callback, Exact, MapOf, Maybe } from '../common/shapes.js'
 import type { Attribute, RelationRepository, Repository } from '../common/types.js'
 import { RuleParser } from '../rules/parser.js'
 import { RoleGraph, type MembershipDefinition, type MembershipMap, type RoleDefinition } from '../rules/roles.js'
 import type { Rule } from '../rules/rule.js'
-import type { RuleNode } from '../rules/tree.js'
+import type { Action, RelationDefinition, RuleNode } from '../rules/tree.js'
+import { ActionsSchema, declareActions, defineRelations, parseActions, RelationsSchema } from './actions.js'
+import { findGuardedFields } from './guarded-fields.js'
+import { defineMembership, MembershipSchema } from './memberships.js'
+import { checkRoles, RolesSchema } from './role-checks.js'
 
 /**
  * Where the roles of users within something, such as an organization, are stored. Rules name it in `on`.
@@ -56,6 +59,13 @@ export interface Definitions {
   readonly policies: ReadonlyMap<string, readonly RuleNode[]>
   readonly roles: RoleGraph
   readonly memberships: MembershipMap
+  readonly relations: readonly RelationDefinition[]
+  /** By their full name. */
+  readonly actions: ReadonlyMap<string, Action>
+  /** By table: the fields that an action, a relation or a membership reads. */
+  readonly guardedFields: ReadonlyMap<string, ReadonlySet<string>>
+  /** Set if each lookup needs a connection, because the app has the `db` option. */
+  readonly needsDb: boolean
   readonly attributes: ReadonlyMap<string, Attribute>
   readonly timeout: number
   /** Epoch milliseconds. Throws if the app's clock gives no time. */
@@ -65,19 +75,13 @@ export interface Definitions {
 const DEFAULT_TIMEOUT = 5000
 const LONGEST_TIMER = 2 ** 31 - 1
 
-const RoleSchema = Exact({ includes: NameList, permissions: NameList }, 'an object: { includes?, permissions? }')
-
-const RolesSchema = Maybe(MapOf(RoleSchema, 'an object of roles'))
-
-const MembershipSchema = Exact(
-  { repository: Name, targetField: Name, userField: Name, roleField: Name, roles: RolesSchema },
-  'an object: { repository, targetField, userField, roleField, roles? }',
-)
-
 export const RULE_OPTION_PROPERTIES = {
   policies: Maybe(MapOf(Type.Unknown(), 'an object of lists of rules')),
   roles: RolesSchema,
   memberships: Maybe(MapOf(MembershipSchema, 'an object of memberships')),
+  relations: RelationsSchema,
+  actions: ActionsSchema,
+  db: Maybe(Callback),
   repositories: Maybe(MapOf(Type.Unknown(), 'an object of repositories')),
   attributes: Maybe(MapOf(Callback, 'an object of functions')),
   timeout: Maybe(Type.Number({ minimum: 1, maximum: LONGEST_TIMER, description: 'a positive number of milliseconds' })),
@@ -99,11 +103,17 @@ export function defineRules(
   const rolesFit = checkShape(RULE_OPTION_PROPERTIES.roles, options.roles, path.at('roles'))
   const roles = mapOf(rolesFit ? options.roles : undefined)
   checkRoles(roles, path.at('roles'))
-  const isBroken = [options.policies, options.attributes, options.memberships, options.repositories].some(
-    (option) => option !== undefined && !isRecord(option),
-  )
+  const written = options as { relations?: unknown; actions?: unknown; db?: unknown }
+  const byTable = [written.relations, written.actions]
+  const maps = [options.policies, options.attributes, options.memberships, options.repositories, ...byTable]
+  const isBroken =
+    maps.some((option) => option !== undefined && !isRecord(option)) ||
+    byTable.some((option) => !Object.values(option ?? {}).every(isRecord))
   const attributes = mapOf(options.attributes)
   const memberships = defineMemberships(isBroken ? {} : options.memberships, path.at('memberships'))
+  const relationsByTable = defineRelations(isBroken ? {} : written.relations, path.at('relations'))
+  const declared = declareActions(isBroken ? {} : written.actions, Object.keys(options.policies ?? {}), issues)
+  const actions = new Map(declared.map(({ action }) => [action.name, action]))
   const graph = new RoleGraph(roles)
   const parser = new RuleParser({
     names: {
@@ -117,29 +127,34 @@ export function defineRules(
     policies: new Map(
       [...mapOf(options.policies)].map(([name, rules]) => [name, { rules, path: pathOfPolicy(name, issues) }]),
     ),
+    relations: relationsByTable,
+    actions,
     isBroken,
   })
   const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
   const policies = parser.parsePolicies()
-  return { definitions: { policies, attributes, memberships, roles: graph, timeout, now: () => timeOf(now()) }, parser }
-}
-
-export function pathOfPolicy(name: string, issues: Set<string>): ConfigPath {
-  return new ConfigPath(issues, `policy "${name}"`)
+  parseActions(declared, parser, issues)
+  const relations = [...relationsByTable.values()].flatMap((it) => [...it.values()].flatMap((relation) => relation ?? []))
+  const definitions: Definitions = {
+    policies,
+    roles: graph,
+    memberships,
+    relations,
+    actions,
+    guardedFields: findGuardedFields([...actions.values()], relations, [...memberships.values()]),
+    needsDb: written.db !== undefined,
+    attributes,
+    timeout,
+    now: () => timeOf(now()),
+  }
+  return { definitions, parser }
 }
 
 function defineMemberships(given: RuleOptions['memberships'], root: ConfigPath): MembershipMap {
   const memberships = new Map<string, MembershipDefinition>()
   for (const [name, membership] of mapOf(given)) {
-    const path = root.at(name)
-    if (!checkShape(MembershipSchema, membership, path)) continue
-    const { repository, targetField, userField, roleField } = membership
-    if (new Set([targetField, userField, roleField]).size < 3) {
-      path.report('targetField, userField and roleField must be three different fields')
-    }
-    const roles = mapOf(membership.roles)
-    checkRoles(roles, path.at('roles'))
-    memberships.set(name, { repository, targetField, userField, roleField, roles: new RoleGraph(roles) })
+    const defined = defineMembership(membership, root.at(name))
+    if (defined !== undefined) memberships.set(name, defined)
   }
   return memberships
 }
@@ -152,31 +167,4 @@ function timeOf(reading: unknown): number {
   const time = reading instanceof Date ? reading.getTime() : reading
   if (Number.isFinite(time)) return time as number
   throw new TypeError('the now option must give epoch milliseconds')
-}
-
-/** Finds unknown roles and cycles. It is not recursive, because a long chain of roles would overflow the stack. */
-function checkRoles(roles: ReadonlyMap<string, RoleDefinition>, path: ConfigPath): void {
-  const finished = new Set<string>()
-  for (const root of roles.keys()) {
-    const trail = finished.has(root) ? [] : [root]
-    const nextIndex = new Map([[root, 0]])
-    for (let role = trail.at(-1); role !== undefined; role = trail.at(-1)) {
-      const index = nextIndex.get(role) as number
-      const included = roles.get(role)?.includes?.[index]
-      nextIndex.set(role, index + 1)
-      if (included === undefined) {
-        finished.add(trail.pop() as string)
-      } else if (!roles.has(included)) {
-        path.at(role, 'includes', index).report(unknownName('role', included, roles.keys()))
-      } else if (finished.has(included)) {
-        continue
-      } else if (nextIndex.has(included)) {
-        const cycle = [...trail.slice(trail.indexOf(included)), included]
-        path.at(role, 'includes', index).report(`roles form a cycle: ${cycle.join(' -> ')}`)
-      } else {
-        trail.push(included)
-        nextIndex.set(included, 0)
-      }
-    }
-  }
 }

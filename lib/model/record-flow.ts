@@ -1,5 +1,5 @@
 import type { ConfigPath } from '../common/config-path.js'
-import type { LeafNode, LoadNode, RuleNode } from '../rules/tree.js'
+import { loadIn, type CanNode, type LeafNode, type LoadNode, type RuleNode } from '../rules/tree.js'
 
 // Works out, without a request, which records are at hand when each rule runs.
 
@@ -20,9 +20,11 @@ export interface Loaded {
   readonly maybe: readonly Binding[]
   /** The names of related records whose `some` rules have ended. They are kept only for an error message. */
   readonly ended: readonly string[]
+  /** The rules that have judged `changes` on some path to here. */
+  readonly writes: readonly CanNode[]
 }
 
-export const NOTHING_LOADED: Loaded = { surely: new Set(), maybe: [], ended: [] }
+export const NOTHING_LOADED: Loaded = { surely: new Set(), maybe: [], ended: [], writes: [] }
 
 /** Is shown each leaf, with the records at hand before it and the place at which it is written. */
 export type LeafVisitor = (leaf: LeafNode, before: Loaded, path: ConfigPath) => void
@@ -52,25 +54,31 @@ export function followRule(node: RuleNode, before: Loaded, path: ConfigPath, vis
 }
 
 function afterLeaf(leaf: LeafNode, before: Loaded, path: ConfigPath, visit: LeafVisitor): Loaded {
-  if (leaf.kind === 'load') return withLoad(leaf, before)
-  if (leaf.kind !== 'some' || leaf.credentials?.membership) return before
-  followRules(leaf.rules, withRecord(leaf.name, before, leaf.repository), path.at('rules'), visit)
+  const load = loadIn(leaf)
+  const after = load ? withLoad(load, before) : before
+  if (leaf.kind === 'can' && leaf.changes) return { ...after, writes: [...after.writes, leaf] }
+  if (leaf.kind !== 'some' || leaf.writtenAs === 'on') return after
+  const inside = withRecord(leaf.name, before, leaf.repository)
+  // The further relations of a `callerIs` are written in that same rule.
+  if (leaf.writtenAs === 'callerIs') for (const rule of leaf.rules) followRule(rule, inside, path, visit)
+  else followRules(leaf.rules, inside, path.at('rules'), visit)
   return { ...before, ended: [...before.ended, leaf.name] }
 }
 
 /** Adds a record that is being judged. It hides an outer one of that name. */
 export function withRecord(name: string, { surely, maybe }: Loaded, repository?: string): Loaded {
   const others = maybe.filter((binding) => binding.name !== name)
-  return { surely: surely && new Set([...surely, name]), maybe: [...others, { name, repository }], ended: [] }
+  return { surely: surely && new Set([...surely, name]), maybe: [...others, { name, repository }], ended: [], writes: [] }
 }
 
-function withLoad(load: LoadNode, { surely, maybe, ended }: Loaded): Loaded {
+function withLoad(load: LoadNode, { surely, maybe, ended, writes }: Loaded): Loaded {
   const { name } = load
   const binding = { name, repository: load.isMany ? undefined : load.repository, load }
   return {
     surely: surely && new Set([...surely, name]),
     maybe: maybe.some((other) => other.name === name) ? maybe : [...maybe, binding],
     ended,
+    writes,
   }
 }
 
@@ -80,5 +88,6 @@ function either(left: Loaded, right: Loaded): Loaded {
     surely: left.surely && surely && new Set([...left.surely].filter((name) => surely.has(name))),
     maybe: [...new Set([...left.maybe, ...right.maybe])],
     ended: [...new Set([...left.ended, ...right.ended])],
+    writes: [...new Set([...left.writes, ...right.writes])],
   }
 }

@@ -1,10 +1,9 @@
-import type { ConfigPath } from '../common/config-path.js'
+import { pathOfPolicy, type ConfigPath } from '../common/config-path.js'
 import type { ComparisonNode, FieldComparison } from '../rules/conditions/comparison.js'
 import { OPERATORS } from '../rules/conditions/operators.js'
 import { recordNameIn } from '../rules/conditions/selectors.js'
 import type { RuleBase } from '../rules/result.js'
-import { whereOf, type LeafNode, type RuleNode } from '../rules/tree.js'
-import { pathOfPolicy } from './definitions.js'
+import { loadIn, whereOf, type LeafNode, type LoadNode, type RuleNode, type SomeNode } from '../rules/tree.js'
 import { followRules, NOTHING_LOADED, type Loaded } from './record-flow.js'
 import type { Table } from './tables.js'
 
@@ -52,11 +51,14 @@ function readsOfSelectors(leaf: LeafNode, { maybe }: Loaded, path: ConfigPath): 
 }
 
 /** The `where` of a `load` or `some`, and the role field of a membership. */
-function readsOfLookup(leaf: LeafNode, path: ConfigPath): RecordRead[] {
-  if (leaf.kind !== 'load' && leaf.kind !== 'some') return []
+function readsOfLookup(node: LeafNode, path: ConfigPath): RecordRead[] {
+  const leaf = node.kind === 'some' ? node : loadIn(node)
+  if (leaf === undefined) return []
   const read = { rule: leaf.source?.rule, record: leaf.repository, repository: leaf.repository }
   if (leaf.credentials?.membership) {
-    return leaf.conditions.map((it) => ({
+    // The test of the role is the last condition, unless a separator or grants have made rules of it.
+    const ofRole = leaf.kind === 'some' && leaf.rules.length === 0 ? leaf.conditions.slice(-1) : []
+    return ofRole.map((it) => ({
       ...read,
       place: path.toString(),
       field: it.field,
@@ -64,12 +66,17 @@ function readsOfLookup(leaf: LeafNode, path: ConfigPath): RecordRead[] {
       isOfRoles: true,
     }))
   }
-  return whereOf(leaf).map((it) => ({
+  return ownWhere(leaf).map((it) => ({
     ...read,
     place: path.at('where', it.field).toString(),
     field: it.field,
     compared: it,
   }))
+}
+
+/** The fields that the rule's own `where` names, without those that its relation adds. */
+export function ownWhere(leaf: LoadNode | SomeNode): readonly FieldComparison[] {
+  return (leaf.kind === 'some' && leaf.via?.where) || whereOf(leaf)
 }
 
 /** The literals that the field must equal or include for the comparison to hold. */

@@ -29,6 +29,18 @@ export function idFieldOf(repository: Repository): string {
   return repository.idField ?? 'id'
 }
 
+/** The fields that tell one record from another. A table of edges may have none. */
+export function keyFieldsOf(repository: Repository): readonly string[] {
+  const { keyFields, recordFields } = repository
+  const idField = idFieldOf(repository)
+  return keyFields ?? ('findById' in repository || recordFields?.includes(idField) ? [idField] : [])
+}
+
+/** A copy of an adapter's repository lacks `usesDb`, but it is as good while it has the adapter's methods. */
+export function usesDb(repository: Repository): boolean {
+  return repository.usesDb === true || adapterAccessOf(repository) !== undefined
+}
+
 /** Whether the id's column can hold the id as it is spelt. Only the repository can tell. */
 export function acceptsId(repository: Repository, id: Id): boolean {
   if (repository.acceptsKey != null) return repository.acceptsKey(idFieldOf(repository), id) === true

@@ -3,7 +3,7 @@ import { isList } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
 import type { Repository } from '../common/types.js'
 import type { MembershipDefinition } from '../rules/roles.js'
-import type { LeafNode } from '../rules/tree.js'
+import { loadIn, type LeafNode } from '../rules/tree.js'
 import type { RepositoryMap } from './repositories.js'
 import { relationAdvice } from './table-facts.js'
 
@@ -11,7 +11,7 @@ import { relationAdvice } from './table-facts.js'
 export interface RepositoryUse {
   readonly repository: string
   /** The fields by which it looks for related records. Without them, it loads by id. */
-  readonly keys?: readonly string[]
+  readonly keys?: readonly string[] | undefined
   /** Every field of the records that the rule itself names. */
   readonly fields: readonly string[]
   /** The key of the rule that names the repository, for error messages. */
@@ -19,13 +19,15 @@ export interface RepositoryUse {
 }
 
 export function repositoryUseOf(leaf: LeafNode): RepositoryUse | undefined {
-  if (leaf.kind === 'load') {
-    return { repository: leaf.repository, fields: leaf.conditions.map(({ field }) => field), at: 'load' }
+  const load = loadIn(leaf)
+  if (load !== undefined) {
+    const keys = load.key?.map(({ field }) => field)
+    const fields = [...(keys ?? []), ...load.conditions.map(({ field }) => field)]
+    return { repository: load.repository, keys, fields, at: leaf.kind }
   }
   if (leaf.kind !== 'some') return undefined
-  const { repository, fields, credentials } = leaf
-  if (credentials?.membership) return { repository, keys: fields.slice(0, 2), fields, at: 'on' }
-  return { repository, keys: leaf.keys.map(({ field }) => field), fields, at: 'some' }
+  const { repository, fields, writtenAs: at } = leaf
+  return { repository, keys: at === 'on' ? fields.slice(0, 2) : leaf.keys.map(({ field }) => field), fields, at }
 }
 
 export function repositoryUseOfMembership(membership: MembershipDefinition): RepositoryUse {
@@ -36,15 +38,18 @@ export function repositoryUseOfMembership(membership: MembershipDefinition): Rep
 const FIND_BY_KEY =
   '; if its table has no single id, write { some, where } in place of load, with each field of the key in where'
 
+const GIVE_EACH_FIELD = '; if its table has no single id, give "id" an object with a selector for each field of the key'
+
 /** Why the repository cannot be used in that way. */
-function repositoryIssues(repositories: RepositoryMap, { repository: name, keys }: RepositoryUse): string[] {
+export function repositoryIssues(repositories: RepositoryMap, { repository: name, keys, at }: RepositoryUse): string[] {
   if (repositories[name] === undefined) return [unknownName('repository', name, Object.keys(repositories))]
   const repository = Object(repositories[name]) as Record<string, unknown>
   const { idField = 'id' } = repository
   const has = (method: string): boolean => typeof repository[method] === 'function'
   const title = `the repository "${name}"`
   const isById = keys === undefined || (keys.length === 1 && keys[0] === idField && !has('findWhere'))
-  if (isById && !has('findById')) return [`${title} has no findById method${has('findWhere') ? FIND_BY_KEY : ''}`]
+  const advice = at === 'can' ? GIVE_EACH_FIELD : FIND_BY_KEY
+  if (isById && !has('findById')) return [`${title} has no findById method${has('findWhere') ? advice : ''}`]
   if (!isById && !has('findWhere')) {
     return [`${title} has no findWhere method, which is needed to find records by ${keys.join(' and ')}`]
   }

@@ -1,10 +1,11 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { ConfigPath } from '../common/config-path.js'
-import { nearest } from '../common/suggest.js'
+import { nearest, unknownName } from '../common/suggest.js'
 import { recordNameIn, type SelectorNode } from '../rules/conditions/selectors.js'
-import type { LeafNode, LoadNode, RuleNode } from '../rules/tree.js'
+import { loadIn, type CanNode, type LeafNode, type LoadNode, type RuleNode } from '../rules/tree.js'
 import { followRules, NOTHING_LOADED, type Loaded } from './record-flow.js'
-import type { RepositoryMap } from './repositories.js'
-import { checkRecordField, checkRepository, repositoryUseOf } from './repository-checks.js'
+import { keyFieldsOf, type RepositoryMap } from './repositories.js'
+import { checkRecordField, checkRepository, mayHaveField, repositoryUseOf } from './repository-checks.js'
 
 // Checks a rule against the place at which it is used: the records at hand there, and the repositories.
 
@@ -17,8 +18,35 @@ export function checkUsage(leaf: LeafNode, before: Loaded, path: ConfigPath, rep
   }
   const use = repositoryUseOf(leaf)
   if (use !== undefined) checkRepository(repositories, use, path.at(use.at))
-  if (leaf.kind === 'load' && before.maybe.some(({ name, load }) => name === leaf.name && !loadsTheSame(leaf, load))) {
-    path.report(`the name "${leaf.name}" is already bound to another load; give one of them its own "as"`)
+  const own = loadIn(leaf)
+  if (own && before.maybe.some(({ name, load }) => name === own.name && !loadsTheSame(own, load))) {
+    path.report(`the name "${own.name}" is already bound to another load; give one of them its own "as"`)
+  }
+  if (leaf.kind === 'can') checkCan(leaf, before, path, repositories)
+}
+
+function checkCan(leaf: CanNode, { maybe, writes }: Loaded, path: ConfigPath, repositories: RepositoryMap): void {
+  const { action, name, load, changes = [] } = leaf
+  const { table } = action
+  const binding = leaf.isAtHand ? maybe.find((it) => it.name === name) : undefined
+  const found = binding?.repository ?? binding?.load?.repository ?? table
+  if (found !== table) path.at('of').report(`is a "${found}" record, and the action "${action.name}" is about "${table}"`)
+  const repository = repositories[table]
+  // A load has reported that.
+  if (repository === undefined && load === undefined) {
+    path.at('can').report(unknownName('repository', table, Object.keys(repositories)))
+  }
+  const given = load?.key?.map(({ field }) => field).filter((field) => mayHaveField(repositories, table, field))
+  const needed = repository === undefined ? [] : keyFieldsOf(repository)
+  if (given && given.length === load?.key?.length && needed.some((field) => !given.includes(field))) {
+    path.at('id').report(`does not name one record; the key of "${table}" is ${needed.join(' and ')}`)
+  }
+  for (const { field } of changes.flatMap((source) => (source === 'body' ? [] : source))) {
+    checkRecordField(repositories, table, field, path.at('changes', field))
+  }
+  const judgesOthers = (other: CanNode): boolean => other.name === name && !isDeepStrictEqual(other.changes, changes)
+  if (leaf.changes && writes.some(judgesOthers)) {
+    path.at('changes').report(`differ from those that an earlier rule judges for "${name}", and only one set can be stored`)
   }
 }
 
@@ -43,13 +71,13 @@ export function checkLookups(
 }
 
 /** The field that the selector reads, if it is one of a record whose repository is known. */
-function fieldReadBy(selector: SelectorNode, { maybe }: Loaded): { repository: string; field: string } | undefined {
+export function fieldReadBy(selector: SelectorNode, { maybe }: Loaded): { repository: string; field: string } | undefined {
   const [, field] = selector.keys
   const repository = maybe.find(({ name }) => name === recordNameIn(selector))?.repository
   return repository === undefined || field === undefined ? undefined : { repository, field: String(field) }
 }
 
-function checkIsLoaded(selector: SelectorNode, { surely, maybe, ended }: Loaded, path: ConfigPath): void {
+export function checkIsLoaded(selector: SelectorNode, { surely, maybe, ended }: Loaded, path: ConfigPath): void {
   const name = recordNameIn(selector)
   if (name === undefined || surely === undefined || surely.has(name)) return
   if (maybe.some((binding) => binding.name === name)) {
@@ -68,7 +96,10 @@ function checkIsLoaded(selector: SelectorNode, { surely, maybe, ended }: Loaded,
 }
 
 function loadsTheSame(load: LoadNode, other: LoadNode | undefined): boolean {
-  const signatureOf = ({ repository, isMany, id }: LoadNode): string =>
-    JSON.stringify([repository, isMany, id.source, id.keys.map(String), id.fallback?.toString()])
+  const signatureOf = ({ repository, isMany, id, key }: LoadNode): string => {
+    const selectors = key?.map(({ clause }) => clause.selector as SelectorNode) ?? [id]
+    const values = selectors.map(({ source, keys, fallback }) => [source, keys.map(String), fallback?.toString()])
+    return JSON.stringify([repository, isMany, values])
+  }
   return other !== undefined && signatureOf(load) === signatureOf(other)
 }

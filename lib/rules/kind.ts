@@ -5,12 +5,14 @@ import { Exact, Name } from '../common/shapes.js'
 import type { Selector, SelectorNode } from './conditions/selectors.js'
 import type { RuleBase, RuleSource } from './result.js'
 import type { MembershipDefinition, RoleGraph } from './roles.js'
-import type { LeafFacts, NodeBase, RuleNode } from './tree.js'
+import type { Action, LeafFacts, NodeBase, RelationDefinition, RuleNode } from './tree.js'
 
 /** A kind of rule: how it is written, and which node of the tree it becomes. */
 export interface RuleKind<R extends RuleBase = RuleBase> {
   /** A rule with one of these keys is of this kind. */
   readonly keys: readonly string[]
+  /** Keys of other kinds that this one has as plain properties, as `via` has `can`. */
+  readonly borrowedKeys?: readonly string[]
   /** The shape of the rule. `nested` is the schema of a rule inside it. */
   schema(nested: TSchema): TSchema
   /** Reports the mistakes that the schema cannot express, and gives the node. The rule fits its schema. */
@@ -31,17 +33,29 @@ export interface ParseContext {
   /** Names this rule in its results. */
   readonly source: RuleSource
   readonly roles: RoleGraph
+  /** Set inside an action. */
+  readonly record: RecordAtHand | undefined
+  /** All actions, by their full name. */
+  readonly actions: ReadonlyMap<string, Action>
   /** Reports a name that the plugin's options do not define. */
   expectName(what: NameKind, name: string, path: ConfigPath): void
   /** Gives nothing for a membership that is unknown or has a mistake. That has then been reported. */
   membership(name: string, path: ConfigPath): MembershipDefinition | undefined
+  /** The same for a relation of the record at hand. */
+  relation(name: string, path: ConfigPath): RelationDefinition | undefined
   /** Checks a selector that is written at those keys of the rule, and makes it one of the rule's inputs. */
   input(selector: Selector, at: readonly Key[], options?: { readonly allowsEach: boolean }): SelectorNode
-  /** Parses a rule inside this one. */
-  part(rule: unknown, at: readonly Key[]): RuleNode
-  parts(rules: unknown, key: string): RuleNode[]
+  /** Parses a rule inside this one. Give `record` if that rule is about another record than this one. */
+  part(rule: unknown, at: readonly Key[], record?: RecordAtHand): RuleNode
+  parts(rules: unknown, key: string, record?: RecordAtHand): RuleNode[]
   /** The rules of a policy. */
   policy(name: string): readonly RuleNode[]
+}
+
+/** The record that `field`, `via` and `can` are about at one place in an action. */
+export interface RecordAtHand {
+  readonly name: string
+  readonly table: string
 }
 
 export type NameKind = 'role' | 'scheme' | 'attribute' | 'membership'

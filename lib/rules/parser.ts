@@ -2,16 +2,17 @@ import { Type, type TSchema } from '@sinclair/typebox'
 import { checkShape } from '../common/check-shape.js'
 import type { ConfigPath } from '../common/config-path.js'
 import { LIMITS } from '../common/limits.js'
-import { isList, isRecord } from '../common/objects.js'
+import { entryIn, isList, isRecord } from '../common/objects.js'
 import { ListOf } from '../common/shapes.js'
 import { nearest, unknownKey, unknownName } from '../common/suggest.js'
-import { checkSelector, originOf, parseSelector } from './conditions/selectors.js'
-import type { NameKind, ParseContext, ParsedRule, RuleKind } from './kind.js'
+import { unknownAction } from './actions.js'
+import { checkSelector, fieldSelector, originOf, parseSelector, type SelectorNode } from './conditions/selectors.js'
+import type { NameKind, ParseContext, ParsedRule, RecordAtHand, RuleKind } from './kind.js'
 import { MAKES_REMOTE_RULES } from './kinds/remote.js'
 import { KIND_BY_KEY, kindKeysOf, KINDS, maskRule } from './registry.js'
 import { RuleSource, type RuleBase } from './result.js'
 import { RoleGraph, type MembershipMap } from './roles.js'
-import { INVALID, type Input, type LeafFacts, type RuleNode } from './tree.js'
+import { INVALID, type Action, type Input, type LeafFacts, type RelationDefinition, type RuleNode } from './tree.js'
 
 /** What the plugin's options define, and rules may refer to. */
 export interface Vocabulary {
@@ -22,6 +23,9 @@ export interface Vocabulary {
   readonly memberships: MembershipMap
   /** The policies as they are written, each with the place at which its mistakes are reported. */
   readonly policies: ReadonlyMap<string, { readonly rules: unknown; readonly path: ConfigPath }>
+  /** By table and then by name. One that has a mistake is `undefined`. */
+  readonly relations: ReadonlyMap<string, ReadonlyMap<string, RelationDefinition | undefined>>
+  readonly actions: ReadonlyMap<string, Action>
   /** Set if a whole option has a mistake. Each rule that names one of its entries would then look like a further one. */
   readonly isBroken?: boolean
 }
@@ -33,6 +37,8 @@ const NOTHING_DEFINED: Vocabulary = {
   roles: new RoleGraph(new Map()),
   memberships: new Map(),
   policies: new Map(),
+  relations: new Map(),
+  actions: new Map(),
 }
 
 /** A node, with its depth and size once its policies are written out. */
@@ -48,8 +54,9 @@ const FAILED: Measured = { node: INVALID, depth: 0, size: 0 }
 interface Position {
   /** The rules around the one that is being parsed. */
   readonly trail: readonly object[]
-  /** One object may stand in many places. Parsing it only once keeps the work linear. */
-  readonly seen: Map<object, Measured>
+  readonly record: RecordAtHand | undefined
+  /** One object may stand in many places. Parsing it only once for each record at hand keeps the work linear. */
+  readonly seen: Map<string, Map<object, Measured>>
 }
 
 export const RuleListSchema = ListOf(Type.Unknown(), 'a list of one or more rules')
@@ -73,12 +80,19 @@ export class RuleParser {
   }
 
   /** A rule with a mistake becomes `INVALID`, and the others stay. The list is never empty, as that would allow everyone. */
-  parseList(rules: unknown, path: ConfigPath): RuleNode[] {
-    return nodesOf(this.measureList(rules, path))
+  parseList(rules: unknown, path: ConfigPath, record?: RecordAtHand): RuleNode[] {
+    return nodesOf(this.measureList(rules, path, record))
   }
 
   parseRule(rule: unknown, path: ConfigPath): RuleNode {
-    return this.measureRule(rule, path, { trail: [], seen: new Map() }).node
+    return this.measureRule(rule, path, { trail: [], record: undefined, seen: new Map() }).node
+  }
+
+  /** Reports a name that no action has. */
+  findAction(name: string, path: ConfigPath): Action | undefined {
+    const { actions, isBroken } = this.vocabulary
+    if (!actions.has(name) && !isBroken) path.report(unknownAction(name, actions))
+    return actions.get(name)
   }
 
   expectName(what: NameKind, name: string, path: ConfigPath): void {
@@ -86,27 +100,23 @@ export class RuleParser {
     if (known?.has(name) === false) path.report(unknownName(what, name, known))
   }
 
-  private measureList(rules: unknown, path: ConfigPath): Measured[] {
+  private measureList(rules: unknown, path: ConfigPath, record?: RecordAtHand): Measured[] {
     const isFilled = isList(rules) && rules.length > 0
     if (!isFilled || rules.includes(undefined)) checkShape(RuleListSchema, rules, path)
     if (!isFilled) return [FAILED]
-    const position: Position = { trail: [], seen: new Map() }
+    const position: Position = { trail: [], record, seen: new Map() }
     const parts = Array.from(rules, (rule, index) => this.measureRule(rule, path.at(index), position))
     return isWithinLimits(extentOf(parts), path) ? parts : [FAILED]
   }
 
-  private measureRule(rule: unknown, path: ConfigPath, { trail, seen }: Position): Measured {
+  private measureRule(rule: unknown, path: ConfigPath, { trail, record, seen }: Position): Measured {
     // In both cases the cause has been reported, by the check of the rule's list or of the options.
     if (rule === undefined || this.vocabulary.isBroken) return FAILED
     if (!isRecord(rule)) return failAt(path, explainNonRule(rule))
     if (trail.includes(rule)) return failAt(path, 'contains itself, which is a cycle')
     if (trail.length > LIMITS.ruleDepth) return failAt(path, TOO_DEEP)
-    let measured = seen.get(rule)
-    if (measured === undefined) {
-      measured = this.parseByKind(rule, path, { trail: [...trail, rule], seen })
-      seen.set(rule, measured)
-    }
-    return measured
+    const known = entryIn(seen, record ? JSON.stringify(record) : '', () => new Map())
+    return entryIn(known, rule, () => this.parseByKind(rule, path, { trail: [...trail, rule], record, seen }))
   }
 
   private parseByKind(rule: RuleBase, path: ConfigPath, position: Position): Measured {
@@ -117,6 +127,9 @@ export class RuleParser {
     const kind = KIND_BY_KEY.get(key) as RuleKind
     const fits = checkShape(SHALLOW_SCHEMAS.get(kind) as TSchema, rule, path)
     if (!fits && !kind.parsesMalformed) return FAILED
+    if (position.record && rule.otherwise !== undefined) {
+      path.at('otherwise').report("has no effect inside an action; put it on the route's { can } rule")
+    }
 
     const source = new RuleSource(rule, maskRule)
     const inputs: Input[] = []
@@ -143,26 +156,36 @@ export class RuleParser {
       parts.push(part)
       return part.node
     }
+    const { roles, relations, actions } = this.vocabulary
+    const { record } = position
     return {
       path,
       source,
-      roles: this.vocabulary.roles,
+      roles,
+      record,
+      actions,
       expectName: (what, name, at) => this.expectName(what, name, at),
       membership: (name, at) => {
         this.expectName('membership', name, at)
         return this.vocabulary.memberships.get(name)
       },
+      relation: (name, at) => {
+        const { table } = record as RecordAtHand
+        const known = relations.get(table)
+        if (!known?.has(name)) at.report(`in the table "${table}", ${unknownName('relation', name, known?.keys() ?? [])}`)
+        return known?.get(name)
+      },
       input: (written, at, options) => {
-        const selector = parseSelector(written)
+        const selector = resolveField(parseSelector(written), record, path.at(...at))
         if (selector.source === 'attribute') this.expectName('attribute', String(selector.keys[0]), path.at(...at))
         checkSelector(selector, path.at(...at), options?.allowsEach ?? false)
         inputs.push({ selector, at })
         return selector
       },
-      part: (rule, at) => add(this.measureRule(rule, path.at(...at), position)),
-      parts: (rules, key) =>
+      part: (rule, at, about = record) => add(this.measureRule(rule, path.at(...at), { ...position, record: about })),
+      parts: (rules, key, about = record) =>
         Array.from(isList(rules) ? rules : [], (rule, index) =>
-          add(this.measureRule(rule, path.at(key, index), position)),
+          add(this.measureRule(rule, path.at(key, index), { ...position, record: about })),
         ),
       policy: (name) => this.resolvePolicy(name, path).map(add),
     }
@@ -189,6 +212,15 @@ export class RuleParser {
     }
     return parts
   }
+}
+
+/** Makes `{ field }` a selector of the record at hand. */
+function resolveField(selector: SelectorNode, record: RecordAtHand | undefined, path: ConfigPath): SelectorNode {
+  if (selector.source !== 'field') return selector
+  const [field] = selector.keys
+  if (record !== undefined) return fieldSelector(record.name, field, selector.fallback)
+  path.report(`works only inside an action; elsewhere write { resource: [record, ${JSON.stringify(field)}] }`)
+  return selector
 }
 
 function nodesOf(parts: readonly Measured[]): RuleNode[] {

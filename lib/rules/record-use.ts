@@ -1,6 +1,6 @@
 import { entryIn } from '../common/objects.js'
 import { originOf, recordNameIn } from './conditions/selectors.js'
-import { allOf, isLeaf, leavesIn, partsOf, type LeafNode, type RuleNode, type SomeNode } from './tree.js'
+import { allOf, isLeaf, leavesIn, loadIn, partsOf, type LeafNode, type RuleNode, type SomeNode } from './tree.js'
 
 /** What a rule does with the records at hand, on any request. */
 export interface RecordUse {
@@ -12,9 +12,11 @@ export interface RecordUse {
   readonly loads: readonly string[]
   /** A rule in it that may read any record, if there is one. */
   readonly readsAny: LeafNode | undefined
+  /** Whether it leads to a step of a recursion, which notes the next record as it runs. */
+  readonly hasStep: boolean
 }
 
-const NO_USE: RecordUse = { reads: new Map(), provides: [], loads: [], readsAny: undefined }
+export const NO_USE: RecordUse = { reads: new Map(), provides: [], loads: [], readsAny: undefined, hasStep: false }
 
 const uses = new WeakMap<RuleNode, RecordUse>()
 const innerUses = new WeakMap<SomeNode, RecordUse>()
@@ -38,9 +40,12 @@ function useOfLeaf(leaf: LeafNode): RecordUse {
     const name = recordNameIn(selector)
     if (name !== undefined) reads.set(name, leaf)
   }
-  const provides = leaf.kind === 'load' ? [leaf.name] : []
+  if (leaf.kind === 'action') reads.set(leaf.record, leaf)
+  const load = loadIn(leaf)
+  const provides = load ? [load.name] : []
+  const hasStep = leaf.kind === 'action' ? leaf.place !== undefined : inner.hasStep
   const readsAny = leaf.kind === 'test' && leaf.readsAnyRecord ? leaf : inner.readsAny
-  return { reads, provides, loads: [...provides, ...inner.loads], readsAny }
+  return { reads, provides, loads: [...provides, ...inner.loads], readsAny, hasStep }
 }
 
 function useOfBranch(node: RuleNode): RecordUse {
@@ -57,6 +62,7 @@ function useOfBranch(node: RuleNode): RecordUse {
     provides: node.kind === 'any' ? (parts[0] as RecordUse).provides.filter(isInEveryPart) : [...loaded],
     loads: parts.flatMap(({ loads }) => loads),
     readsAny: parts.find(({ readsAny }) => readsAny)?.readsAny,
+    hasStep: parts.some(({ hasStep }) => hasStep),
   }
 }
 
@@ -65,8 +71,9 @@ function useOfBranch(node: RuleNode): RecordUse {
  * A record such as the caller's own account is not among them.
  */
 export function subjectsOf(node: RuleNode): string[] {
-  const requested = leavesIn([node], { nested: false }).flatMap((leaf) =>
-    leaf.kind === 'load' && originOf(leaf.id) === 'client' ? leaf.name : [],
-  )
+  const requested = leavesIn([node], { nested: false }).flatMap((leaf) => {
+    const load = loadIn(leaf)
+    return load && originOf(load.id) === 'client' ? load.name : []
+  })
   return [...new Set([...recordUseOf(node).reads.keys(), ...requested])]
 }

@@ -33,7 +33,8 @@ export const RuleSchema = Type.Union(
 
 /** The keys of the object that name a kind of rule. A valid rule has exactly one. */
 export function kindKeysOf(rule: object): string[] {
-  return Object.keys(rule).filter((key) => KIND_BY_KEY.has(key))
+  const keys = Object.keys(rule).filter((key) => KIND_BY_KEY.has(key))
+  return keys.filter((key) => !keys.some((other) => KIND_BY_KEY.get(other)?.borrowedKeys?.includes(key)))
 }
 
 /** A copy of a valid rule without its secrets and functions. */

@@ -1,4 +1,5 @@
 import { entryIn } from '../common/objects.js'
+import type { FieldComparison } from './conditions/comparison.js'
 
 /** What a role brings with it. */
 export interface RoleDefinition {
@@ -13,6 +14,17 @@ export interface MembershipDefinition {
   readonly userField: string
   readonly roleField: string
   readonly roles: RoleGraph
+  readonly where: readonly FieldComparison[]
+  readonly separator: string | undefined
+  readonly grants: Grants | undefined
+}
+
+/** The table in which customers give permissions to roles of their own. */
+export interface Grants {
+  readonly repository: string
+  /** Each field of that table, with the field of the membership's record that it has to equal. */
+  readonly on: Readonly<Record<string, string>>
+  readonly permissionField: string
 }
 
 export type MembershipMap = ReadonlyMap<string, MembershipDefinition>

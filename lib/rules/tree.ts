@@ -6,11 +6,12 @@ import type { RuleContext } from './context.js'
 import type { DeniedResult, Otherwise, Result, RuleSource, StepUp } from './result.js'
 
 // The parser turns rules into this tree once, and everything else reads the tree. There are fewer kinds of node than
-// kinds of rule: a policy becomes an `all`, a role with `on` becomes a `some`, and most other rules become a `test`.
+// kinds of rule: a policy becomes an `all`, a role with `on` and a `via` become a `some`, and most other rules become
+// a `test`.
 
 export type RuleNode = BranchNode | LeafNode | InvalidNode
 export type BranchNode = AllNode | AnyNode | NotNode
-export type LeafNode = TestNode | ConditionNode | LoadNode | SomeNode
+export type LeafNode = TestNode | ConditionNode | LoadNode | SomeNode | ActionNode | CanNode
 
 export interface NodeBase {
   /** The rule as it was written. A bare list of rules has none. */
@@ -100,6 +101,8 @@ export interface TestNode extends LeafBase {
   readonly isLate?: boolean
   /** Set if it may read any record without naming it as an input. Such a rule cannot be part of a list's filter. */
   readonly readsAnyRecord?: true
+  /** Set if it may read the request without naming an input. Such a rule cannot be part of an action. */
+  readonly readsRequest?: true
 }
 
 export interface ConditionNode extends LeafBase {
@@ -115,6 +118,8 @@ export interface LoadNode extends LeafBase {
   /** The name under which the record is kept. */
   readonly name: string
   readonly id: SelectorNode
+  /** For a table whose key has several fields: all of them. `id` is then the first one's selector. */
+  readonly key?: readonly KeyField[] | undefined
   /** Whether `id` selects a list of ids. */
   readonly isMany: boolean
   readonly conditions: readonly FieldComparison[]
@@ -140,6 +145,10 @@ export interface Relation<Inner> {
   readonly follow: Readonly<Record<string, string>> | undefined
   /** Whether the keys' values have to be ids. */
   readonly byId: boolean
+  /** Set if a key from a field that is NULL leaves the rule undecided. Otherwise it finds no record. */
+  readonly needsKeys?: boolean | undefined
+  /** How many records have to pass, if more than one. */
+  readonly atLeast?: number | undefined
   /** The fields of `where` that are no keys. Their operands cannot read the related record. */
   readonly conditions: readonly FieldComparison[]
   readonly rules: readonly Inner[]
@@ -147,10 +156,72 @@ export interface Relation<Inner> {
 
 export interface SomeNode extends LeafBase, Relation<RuleNode> {
   readonly kind: 'some'
+  /** The key by which the rule was written. With `every`, all the records that it finds have to pass its `rules`. */
+  readonly writtenAs: 'some' | 'on' | 'via' | 'every' | 'callerIs'
+  /** Set if it follows an entry of the `relations` option. `where` is what the rule itself adds to that. */
+  readonly via?: { readonly relation: RelationDefinition; readonly where: readonly FieldComparison[] }
   /** The fields of the repository that the rule itself names, in the order in which it names them. */
   readonly fields: readonly string[]
   /** `lacking` is the refusal without a reason for the log. The others each give theirs. */
   readonly refusals: Readonly<Record<'lacking' | 'nothingFound' | 'badKey' | 'stray' | 'nonePasses', DeniedResult>>
+}
+
+/** One entry of the `relations` option, checked and parsed. */
+export interface RelationDefinition {
+  readonly name: string
+  readonly from: string
+  readonly to: string
+  /** Each field of the related table, with the field of this one that it has to equal. */
+  readonly on: readonly (readonly [related: string, own: string])[]
+  readonly where: readonly FieldComparison[]
+}
+
+/** What may be done to a record of one table. Its rules read that record by the table's name, and no other. */
+export interface Action {
+  /** Such as `doc.read`. */
+  readonly name: string
+  readonly table: string
+  /** The rules are filled in once every action exists, since they may name any of them. */
+  rules: AllNode
+  /** For the record as a write would leave it, if they differ from `rules`. */
+  after: AllNode | undefined
+  /** The fields that a write may change, although rules read them. */
+  readonly sets: readonly string[] | undefined
+  /** For an action that names itself: its rules, with each such place marked as a step. */
+  recursion: AllNode | undefined
+}
+
+/** `{ can }` inside an action. */
+export interface ActionNode extends LeafBase {
+  readonly kind: 'action'
+  readonly action: Action
+  /** The name of the record that it judges. */
+  readonly record: string
+  /** Only in a recursion: it is where the next record is reached, or its action's rules lead on to such a place. */
+  readonly place?: 'step' | 'before step'
+}
+
+/** One entry of `changes`: the body, or values for some fields. */
+export type ChangeSource = 'body' | readonly { field: string; literal: unknown; selector: SelectorNode | undefined }[]
+
+/** `{ can }` on a route. With neither `load` nor `of`, it judges a new record. */
+export interface CanNode extends LeafBase {
+  readonly kind: 'can'
+  readonly action: Action
+  /** The table's `read` action, which tells whether the caller may learn that a refused record exists. */
+  readonly read: Action | undefined
+  /** The name under which the record and its changes are kept. */
+  readonly name: string
+  readonly load: Omit<LoadNode, keyof NodeBase | keyof LeafFacts> | undefined
+  /** Set if it judges the record that is already at hand under `name`. */
+  readonly isAtHand: boolean
+  readonly changes: readonly ChangeSource[] | undefined
+}
+
+/** The load that a leaf is, or that a `can` makes before it judges. */
+export function loadIn(leaf: LeafNode): LoadNode | undefined {
+  if (leaf.kind === 'can') return leaf.load && { ...leaf, ...leaf.load }
+  return leaf.kind === 'load' ? leaf : undefined
 }
 
 /** One node that holds when all of these do. */
@@ -159,7 +230,7 @@ export function allOf(parts: readonly RuleNode[]): AllNode {
 }
 
 export function isLeaf(node: RuleNode): node is LeafNode {
-  return node.kind === 'test' || node.kind === 'condition' || node.kind === 'load' || node.kind === 'some'
+  return node.kind !== 'all' && node.kind !== 'any' && node.kind !== 'not' && node.kind !== 'invalid'
 }
 
 /** The nodes that a branch combines. A leaf has none. */
@@ -170,7 +241,7 @@ export function partsOf(node: RuleNode): readonly RuleNode[] {
 
 /**
  * These nodes and all nodes below them, in the order in which they are written. The rules that judge related records
- * are included unless `nested` is false. The parser limits a tree's depth and size, so the work is bounded.
+ * are included unless `nested` is false, but not those of the actions that they name. The parser limits a tree's depth and size, so the work is bounded.
  */
 export function nodesIn(rules: readonly RuleNode[], { nested = true } = {}): RuleNode[] {
   const nodes: RuleNode[] = []

@@ -3,6 +3,7 @@ import { LIMITS } from '../../common/limits.js'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { TOO_LARGE } from '../../common/partial-result.js'
 import { idFieldOf } from '../../model/repositories.js'
+import { fieldSelector } from '../../rules/conditions/selectors.js'
 import type { FilterNode } from '../../rules/filter.js'
 import { recordUseOf } from '../../rules/record-use.js'
 import type { DeniedResult } from '../../rules/result.js'
@@ -20,7 +21,7 @@ import { evaluate, withInputs } from '../evaluate.js'
 import { prepareComparison } from './comparison.js'
 import { preparePartial, remainderOf, type Knowledge } from './evaluate.js'
 import { prepareRelation, sizeOfFilter, toFilterNode, type RelationPlace } from './relation.js'
-import { fieldSelector, Rows, type Reduce, type Refuse } from './rows.js'
+import { Rows, type Reduce, type Refuse } from './rows.js'
 
 /** Gives the filter for one request, or the failed call that keeps it from being known. Throws if it is too large. */
 export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: FilterNode | boolean } | DeniedResult>

@@ -1,13 +1,14 @@
 import { andThen } from '../../common/maybe-promise.js'
 import { combinePartial, isTooLarge, UNDECIDED, writeFormula, type Formula } from '../../common/partial-result.js'
 import type { ClauseNode } from '../../rules/conditions/comparison.js'
+import { fieldSelector } from '../../rules/conditions/selectors.js'
 import type { FilterNode, FilterRelationNode } from '../../rules/filter.js'
 import type { KeyField, Relation, RuleNode } from '../../rules/tree.js'
 import type { EvaluationContext } from '../context.js'
 import { readKeyValues } from '../key-values.js'
 import { prepareComparison } from './comparison.js'
 import type { Remainder } from './evaluate.js'
-import { fieldSelector, type Reduce, type Refuse, type Rows } from './rows.js'
+import type { Reduce, Refuse, Rows } from './rows.js'
 
 /** What a filter has in place of rules that were too large to write out. `sizeOfFilter` counts it as infinite. */
 const TOO_LARGE_NODE: FilterNode = { kind: 'any', parts: [] }

@@ -1,5 +1,5 @@
 import type { Key } from '../../common/objects.js'
-import { recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
+import { fieldSelector, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
 import type { FilterNode } from '../../rules/filter.js'
 import type { EvaluationContext } from '../context.js'
 import type { EvaluatePartially } from './evaluate.js'
@@ -42,8 +42,4 @@ export class Rows {
     if (keys.length !== 2) refuse(`a filter reads only paths like ['${keys[0]}', field]`)
     return fieldSelector(alias, keys[1] as Key, fallback)
   }
-}
-
-export function fieldSelector(record: string, field: Key, fallback?: SelectorNode['fallback']): SelectorNode {
-  return { source: 'resource', keys: [record, field], fallback }
 }

@@ -5,8 +5,7 @@ import { isStandardSchema } from '../../common/standard-schema.js'
 import { nearest, unknownName } from '../../common/suggest.js'
 import { checkEnumValues, hasEnums } from '../../model/enum-values.js'
 import type { LeafVisitor } from '../../model/record-flow.js'
-import { recordReadsOfPolicy } from '../../model/record-reads.js'
-import { tablesIn, type Table } from '../../model/tables.js'
+import { tablesIn } from '../../model/tables.js'
 import { checkUsage } from '../../model/usage.js'
 import type { SelectorNode, Source } from '../../rules/conditions/selectors.js'
 import { RuleSchema } from '../../rules/registry.js'
@@ -65,12 +64,6 @@ export function checkRouteUsage(route: RouteFacts, access: RouteAccess, setup: S
 export function checkRouteLiterals(route: RouteFacts, access: RouteAccess, issues: Set<string>): void {
   const tables = tablesIn(repositoriesIn(route.scope))
   if (hasEnums(tables)) checkEnumValues(recordReadsOfRoute(access, route.label), tables, issues)
-}
-
-/** Reports such literals in every policy, since a handler may use one that no route names. */
-export function checkPolicyLiterals(tables: readonly Table[], { definitions, issues }: Setup): void {
-  if (!hasEnums(tables)) return
-  for (const [name, rules] of definitions.policies) checkEnumValues(recordReadsOfPolicy(name, rules), tables, issues)
 }
 
 /** The route's schema for the part of the request that a selector reads. */

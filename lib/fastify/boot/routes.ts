@@ -11,9 +11,9 @@ import { checkDeclaredList } from './declared-list.js'
 import { checkFieldSchemas } from './field-schemas.js'
 import { brokenPlan, compilePlan, type Plan } from './plan.js'
 import { resolveRoute, type KnownRoute, type ResolvedRoute, type RouteList } from './resolve-route.js'
-import { checkConfigKeys, checkPolicyLiterals, checkRouteLiterals, mentionsAccess } from './route-checks.js'
+import { checkConfigKeys, checkRouteLiterals, mentionsAccess } from './route-checks.js'
 import { describeRoute, isCorsPreflight, locationOf, type RouteFacts } from './route.js'
-import { listScopeChain, tablesInScopes } from './scopes.js'
+import { listScopeChain } from './scopes.js'
 import type { Setup } from './setup.js'
 import { describeUnguarded, unguardedPlacesOf } from './unguarded-places.js'
 import { checkUnusedRules } from './unused-rules.js'
@@ -101,7 +101,6 @@ export class RouteTable implements RouteList {
     const used = new Set(this.checked.flatMap(({ resolved }) => resolved.access.declarations))
     this.setup.scopes.checkDecorator(app, scopes)
     checkUnusedRules(app, scopes, used, this.setup)
-    checkPolicyLiterals(tablesInScopes(scopes), this.setup)
   }
 
   /** Gives every route its plan. Call it once `check` has found no issue. */

@@ -4,6 +4,7 @@ import { capitalized, isList } from '../../common/objects.js'
 import { Flag } from '../../common/shapes.js'
 import type { RuleContext } from '../context.js'
 import { denied, undecided, type DeniedResult, type RuleSource } from '../result.js'
+import { hasSeparatedItem } from '../values/joined-text.js'
 import { readField } from '../values/paths.js'
 import { isAbsent, MISSING, UnknownValue, type Truth } from '../values/scalars.js'
 import {
@@ -56,6 +57,8 @@ export interface ClauseNode {
 export interface ComparisonNode extends Pick<Modifiers, 'ignoreCase' | 'dateOrder'> {
   /** In the order in which they were written, which is the order in which they run. */
   readonly clauses: readonly ClauseNode[]
+  /** Only for `in` between two fields: the operand is text that has its items between these separators. */
+  readonly separator?: string | undefined
 }
 
 /** One entry of a `where`. */
@@ -92,12 +95,13 @@ export function checkComparison(comparison: ComparisonNode, path: ConfigPath): v
 }
 
 /** Tests a value against one clause. The value comes with its `default` already applied. */
-export function testClause(value: unknown, clause: ClauseNode, modifiers: Modifiers, context: RuleContext): Truth {
+export function testClause(value: unknown, clause: ClauseNode, modifiers: ComparisonNode, context: RuleContext): Truth {
   const { operator, operand, selector } = clause
   if (selector === undefined) return testLiteral(value, operator, operand, modifiers, context)
   const unknown = whyUnknown(value)
   if (unknown !== undefined) return unknown
   const other = readSelector(selector, context)
+  if (modifiers.separator !== undefined && hasSeparatedItem(other, value, modifiers.separator)) return true
   return whyUnknown(other)?.ofOperand() ?? OPERATORS[operator].test(value, other, modifiers, context)
 }
 

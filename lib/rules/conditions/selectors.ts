@@ -1,9 +1,9 @@
-import { Type, type TObject, type TProperties } from '@sinclair/typebox'
+import { Type, type TObject, type TProperties, type TSchema } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
 import type { ConfigPath } from '../../common/config-path.js'
 import type { Attributes, NameIn } from '../../common/names.js'
 import { isList, isRecord, toList, type Key } from '../../common/objects.js'
-import { Exact, HeaderName, LiteralSchema, PathSchema, True } from '../../common/shapes.js'
+import { Exact, HeaderName, LiteralSchema, Name, PathSchema, True } from '../../common/shapes.js'
 import { nearest, unknownName } from '../../common/suggest.js'
 import type { Caller } from '../caller.js'
 import { signedIn, type RuleContext } from '../context.js'
@@ -85,6 +85,8 @@ interface SourceDefinition {
   readonly read: (context: RuleContext, key: Key) => unknown
 }
 
+const readResource: SourceDefinition['read'] = ({ resources }, key) => readKey(resources, key)
+
 const SOURCES = {
   claim: { noun: 'the claim', origin: 'caller', read: (context, key) => readClaim(signedIn(context).claims, key) },
   principal: { noun: "the caller's", origin: 'caller', read: readPrincipal },
@@ -92,7 +94,9 @@ const SOURCES = {
   params: { noun: 'the URL parameter', origin: 'client', read: ({ request }, key) => readKey(request.params, key) },
   query: { noun: 'the query parameter', origin: 'client', read: ({ request }, key) => readField(request.query, key) },
   body: { noun: 'the body field', origin: 'client', read: (context, key) => readPath(context.readBody(), [key]) },
-  resource: { noun: 'the resource', origin: 'app', read: ({ resources }, key) => readKey(resources, key) },
+  resource: { noun: 'the resource', origin: 'app', read: readResource },
+  // The parser turns it into a `resource` of the record at hand.
+  field: { noun: 'the field', origin: 'app', read: readResource },
   attribute: { noun: 'the attribute', origin: 'app', read: (context, key) => context.readAttribute(String(key)) },
   now: { noun: 'the time', origin: 'clock', read: (context, key) => shifted(context.now(), String(key)) },
 } satisfies Record<string, SourceDefinition>
@@ -115,10 +119,13 @@ const OffsetSchema = Type.Union([True, Type.String({ pattern: '^[+-]\\d{1,9}[smh
   description: "true, or a duration with a sign, such as '+24h' or '-7d'",
 })
 
+const FieldName = { ...Name, description: "one field's name; for a field of a related record, use via" }
+
 /** One object schema per source, each with these further properties. */
 export function selectorSchemas(properties: TProperties = {}): TObject[] {
+  const special: Partial<Record<Source, TSchema>> = { now: OffsetSchema, field: FieldName }
   return SOURCE_NAMES.map((source) =>
-    Exact({ [source]: source === 'now' ? OffsetSchema : PathSchema, default: DefaultSchema, ...properties }),
+    Exact({ [source]: special[source] ?? PathSchema, default: DefaultSchema, ...properties }),
   )
 }
 
@@ -139,6 +146,10 @@ export function parseSelector(selector: Selector): SelectorNode {
   const [first, ...rest] = toList((selector as Record<Source, Key | Key[]>)[source]) as [Key, ...Key[]]
   const key = source === 'header' || source === 'now' ? String(first).toLowerCase() : first
   return { source, keys: [key, ...rest], fallback: selector.default }
+}
+
+export function fieldSelector(record: string, field: Key, fallback?: SelectorNode['fallback']): SelectorNode {
+  return { source: 'resource', keys: [record, field], fallback }
 }
 
 export function originOf({ source }: SelectorNode): SourceDefinition['origin'] {

@@ -1,4 +1,5 @@
 import { Type, type TSchema } from '@sinclair/typebox'
+import type { ConfigPath } from '../../common/config-path.js'
 import { isRecord } from '../../common/objects.js'
 import { Exact, MapOf } from '../../common/shapes.js'
 import type { ParseContext } from '../kind.js'
@@ -7,12 +8,13 @@ import {
   COMPARISON_PROPERTIES,
   parseComparison,
   withSomeOperator,
+  type ClauseNode,
   type Comparison,
   type FieldComparison,
 } from './comparison.js'
 import { describeComparison, maskComparison } from './display.js'
 import { OPERATORS, type Operand } from './operators.js'
-import { isSelector } from './selectors.js'
+import { isSelector, parseSelector } from './selectors.js'
 
 /** For each field of a record: a value that it must equal, or operators. */
 export type Where = Readonly<Record<string, Operand | Comparison>>
@@ -32,7 +34,7 @@ export function asComparison(given: Operand | Comparison): Comparison {
   return hasOperators(given) ? given : { equals: given }
 }
 
-export function parseWhere(where: Where, parser: ParseContext): FieldComparison[] {
+export function parseWhere(where: Where, parser: Pick<ParseContext, 'path' | 'input'>): FieldComparison[] {
   return Object.entries(where).map(([field, given]) => {
     const written = asComparison(given)
     const at = ['where', field]
@@ -42,6 +44,32 @@ export function parseWhere(where: Where, parser: ParseContext): FieldComparison[
     checkComparison(comparison, parser.path.at(...at))
     return { field, fallback: written.default, comparison }
   })
+}
+
+/** For the `where` of a relation or a membership, which means the same for every caller and record. */
+export function parseFixedWhere(where: Where, path: ConfigPath): FieldComparison[] {
+  const conditions = parseWhere(where, {
+    path,
+    input(written, at) {
+      const selector = parseSelector(written)
+      if (selector.source !== 'now') path.at(...at).report('must be a literal or { now }; compare anything else in a rule')
+      return selector
+    },
+  })
+  for (const { field, comparison } of conditions) {
+    if (comparison.clauses.some(({ operator }) => operator === 'matches')) {
+      path.at('where', field, 'matches').report('cannot be applied by a database; use another operator')
+    }
+  }
+  return conditions
+}
+
+/** The field's one clause, if it is a plain `equals` or `in`, by which records can be looked up. */
+export function plainClause({ fallback, comparison }: FieldComparison): ClauseNode | undefined {
+  const { clauses, ignoreCase, dateOrder } = comparison
+  const [clause, ...others] = clauses
+  const isPlain = others.length === 0 && [fallback, ignoreCase, dateOrder].every((modifier) => modifier === undefined)
+  return isPlain && (clause?.operator === 'equals' || clause?.operator === 'in') ? clause : undefined
 }
 
 /** One clause in English for each of these fields of `where`, such as `its "status" is "open"`. */

@@ -22,6 +22,7 @@ export const check: RuleKind<CheckRule> = {
     const refused = denied(source, 'AUTH_FORBIDDEN', `Access was refused by ${title}`)
     return {
       kind: 'test',
+      readsRequest: true,
       isLate: early !== true,
       readsAnyRecord: true,
       test: (context) =>

@@ -32,7 +32,8 @@ export const condition: RuleKind<Condition> = {
   schema: () => Type.Union(selectorSchemas({ ...COMPARISON_PROPERTIES, ...RULE_PROPERTIES }).map(withSomeOperator)),
   parse(rule, parser) {
     const { path, source, roles } = parser
-    const subject = parser.input(rule, [parseSelector(rule).source])
+    const written = parseSelector(rule)
+    const subject = parser.input(rule, [written.source])
     const comparison = parseComparison(rule, (selector, operator) => parser.input(selector, [operator]))
     checkComparison(comparison, path)
     if (subject.source === 'now' && comparison.clauses.some(({ operator }) => OPERATORS[operator].takes !== 'date')) {
@@ -44,7 +45,7 @@ export const condition: RuleKind<Condition> = {
       subject,
       comparison,
       failed,
-      describe: () => describeComparison(describeValue(subject), rule, subject),
+      describe: () => describeComparison(describeValue(written), rule, subject),
       outcomeFor(known) {
         if (!readsOnlyRolesOrScheme(subject, comparison)) return undefined
         const results = known.schemes.map((scheme) => {

@@ -1,5 +1,7 @@
 // Every kind of rule. The parser and `RuleSchema` work from this list, and all else reads the parser's tree.
 export { authenticated } from './authenticated.js'
+export { callerIs } from './caller-is.js'
+export { can } from './can.js'
 export { check } from './check.js'
 export { allOf, anyOf, not, policy } from './combinators.js'
 export { condition } from './condition.js'
@@ -13,3 +15,4 @@ export { scheme } from './scheme.js'
 export { scope } from './scope.js'
 export { some } from './some.js'
 export { stepUp } from './step-up.js'
+export { every, via } from './via.js'

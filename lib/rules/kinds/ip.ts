@@ -94,6 +94,7 @@ export const ip: RuleKind<IpRule> = {
     const unreadable = undecided({ ...outside, why: 'the address or a range is missing or cannot be read' })
     return {
       kind: 'test',
+      readsRequest: true,
       test(context) {
         const address = addressOf(context.request.ip?.replace(WITH_PORT, '$1$2'))
         const isInside = address && contains(address, context)

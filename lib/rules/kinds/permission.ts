@@ -51,9 +51,10 @@ function parseInMembership(name: string, on: MembershipTarget, parser: ParseCont
     code: 'AUTH_PERMISSION_REQUIRED',
     title: `the permission "${name}"`,
     names: { permissions: [name] },
-    findHolders(membership, roles) {
+    findHolders(membership, { roles, grants }) {
       const granted = roles.permissionsOf({ roles: [...roles.definitions.keys()], permissions: [] })
-      if (!granted.includes(name)) {
+      // Which permissions the customers' own roles have is not known at boot.
+      if (grants === undefined && !granted.includes(name)) {
         parser.path.at('permission').report(unknownName(`${membership} permission`, name, granted))
       }
       return roles.holdersOfPermission(name)

@@ -202,6 +202,7 @@ export const remote: RuleKind<RemoteRule> = {
     const refused = denied(source, 'AUTH_FORBIDDEN', `Access was refused by ${TITLE}`)
     return {
       kind: 'test',
+      readsRequest: true,
       // Every rule that can refuse before the body is parsed goes first, and saves the call.
       isLate: true,
       test(context) {

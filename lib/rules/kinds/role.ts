@@ -55,7 +55,7 @@ function parseRoles(
       code: 'AUTH_ROLE_REQUIRED',
       title,
       names: { roles: names },
-      findHolders(membership, roles) {
+      findHolders(membership, { roles }) {
         const known = roles.definitions
         names.forEach((name, index) => {
           if (known.size === 0 || known.has(name)) return

@@ -18,6 +18,7 @@ export const scheme: RuleKind<SchemeRule> = {
     const description = `the request has a valid "${name}" credential`
     return {
       kind: 'test',
+      readsRequest: true,
       credentials: { schemes: [name] },
       test(context) {
         if (context.caller?.scheme === name) return true

@@ -1,9 +1,8 @@
 import { Type } from '@sinclair/typebox'
 import { ListOf, MapOf, Name, True } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import type { ClauseNode, FieldComparison } from '../conditions/comparison.js'
-import type { Operand } from '../conditions/operators.js'
-import { asComparison, describeWhere, maskWhere, parseWhere, WhereSchema, type Where } from '../conditions/where.js'
+import type { FieldComparison } from '../conditions/comparison.js'
+import { describeWhere, maskWhere, parseWhere, plainClause, WhereSchema, type Where } from '../conditions/where.js'
 import { describeRules, joinPhrases, phraseOf } from '../english.js'
 import { ruleSchema, type ParseContext, type RuleKind } from '../kind.js'
 import { denied, undecided, type DeniedResult, type RuleBase } from '../result.js'
@@ -33,14 +32,16 @@ export const some: RuleKind<WrittenSome> = {
   parse(rule, parser) {
     const { some: repository, follow } = rule
     const where = parseWhere(rule.where, parser)
-    const keys = findKeys(rule, where, parser)
+    const keys = findKeys(follow, where, parser)
     const conditions = where.filter(({ field }) => !keys.some((key) => key.field === field))
-    const rules = parser.parts(rule.rules, 'rules')
+    const name = rule.as ?? repository
+    const rules = parser.parts(rule.rules, 'rules', parser.record && { name, table: repository })
     const lacking = denied(parser.source, 'AUTH_RELATION_REQUIRED', `A related "${repository}" record is required`)
     return {
       kind: 'some',
+      writtenAs: 'some',
       repository,
-      name: rule.as ?? repository,
+      name,
       keys,
       follow: follow && { ...follow },
       byId: rule.byId === true,
@@ -60,15 +61,14 @@ export const some: RuleKind<WrittenSome> = {
 
 /** The keys are the fields with a plain `equals` or `in`. With `follow`, they are only those that it names. */
 function findKeys(
-  { where, follow }: WrittenSome,
+  follow: WrittenSome['follow'],
   fields: readonly FieldComparison[],
   { path }: ParseContext,
 ): KeyField[] {
   const plain = sortedKeys(
-    fields.flatMap(({ field, comparison: { clauses } }) => {
-      const [operator, ...others] = Object.keys(asComparison(where[field] as Operand))
-      const isPlain = others.length === 0 && (operator === 'equals' || operator === 'in')
-      return isPlain ? { field, clause: clauses[0] as ClauseNode } : []
+    fields.flatMap((condition) => {
+      const clause = plainClause(condition)
+      return clause ? { field: condition.field, clause } : []
     }),
   )
   const names = plain.map(({ field }) => field)

@@ -64,3 +64,9 @@ export function possibleItemsOf(value: unknown): string[] | undefined {
 export function keysIn(value: unknown): readonly unknown[] {
   return joinedTextsIn(value).length > 0 ? [...toList(value), JOINED_TEXT] : elementsOf(value)
 }
+
+/** For a text that is declared to be a list: whether the item stands between two separators, or its ends. */
+export function hasSeparatedItem(text: unknown, item: unknown, separator: string): boolean {
+  if (typeof text !== 'string' || typeof item !== 'string' || item.includes(separator)) return false
+  return (separator + text + separator).includes(separator + item + separator)
+}
