@@ -8,6 +8,8 @@ export interface CallHost {
   readonly request: unknown
   readonly repositories: unknown
   readonly timeout: number
+  /** The connection for lookups, if the app has given one. */
+  readonly db: unknown
   verifiedPrincipal(): Principal | null
   fail(what: string, cause: unknown): EvaluationError
   /** Calls the listener if the client goes away, or at once if it has gone. Gives a function that stops watching. */
@@ -77,7 +79,19 @@ class CallContext implements Context {
   }
 
   get request(): Context['request'] {
-    return this.#host.request as Context['request']
+    const { request } = this.#host
+    if (request === undefined) throw new TypeError('context.request was read for a question that has no request')
+    return request as Context['request']
+  }
+
+  get db(): unknown {
+    return this.#host.db
+  }
+
+  /** The members that a spread copies. */
+  get members(): readonly (string | symbol)[] {
+    const { request, db } = this.#host
+    return [...(request === undefined ? [] : ['request']), ...MEMBERS, ...(db === undefined ? [] : ['db'])]
   }
 
   get principal(): Context['principal'] {
@@ -101,7 +115,7 @@ class CallContext implements Context {
   }
 }
 
-const MEMBERS: readonly (string | symbol)[] = ['request', 'principal', 'resources', 'repositories', 'signal']
+const MEMBERS = ['principal', 'resources', 'repositories', 'signal']
 
 /**
  * Apps write `{ ...context }`, and a spread skips the getters of a class. This shows them as own properties.
@@ -109,9 +123,9 @@ const MEMBERS: readonly (string | symbol)[] = ['request', 'principal', 'resource
  */
 const AS_PLAIN_OBJECT: ProxyHandler<CallContext> = {
   get: (context, key) => context[key as keyof Context],
-  ownKeys: () => MEMBERS,
+  ownKeys: (context) => context.members,
   getOwnPropertyDescriptor: (context, key) =>
-    MEMBERS.includes(key)
+    context.members.includes(key)
       ? { get: () => context[key as keyof Context], enumerable: true, configurable: true }
       : undefined,
 }

@@ -7,6 +7,7 @@ import type { RoleGraph } from '../rules/roles.js'
 import type { RuleNode } from '../rules/tree.js'
 import { callWithTimeout } from './call.js'
 import type { Evaluator } from './evaluator.js'
+import type { PendingWrite } from './records/pending-write.js'
 import type { Asker } from './records/repository-calls.js'
 import { Slots } from './slots.js'
 import { Verdicts } from './verdicts.js'
@@ -29,6 +30,10 @@ export interface QuestionOptions {
   /** What rules read in place of the request's body. */
   readonly body?: unknown
   readonly tracer?: Tracer
+  /** Set while one record of a recursion is judged. It is told each record that a step reaches. */
+  readonly noteStep?: (record: object) => void
+  /** Set while the data is judged as a write would leave it. */
+  readonly pendingWrite?: PendingWrite
 }
 
 /** What the contexts of many records share while one rule judges them together. */
@@ -49,6 +54,9 @@ const NO_OPTIONS: QuestionOptions = {}
 
 /** The point that an evaluation has reached: the caller, and the records at hand. */
 export class EvaluationContext implements RuleContext, Asker {
+  /** What `can` rules have allowed the handler to store, by the record's name. It is replaced as `resources` is. */
+  changes: Resources | undefined = undefined
+
   constructor(
     readonly evaluator: Evaluator,
     /** A `load` replaces this object and never changes it, so putting the old one back undoes the load. */
@@ -64,8 +72,14 @@ export class EvaluationContext implements RuleContext, Asker {
   }
 
   /** The context for another question, which starts from the records at hand. What it loads does not show here. */
-  fork(options: QuestionOptions = NO_OPTIONS): EvaluationContext {
-    return new EvaluationContext(this.evaluator, { ...this.resources }, options)
+  fork(options: QuestionOptions = NO_OPTIONS, evaluator: Evaluator = this.evaluator): EvaluationContext {
+    return new EvaluationContext(evaluator, { ...this.resources }, options)
+  }
+
+  /** Undoes what a rule that did not allow has loaded and judged. */
+  restore(resources: Resources | undefined, changes: Resources | undefined): void {
+    this.resources = resources
+    this.changes = changes
   }
 
   get caller(): Caller | null {
@@ -73,7 +87,9 @@ export class EvaluationContext implements RuleContext, Asker {
   }
 
   get request(): RequestFacts {
-    return this.evaluator.request
+    const { request } = this.evaluator
+    if (request === undefined) throw new TypeError('a rule reads the request, and this question has none')
+    return request
   }
 
   get roles(): RoleGraph {

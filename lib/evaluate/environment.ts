@@ -2,10 +2,12 @@ import type { MaybePromise } from '../common/maybe-promise.js'
 import type { RequestFacts } from '../rules/context.js'
 import type { Result } from '../rules/result.js'
 
-/** All that the evaluation needs from outside. A Fastify request provides it, and so does `decide()`. */
+/** All that the evaluation needs from outside. A Fastify request provides it, and so do `decide()` and a job. */
 export interface Environment {
-  /** The app's code gets this as `context.request`. */
-  readonly request: RequestFacts
+  /** The app's code gets this as `context.request`. A job has none. */
+  readonly request: RequestFacts | undefined
+  /** Asks the `db` option for this request's connection. */
+  findDb(): unknown
   /** The body's parsed content, or an `UnknownValue`. */
   readBody(): unknown
   /** Whether the request carries a valid credential of that scheme. */

@@ -12,6 +12,8 @@ import {
   type Result,
 } from '../rules/result.js'
 import type { LeafNode, NotNode, RuleNode, TestNode } from '../rules/tree.js'
+import { evaluateCan } from './actions/can.js'
+import { Judge } from './actions/judge.js'
 import { Judging, type EvaluationContext } from './context.js'
 import { evaluateLoad } from './load.js'
 import { evaluateSome } from './some.js'
@@ -83,7 +85,7 @@ function evaluateAny(
   start: number,
   failedSoFar: DeniedResult | undefined,
 ): MaybePromise<Result> {
-  const { resources } = context
+  const { resources, changes } = context
   let failed = failedSoFar
   for (let index = start; index < alternatives.length; index++) {
     const result = evaluate(alternatives[index] as RuleNode, context)
@@ -91,11 +93,11 @@ function evaluateAny(
     if (result instanceof Promise) {
       return result.then((settled) => {
         if (settled === true) return true
-        context.resources = resources
+        context.restore(resources, changes)
         return evaluateAny(alternatives, context, index + 1, mergeAlternatives(failed, settled))
       })
     }
-    context.resources = resources
+    context.restore(resources, changes)
     failed = mergeAlternatives(failed, result)
   }
   return failed as DeniedResult
@@ -109,9 +111,9 @@ function mergeAlternatives(earlier: DeniedResult | undefined, later: DeniedResul
 
 /** Swaps allowed and denied. Every other result stays as it is. */
 function evaluateNot({ part, source }: NotNode, context: EvaluationContext): MaybePromise<Result> {
-  const { resources } = context
+  const { resources, changes } = context
   return andThen(evaluate(part, context), (result): Result => {
-    context.resources = resources
+    context.restore(resources, changes)
     if (result === true) return denied(source, 'AUTH_FORBIDDEN', 'The request meets a condition that rules it out')
     return result.kind === 'denied' ? true : result
   })
@@ -151,6 +153,10 @@ function evaluateLeaf(leaf: LeafNode, context: EvaluationContext): MaybePromise<
       return evaluateLoad(leaf, context)
     case 'some':
       return evaluateSome(leaf, context, evaluateAll)
+    case 'action':
+      return new Judge(context, evaluateAll).judgeNode(leaf)
+    case 'can':
+      return evaluateCan(leaf, new Judge(context, evaluateAll))
   }
 }
 

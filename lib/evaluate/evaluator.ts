@@ -9,6 +9,7 @@ import { EvaluationError, type Result } from '../rules/result.js'
 import { callWithTimeout, type CallHost } from './call.js'
 import type { Environment } from './environment.js'
 import { RecordLoader } from './records/loader.js'
+import { Slots } from './slots.js'
 
 /**
  * One caller, and all that has been fetched or computed on their behalf. Every question about the caller shares it.
@@ -16,6 +17,11 @@ import { RecordLoader } from './records/loader.js'
  */
 export class Evaluator implements CallHost {
   caller: Caller | null = null
+  /** The connection for lookups, from `with({ db })` or from the `db` option. */
+  db: unknown = undefined
+  /** Set for a connection from `with({ db })`, which is most often a transaction and takes one statement at a time. */
+  slots: Slots | undefined = undefined
+  private connecting: MaybePromise<EvaluationError | true> | undefined
   private ownPrincipal: Principal | null | undefined
   private ownLoader: RecordLoader | undefined
   /** By name: the value, an error, or a promise while the attribute is being computed. */
@@ -28,6 +34,8 @@ export class Evaluator implements CallHost {
     readonly definitions: Definitions,
     readonly repositories: RepositoryMap,
     readonly environment: Environment,
+    /** The request's first evaluator, if this is a later one. */
+    private readonly first?: Evaluator,
   ) {}
 
   get request(): Environment['request'] {
@@ -61,15 +69,43 @@ export class Evaluator implements CallHost {
 
   /** Drops what was worked out before the caller was known. */
   reset(): void {
-    this.ownPrincipal = this.ownLoader = this.attributes = this.schemes = undefined
+    this.ownPrincipal = this.ownLoader = this.attributes = this.schemes = this.connecting = this.db = undefined
   }
 
   /** An evaluator for the same caller that fetches everything again. */
   renewed(): Evaluator {
-    const renewed = new Evaluator(this.definitions, this.repositories, this.environment)
-    renewed.caller = this.caller
-    renewed.ownPrincipal = this.ownPrincipal
-    return renewed
+    const { definitions, repositories, environment, first = this, caller, ownPrincipal, db, slots, connecting } = this
+    const renewed = new Evaluator(definitions, repositories, environment, first)
+    return Object.assign(renewed, { caller, ownPrincipal, db, slots, connecting })
+  }
+
+  /** An evaluator that looks records up again, but shares the attributes and credentials with this one. */
+  withFreshRecords(): Evaluator {
+    const fresh = this.renewed()
+    fresh.attributes = this.attributes ??= new Map<string, unknown>()
+    fresh.schemes = this.schemes ??= new Map<string, MaybePromise<Result>>()
+    return fresh
+  }
+
+  /** An evaluator whose lookups use that connection. An attribute that is not known yet is computed there too. */
+  withDb(db: unknown): Evaluator {
+    const other = Object.assign(this.renewed(), { db, slots: new Slots(1), connecting: true })
+    other.attributes = new Map([...(this.attributes ?? [])].filter(([, value]) => !(value instanceof Promise)))
+    return other
+  }
+
+  /** Sets `db` from the app's option, once. It must have ended before a rule calls the app's code. */
+  connect(): MaybePromise<EvaluationError | true> {
+    if (!this.definitions.needsDb) return true
+    this.connecting ??= andThen(
+      callWithTimeout(this, 'the "db" option', () => this.environment.findDb(), Object),
+      (db) => {
+        if (db instanceof EvaluationError) return db
+        this.db = db ?? undefined
+        return true
+      },
+    )
+    return this.connecting
   }
 
   /** Computes the attribute unless it is known, and gives the error if that failed. */
@@ -101,7 +137,7 @@ export class Evaluator implements CallHost {
   fail(what: string, cause: unknown): EvaluationError {
     const message = `Access could not be checked: ${what} failed`
     this.environment.logError(message, cause)
-    return new EvaluationError(message)
+    return new EvaluationError(message, 'AUTH_UNAVAILABLE', cause)
   }
 
   /** Like `fail`, for a limit that was passed. Thousands of records may run into one limit, and it is logged once. */
@@ -111,7 +147,7 @@ export class Evaluator implements CallHost {
   }
 
   watchHangUp(listener: () => void): () => void {
-    const listeners = this.listenForHangUp()
+    const listeners = (this.first ?? this).listenForHangUp()
     if (this.environment.hasHungUp) listener()
     else listeners.add(listener)
     return () => listeners.delete(listener)

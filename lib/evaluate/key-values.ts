@@ -1,6 +1,6 @@
 import { readSelector } from '../rules/conditions/selectors.js'
 import type { RuleContext } from '../rules/context.js'
-import type { KeyField } from '../rules/tree.js'
+import type { KeyField, Relation } from '../rules/tree.js'
 import { keysIn } from '../rules/values/joined-text.js'
 import { readField } from '../rules/values/paths.js'
 import { readId, readScalar, UnknownValue, type Scalar } from '../rules/values/scalars.js'
@@ -15,11 +15,15 @@ export interface KeyValues {
 const REFERS_TO_NOTHING: KeyValues = { values: [], isIncomplete: false }
 
 /** The values that the rule gives its key. */
-export function readKeyValues(key: KeyField, byId: boolean, context: RuleContext): KeyValues {
+export function readKeyValues(
+  key: KeyField,
+  { byId, needsKeys }: Pick<Relation<unknown>, 'byId' | 'needsKeys'>,
+  context: RuleContext,
+): KeyValues {
   const { operand, selector } = key.clause
   const value = selector ? readSelector(selector, context) : operand
   if (byId) return usableValues(key, value, (scalar) => readId(scalar) !== undefined)
-  return selector?.source === 'resource' ? valuesOfField(key, value) : usableValues(key, value)
+  return selector?.source === 'resource' && !needsKeys ? valuesOfField(key, value) : usableValues(key, value)
 }
 
 /** The values with which `follow` looks the key up again, after it has found this record. */

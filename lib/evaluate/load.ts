@@ -16,7 +16,7 @@ const FORM = /^\s*(?:application\/x-www-form-urlencoded|multipart\/form-data)/i
 
 /** Loads the records, and keeps them in the context if they all pass. */
 export function evaluateLoad(node: LoadNode, context: EvaluationContext): MaybePromise<Result> {
-  const ids = node.isMany ? readIds(node, context) : readOneId(node, context)
+  const ids = readIdsOf(node, context)
   if (!Array.isArray(ids)) return ids
   const { loader } = context.evaluator
   const repository = loader.repositoryNamed(node.repository)
@@ -37,6 +37,11 @@ function keepIfAllowed(node: LoadNode, found: readonly Found[], context: Evaluat
   }
   context.resources = { ...context.resources, [node.name]: node.isMany ? found : found[0] }
   return true
+}
+
+/** The ids that the request gives the rule, or the refusal if it gives none. */
+export function readIdsOf(node: LoadNode, context: EvaluationContext): Id[] | DeniedResult {
+  return node.isMany ? readIds(node, context) : readOneId(node, context)
 }
 
 function readOneId(node: LoadNode, context: EvaluationContext): Id[] | DeniedResult {

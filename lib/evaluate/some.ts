@@ -1,9 +1,9 @@
 import { LIMITS } from '../common/limits.js'
-import { allOfMaybe, type MaybePromise } from '../common/maybe-promise.js'
+import { allOfMaybe, andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { acceptsKey } from '../model/repositories.js'
 import { testFields } from '../rules/conditions/comparison.js'
 import { innerUseOf } from '../rules/record-use.js'
-import { EvaluationError, unavailable, undecided, type DeniedResult, type Result } from '../rules/result.js'
+import { EvaluationError, isMoreSevere, unavailable, undecided, type DeniedResult, type Result } from '../rules/result.js'
 import type { KeyField, RuleNode, SomeNode } from '../rules/tree.js'
 import type { Scalar } from '../rules/values/scalars.js'
 import { Judging, type EvaluationContext } from './context.js'
@@ -11,18 +11,25 @@ import { readFollowedValues, readKeyValues, type KeyValues } from './key-values.
 import type { Matches } from './records/by-keys.js'
 import type { Lookup } from './records/keys.js'
 
-type EvaluateRules = (rules: readonly RuleNode[], context: EvaluationContext) => MaybePromise<Result>
+export type EvaluateRules = (rules: readonly RuleNode[], context: EvaluationContext) => MaybePromise<Result>
 
-/** Of several records that fail, the one with the highest number decides the result. */
-const SEVERITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
+/** `every` holds where a search for a record that fails its rules surely finds none. */
+export function evaluateSome(node: SomeNode, context: EvaluationContext, evaluateRules: EvaluateRules): Promise<Result> {
+  if (node.writtenAs !== 'every') return runSearch(new Search(node, context, evaluateRules), context)
+  const fails = { ...node.refusals.lacking, why: `a related "${node.repository}" record does not pass` }
+  const negated = (result: Result): Result => (result === true ? fails : result.kind === 'denied' || result)
+  const search = new Search(node, context, (...given) => andThen(evaluateRules(...given), negated))
+  return runSearch(search, context).then(negated)
+}
+
+/** The records that the rule's keys find, without any that `follow` leads on to. Nothing is judged. */
+export async function findRelated(node: SomeNode, context: EvaluationContext): Promise<object[]> {
+  const search = new Search({ ...node, atLeast: Infinity }, context, () => true)
+  return search.newRecordsIn(await search.find(search.firstLookups()))
+}
 
 /** Looks for a related record that passes. With `follow`, it judges each step's records before it takes the next step. */
-export async function evaluateSome(
-  node: SomeNode,
-  context: EvaluationContext,
-  evaluateRules: EvaluateRules,
-): Promise<Result> {
-  const search = new Search(node, context, evaluateRules)
+async function runSearch(search: Search, context: EvaluationContext): Promise<Result> {
   try {
     for (let lookups = search.firstLookups(); lookups.length > 0;) {
       const records = search.newRecordsIn(await search.find(lookups))
@@ -41,6 +48,9 @@ class Search {
   gap: 'badKey' | 'stray' | EvaluationError | undefined
   private worst: DeniedResult | undefined
   private steps = 0
+  /** How many more records have to pass, and how many of the others are not surely denied. */
+  private lacking: number
+  private inDoubt = 0
   /** The records that have been judged. Skipping them is what ends a walk round a cycle. */
   private readonly seen = new SeenRecords()
   private readonly judging: Judging
@@ -53,7 +63,9 @@ class Search {
     private readonly evaluateRules: EvaluateRules,
   ) {
     this.judging = context.judging ?? new Judging(context)
-    this.needsOnlyOne = node.conditions.length === 0 && node.rules.length === 0
+    this.lacking = node.atLeast ?? 1
+    const isBare = node.conditions.length === 0 && node.rules.length === 0
+    this.needsOnlyOne = isBare && this.lacking === 1 && context.options.pendingWrite?.table !== node.repository
   }
 
   get title(): string {
@@ -62,7 +74,7 @@ class Search {
 
   firstLookups(): Lookup[] {
     const { node, context } = this
-    return this.lookupsOf(node.keys.map((key) => readKeyValues(key, node.byId, context)))
+    return this.lookupsOf(node.keys.map((key) => readKeyValues(key, node, context)))
   }
 
   nextLookups(records: readonly object[]): Lookup[] {
@@ -82,7 +94,10 @@ class Search {
 
   find(lookups: readonly Lookup[]): MaybePromise<(Matches | EvaluationError)[]> {
     const { node, context } = this
-    return context.evaluator.loader.findRelated(node, lookups, this.needsOnlyOne, context)
+    const stored = context.evaluator.loader.findRelated(node, lookups, this.needsOnlyOne, context)
+    const { pendingWrite } = context.options
+    if (pendingWrite?.table !== node.repository) return stored
+    return andThen(stored, (answers) => pendingWrite.applyTo(answers, node.keys, lookups))
   }
 
   newRecordsIn(answers: readonly (Matches | EvaluationError)[]): object[] {
@@ -105,16 +120,20 @@ class Search {
     const results: MaybePromise<Result>[] = []
     for (const record of records) {
       results.push(this.judgeRecord(record))
-      if (results.at(-1) === true) break
+      if (results.at(-1) === true && this.lacking === 1) break
     }
     return allOfMaybe(results)
   }
 
-  /** Whether a record has passed. If none has, it keeps the most severe of the results for the refusal. */
+  /** Whether enough records have passed. Until then, it keeps the most severe of the results for the refusal. */
   isAllowedBy(results: readonly Result[]): boolean {
     for (const result of results) {
-      if (result === true) return true
-      if (this.worst === undefined || SEVERITY[result.kind] > SEVERITY[this.worst.kind]) this.worst = result
+      if (result === true) {
+        if (--this.lacking === 0) return true
+        continue
+      }
+      if (result.kind !== 'denied') this.inDoubt++
+      if (isMoreSevere(result, this.worst)) this.worst = result
     }
     return false
   }
@@ -123,9 +142,14 @@ class Search {
     const { gap, worst } = this
     const { refusals, source } = this.node
     if (gap instanceof EvaluationError) return unavailable(source, gap)
+    if (this.node.atLeast !== undefined && gap === undefined && this.inDoubt < this.lacking) {
+      return { ...refusals.lacking, why: `fewer than ${this.node.atLeast} related records pass` }
+    }
     if (worst?.kind === 'error' || worst?.kind === 'unauthenticated') return worst
     if (gap !== undefined) return refusals[gap]
     if (worst === undefined) return refusals.nothingFound
+    // The client can meet a step-up, so an action passes it on.
+    if (worst.stepUp !== undefined && this.node.via !== undefined) return worst
     return {
       ...refusals.nonePasses,
       kind: worst.kind,

@@ -21,7 +21,7 @@ export class Verdicts {
     resources: Readonly<Record<string, unknown>> | undefined,
     judge: () => MaybePromise<Result>,
   ): MaybePromise<Result> {
-    if (use.readsAny) return judge()
+    if (use.readsAny || use.hasStep) return judge()
     const others = Array.from(use.reads.keys(), (name) => resources?.[name])
     let verdicts = this.byNode.get(node)
     if (verdicts === undefined) this.byNode.set(node, (verdicts = { others, bySubject: new Map() }))

@@ -23,6 +23,10 @@ export function unknownAction(name: string, actions: ReadonlyMap<string, Action>
   return `unknown action "${name}"; outside an action, put its table in front, as in "${meant.name}"`
 }
 
+export function asksActions(rules: readonly RuleNode[]): boolean {
+  return leavesIn(rules).some(({ kind }) => kind === 'can')
+}
+
 /** The actions that these rules name, directly or through other actions. A route's write also uses their `after`. */
 export function actionsReachedBy(rules: readonly RuleNode[]): Action[] {
   const reached = new Set<Action>()

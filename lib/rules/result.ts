@@ -63,7 +63,14 @@ export interface DeniedResult {
   readonly stepUp?: StepUp
   /** A detail for the log, which the client must not learn. */
   readonly why?: string | undefined
+  /** What a failed call threw. The client must not learn that either. */
+  readonly cause?: unknown
+  /** The action that refused, and the id of the record that it was asked about. */
+  readonly about?: { readonly action: string; readonly recordId: RecordId | undefined }
 }
+
+/** A record's id as text, or for a key of several fields an object of them. */
+export type RecordId = string | Readonly<Record<string, string>>
 
 /** Only the literal `true` allows, so a forgotten return value cannot. */
 export type Result = true | DeniedResult
@@ -73,6 +80,7 @@ export class EvaluationError {
   constructor(
     readonly message: string,
     readonly code: ErrorCode = 'AUTH_UNAVAILABLE',
+    readonly cause?: unknown,
   ) {}
 }
 
@@ -97,8 +105,15 @@ export function noPrincipal(source: RuleSource | undefined): DeniedResult {
   return unauthenticated(source, 'AUTH_CREDENTIALS_MISSING', 'Authentication is required')
 }
 
-export function unavailable(source: RuleSource | undefined, { code, message }: EvaluationError): DeniedResult {
-  return { kind: 'error', code, message, source }
+export function unavailable(source: RuleSource | undefined, { code, message, cause }: EvaluationError): DeniedResult {
+  return { kind: 'error', code, message, source, cause }
+}
+
+const SEVERITY: Record<DeniedResult['kind'], number> = { denied: 0, undecided: 1, unauthenticated: 2, error: 3 }
+
+/** Where one of several records has to pass and none does, the most severe of their results counts. */
+export function isMoreSevere(result: DeniedResult, other: DeniedResult | undefined): boolean {
+  return other === undefined || SEVERITY[result.kind] > SEVERITY[other.kind]
 }
 
 export function withOtherwise(result: Result, otherwise: Otherwise): Result {

@@ -3,10 +3,10 @@ import { capitalized } from '../../common/objects.js'
 import type { EvaluationContext } from '../../evaluate/context.js'
 import { denied, unavailable, type Result } from '../../rules/result.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
+import { findWrites } from '../../rules/values/writes.js'
 import { nameOfField, type CheckedField } from './field-rules.js'
 import { judgeHolders } from './judge.js'
 import { findOtherWritePaths, type WritingRoute } from './other-writes.js'
-import { findWrites } from './writes.js'
 
 const SPELT_OTHERWISE = new UnknownValue('the body spells the field in a way that rules cannot read')
 

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Table } from '../../model/tables.js'
 import { leavesIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
+import { usualRelationOf, type WritePath } from '../../rules/values/writes.js'
 import type { CheckedField } from './field-rules.js'
 import { hasOwnRule, findOtherNames, type OtherName } from './other-names.js'
-import type { WritePath } from './writes.js'
 
 /** The facts about a route from which it can be told which table its body is for. */
 export interface WritingRoute {
@@ -19,9 +19,6 @@ export interface WritingRoute {
 const OPERATIONS =
   'connect connectOrCreate create createMany delete deleteMany disconnect set update updateMany upsert'.split(' ')
 
-/** The `org` of `orgId` and `org_id`. */
-const RELATION_IN_KEY = /^(.+?)(?:_id|_?Id|_?ID)$/
-
 /** The paths by which a body reaches the field's column without naming the field. */
 export function findOtherWritePaths(field: CheckedField, route: WritingRoute): WritePath[] {
   const { rules, fields } = route.access
@@ -34,7 +31,7 @@ export function findOtherWritePaths(field: CheckedField, route: WritingRoute): W
     .filter(({ kind }) => kind === 'relation')
     .map(({ keys, position }) => keys.slice(0, position + 1))
   // A table that no adapter describes may have the key too, and then only its spelling tells the relation's name.
-  const usualName = RELATION_IN_KEY.exec(field.keys.at(-1) as string)?.[1]
+  const usualName = usualRelationOf(field.keys.at(-1) as string)
   if (usualName !== undefined) relations.push(field.keys.with(-1, usualName))
   return [
     ...direct.map(({ keys }) => keys),
@@ -50,7 +47,10 @@ export function findOtherWritePaths(field: CheckedField, route: WritingRoute): W
  */
 function isUnrelated(other: OtherName, field: CheckedField, route: WritingRoute, leaves: readonly LeafNode[]): boolean {
   if (other.unrelated.length === 0 || route.ownFields.includes(field) || route.declares?.(field.keys)) return false
-  const loaded = leaves.flatMap((leaf) => (leaf.kind === 'load' && !leaf.isMany ? leaf.repository : []))
+  const loaded = leaves.flatMap((leaf) => {
+    if (leaf.kind === 'can') return leaf.action.table
+    return leaf.kind === 'load' && !leaf.isMany ? leaf.repository : []
+  })
   const isLoaded = ({ name }: Table): boolean => loaded.includes(name)
   return !other.tables.some(isLoaded) && (other.unrelated.some(isLoaded) || route.declares?.(other.keys) === true)
 }

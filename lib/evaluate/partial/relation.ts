@@ -101,7 +101,7 @@ interface ReducedKey {
 
 function prepareKey(
   key: KeyField,
-  { follow, byId }: Relation<RuleNode>,
+  relation: Relation<RuleNode>,
   place: RelationPlace,
 ): (context: EvaluationContext) => ReducedKey {
   const source = place.rows.fieldReadBy(key.clause.selector, place.refuse)
@@ -109,10 +109,10 @@ function prepareKey(
     const field = place.nameOfKey?.(context) ?? key.field
     if (source !== undefined)
       return { key: { field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
-    const { values, isIncomplete } = readKeyValues(key, byId, context)
+    const { values, isIncomplete } = readKeyValues(key, relation, context)
     if (values.length === 0) return { key: undefined, isIncomplete }
     // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.
-    const isList = values.length > 1 || (follow !== undefined && key.clause.operator === 'in')
+    const isList = values.length > 1 || (relation.follow !== undefined && key.clause.operator === 'in')
     const clause: ClauseNode = isList
       ? { operator: 'in', operand: values, selector: undefined }
       : { operator: 'equals', operand: values[0], selector: undefined }

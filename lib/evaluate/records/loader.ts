@@ -31,10 +31,12 @@ const idIn = (lookup: Lookup): Id | undefined => readId(lookup[0]?.[0])
  */
 export class RecordLoader {
   private readonly byRepository = new Map<string, RepositoryLookups>()
-  private readonly slots = new Slots(LIMITS.lookupsInFlight)
+  private readonly slots: Slots
   private readonly budget = new RecordBudget()
 
-  constructor(private readonly host: LoaderHost) {}
+  constructor(private readonly host: LoaderHost) {
+    this.slots = host.slots ?? new Slots(LIMITS.lookupsInFlight)
+  }
 
   /** The boot has checked that each repository which a rule names is there. */
   repositoryNamed(name: string): Repository {
@@ -56,7 +58,7 @@ export class RecordLoader {
 
   /** One answer for each lookup by the rule's keys. With `needsOnlyOne`, an answer may leave further records out. */
   findRelated(
-    { repository, keys }: SomeNode,
+    { repository, keys }: Pick<SomeNode, 'repository' | 'keys'>,
     lookups: readonly Lookup[],
     needsOnlyOne: boolean,
     asker: Asker,

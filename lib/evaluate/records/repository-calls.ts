@@ -3,7 +3,7 @@ import { andThen, isThenable, type MaybePromise } from '../../common/maybe-promi
 import { entryIn } from '../../common/objects.js'
 import type { Context, Repository } from '../../common/types.js'
 import type { Definitions } from '../../model/definitions.js'
-import type { RepositoryMap } from '../../model/repositories.js'
+import { usesDb, type RepositoryMap } from '../../model/repositories.js'
 import type { Invoke } from '../../rules/context.js'
 import { EvaluationError } from '../../rules/result.js'
 import { callWithTimeout, HUNG_UP, type CallHost } from '../call.js'
@@ -16,6 +16,8 @@ export interface LoaderHost extends CallHost {
   readonly definitions: Definitions
   readonly repositories: RepositoryMap
   readonly environment: Environment
+  /** Set if the host bounds the calls in flight itself. */
+  readonly slots: Slots | undefined
   failPastLimit(what: string, cause: string): EvaluationError
 }
 
@@ -27,8 +29,11 @@ export interface Asker {
   sharedResources(what: string): object
 }
 
-/** By app, and then by repository. */
-const gates = new WeakMap<Definitions, WeakMap<Repository, Gate>>()
+/**
+ * By app or connection, and then by repository. A transaction has gates of its own: it holds a connection that other
+ * lookups are waiting for, so it must never wait for those.
+ */
+const gates = new WeakMap<object, WeakMap<Repository, Gate>>()
 
 /** Makes one request's calls to one repository, and decides when each may start. */
 export class RepositoryCalls {
@@ -44,8 +49,8 @@ export class RepositoryCalls {
     private readonly slots: Slots,
   ) {
     this.title = `the repository "${name}"`
-    const ofApp = entryIn(gates, host.definitions, () => new WeakMap())
-    this.gate = entryIn(ofApp, repository, () => new Gate(host.timeout))
+    const ofOwner = entryIn(gates, Object(host.db ?? host.definitions) as object, () => new WeakMap())
+    this.gate = entryIn(ofOwner, repository, () => new Gate(host.timeout))
   }
 
   /** `read` checks the repository's answer, and throws if it is of no use. */
@@ -75,6 +80,8 @@ export class RepositoryCalls {
   }
 
   private invokeWatched(invoke: Invoke<unknown>, context: Context): unknown {
+    const issue = findDbIssue(this.repository, this.host)
+    if (issue !== undefined) throw new TypeError(`it ${issue}`)
     const answer = invoke(context)
     if (!isThenable(answer)) return answer
     // A query builder runs its query each time that `then` is called, so that happens only here.
@@ -90,6 +97,12 @@ export class RepositoryCalls {
       return this.host.fail(this.title, cause)
     }
   }
+}
+
+/** Why the repository's lookups would not be made on the right connection, if there is a reason. */
+export function findDbIssue(repository: Repository, { db, definitions }: LoaderHost): string | undefined {
+  if (db === undefined) return definitions.needsDb ? 'has no connection, since the "db" option gave none' : undefined
+  return usesDb(repository) ? undefined : 'would ignore the connection; make it use context.db, and give it usesDb: true'
 }
 
 /** Counts the related records that one request has fetched, and says when they are too many. */

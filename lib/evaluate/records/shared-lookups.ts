@@ -90,7 +90,7 @@ export class SharedLookups<Answer extends object | null> {
  * Settles once every evaluation that can go on without I/O has done so, and has asked for its next lookup.
  * Node runs a tick that was queued by a promise's callback only after all other such callbacks.
  */
-function afterPendingWork(): Promise<void> {
+export function afterPendingWork(): Promise<void> {
   return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)))
 }
 

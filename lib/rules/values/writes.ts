@@ -1,7 +1,7 @@
 import { LIMITS } from '../../common/limits.js'
 import { isList } from '../../common/objects.js'
-import { EACH, hidesEntries, readKey } from '../../rules/values/paths.js'
-import { UnknownValue } from '../../rules/values/scalars.js'
+import { EACH, hidesEntries, readKey } from './paths.js'
+import { UnknownValue } from './scalars.js'
 
 /** The places at which a body writes one field. */
 export interface Writes {
@@ -17,6 +17,11 @@ const NO_HOLDER = new UnknownValue('the body has no object that holds the field'
 
 /** Keys that parsers and databases step through: a list's index, an operator such as `$set`, and the prototype. */
 const PASSED_THROUGH = /^(?:\d+$|\$|__proto__$)/
+
+/** The `org` of `orgId` and `org_id`, which is what an ORM would call the relation that sets the field. */
+export function usualRelationOf(field: string): string | undefined {
+  return /^(.+?)(?:_id|_?Id|_?ID)$/.exec(field)?.[1]
+}
 
 /** A path into a body. Its last step may be a list of an ORM's operations, any of which counts. */
 export type WritePath = readonly (string | readonly string[])[]

@@ -1,0 +1,78 @@
+import { LIMITS } from '../../common/limits.js'
+import type { MaybePromise } from '../../common/maybe-promise.js'
+import { entryIn } from '../../common/objects.js'
+import { NO_USE } from '../../rules/record-use.js'
+import { denied, unavailable, type Result } from '../../rules/result.js'
+import type { Action, ActionNode, AllNode } from '../../rules/tree.js'
+import { EvaluationContext, Judging, type QuestionOptions } from '../context.js'
+import type { PendingWrite } from '../records/pending-write.js'
+import type { EvaluateRules } from '../some.js'
+import { Verdicts } from '../verdicts.js'
+import { Walk } from './walk.js'
+
+/** What a step gives while its own record is judged. The walk adds the next record's result afterwards. */
+const LEFT_TO_THE_WALK = denied(undefined, 'AUTH_ACTION_DENIED', 'The action allows for no record further on')
+
+/** Questions that share their verdicts share their walks. */
+const walks = new WeakMap<Verdicts, Map<Action, Walk>>()
+
+/** Decides actions for records. An action's rules see no other record than their own, wherever they are asked. */
+export class Judge {
+  private readonly judging: Judging
+
+  constructor(
+    readonly context: EvaluationContext,
+    private readonly evaluateRules: EvaluateRules,
+  ) {
+    this.judging = context.judging ?? new Judging(context)
+  }
+
+  judge(action: Action, record: object): MaybePromise<Result> {
+    const { rules, table, recursion } = action
+    if (recursion !== undefined) return this.walkOf(action, recursion).resultFor(record)
+    return this.judging.verdicts.resultOf(rules, record, NO_USE, undefined, () => this.judgeBy(rules, table, record))
+  }
+
+  /** For `{ can }` inside an action. */
+  judgeNode({ action, record: name, place }: ActionNode): MaybePromise<Result> {
+    const record = this.context.resources?.[name] as object
+    if (place === undefined) return this.judge(action, record)
+    if (place === 'before step') return this.judgeBy(action.rules, action.table, record)
+    this.context.options.noteStep?.(record)
+    return LEFT_TO_THE_WALK
+  }
+
+  judgeBy(rules: AllNode, table: string, record: object): MaybePromise<Result> {
+    return this.evaluateRules(rules.parts, this.contextFor(table, record))
+  }
+
+  contextFor(table: string, record: object): EvaluationContext {
+    const { evaluator, options } = this.context
+    return new EvaluationContext(evaluator, { [table]: record }, options, this.judging)
+  }
+
+  /** A judge that sees the data as the write will leave it. */
+  after(pendingWrite: PendingWrite): Judge {
+    return this.with({ ...this.context.options, pendingWrite }, new Judging(this.judging.outermost, new Verdicts()))
+  }
+
+  private with(options: QuestionOptions, judging: Judging): Judge {
+    const { evaluator, resources } = this.context
+    return new Judge(new EvaluationContext(evaluator, resources, options, judging), this.evaluateRules)
+  }
+
+  private walkOf(action: Action, rules: AllNode): Walk {
+    const { outermost, verdicts } = this.judging
+    const known = entryIn(walks, verdicts, () => new Map())
+    return entryIn(known, action, () => {
+      const { evaluator, options } = this.context
+      // The walk serves many questions, so its work is counted apart from theirs.
+      const judging = new Judging(outermost, verdicts)
+      const cause = `it went past the limit of ${LIMITS.followSteps} steps`
+      return new Walk(
+        (record, noteStep) => this.with({ ...options, noteStep }, judging).judgeBy(rules, action.table, record),
+        () => unavailable(undefined, evaluator.failPastLimit(`the action "${action.name}"`, cause)),
+      )
+    })
+  }
+}

@@ -1,0 +1,131 @@
+// Answers whether an action allows for some records, and for a write to them. Routes and the authorizer both ask here.
+import { fieldsReadBy } from '../../rules/actions.js'
+import {
+  denied,
+  EvaluationError,
+  unavailable,
+  undecided,
+  type DeniedResult,
+  type RecordId,
+  type Result,
+} from '../../rules/result.js'
+import type { Action } from '../../rules/tree.js'
+import { readKey } from '../../rules/values/paths.js'
+import { UnknownValue } from '../../rules/values/scalars.js'
+import type { Judge } from './judge.js'
+import { Refusals, type Asked } from './refusals.js'
+import { toRecordId, UNUSABLE_ID, type Looked, type RecordKey } from './targets.js'
+import { Write } from './write.js'
+
+/** A stored record that an action is asked about. */
+export interface Target {
+  readonly key: RecordKey | undefined
+  /** Set unless there is none to judge. */
+  readonly record?: object
+  /** Why there is none. */
+  readonly lack?: DeniedResult
+}
+
+export interface Question extends Asked {
+  /** Not set for a new record. */
+  readonly targets: readonly Target[] | undefined
+  /** Whether the app gave the records, and so may have left fields out. */
+  readonly areGiven: boolean
+  /** The objects whose fields a write would store. */
+  readonly changes: readonly unknown[] | undefined
+  /** Set if the caller is told which of several ids was refused. */
+  readonly namesId?: boolean
+  /** Set if only a yes or a no is wanted, which saves the lookups that choose between 403 and 404. */
+  readonly isYesOrNo?: boolean
+}
+
+/** `changes` is what the handler may store. */
+export type Answer = { readonly changes: Record<string, unknown> | undefined } | DeniedResult
+
+/** A reason for the log. `Refusals` turns it into what the caller is told. */
+export const because = (why: string): DeniedResult => denied(undefined, 'AUTH_ACTION_DENIED', why)
+
+export function targetOf(key: RecordKey | undefined, looked: Looked): Target {
+  if (looked === null) return { key, lack: because('the repository has no such record') }
+  if (looked === UNUSABLE_ID) return { key, lack: undecided(because('the id cannot be looked up as it is given')) }
+  return looked instanceof EvaluationError ? { key, lack: unavailable(undefined, looked) } : { key, record: looked }
+}
+
+/** A field that the action reads and the record does not have, not even as `null`. */
+export function findLackingField(action: Action, record: object, isWrite: boolean): string | undefined {
+  const rules = isWrite && action.after ? [action.rules, action.after] : [action.rules]
+  return rules.flatMap((it) => fieldsReadBy(it, action.table)).find((field) => readKey(record, field) === undefined)
+}
+
+export async function answerQuestion(question: Question, judge: Judge): Promise<Answer> {
+  const { action, targets = [], changes } = question
+  const refusals = new Refusals(question, judge.context)
+  const results = await Promise.all(targets.map(async ({ record, lack }) => lack ?? judge.judge(action, record as object)))
+  const failed = findFailure(results)
+  if (failed !== undefined) {
+    const target = targets[failed.index] as Target
+    return about(await refuseStored(question, target, failed.result, judge, refusals), question, target)
+  }
+  return changes === undefined ? { changes } : answerWrite(question, changes, judge, refusals)
+}
+
+/** The first result that does not allow. A failed call comes before all others, as it may have hidden an earlier one. */
+function findFailure(results: readonly Result[]): { index: number; result: DeniedResult } | undefined {
+  const error = results.findIndex((result) => result !== true && result.kind === 'error')
+  const index = error === -1 ? results.findIndex((result) => result !== true) : error
+  return index === -1 ? undefined : { index, result: results[index] as DeniedResult }
+}
+
+async function refuseStored(
+  { action, read, areGiven, isYesOrNo }: Question,
+  { record }: Target,
+  cause: DeniedResult,
+  judge: Judge,
+  refusals: Refusals,
+): Promise<DeniedResult> {
+  if (cause.kind === 'error') return refusals.outage(cause)
+  if (isYesOrNo) return cause
+  const mayBeReadable = record !== undefined && read !== undefined && read !== action
+  if (!mayBeReadable || (areGiven && findLackingField(read, record, false))) return refusals.hidden(cause)
+  const reading = await judge.judge(read, record)
+  if (reading === true) return refusals.open(cause)
+  return reading.kind === 'error' ? refusals.outage(reading) : refusals.hidden(cause)
+}
+
+/** The action has allowed for the stored records, so from here on the caller may know that they exist. */
+async function answerWrite(
+  question: Question,
+  sources: readonly unknown[],
+  judge: Judge,
+  refusals: Refusals,
+): Promise<Answer> {
+  const { action, targets, areGiven, source } = question
+  if (targets?.length === 0) return { changes: {} }
+  const only = targets?.length === 1 ? targets[0] : undefined
+  const stored = (targets ?? []).map(({ record }) => record as object)
+  const write = new Write(action, judge, stored, areGiven)
+  const changes = write.read(sources)
+  if (changes instanceof UnknownValue) {
+    const cause = undecided(because(`the changes cannot be judged: ${changes.cause ?? 'a value is missing'}`))
+    return about(refusals.open(cause), question, only)
+  }
+  const field = write.findForbiddenField(changes)
+  if (field !== undefined) {
+    // It is no denial of the action, which `not` would turn into a yes.
+    const refusal = undecided(denied(source, 'AUTH_FIELD_DENIED', `The field "${field}" may not be set`))
+    return about({ ...refusal, why: `the action does not list "${field}" in "sets"` }, question, only)
+  }
+  const results = targets ? await write.judgeChanged(changes) : [await judge.judge(action, write.newRecord(changes))]
+  const failed = findFailure(results)
+  if (failed === undefined) return { changes: changes.written }
+  const { result, index } = failed
+  const cause = { ...result, why: `with the changes, ${result.why ?? result.message}` }
+  return about(refusals.open(cause), question, targets?.[index])
+}
+
+function about(refusal: DeniedResult, { action, namesId }: Question, target: Target | undefined): DeniedResult {
+  const recordId: RecordId | undefined = target?.key && toRecordId(target.key)
+  const isNamed = namesId && recordId !== undefined && refusal.kind !== 'error' && refusal.kind !== 'unauthenticated'
+  const message = isNamed ? `${refusal.message} (id ${JSON.stringify(recordId)})` : refusal.message
+  return { ...refusal, message, about: { action: action.name, recordId } }
+}

@@ -1,0 +1,88 @@
+// Finds the records that an action is asked about.
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
+import { isRecord } from '../../common/objects.js'
+import type { Id, Repository } from '../../common/types.js'
+import { acceptsId, acceptsKey, idFieldOf, keyFieldsOf } from '../../model/repositories.js'
+import type { EvaluationError, RecordId } from '../../rules/result.js'
+import type { KeyField } from '../../rules/tree.js'
+import { readKey } from '../../rules/values/paths.js'
+import { readId } from '../../rules/values/scalars.js'
+import type { EvaluationContext } from '../context.js'
+import type { Found } from '../records/by-id.js'
+import { Matches } from '../records/by-keys.js'
+
+/** The value of each field of a table's key. */
+export type RecordKey = Readonly<Record<string, Id>>
+
+/** Stands for an id that cannot be looked up as it is spelt. That is no proof that there is no such record. */
+export const UNUSABLE_ID = Symbol('unusable id')
+
+export type Looked = Found | typeof UNUSABLE_ID
+
+/** Reads an id as a caller gives it: one value, or an object with the fields of the key. */
+export function readRecordKey(id: unknown, repository: Repository): RecordKey | undefined {
+  const fields = keyFieldsOf(repository)
+  const single = readId(id)
+  if (single !== undefined) return fields.length === 1 ? { [fields[0] as string]: single } : undefined
+  return isRecord(id) && Object.keys(id).length === fields.length ? keyOfRecord(id, repository) : undefined
+}
+
+/** Gives nothing if the record lacks a field of the key, or the table has no key. */
+export function keyOfRecord(record: object, repository: Repository): RecordKey | undefined {
+  const entries = keyFieldsOf(repository).map((field) => [field, readId(readKey(record, field))] as const)
+  if (entries.length === 0 || entries.some(([, value]) => value === undefined)) return undefined
+  return Object.fromEntries(entries) as RecordKey
+}
+
+export function toRecordId(key: RecordKey): RecordId {
+  const entries = Object.entries(key).map(([field, value]) => [field, String(value)] as const)
+  return entries.length === 1 ? String(Object.values(key)[0]) : Object.fromEntries(entries)
+}
+
+/** One answer for each key, in their order. All keys have the same fields. */
+export function findByKeys(
+  table: string,
+  keys: readonly (RecordKey | undefined)[],
+  context: EvaluationContext,
+): MaybePromise<Looked[]> {
+  const { loader } = context.evaluator
+  const repository = loader.repositoryNamed(table)
+  const fields = Object.keys(keys.find((key) => key !== undefined) ?? {}).sort()
+  const isById = fields.length === 1 && fields[0] === idFieldOf(repository) && 'findById' in repository
+  const isUsable = (key: RecordKey | undefined): boolean =>
+    key !== undefined &&
+    fields.every((it) => (isById ? acceptsId(repository, key[it] as Id) : acceptsKey(repository, it, key[it] as Id)))
+  const usable = keys.map((key) => (isUsable(key) ? fields.map((field) => key?.[field] as Id) : undefined))
+  const values = usable.filter((it) => it !== undefined)
+  loader.expectQuestions(keys.length)
+  const found = isById
+    ? loader.findByIds(table, values.flat(), values.length > 1, context)
+    : findByFields(table, fields, values, context)
+  return andThen<Looked[], Looked[]>(found, (records) => {
+    let next = 0
+    return usable.map((it) => (it === undefined ? UNUSABLE_ID : (records[next++] as Looked)))
+  })
+}
+
+function findByFields(
+  repository: string,
+  fields: readonly string[],
+  values: readonly (readonly Id[])[],
+  context: EvaluationContext,
+): MaybePromise<Looked[]> {
+  if (values.length === 0) return []
+  const clause: KeyField['clause'] = { operator: 'equals', operand: undefined, selector: undefined }
+  const keys = fields.map((field) => ({ field, clause }))
+  const lookups = values.map((key) => key.map((value) => [value]))
+  return andThen(context.evaluator.loader.findRelated({ repository, keys }, lookups, false, context), (answers) =>
+    lookups.map((_lookup, index): Looked => {
+      // Past a limit, one error stands for all lookups.
+      const answer = answers[index] ?? (answers[0] as EvaluationError)
+      if (!(answer instanceof Matches)) return answer
+      const [record = null, other] = answer.records
+      if (other === undefined) return record ?? (answer.hasStray ? UNUSABLE_ID : null)
+      const cause = new TypeError(`it has several records with the same ${fields.join(' and ')}, which must be a key`)
+      return context.fail(`the repository "${repository}"`, cause)
+    }),
+  )
+}

@@ -1,0 +1,98 @@
+import { LIMITS } from '../../common/limits.js'
+import { allOfMaybe, andThen, type MaybePromise } from '../../common/maybe-promise.js'
+import { entryIn } from '../../common/objects.js'
+import { isMoreSevere, type DeniedResult, type Result } from '../../rules/result.js'
+import { afterPendingWork } from '../records/shared-lookups.js'
+
+/** Judges one record without the step, and reports each record that the step reaches. It never throws or rejects. */
+type JudgeRecord = (record: object, noteStep: (next: object) => void) => MaybePromise<Result>
+
+/** One record that the walk has reached. */
+interface Visit {
+  readonly record: object
+  /** The best that is known so far, of its own result and of those of the records that it leads to. */
+  result: Result | undefined
+  /** Not set until it has been judged. */
+  next: Visit[] | undefined
+  readonly previous: Visit[]
+  /** Whether everything that it leads to has been judged. */
+  isComplete: boolean
+}
+
+/**
+ * Answers a recursive action. A record is allowed if it leads to one that is allowed without a further step, so this is
+ * a search in a graph, in which a cycle adds nothing. All records that are asked about share it: each record is judged
+ * once, and those of one level are judged together, so that their lookups share calls.
+ */
+export class Walk {
+  private readonly visits = new Map<object, Visit>()
+  /** The records that wait for the next search. */
+  private waiting: { readonly starts: Set<Visit>; readonly search: Promise<void> } | undefined
+  private lastSearch: Promise<void> = Promise.resolve()
+
+  constructor(
+    private readonly judgeRecord: JudgeRecord,
+    private readonly tooDeep: () => DeniedResult,
+  ) {}
+
+  resultFor(record: object): MaybePromise<Result> {
+    const visit = this.visitOf(record)
+    if (isSettled(visit)) return visit.result as Result
+    if (this.waiting === undefined) {
+      const starts = new Set<Visit>()
+      this.lastSearch = this.lastSearch.then(afterPendingWork).then(() => {
+        this.waiting = undefined
+        return this.search([...starts])
+      })
+      this.waiting = { starts, search: this.lastSearch }
+    }
+    this.waiting.starts.add(visit)
+    return this.waiting.search.then(() => visit.result as Result)
+  }
+
+  private async search(starts: readonly Visit[]): Promise<void> {
+    const reached = new Set(starts)
+    let level = starts.filter((visit) => !isSettled(visit))
+    for (let steps = 0; level.length > 0; steps++) {
+      if (starts.every(isSettled)) return
+      if (steps > LIMITS.followSteps) return level.forEach((visit) => improve(visit, this.tooDeep()))
+      await allOfMaybe(level.filter(({ next }) => next === undefined).map((visit) => this.judge(visit)))
+      const further = new Set(level.flatMap((visit) => (isSettled(visit) ? [] : (visit.next as Visit[]))))
+      level = [...further].filter((visit) => !reached.has(visit) && !isSettled(visit))
+      for (const visit of level) reached.add(visit)
+    }
+    for (const visit of reached) visit.isComplete = true
+  }
+
+  private judge(visit: Visit): MaybePromise<void> {
+    const next: Visit[] = []
+    const own = this.judgeRecord(visit.record, (record) => next.push(this.visitOf(record)))
+    return andThen(own, (result) => {
+      visit.next = next
+      improve(visit, result)
+      for (const other of next) {
+        other.previous.push(visit)
+        if (other.result !== undefined) improve(visit, other.result)
+      }
+    })
+  }
+
+  private visitOf(record: object): Visit {
+    const create = (): Visit => ({ record, result: undefined, next: undefined, previous: [], isComplete: false })
+    return entryIn(this.visits, record, create)
+  }
+}
+
+function isSettled({ result, isComplete }: Visit): boolean {
+  return result === true || isComplete
+}
+
+/** Gives the result to the record and to all that lead to it, unless they have a better one. */
+function improve(first: Visit, result: Result): void {
+  const pending = [first]
+  for (let visit = pending.pop(); visit !== undefined; visit = pending.pop()) {
+    if (visit.result === true || (result !== true && !isMoreSevere(result, visit.result))) continue
+    visit.result = result
+    for (const previous of visit.previous) pending.push(previous)
+  }
+}

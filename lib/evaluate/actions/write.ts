@@ -1,0 +1,84 @@
+// Judges the changes of a write: which fields it may set, and the record as it would be.
+import { isDeepStrictEqual } from 'node:util'
+import { keyFieldsOf } from '../../model/repositories.js'
+import { leavesReachedBy } from '../../rules/actions.js'
+import type { Result } from '../../rules/result.js'
+import type { Action } from '../../rules/tree.js'
+import { readKey } from '../../rules/values/paths.js'
+import { UnknownValue } from '../../rules/values/scalars.js'
+import { PendingWrite } from '../records/pending-write.js'
+import { ChangeReader, type Changes } from './changes.js'
+import type { Judge } from './judge.js'
+
+const NOT_KNOWN_YET = new UnknownValue('only the write can tell its value')
+const NOT_GIVEN = new UnknownValue('the record was given without it')
+
+/** One write to the records of an action's table. */
+export class Write {
+  private readonly reader: ChangeReader
+  private readonly keyFields: readonly string[]
+
+  constructor(
+    private readonly action: Action,
+    private readonly judge: Judge,
+    /** The records that it changes, or none for a new one. */
+    private readonly stored: readonly object[],
+    /** Whether the app gave those records, so that a field which one lacks is not known to be absent. */
+    private readonly mayBePartial: boolean,
+  ) {
+    const { loader, definitions } = judge.context.evaluator
+    const repository = loader.repositoryNamed(action.table)
+    this.reader = new ChangeReader(action.table, repository, definitions)
+    this.keyFields = keyFieldsOf(repository)
+  }
+
+  read(sources: readonly unknown[]): Changes | UnknownValue {
+    return this.reader.read(sources, this.stored)
+  }
+
+  /** A field that the write changes although the action does not let it. Without `sets`, a new record may have any. */
+  findForbiddenField({ changed }: Changes): string | undefined {
+    const isNew = this.stored.length === 0
+    const { sets = isNew ? [...changed.keys()] : [] } = this.action
+    const isDefault = (field: string): boolean =>
+      isNew && isDeepStrictEqual(this.reader.facts[field]?.initial, { value: changed.get(field) })
+    return [...changed.keys()].find((field) => !sets.includes(field) && !isDefault(field))
+  }
+
+  /** The new record as a lookup would find it. */
+  newRecord({ changed }: Changes): object {
+    return this.recordWith(changed, (field) => (this.reader.facts[field]?.initial ?? { value: NOT_KNOWN_YET }).value)
+  }
+
+  /**
+   * One result for each stored record, as the write would leave it. It must pass beside the other data as that is now, so
+   * that it cannot vouch for itself. It must also pass beside the changed rows, so that a folder cannot move into itself.
+   */
+  async judgeChanged({ changed }: Changes): Promise<Result[]> {
+    const { action, judge, stored, reader, keyFields } = this
+    const after = stored.map((record) =>
+      this.recordWith(changed, (field) => {
+        const value = reader.facts[field]?.changesOnUpdate ? NOT_KNOWN_YET : readKey(record, field)
+        return value === undefined && this.mayBePartial ? NOT_GIVEN : value
+      }),
+    )
+    const isUnchanged = changed.size === 0 && !reader.guarded.some((field) => reader.facts[field]?.changesOnUpdate)
+    if (isUnchanged && action.after === undefined) return stored.map(() => true)
+    const judgeAll = (by: Judge): Promise<Result[]> =>
+      Promise.all(
+        after.map(async (it) => (action.after ? by.judgeBy(action.after, action.table, it) : by.judge(action, it))),
+      )
+    const results = await judgeAll(judge)
+    const leaves = leavesReachedBy(action.after ?? action.rules)
+    const readsOwnTable = leaves.some((leaf) => leaf.kind === 'some' && leaf.repository === action.table)
+    if (isUnchanged || !readsOwnTable || results.some((result) => result !== true)) return results
+    const identity = keyFields.length > 0 ? keyFields : reader.guarded
+    return judgeAll(judge.after(new PendingWrite(action.table, identity, stored, after)))
+  }
+
+  /** Actions read no other fields than the guarded ones. */
+  private recordWith(changed: Changes['changed'], otherwise: (field: string) => unknown): object {
+    const valueOf = (field: string): unknown => (changed.has(field) ? changed.get(field) : otherwise(field))
+    return Object.fromEntries(this.reader.guarded.map((field) => [field, valueOf(field)]))
+  }
+}
