@@ -1,13 +1,13 @@
 import type { FastifyContextConfig } from 'fastify'
-import type { Authorizer, RequestQuestions } from './authorizer/types.js'
+import type { Authorizer, AuthorizerFactory, RequestQuestions } from './authorizer/types.js'
 import type { Repositories } from './common/names.js'
 import type { RequestChanges, RequestResources } from './common/register.js'
 import type { Principal } from './common/types.js'
 import type { InlineAccess } from './fastify/inline-types.js'
 import type { RouteEntry } from './inspect/report/access-report.js'
 
-/** Shows who may reach what. Its methods need the app to be ready. */
-export interface Authorization {
+/** Shows who may reach what, and answers for any caller. Its methods need the app to be ready. */
+export interface Authorization extends AuthorizerFactory {
   /** One JSON-safe entry per route and method. */
   routes(): RouteEntry[]
   /**

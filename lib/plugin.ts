@@ -1,17 +1,23 @@
 import type { FastifyError, FastifyInstance, FastifyPluginCallback, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import { authorizerFactory } from './authorizer/factory.js'
+import type { AuthorizerFactory } from './authorizer/types.js'
 import { ConfigPath, OPTIONS_OWNER } from './common/config-path.js'
 import { codedError } from './common/errors.js'
 import { claimScope, overlapsRegistration } from './fastify/boot/outside.js'
+import type { RouteList } from './fastify/boot/resolve-route.js'
+import { repositoriesIn } from './fastify/boot/scopes.js'
 import { createSetup, type Setup } from './fastify/boot/setup.js'
+import { warnOnce } from './fastify/boot/warnings.js'
 import { installHooks } from './fastify/hooks.js'
-import { decorateCan } from './fastify/request/can.js'
+import { logFailure } from './fastify/request/log-failure.js'
+import { decorateQuestions } from './fastify/request/questions.js'
 import { stateOf } from './fastify/request/request-state.js'
-import { decorateRequirePrincipal } from './fastify/request/require-principal.js'
 import { serveResourceMetadata } from './fastify/resource-metadata.js'
 import type { AuthorizeOptions } from './fastify/types.js'
 import { documentAccess } from './inspect/openapi/index.js'
 import { routeReporter } from './inspect/report/index.js'
+import type { RepositoryMap } from './model/repositories.js'
 import { registerJwt } from './schemes/bearer-jwt/register.js'
 
 const plugin: FastifyPluginCallback<AuthorizeOptions> = (app, options, done) => {
@@ -46,13 +52,25 @@ function install(app: FastifyInstance, options: AuthorizeOptions): void {
   if (options.repositories !== undefined) decorateRepositories(app, options.repositories, setup)
   app.decorate('authorization', {
     ...routeReporter(app, routes, setup),
+    ...authorizersOf(app, routes, setup),
     openapi: (document, swagger) => documentAccess(document, routes, setup, swagger?.transform),
   })
   decorateRequest(app, setup)
-  decorateRequirePrincipal(app)
-  decorateCan(app, setup)
+  decorateQuestions(app, setup)
   serveResourceMetadata(app, setup, routes)
   if (options.jwt !== undefined) registerJwt(app, options.jwt)
+}
+
+/** Until the app is ready, its rules may have mistakes and its repositories may be incomplete. */
+function authorizersOf(app: FastifyInstance, routes: RouteList, setup: Setup): AuthorizerFactory {
+  const findRepositories = (): RepositoryMap => {
+    if (routes.isReady) return repositoriesIn(app)
+    throw codedError('AUTH_CONFIG_INVALID', 'app.authorization.for() can answer only in a ready app: await app.ready() first')
+  }
+  return authorizerFactory(setup.definitions, findRepositories, {
+    logError: (message, cause) => logFailure(app, message, cause),
+    warnOnce: (message) => warnOnce(app.log, message, setup.warnings),
+  })
 }
 
 function decorateRepositories(app: FastifyInstance, repositories: object, { issues }: Setup): void {

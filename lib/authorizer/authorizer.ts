@@ -1,18 +1,15 @@
 import { codedError } from '../common/errors.js'
-import { andThen, isThenable, type MaybePromise } from '../common/maybe-promise.js'
-import { isRecord } from '../common/objects.js'
-import { EvaluationContext, type QuestionOptions, type Resources } from '../evaluate/context.js'
-import { evaluate, evaluateAll } from '../evaluate/evaluate.js'
+import { andThen, type MaybePromise } from '../common/maybe-promise.js'
+import { unknownName } from '../common/suggest.js'
+import type { Repository } from '../common/types.js'
+import { EvaluationContext, type QuestionOptions } from '../evaluate/context.js'
+import { evaluateAll } from '../evaluate/evaluate.js'
 import type { Evaluator } from '../evaluate/evaluator.js'
+import { findDbIssue } from '../evaluate/records/repository-calls.js'
 import { Verdicts } from '../evaluate/verdicts.js'
-import { writeFilter } from '../query/filter-format.js'
-import { findRestrictions } from '../query/list-probes.js'
-import type { AccessFilter } from '../rules/filter.js'
-import { EvaluationError, unavailable, type DeniedResult, type Result } from '../rules/result.js'
-import { leavesIn, type RuleNode } from '../rules/tree.js'
-import { readKey } from '../rules/values/paths.js'
-import { denialOf } from './denial.js'
-import { Policy } from './policy.js'
+import { unavailable, type DeniedResult, type Result } from '../rules/result.js'
+import type { RuleNode } from '../rules/tree.js'
+import { denialOf, type Denial } from './denial.js'
 
 /** What the authorizer knows of the route that the caller came by. */
 export interface Entrance {
@@ -23,27 +20,33 @@ export interface Entrance {
 }
 
 /** What the questions that are asked in one go share, as those of `Promise.all(rows.map(...))` are. */
-interface Round {
-  /** On a long-lived connection this is a new one, which has fetched nothing yet. */
+export interface Round {
   readonly evaluator: Evaluator
   readonly verdicts: Verdicts
 }
 
-/** A placeholder for the listed record. Rules that read that record become the filter, and are not run. */
-const ANY_ROW = Object.freeze({})
+const NO_CONNECTION =
+  'The app has the "db" option, and this question has no connection; let the option give one, or call with({ db })'
 
-/** Answers every question about one caller: a route's rules, a policy for a record, and the filter of a list. */
-export class Authorizer {
+/**
+ * One caller, and what all questions about them share. It decides a route's rules itself. The questions that a handler
+ * or a job asks are in `ask-policy.ts` and `ask-action.ts`.
+ */
+export class CallerAuthorizer {
   /** The route's own context. What its rules load stays here, for the handler and for later questions. */
   readonly context: EvaluationContext
-  private round: Round | undefined
+  /** One for the questions that may use the request's records, and one for those that look them up again. */
+  private rounds: { kept?: Round; fresh?: Round } | undefined
+  /** A job or a transaction may live long and change records, so none are kept for it. */
+  private keepsRecords: boolean
 
   constructor(
     readonly evaluator: Evaluator,
-    private readonly entrance?: Entrance,
+    readonly entrance?: Entrance,
     options?: QuestionOptions,
   ) {
     this.context = new EvaluationContext(evaluator, undefined, options)
+    this.keepsRecords = evaluator.request !== undefined
   }
 
   /** Decides the rules of a route. */
@@ -51,89 +54,69 @@ export class Authorizer {
     return evaluateAll(rules, this.context)
   }
 
-  /** Whether the policy allows for these records. Rejects with the 503 error if that cannot be told. */
-  async can(name: string, records: unknown = {}): Promise<boolean> {
-    const policy = Policy.named(name, this.evaluator.definitions)
-    if (!isRecord(records) || [records, ...Object.values(records)].some(isThenable)) {
-      const message = `can("${name}") takes an object of records, such as { todo }, and no promise; await it first`
-      throw codedError('AUTH_CONFIG_INVALID', message)
-    }
-    const result = await this.ask(policy, records, (context) => evaluate(policy.node, context))
-    if (result !== true && result.kind === 'error') throw denialOf(result)
-    return result === true
+  /** The step that a route takes before any rule that may look a record up. */
+  connect(): MaybePromise<Result> {
+    return andThen(this.evaluator.connect(), (error) => error === true || unavailable(undefined, error))
   }
 
-  /** The records for which `can` is true. Rejects with the 503 error if that cannot be told. */
-  async accessFilter(name: string, record: unknown): Promise<AccessFilter> {
-    const result = await this.findFilter(name, record)
-    if ('filter' in result) return result.filter
-    if (result.kind === 'error') throw denialOf(result)
-    return false
+  /** The same caller and route, with lookups on that connection. */
+  withDb(db: unknown): CallerAuthorizer {
+    const other = new CallerAuthorizer(this.evaluator.withDb(db), this.entrance)
+    other.context.resources = this.context.resources
+    other.keepsRecords = false
+    return other
   }
 
-  /** Like `accessFilter`, but it gives a failure as its result. */
-  async findFilter(name: string, record: unknown): Promise<{ filter: AccessFilter } | DeniedResult> {
-    const policy = Policy.named(name, this.evaluator.definitions)
-    if (typeof record !== 'string' || record === '') {
-      const message = `accessFilter("${name}") needs the name by which the policy reads the record, such as 'todo'`
-      throw codedError('AUTH_CONFIG_INVALID', message)
-    }
-    const result = await this.ask(policy, { [record]: ANY_ROW }, policy.filterOf(record))
-    if (!('filter' in result)) return result
-    const { filter } = result
-    if (typeof filter === 'boolean') return { filter }
-    const restrictions = await findRestrictions(filter, this.evaluator.repositories, this.context)
-    if (restrictions instanceof EvaluationError) return unavailable(undefined, restrictions)
-    return { filter: writeFilter(filter, restrictions) }
-  }
-
-  /** Puts a question to the policy, in a context of its own that has the route's records and the given ones. */
-  private ask<Answer>(
-    policy: Policy,
-    records: Readonly<Resources>,
-    question: (context: EvaluationContext) => MaybePromise<Answer>,
-  ): MaybePromise<Answer | DeniedResult> {
-    const given = Object.keys(records)
-    policy.assertUsable(given, this.evaluator.repositories)
-    const missing = this.findMissingRecord(policy, { ...this.context.resources, ...records })
-    if (missing !== undefined) return missing
-    policy.assertIsAbout(given)
-
-    const { evaluator, verdicts } = this.currentRound()
-    evaluator.loader.expectQuestions(1)
-    const route = new EvaluationContext(evaluator, this.context.resources)
-    const loads = this.entrance?.isLongLived ? this.staleLoads(this.entrance, policy, given) : []
-    return andThen(evaluateAll(loads, route), (reloaded): MaybePromise<Answer | DeniedResult> => {
-      if (reloaded !== true) return reloaded
-      return question(new EvaluationContext(evaluator, { ...route.resources, ...records }, { given, verdicts }))
+  /**
+   * Starts a question that looks records up in these repositories. It throws for a repository that is not there or would
+   * use another connection, whichever branch of the rules a caller would reach.
+   */
+  ask<Answer>(
+    tables: readonly string[],
+    needsFreshRecords: boolean,
+    question: (round: Round) => MaybePromise<Answer>,
+  ): MaybePromise<Answer> {
+    return andThen(this.connect(), (connected) => {
+      if (connected !== true) throw this.errorOf(connected)
+      const { evaluator } = this
+      if (evaluator.definitions.needsDb && evaluator.db === undefined) {
+        throw codedError('AUTH_CONFIG_INVALID', NO_CONNECTION)
+      }
+      for (const table of tables) {
+        const issue = findDbIssue(this.repositoryNamed(table), evaluator)
+        if (issue !== undefined) throw codedError('AUTH_CONFIG_INVALID', `The repository "${table}" ${issue}`)
+      }
+      return question(this.currentRound(needsFreshRecords || !this.keepsRecords))
     })
   }
 
+  /** The boot cannot know in which scope a handler will ask. */
+  repositoryNamed(table: string): Repository {
+    const { repositories } = this.evaluator
+    const repository = repositories[table]
+    if (repository !== undefined) return repository
+    const cause = unknownName('repository', table, Object.keys(repositories))
+    throw codedError('AUTH_CONFIG_INVALID', `A question needs an ${cause}`)
+  }
+
+  /** A job has no request whose log would have the cause of an outage, so its error carries that. */
+  errorOf(refusal: DeniedResult): Denial {
+    const denial = denialOf(refusal)
+    if (this.evaluator.request !== undefined || refusal.cause === undefined) return denial
+    return Object.defineProperty(denial, 'cause', { value: refusal.cause, writable: true, configurable: true })
+  }
+
   /** A verdict may depend on the time, so a round ends as soon as the code that asks has to wait. */
-  private currentRound(): Round {
-    if (this.round === undefined) {
-      const evaluator = this.entrance?.isLongLived ? this.evaluator.renewed() : this.evaluator
-      this.round = { evaluator, verdicts: new Verdicts() }
-      queueMicrotask(() => (this.round = undefined))
+  private currentRound(isFresh: boolean): Round {
+    if (this.rounds === undefined) {
+      this.rounds = {}
+      queueMicrotask(() => (this.rounds = undefined))
     }
-    return this.round
+    return (this.rounds[isFresh ? 'fresh' : 'kept'] ??= { evaluator: this.evaluatorFor(isFresh), verdicts: new Verdicts() })
   }
 
-  private findMissingRecord({ name: policy, use }: Policy, resources: Resources): DeniedResult | undefined {
-    const name = [...use.reads.keys()].find((it) => readKey(resources, it) == null)
-    if (name === undefined) return undefined
-    const message = `Access could not be checked: the policy "${policy}" was not given the record "${name}"`
-    this.evaluator.environment.logError(message)
-    return unavailable(undefined, new EvaluationError(message))
-  }
-
-  /** The route's loads, without their conditions, if the policy may read a record that one of them loaded. */
-  private staleLoads({ rules }: Entrance, { use }: Policy, given: readonly string[]): RuleNode[] {
-    const resources = this.context.resources ?? {}
-    const isFromRoute = (name: string): boolean => Object.hasOwn(resources, name) && !given.includes(name)
-    if (!use.readsAny && ![...use.reads.keys()].some(isFromRoute)) return []
-    return leavesIn(rules, { nested: false }).flatMap((leaf) =>
-      leaf.kind === 'load' && isFromRoute(leaf.name) ? { ...leaf, conditions: [] } : [],
-    )
+  private evaluatorFor(isFresh: boolean): Evaluator {
+    if (this.entrance?.isLongLived) return this.evaluator.renewed()
+    return isFresh ? this.evaluator.withFreshRecords() : this.evaluator
   }
 }

@@ -20,6 +20,10 @@ export interface Decision {
   message?: string
   /** The rule that decided. A failed credential has none. */
   rule?: ShownRule
+  /** The action that refused. */
+  action?: string
+  /** The id of the record that the action was asked about. For a key of several fields, it is an object of them. */
+  recordId?: string | Readonly<Record<string, string>>
 }
 
 const FORBIDDEN = 403
@@ -42,5 +46,12 @@ export function answerFor(result: DeniedResult): { statusCode: number; code: str
 
 export function decisionOf(result: Result): Decision {
   if (result === true) return { allowed: true }
-  return { allowed: false, ...answerFor(result), ...(result.source && { rule: result.source.show() }) }
+  const { source, about } = result
+  return {
+    allowed: false,
+    ...answerFor(result),
+    ...(source && { rule: source.show() }),
+    ...(about && { action: about.action }),
+    ...(about?.recordId !== undefined && { recordId: about.recordId }),
+  }
 }

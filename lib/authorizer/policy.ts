@@ -6,6 +6,7 @@ import { prepareFilter, type MakeFilter } from '../evaluate/partial/list.js'
 import type { Definitions } from '../model/definitions.js'
 import type { RepositoryMap } from '../model/repositories.js'
 import { checkLookups } from '../model/usage.js'
+import { asksActions, repositoriesReachedBy } from '../rules/actions.js'
 import { recordUseOf, subjectsOf, type RecordUse } from '../rules/record-use.js'
 import { allOf, type AllNode, type RuleNode } from '../rules/tree.js'
 
@@ -16,6 +17,9 @@ export class Policy {
   readonly node: AllNode
   readonly use: RecordUse
   readonly subjects: readonly string[]
+  readonly asksActions: boolean
+  /** The repositories in which it may look records up. */
+  readonly tables: readonly string[]
   /** The repositories that have been found to offer what the policy looks up. */
   private readonly servedBy = new WeakSet<RepositoryMap>()
   /** By the name of the listed record. */
@@ -28,6 +32,8 @@ export class Policy {
     this.node = allOf(rules)
     this.use = recordUseOf(this.node)
     this.subjects = subjectsOf(this.node)
+    this.asksActions = asksActions(rules)
+    this.tables = repositoriesReachedBy(this.node)
   }
 
   /** Throws if the app has no such policy. */
@@ -36,7 +42,9 @@ export class Policy {
     return entryIn(known, name, () => {
       const rules = definitions.policies.get(name)
       if (rules !== undefined) return new Policy(name, rules)
-      const cause = unknownName('policy', String(name), definitions.policies.keys())
+      const { policies, actions } = definitions
+      const what = actions.size === 0 ? 'policy' : 'action or policy'
+      const cause = unknownName(what, String(name), [...actions.keys(), ...policies.keys()])
       throw codedError('AUTH_CONFIG_INVALID', `A handler asked about an ${cause}`)
     })
   }

@@ -20,6 +20,11 @@ export class ConfigPath {
     return new ConfigPath(this.issues, `${this.toString()}, in ${owner}`)
   }
 
+  /** The start of another owner's configuration, for a mistake that is the same wherever it is noticed. */
+  elsewhere(owner: string): ConfigPath {
+    return new ConfigPath(this.issues, owner)
+  }
+
   /** This path, prefixed with the route that inherits the rule written here. */
   seenFrom(user: ConfigPath): ConfigPath {
     if (user.owner === this.owner) return this

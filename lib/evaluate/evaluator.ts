@@ -89,7 +89,10 @@ export class Evaluator implements CallHost {
 
   /** An evaluator whose lookups use that connection. An attribute that is not known yet is computed there too. */
   withDb(db: unknown): Evaluator {
-    const other = Object.assign(this.renewed(), { db, slots: new Slots(1), connecting: true })
+    const other = this.renewed()
+    other.db = db
+    other.slots = new Slots(1)
+    other.connecting = true
     other.attributes = new Map([...(this.attributes ?? [])].filter(([, value]) => !(value instanceof Promise)))
     return other
   }

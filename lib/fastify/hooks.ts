@@ -72,7 +72,8 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
     for (const warning of setup.warnings) warn(app.log, warning)
     routes.hasEarlyMiddleware = warnOfOtherHooks(app, routes.known)
     const repositories = new Set([app, ...routes.known.map(({ scope }) => scope)].map(repositoriesIn))
-    await checkProbes([...setup.definitions.policies.values()], [...repositories])
+    const { policies, actions } = setup.definitions
+    await checkProbes([...policies.values(), ...[...actions.values()].map(({ rules }) => rules.parts)], [...repositories])
   })
 
   return routes

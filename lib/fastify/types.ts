@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Decision } from '../authorizer/decision.js'
 import type { Denial } from '../authorizer/denial.js'
 import type { NameIn, Policies, Schemes } from '../common/names.js'
+import type { ActionName } from '../common/register.js'
 import type { RuleOptions } from '../model/definitions.js'
 import type { Rule } from '../rules/rule.js'
 import type { JwtOptions } from '../schemes/bearer-jwt/jwt-plugin.js'
@@ -26,6 +27,8 @@ export interface RouteDecision extends Decision {
   scheme: string | undefined
   /** Set on the result of a route's `trial` rules, which is not enforced. */
   trial?: true
+  /** The token's `act` claim (RFC 8693), if someone acts for the caller. */
+  act?: unknown
 }
 
 /**
@@ -39,6 +42,18 @@ export interface DeclaredList {
   policy: NameIn<Policies>
   /** The name by which the policy reads the record. */
   as: string
+}
+
+/**
+ * A list of one table's records in a route's answer. Each is checked against the action before the answer is sent.
+ *
+ * @example
+ * const page: ActionList = { can: 'doc.read', response: 'items' }
+ */
+export interface ActionList {
+  can: ActionName
+  /** The path to the records. The default is the answer itself. With `false`, the handler must ask for the filter. */
+  response?: string | readonly string[] | false
 }
 
 /**
@@ -84,7 +99,7 @@ export interface AccessBlock {
   /** Rules that are evaluated and reported, never enforced. */
   trial?: readonly Rule[]
   /** The route answers with a filtered list. It needs a caller unless `anonymous`, and replaces an outer `list`. */
-  list?: DeclaredList
+  list?: DeclaredList | ActionList | readonly ActionList[]
   /** Who may write or see single fields. They add to those of outer scopes, also on a public route. */
   fields?: readonly FieldRule[]
   /** Why the route is safe as it is. It accepts the route's findings in the audit, and shows in the report. */
@@ -119,6 +134,8 @@ export interface AuthorizeOptions extends RuleOptions {
   defaultSchemes?: readonly NameIn<Schemes>[] | undefined
   /** Serves the RFC 9728 metadata that tells OAuth and MCP clients where to sign in, and points challenges to it. */
   protectedResource?: ProtectedResource | readonly ProtectedResource[] | undefined
+  /** Gives the connection for a request's lookups, for a schema or database per tenant. It may be async. */
+  db?: ((request: FastifyRequest) => unknown) | undefined
   /** The access of routes with no declaration, which otherwise stop the boot. */
   fallback?: Access | 'deny' | undefined
   /** Called for each refused request. It may send its own response. */

@@ -44,6 +44,10 @@ export interface RuleOptions {
   roles?: Readonly<Record<string, RoleDefinition>> | undefined
   /** Roles within organizations and the like, by the name that rules use in `on`. */
   memberships?: Readonly<Record<string, Membership>> | undefined
+  /** By table and then by name: the ways from a record to its related ones, which actions follow. */
+  relations?: Readonly<Record<string, Readonly<Record<string, object>> | undefined>> | undefined
+  /** By table and then by name: what may be done to a record. Write them with `defineAccess` to have them typed. */
+  actions?: Readonly<Record<string, Readonly<Record<string, object>> | undefined>> | undefined
   /** Where `load` and `some` find records. Decorated as `app.repositories`. */
   repositories?: Readonly<Record<string, Repository | RelationRepository>> | undefined
   /** Facts computed from the request, read by `{ attribute }`. */
@@ -95,7 +99,7 @@ export const RULE_OPTION_PROPERTIES = {
 export function defineRules(
   options: RuleOptions,
   properties: TProperties,
-  schemes: Iterable<string>,
+  schemes: Iterable<string> | undefined,
   issues: Set<string>,
 ): { definitions: Definitions; parser: RuleParser } {
   const path = new ConfigPath(issues, OPTIONS_OWNER)
@@ -118,7 +122,7 @@ export function defineRules(
   const parser = new RuleParser({
     names: {
       role: isRecord(options.roles) ? new Set(Object.keys(options.roles)) : undefined,
-      scheme: new Set(schemes),
+      scheme: schemes && new Set(schemes),
       attribute: new Set(attributes.keys()),
       membership: new Set(mapOf(options.memberships).keys()),
     },

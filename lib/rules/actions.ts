@@ -1,7 +1,7 @@
 import { entryIn } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
 import { recordNameIn } from './conditions/selectors.js'
-import { leavesIn, type Action, type AllNode, type LeafNode, type RuleNode } from './tree.js'
+import { leavesIn, loadIn, type Action, type AllNode, type LeafNode, type RuleNode } from './tree.js'
 
 // What can be told about actions without a request.
 
@@ -65,4 +65,10 @@ function findFields(rules: readonly RuleNode[], name: string): string[] {
     // A related record of the same name hides this one.
     return leaf.kind === 'some' && leaf.name !== name ? [...own, ...findFields(leaf.rules, name)] : own
   })
+}
+
+/** The repositories in which these rules may look records up. */
+export function repositoriesReachedBy(rules: AllNode): string[] {
+  const names = leavesReachedBy(rules).flatMap((leaf) => (leaf.kind === 'some' ? leaf : loadIn(leaf))?.repository ?? [])
+  return [...new Set(names)]
 }

@@ -1,4 +1,6 @@
+import { Type } from '@sinclair/typebox'
 import { copyOf, isList, isPlain, isRecord } from '../common/objects.js'
+import { Exact, Maybe, Name, NameList } from '../common/shapes.js'
 import type { Principal } from '../common/types.js'
 import type { RoleGraph } from './roles.js'
 import { joinedTextsIn, mayJoin } from './values/joined-text.js'
@@ -25,6 +27,22 @@ export type Grant = 'roles' | 'scopes' | 'permissions'
 export const NONE: readonly never[] = Object.freeze([])
 
 export const IDENTITY_FIELDS = ['id', 'roles', 'scopes', 'permissions', 'claims']
+
+const SafeInteger = Type.Integer({ minimum: Number.MIN_SAFE_INTEGER, maximum: Number.MAX_SAFE_INTEGER })
+
+export const IDENTITY_PROPERTIES = {
+  id: Maybe(Type.Union([Name, SafeInteger, Type.BigInt()], { description: 'a non-empty string or an integer' })),
+  roles: NameList,
+  scopes: NameList,
+  permissions: NameList,
+  claims: Maybe(Type.Object({}, { description: 'an object' })),
+}
+
+/** An identity that the app makes up, for a job or a test. */
+export const IdentitySchema = Exact(
+  { ...IDENTITY_PROPERTIES, scheme: Maybe(Name) },
+  'an identity: { id?, roles?, scopes?, permissions?, claims?, scheme? }',
+)
 
 /** Throws a TypeError that says what is wrong, and quotes no value, if `identity` is not one. */
 export function callerOf(identity: unknown, scheme: string): Caller {

@@ -66,11 +66,11 @@ export interface DeniedResult {
   /** What a failed call threw. The client must not learn that either. */
   readonly cause?: unknown
   /** The action that refused, and the id of the record that it was asked about. */
-  readonly about?: { readonly action: string; readonly recordId: RecordId | undefined }
+  readonly about?: { readonly action: string; readonly recordId: ShownId | undefined }
 }
 
 /** A record's id as text, or for a key of several fields an object of them. */
-export type RecordId = string | Readonly<Record<string, string>>
+export type ShownId = string | Readonly<Record<string, string>>
 
 /** Only the literal `true` allows, so a forgotten return value cannot. */
 export type Result = true | DeniedResult

@@ -224,6 +224,13 @@ export function loadIn(leaf: LeafNode): LoadNode | undefined {
   return leaf.kind === 'load' ? leaf : undefined
 }
 
+/** The action as a rule about the record that has its table's name. */
+export function actionNode(action: Action): ActionNode {
+  const describe = (): string => `the action "${action.name}" allows`
+  const facts = { inputs: [], attributes: [], needsCaller: false, source: undefined, otherwise: undefined }
+  return { kind: 'action', action, record: action.table, describe, ...facts }
+}
+
 /** One node that holds when all of these do. */
 export function allOf(parts: readonly RuleNode[]): AllNode {
   return { kind: 'all', parts, source: undefined, otherwise: undefined }

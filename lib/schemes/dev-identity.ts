@@ -3,7 +3,7 @@ import { copyOf } from '../common/objects.js'
 import { Exact } from '../common/shapes.js'
 import type { Identity } from '../common/types.js'
 import { callerOf } from '../rules/caller.js'
-import { IDENTITY_PROPERTIES } from './identity.js'
+import { IDENTITY_PROPERTIES } from '../rules/caller.js'
 import { AuthenticationFailure, builtInScheme, type BuiltInScheme } from './scheme.js'
 
 const IdentitySchema = Exact(IDENTITY_PROPERTIES, 'an identity')

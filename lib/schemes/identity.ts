@@ -1,19 +1,7 @@
-import { Type } from '@sinclair/typebox'
 import { isList, isRecord } from '../common/objects.js'
-import { Maybe, Name, NameList } from '../common/shapes.js'
 import { callerOf, IDENTITY_FIELDS, type Caller } from '../rules/caller.js'
 import type { EvaluationError } from '../rules/result.js'
 import type { AuthenticationContext, SchemeHost } from './scheme.js'
-
-const SafeInteger = Type.Integer({ minimum: Number.MIN_SAFE_INTEGER, maximum: Number.MAX_SAFE_INTEGER })
-
-export const IDENTITY_PROPERTIES = {
-  id: Maybe(Type.Union([Name, SafeInteger, Type.BigInt()], { description: 'a non-empty string or an integer' })),
-  roles: NameList,
-  scopes: NameList,
-  permissions: NameList,
-  claims: Maybe(Type.Object({}, { description: 'an object' })),
-}
 
 const VERDICT_KEY = /^(?:is_?)?(?:active|allowed|authenticated|authorized|found|ok|success|valid)$/i
 const ERROR_KEY = /^err(?:ors?)?(?:_?(?:code|description|message|msg))?$/i

@@ -1,4 +1,5 @@
-import { Authorizer } from '../authorizer/authorizer.js'
+import { findPolicyFilter } from '../authorizer/ask-policy.js'
+import { CallerAuthorizer } from '../authorizer/authorizer.js'
 import { decisionOf, type Decision } from '../authorizer/decision.js'
 import { guardBodyField } from '../authorizer/fields/body.js'
 import { isOfResponse } from '../authorizer/fields/field-rules.js'
@@ -57,9 +58,9 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   const repositories = repositoriesOf(input)
   const tables = tablesIn(repositories)
   const environment = new TestEnvironment(input)
-  const trace = new Trace(environment.causes)
+  const trace = new Trace()
   const evaluator = new Evaluator(setup.definitions, repositories, environment)
-  const authorizer = new Authorizer(evaluator, undefined, { tracer: trace.record })
+  const authorizer = new CallerAuthorizer(evaluator, undefined, { tracer: trace.record })
   evaluator.caller = caller
   authorizer.context.resources = { ...input.resources }
   environment.decorateRequest(authorizer)
@@ -69,6 +70,7 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   const writes = access.fields.filter((it) => !isOfResponse(it)).map((it) => guardBodyField(it, writing))
   let result = await authorizer.decide(early)
   trace.step = 'late'
+  if (result === true) result = await authorizer.connect()
   if (result === true) result = await authorizer.decide(late)
   if (result === true) result = await inTurn(writes, authorizer.context)
 
@@ -80,8 +82,8 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   return { ...decision, ...('payload' in filtered ? { response: filtered.payload } : decisionOf(filtered)) }
 }
 
-async function listOf({ policy, as }: DeclaredList, authorizer: Authorizer): Promise<Partial<TracedDecision>> {
-  const result = await authorizer.findFilter(policy, as)
+async function listOf({ policy, as }: DeclaredList, authorizer: CallerAuthorizer): Promise<Partial<TracedDecision>> {
+  const result = await findPolicyFilter(authorizer, policy, as)
   return 'filter' in result ? { list: { policy, as, filter: result.filter } } : decisionOf(result)
 }
 

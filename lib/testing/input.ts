@@ -7,7 +7,7 @@ import { Anything, Exact, Maybe, Name } from '../common/shapes.js'
 import type { Identity } from '../common/types.js'
 import { OPTION_PROPERTIES } from '../fastify/boot/setup.js'
 import type { AuthorizeOptions } from '../fastify/types.js'
-import { IDENTITY_PROPERTIES } from '../schemes/identity.js'
+import { IdentitySchema } from '../rules/caller.js'
 
 /**
  * The caller that a test makes up.
@@ -45,15 +45,12 @@ export interface DecideInput extends AuthorizeOptions {
   resources?: object | undefined
 }
 
-const IDENTITY = 'an identity: { id?, roles?, scopes?, permissions?, claims?, scheme? }'
-const IdentitySchema = Exact({ ...IDENTITY_PROPERTIES, scheme: Maybe(Name) }, IDENTITY)
-
 const Fields = Maybe(Type.Object({}, { description: 'an object' }))
 
 const InputSchema = Exact({
   // createSetup() checks the options.
   ...Object.fromEntries(Object.keys(OPTION_PROPERTIES).map((option) => [option, Anything])),
-  principal: Maybe(Type.Union([IdentitySchema, Type.Null()], { description: IDENTITY })),
+  principal: Maybe(Type.Union([IdentitySchema, Type.Null()], { description: IdentitySchema.description })),
   headers: Fields,
   params: Fields,
   query: Fields,

@@ -1,4 +1,5 @@
-import type { Authorizer } from '../authorizer/authorizer.js'
+import type { FastifyRequest } from 'fastify'
+import type { CallerAuthorizer } from '../authorizer/authorizer.js'
 import { toList } from '../common/objects.js'
 import type { Principal } from '../common/types.js'
 import type { Environment } from '../evaluate/environment.js'
@@ -20,15 +21,13 @@ export class TestEnvironment implements Environment {
   readonly request: RequestFacts
   /** There is no client that could go away. */
   readonly hasHungUp = false
-  /** What was thrown, by the message of its `EvaluationError`. */
-  readonly causes = new Map<string, unknown>()
 
   constructor(private readonly input: DecideInput) {
     this.request = requestOf(input)
   }
 
   /** Checks and repositories get the request as `context.request`, and expect the plugin's members on it. */
-  decorateRequest({ evaluator, context }: Authorizer): void {
+  decorateRequest({ evaluator, context }: CallerAuthorizer): void {
     Object.defineProperties(this.request, {
       principal: { get: () => evaluator.principal },
       resources: { get: () => context.resources },
@@ -47,9 +46,12 @@ export class TestEnvironment implements Environment {
     return unauthenticated(undefined, 'AUTH_CREDENTIALS_MISSING', `A "${name}" credential is required`)
   }
 
-  logError(message: string, cause: unknown): void {
-    this.causes.set(message, cause)
+  findDb(): unknown {
+    return this.input.db?.(this.request as FastifyRequest)
   }
+
+  /** The trace has the cause. */
+  logError(): void {}
 
   warnOnce(): void {}
 

@@ -36,8 +36,6 @@ export class Trace {
   step: TraceEntry['step'] = 'early'
   private depth = 0
 
-  constructor(private readonly causes: ReadonlyMap<string, unknown>) {}
-
   readonly record: Tracer = async (node, context, evaluate) => {
     const rule = (node.source as RuleSource).show()
     const entry: TraceEntry = { rule, outcome: 'allowed', depth: this.depth++, step: this.step }
@@ -52,9 +50,9 @@ export class Trace {
 
   private async explain(node: RuleNode, refusal: DeniedResult, context: EvaluationContext): Promise<Explanation> {
     const reason = answerFor(refusal).message
-    if (refusal.kind === 'error') return { reason, cause: this.causes.get(reason) }
+    if (refusal.kind === 'error') return { reason, cause: refusal.cause }
     if (node.kind === 'load' && refusal.kind !== 'unauthenticated') return explainLoad(node, context)
-    return { reason: node.kind === 'some' ? (refusal.why ?? reason) : reason }
+    return { reason: node.kind === 'some' || node.kind === 'can' ? (refusal.why ?? reason) : reason }
   }
 }
 

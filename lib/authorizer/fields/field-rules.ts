@@ -51,7 +51,7 @@ function readFieldRule(entry: unknown, path: ConfigPath, parser: RuleParser): Ch
   }
   const part = body === undefined ? 'response' : 'body'
   const given = (body ?? response) as FieldPath
-  const issue = findPathIssue(given) ?? findAnyDepthIssue(part, toList(given))
+  const issue = findPathIssue(given, part)
   if (issue !== undefined) {
     path.at(part).report(issue)
     return undefined
@@ -60,13 +60,14 @@ function readFieldRule(entry: unknown, path: ConfigPath, parser: RuleParser): Ch
 }
 
 /** A path that matches nothing would guard nothing, and no request would show that. */
-function findPathIssue(given: string | readonly string[]): string | undefined {
+export function findPathIssue(given: FieldPath, part: CheckedField['part']): string | undefined {
   if (!isList(given) && /[.[]/.test(given)) {
     const steps = given.replaceAll('[]', '.*').match(/[^.[\]]+/g) ?? []
     return `is one key, and is not split; for a nested field write ${JSON.stringify(steps)}, or else ${JSON.stringify([given])}`
   }
   const position = toList(given).find((key) => /^\d+$/.test(key))
-  return position === undefined ? undefined : `names the position ${position} of a list; write '*' for each element`
+  if (position === undefined) return findAnyDepthIssue(part, toList(given))
+  return `names the position ${position} of a list; write '*' for each element`
 }
 
 function findAnyDepthIssue(part: CheckedField['part'], keys: readonly string[]): string | undefined {

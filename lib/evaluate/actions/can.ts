@@ -1,7 +1,7 @@
 // Evaluates a route's `can` rule: it reads the ids and the changes from the request, and keeps what was allowed.
 import { isList, isRecord, toList } from '../../common/objects.js'
 import type { Id } from '../../common/types.js'
-import { keyFieldsOf } from '../../model/repositories.js'
+import { idFieldOf, keyFieldsOf } from '../../model/repositories.js'
 import { testFields } from '../../rules/conditions/comparison.js'
 import { describeValue, originOf, readSelector, type SelectorNode } from '../../rules/conditions/selectors.js'
 import { undecided, type DeniedResult, type Result } from '../../rules/result.js'
@@ -11,8 +11,8 @@ import { isAbsent, readId, UnknownValue } from '../../rules/values/scalars.js'
 import type { EvaluationContext } from '../context.js'
 import { readIdsOf } from '../load.js'
 import type { Judge } from './judge.js'
-import { answerQuestion, because, findLackingField, targetOf, type Target } from './question.js'
-import { findByKeys, keyOfRecord, type Looked, type RecordKey } from './targets.js'
+import { answerQuestion, findLackingField } from './question.js'
+import { because, findTargets, keyOfRecord, type RecordKey, type Target } from './targets.js'
 
 export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> {
   const { context } = judge
@@ -23,8 +23,7 @@ export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> 
   else if (load !== undefined) {
     const keys = readKeys(load, context)
     if (!Array.isArray(keys)) return keys
-    const found = await findByKeys(action.table, keys, context)
-    targets = keys.map((key, index) => matchWhere(targetOf(key, found[index] as Looked), load, context))
+    targets = (await findTargets(action.table, keys, context)).map((target) => matchWhere(target, load, context))
   }
   const changes = node.changes?.map((it) => readSource(it, context))
   const question = { action, read, name, source, targets, areGiven: isAtHand, changes, namesId: load?.isMany }
@@ -38,7 +37,7 @@ export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> 
 
 function readKeys(load: LoadNode, context: EvaluationContext): RecordKey[] | DeniedResult {
   if (load.key === undefined) {
-    const [field] = keyFieldsOf(context.evaluator.loader.repositoryNamed(load.repository)) as [string]
+    const field = idFieldOf(context.evaluator.loader.repositoryNamed(load.repository))
     const ids = readIdsOf(load, context)
     return Array.isArray(ids) ? ids.map((id) => ({ [field]: id })) : ids
   }

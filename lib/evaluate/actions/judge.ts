@@ -8,6 +8,7 @@ import { EvaluationContext, Judging, type QuestionOptions } from '../context.js'
 import type { PendingWrite } from '../records/pending-write.js'
 import type { EvaluateRules } from '../some.js'
 import { Verdicts } from '../verdicts.js'
+import type { Target } from './targets.js'
 import { Walk } from './walk.js'
 
 /** What a step gives while its own record is judged. The walk adds the next record's result afterwards. */
@@ -33,6 +34,11 @@ export class Judge {
     return this.judging.verdicts.resultOf(rules, record, NO_USE, undefined, () => this.judgeBy(rules, table, record))
   }
 
+  /** One result for each target. They are judged together, so that their lookups share calls. */
+  judgeTargets(action: Action, targets: readonly Target[]): Promise<Result[]> {
+    return Promise.all(targets.map(async ({ record, lack }) => lack ?? this.judge(action, record as object)))
+  }
+
   /** For `{ can }` inside an action. */
   judgeNode({ action, record: name, place }: ActionNode): MaybePromise<Result> {
     const record = this.context.resources?.[name] as object
@@ -49,6 +55,11 @@ export class Judge {
   contextFor(table: string, record: object): EvaluationContext {
     const { evaluator, options } = this.context
     return new EvaluationContext(evaluator, { [table]: record }, options, this.judging)
+  }
+
+  /** A judge with the same verdicts, whose work counts against the limit by itself. */
+  anew(): Judge {
+    return this.with(this.context.options, new Judging(this.judging.outermost, this.judging.verdicts))
   }
 
   /** A judge that sees the data as the write will leave it. */

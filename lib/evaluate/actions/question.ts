@@ -2,11 +2,9 @@
 import { fieldsReadBy } from '../../rules/actions.js'
 import {
   denied,
-  EvaluationError,
-  unavailable,
   undecided,
   type DeniedResult,
-  type RecordId,
+  type ShownId,
   type Result,
 } from '../../rules/result.js'
 import type { Action } from '../../rules/tree.js'
@@ -14,17 +12,8 @@ import { readKey } from '../../rules/values/paths.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
 import type { Judge } from './judge.js'
 import { Refusals, type Asked } from './refusals.js'
-import { toRecordId, UNUSABLE_ID, type Looked, type RecordKey } from './targets.js'
+import { because, showKey, type Target } from './targets.js'
 import { Write } from './write.js'
-
-/** A stored record that an action is asked about. */
-export interface Target {
-  readonly key: RecordKey | undefined
-  /** Set unless there is none to judge. */
-  readonly record?: object
-  /** Why there is none. */
-  readonly lack?: DeniedResult
-}
 
 export interface Question extends Asked {
   /** Not set for a new record. */
@@ -42,15 +31,6 @@ export interface Question extends Asked {
 /** `changes` is what the handler may store. */
 export type Answer = { readonly changes: Record<string, unknown> | undefined } | DeniedResult
 
-/** A reason for the log. `Refusals` turns it into what the caller is told. */
-export const because = (why: string): DeniedResult => denied(undefined, 'AUTH_ACTION_DENIED', why)
-
-export function targetOf(key: RecordKey | undefined, looked: Looked): Target {
-  if (looked === null) return { key, lack: because('the repository has no such record') }
-  if (looked === UNUSABLE_ID) return { key, lack: undecided(because('the id cannot be looked up as it is given')) }
-  return looked instanceof EvaluationError ? { key, lack: unavailable(undefined, looked) } : { key, record: looked }
-}
-
 /** A field that the action reads and the record does not have, not even as `null`. */
 export function findLackingField(action: Action, record: object, isWrite: boolean): string | undefined {
   const rules = isWrite && action.after ? [action.rules, action.after] : [action.rules]
@@ -60,7 +40,7 @@ export function findLackingField(action: Action, record: object, isWrite: boolea
 export async function answerQuestion(question: Question, judge: Judge): Promise<Answer> {
   const { action, targets = [], changes } = question
   const refusals = new Refusals(question, judge.context)
-  const results = await Promise.all(targets.map(async ({ record, lack }) => lack ?? judge.judge(action, record as object)))
+  const results = await judge.judgeTargets(action, targets)
   const failed = findFailure(results)
   if (failed !== undefined) {
     const target = targets[failed.index] as Target
@@ -124,7 +104,7 @@ async function answerWrite(
 }
 
 function about(refusal: DeniedResult, { action, namesId }: Question, target: Target | undefined): DeniedResult {
-  const recordId: RecordId | undefined = target?.key && toRecordId(target.key)
+  const recordId: ShownId | undefined = target?.key && showKey(target.key)
   const isNamed = namesId && recordId !== undefined && refusal.kind !== 'error' && refusal.kind !== 'unauthenticated'
   const message = isNamed ? `${refusal.message} (id ${JSON.stringify(recordId)})` : refusal.message
   return { ...refusal, message, about: { action: action.name, recordId } }

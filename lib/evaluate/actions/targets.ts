@@ -3,7 +3,7 @@ import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { isRecord } from '../../common/objects.js'
 import type { Id, Repository } from '../../common/types.js'
 import { acceptsId, acceptsKey, idFieldOf, keyFieldsOf } from '../../model/repositories.js'
-import type { EvaluationError, RecordId } from '../../rules/result.js'
+import { denied, EvaluationError, unavailable, undecided, type DeniedResult, type ShownId } from '../../rules/result.js'
 import type { KeyField } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { readId } from '../../rules/values/scalars.js'
@@ -15,9 +15,27 @@ import { Matches } from '../records/by-keys.js'
 export type RecordKey = Readonly<Record<string, Id>>
 
 /** Stands for an id that cannot be looked up as it is spelt. That is no proof that there is no such record. */
-export const UNUSABLE_ID = Symbol('unusable id')
+const UNUSABLE_ID = Symbol('unusable id')
 
-export type Looked = Found | typeof UNUSABLE_ID
+type Looked = Found | typeof UNUSABLE_ID
+
+/** A stored record that an action is asked about. */
+export interface Target {
+  readonly key: RecordKey | undefined
+  /** Set unless there is none to judge. */
+  readonly record?: object
+  /** Why there is none. */
+  readonly lack?: DeniedResult
+}
+
+/** A reason for the log. `Refusals` turns it into what the caller is told. */
+export const because = (why: string): DeniedResult => denied(undefined, 'AUTH_ACTION_DENIED', why)
+
+function targetOf(key: RecordKey | undefined, looked: Looked): Target {
+  if (looked === null) return { key, lack: because('the repository has no such record') }
+  if (looked === UNUSABLE_ID) return { key, lack: undecided(because('the id cannot be looked up as it is given')) }
+  return looked instanceof EvaluationError ? { key, lack: unavailable(undefined, looked) } : { key, record: looked }
+}
 
 /** Reads an id as a caller gives it: one value, or an object with the fields of the key. */
 export function readRecordKey(id: unknown, repository: Repository): RecordKey | undefined {
@@ -34,17 +52,17 @@ export function keyOfRecord(record: object, repository: Repository): RecordKey |
   return Object.fromEntries(entries) as RecordKey
 }
 
-export function toRecordId(key: RecordKey): RecordId {
+export function showKey(key: RecordKey): ShownId {
   const entries = Object.entries(key).map(([field, value]) => [field, String(value)] as const)
   return entries.length === 1 ? String(Object.values(key)[0]) : Object.fromEntries(entries)
 }
 
-/** One answer for each key, in their order. All keys have the same fields. */
-export function findByKeys(
+/** One target for each key, in their order. All keys have the same fields. */
+export function findTargets(
   table: string,
   keys: readonly (RecordKey | undefined)[],
   context: EvaluationContext,
-): MaybePromise<Looked[]> {
+): MaybePromise<Target[]> {
   const { loader } = context.evaluator
   const repository = loader.repositoryNamed(table)
   const fields = Object.keys(keys.find((key) => key !== undefined) ?? {}).sort()
@@ -58,9 +76,9 @@ export function findByKeys(
   const found = isById
     ? loader.findByIds(table, values.flat(), values.length > 1, context)
     : findByFields(table, fields, values, context)
-  return andThen<Looked[], Looked[]>(found, (records) => {
+  return andThen<Looked[], Target[]>(found, (records) => {
     let next = 0
-    return usable.map((it) => (it === undefined ? UNUSABLE_ID : (records[next++] as Looked)))
+    return keys.map((key, index) => targetOf(key, usable[index] ? (records[next++] as Looked) : UNUSABLE_ID))
   })
 }
 

@@ -92,6 +92,8 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
         return prepareRelation(leaf, this.placeOfRelation(refuse))
       case 'load':
         return this.prepareLoad(leaf, refuse)
+      case 'action':
+      case 'can':
       case 'test':
         return refuse('it would have to run for each row')
     }

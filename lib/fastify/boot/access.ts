@@ -2,7 +2,8 @@ import { isOfResponse, type CheckedField } from '../../authorizer/fields/field-r
 import type { ConfigPath } from '../../common/config-path.js'
 import type { RuleNode } from '../../rules/tree.js'
 import type { OnDenied } from '../types.js'
-import type { CheckedList, Declaration } from './declaration.js'
+import type { Declaration } from './declaration.js'
+import type { CheckedActionList, CheckedList } from './list-declaration.js'
 
 export type AccessLevel = 'public' | 'anonymous' | 'authenticated' | 'denied'
 
@@ -13,8 +14,9 @@ export interface RouteAccess {
   readonly schemes: readonly string[] | undefined
   readonly rules: readonly RuleNode[]
   readonly trial: readonly RuleNode[]
-  /** The innermost that is declared. */
+  /** The innermost `list` that is declared: a policy's, or else entries that name actions. */
   readonly list: CheckedList | undefined
+  readonly actionLists: readonly CheckedActionList[]
   readonly fields: readonly CheckedField[]
   /** The declarations that give a `reason`, outermost first. */
   readonly reasons: readonly Declaration[]
@@ -52,12 +54,14 @@ export function resolveAccess(
   }
   const innermost = <Setting extends keyof Declaration>(setting: Setting): Declaration[Setting] | undefined =>
     declarations.findLast((declaration) => declaration[setting] !== undefined)?.[setting]
+  const listing = declarations.findLast(({ list, actionLists }) => list ?? actionLists)
   return {
     level,
     schemes,
     rules: declarations.flatMap(({ rules = [] }) => rules),
     trial: declarations.flatMap(({ trial = [] }) => trial),
-    list: innermost('list'),
+    list: listing?.list,
+    actionLists: listing?.actionLists ?? [],
     fields: kept.flatMap(({ fields = [] }) => fields),
     reasons: kept.filter(({ reason }) => reason !== undefined),
     rawBody: innermost('rawBody') ?? false,
@@ -67,13 +71,13 @@ export function resolveAccess(
 }
 
 /** Every rule that is enforced on the route's requests or answers. */
-export function enforcedRulesOf({ rules, list, fields }: RouteAccess): readonly RuleNode[] {
-  return [...rules, ...(list ? [list.rule] : []), ...fields.flatMap((field) => field.rules)]
+export function enforcedRulesOf({ rules, list, actionLists, fields }: RouteAccess): readonly RuleNode[] {
+  return [...rules, ...(list ? [list] : actionLists).map(({ rule }) => rule), ...fields.flatMap((field) => field.rules)]
 }
 
 /** Whether the route's answers have to be checked, which takes hooks of their own. */
-export function guardsAnswers({ list, fields }: Pick<Declaration, 'list' | 'fields'>): boolean {
-  return list !== undefined || (fields !== undefined && fields.some(isOfResponse))
+export function guardsAnswers({ list, actionLists = [], fields = [] }: Declaration | RouteAccess): boolean {
+  return list !== undefined || actionLists.length > 0 || fields.some(isOfResponse)
 }
 
 function dropsOuter({ isPublic, inherit }: Declaration): boolean {

@@ -4,26 +4,23 @@ import { checkShape } from '../../common/check-shape.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { isThenable } from '../../common/maybe-promise.js'
 import { isList, isRecord } from '../../common/objects.js'
-import { Callback, Exact, Flag, ListOf, Name, Names } from '../../common/shapes.js'
+import { Callback, Exact, Flag, ListOf, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { RuleListSchema, type RuleParser } from '../../rules/parser.js'
 import { kindKeysOf } from '../../rules/registry.js'
 import type { RuleNode } from '../../rules/tree.js'
-import type { AccessBlock, DeclaredList } from '../types.js'
-
-/** A `list`, with its policy as a rule. */
-export interface CheckedList extends DeclaredList {
-  readonly rule: RuleNode
-  readonly path: ConfigPath
-}
+import type { AccessBlock } from '../types.js'
+import { readLists, type CheckedActionList, type CheckedList } from './list-declaration.js'
 
 /** One `config.authorize`, `app.authorize()` or `fallback` value, normalised to a block. */
-export interface Declaration extends Omit<AccessBlock, 'rules' | 'trial' | 'fields'> {
+export interface Declaration extends Omit<AccessBlock, 'rules' | 'trial' | 'fields' | 'list'> {
   readonly rules?: readonly RuleNode[]
   readonly trial?: readonly RuleNode[]
   readonly isPublic?: true
   readonly fields?: readonly CheckedField[]
+  /** At most one of these two is set. */
   readonly list?: CheckedList
+  readonly actionLists?: readonly CheckedActionList[]
   /** False for a block with only settings, such as `{ rawBody: true }`, which says nothing about who gets in. */
   readonly declares: boolean
   /** Where the user wrote the value, and its rules. */
@@ -39,7 +36,7 @@ const BlockSchema = Exact({
   rawBody: Type.Optional(Flag),
   onDenied: Type.Optional(Callback),
   trial: Type.Optional(RuleListSchema),
-  list: Type.Optional(Exact({ policy: Name, as: Name }, "an object such as { policy: 'readDoc', as: 'doc' }")),
+  list: Type.Optional(Type.Unknown()),
   fields: Type.Optional(ListOf(Type.Unknown(), 'a list of one or more field rules')),
   reason: Type.Optional(Type.String({ pattern: '\\S', description: 'a text that says why the route is safe' })),
 })
@@ -66,17 +63,13 @@ function readBlock(access: unknown, path: ConfigPath, parser: RuleParser): Decla
     isList(access[key]) ? parser.parseList(access[key], path.at(key)) : undefined
   const rules = parseRules('rules')
   const trial = parseRules('trial')
-  if (!fits) return undefined
+  const lists = access.list === undefined ? {} : readLists(access.list, path.at('list'), parser)
+  if (!fits || lists === undefined) return undefined
   const block: AccessBlock = access
   block.schemes?.forEach((name, index) => parser.expectName('scheme', name, path.at('schemes', index)))
-  const list = block.list && readList(block.list, path.at('list'), parser)
   const fields = block.fields && readFieldRules(block.fields, path.at('fields'), parser)
-  const declares = [rules, block.schemes, block.anonymous, list].some((setting) => setting !== undefined)
-  return { ...block, declares, path, rulesPath: path.at('rules'), rules, trial, list, fields }
-}
-
-function readList({ policy, as }: DeclaredList, path: ConfigPath, parser: RuleParser): CheckedList {
-  return { policy, as, rule: parser.parseRule({ policy }, path), path }
+  const declares = [rules, block.schemes, block.anonymous, block.list].some((setting) => setting !== undefined)
+  return { ...block, declares, path, rulesPath: path.at('rules'), rules, trial, fields, list: undefined, ...lists }
 }
 
 /** A promise, a Set or a Map has no keys, and would pass as a block that asks for nothing. */

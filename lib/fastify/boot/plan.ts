@@ -1,4 +1,4 @@
-import type { Authorizer } from '../../authorizer/authorizer.js'
+import type { CallerAuthorizer } from '../../authorizer/authorizer.js'
 import { guardBodyField } from '../../authorizer/fields/body.js'
 import { isOfResponse } from '../../authorizer/fields/field-rules.js'
 import type { WritingRoute } from '../../authorizer/fields/other-writes.js'
@@ -8,6 +8,7 @@ import { entryIn } from '../../common/objects.js'
 import { isStandardSchema } from '../../common/standard-schema.js'
 import { MISCONFIGURED } from '../../evaluate/evaluate.js'
 import type { Step } from '../../evaluate/in-turn.js'
+import type { Definitions } from '../../model/definitions.js'
 import type { RepositoryMap } from '../../model/repositories.js'
 import { tablesIn } from '../../model/tables.js'
 import { denied, type Result } from '../../rules/result.js'
@@ -24,7 +25,7 @@ import { splitIntoSteps } from './steps.js'
 
 /** The request as the steps of a plan see it. */
 export interface PlanSubject extends AuthenticationContext {
-  readonly authorizer: Authorizer
+  readonly authorizer: CallerAuthorizer
 }
 
 type Steps = readonly Step<PlanSubject>[]
@@ -60,13 +61,13 @@ const NO_ACCESS = denied(undefined, 'AUTH_FORBIDDEN', 'This route grants access 
 const chains = new WeakMap<Authenticators, SchemeChain>()
 
 /** The route must have passed its checks. */
-export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, hasOwnHook: boolean): Plan {
+export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, { needsDb }: Definitions, hasOwnHook: boolean): Plan {
   const { isPreflight } = route
   const { access, signInSchemes, furtherSchemes } = resolved
   const chain = entryIn(chains, signInSchemes, () => new SchemeChain(signInSchemes))
   const signsBody = [...signInSchemes.values(), ...furtherSchemes.values()].some(({ needsBody }) => needsBody)
   const buffer = signsBody ? 'first' : access.rawBody ? 'after' : 'never'
-  const { first, second } = stepsOf(route, resolved, chain)
+  const { first, second } = stepsOf(route, resolved, chain, needsDb)
   const hasRules = access.trial.length > 0 || access.fields.length > 0
   let sets: readonly CredentialSet[] | undefined
   return {
@@ -88,14 +89,15 @@ export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, hasOwnHo
 }
 
 /** What runs in each of a request's two steps. A `late` scheme takes all of the route's rules with it to the second. */
-function stepsOf(route: RouteFacts, resolved: ResolvedRoute, chain: SchemeChain): { first: Steps; second: Steps } {
+function stepsOf(route: RouteFacts, resolved: ResolvedRoute, chain: SchemeChain, needsDb: boolean): { first: Steps; second: Steps } {
   const { access, signInSchemes, furtherSchemes } = resolved
   const rules = splitIntoSteps(access.rules, (name) =>
     schemaReaderOf(route).mayTouchHeader(route.schema?.headers, name),
   )
   const admission = admissionFor(access.level, chain)
   const early = deciding(rules.early)
-  const late = [...deciding(rules.late), ...bodyStepsOf(route, access)]
+  const mayLookUp = [rules.late, access.trial, access.fields].some(({ length }) => length > 0)
+  const late = [...(needsDb && mayLookUp ? [connect] : []), ...deciding(rules.late), ...bodyStepsOf(route, access)]
   if ([...signInSchemes.values()].some(({ isLate }) => isLate)) {
     return { first: [], second: [forgetEarlierWork, ...admission, ...early, ...late] }
   }
@@ -115,6 +117,10 @@ function admissionFor(level: AccessLevel, chain: SchemeChain): Steps {
 
 function deciding(rules: readonly RuleNode[]): Steps {
   return rules.length === 0 ? [] : [({ authorizer }): MaybePromise<Result> => authorizer.decide(rules)]
+}
+
+function connect({ authorizer }: PlanSubject): MaybePromise<Result> {
+  return authorizer.connect()
 }
 
 /** A hook between the steps may have set `request.principal`, or asked `can()` before the login was restored. */

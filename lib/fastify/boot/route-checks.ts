@@ -1,15 +1,19 @@
 import { Value } from '@sinclair/typebox/value'
-import type { ConfigPath } from '../../common/config-path.js'
+import { OPTIONS_OWNER, type ConfigPath } from '../../common/config-path.js'
 import { isList, isRecord } from '../../common/objects.js'
 import { isStandardSchema } from '../../common/standard-schema.js'
 import { nearest, unknownName } from '../../common/suggest.js'
+import type { Definitions } from '../../model/definitions.js'
 import { checkEnumValues, hasEnums } from '../../model/enum-values.js'
 import type { LeafVisitor } from '../../model/record-flow.js'
+import { usesDb, type RepositoryMap } from '../../model/repositories.js'
 import { tablesIn } from '../../model/tables.js'
 import { checkUsage } from '../../model/usage.js'
+import { repositoriesReachedBy } from '../../rules/actions.js'
 import type { SelectorNode, Source } from '../../rules/conditions/selectors.js'
 import { RuleSchema } from '../../rules/registry.js'
-import type { RouteAccess } from './access.js'
+import { allOf } from '../../rules/tree.js'
+import { enforcedRulesOf, type RouteAccess } from './access.js'
 import { followAccess, recordReadsOfRoute } from './follow-access.js'
 import { SchemaReader } from './json-schema.js'
 import type { RouteFacts } from './route.js'
@@ -58,6 +62,27 @@ export function checkRouteUsage(route: RouteFacts, access: RouteAccess, setup: S
     checkUsage(leaf, before, place, repositoriesIn(route.scope))
   }
   followAccess(access, path, () => check)
+  checkTablesOfAccess(access, setup.definitions, repositoriesIn(route.scope), path)
+}
+
+/** Reports a listed table that the route's scope lacks, and a repository that would ignore the `db` option. */
+export function checkTablesOfAccess(
+  access: RouteAccess,
+  { needsDb }: Definitions,
+  repositories: RepositoryMap,
+  route: ConfigPath,
+): void {
+  for (const { action, path } of access.actionLists) {
+    if (action.table in repositories) continue
+    path.seenFrom(route).report(unknownName('repository', action.table, Object.keys(repositories)))
+  }
+  if (!needsDb) return
+  const listed = access.actionLists.map(({ action }) => action.table)
+  for (const name of [...listed, ...repositoriesReachedBy(allOf(enforcedRulesOf(access)))]) {
+    const repository = repositories[name]
+    if (repository === undefined || usesDb(repository)) continue
+    route.elsewhere(OPTIONS_OWNER).at('db').report(`the repository "${name}" would ignore the connection; make it use context.db, and give it usesDb: true`)
+  }
 }
 
 /** Reports the literals of a route's rules that misspell a value of an enum column. */

@@ -108,7 +108,7 @@ export class RouteTable implements RouteList {
     this.setup.schemes.start(app)
     for (const { twins, facts, resolved } of this.checked.splice(0)) {
       this.warnOfUnguardedPlaces(app, facts, resolved)
-      const plan = compilePlan(facts, resolved, true)
+      const plan = compilePlan(facts, resolved, this.setup.definitions, true)
       for (const route of twins) {
         route.resolved = plan
         route.plan = plan
@@ -175,7 +175,7 @@ export class RouteTable implements RouteList {
     if (guardsAnswers(resolved.access)) new ConfigPath(issues, facts.label).report(WITHOUT_HOOKS)
     const finish = (): Plan => {
       if (issues.size > 0) log.error({ err: configError(issues) }, 'this route refuses every request')
-      const plan = issues.size > 0 ? brokenPlan(resolved) : compilePlan(facts, resolved, false)
+      const plan = issues.size > 0 ? brokenPlan(resolved) : compilePlan(facts, resolved, this.setup.definitions, false)
       this.unseenPlans.set(key, plan)
       return plan
     }

@@ -13,7 +13,7 @@ import { SchemeRegistry } from './scheme-registry.js'
 import { ScopeDeclarations } from './scopes.js'
 
 /** One registration of the plugin: its options, checked and indexed. */
-export interface Setup extends Pick<AuthorizeOptions, 'onDenied' | 'onDecision'> {
+export interface Setup extends Pick<AuthorizeOptions, 'onDenied' | 'onDecision' | 'db'> {
   readonly definitions: Definitions
   readonly parser: RuleParser
   readonly schemes: SchemeRegistry
@@ -86,6 +86,7 @@ export function createSetup(options: AuthorizeOptions, prefix = ''): Setup {
     hasFallback: options.fallback !== undefined,
     onDenied: options.onDenied,
     onDecision: options.onDecision,
+    db: options.db,
     issues,
     warnings: new Set(),
   }

@@ -20,6 +20,7 @@ export function splitIntoSteps(rules: readonly RuleNode[], isValidatedHeader: (n
   }
   const isLateLeaf = (leaf: LeafNode): boolean =>
     leaf.kind === 'load' ||
+    leaf.kind === 'can' ||
     leaf.kind === 'some' ||
     (leaf.kind === 'test' && leaf.isLate === true) ||
     leaf.inputs.some(isLateInput)

@@ -39,3 +39,9 @@ export function warnOfOtherHooks(
   if (isEarly) warn(app.log, MIDDLEWARE)
   return isEarly
 }
+
+/** `logged` has the boot's own warnings too, which have been logged by the time that a question is asked. */
+export function warnOnce(log: FastifyBaseLogger, message: string, logged: Set<string>): void {
+  if (!logged.has(message)) warn(log, message)
+  logged.add(message)
+}

@@ -27,7 +27,8 @@ function runIfAllowed(handler: Handler, scope: unknown, args: [FastifyRequest, F
 function runChecked(state: GuardedState, runHandler: () => unknown): unknown {
   // The hooks that check answers set `earlierHeaders`, so without it they have been removed too.
   if (state.isAllowed && state.earlierHeaders !== undefined) {
-    return state.plan.responseFilter === undefined ? runHandler() : unlessAnswering(state, runHandler)
+    const mayWait = state.plan.responseFilter !== undefined || state.plan.access.actionLists.length > 0
+    return mayWait ? unlessAnswering(state, runHandler) : runHandler()
   }
   const cause = new Error("The handler was reached before the rules allowed it; keep the route's preHandler hooks")
   const refusal = unavailable(undefined, state.fail('the second step', cause))

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 
 /** The logger throws on an error that is frozen, has a throwing getter or contains itself. This never throws. */
-export function logFailure({ log }: FastifyRequest, message: string, cause: unknown): void {
+export function logFailure({ log }: Pick<FastifyRequest, 'log'>, message: string, cause: unknown): void {
   try {
     log.error({ err: cause }, message)
   } catch {

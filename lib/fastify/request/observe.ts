@@ -1,6 +1,7 @@
 import { channel } from 'node:diagnostics_channel'
 import { decisionOf } from '../../authorizer/decision.js'
 import { isThenable } from '../../common/maybe-promise.js'
+import { copyOf } from '../../common/objects.js'
 import type { Result } from '../../rules/result.js'
 import { locationOf } from '../boot/route.js'
 import type { RouteDecision } from '../types.js'
@@ -23,12 +24,14 @@ function hasLog({ request }: RequestState): boolean {
 function publish(state: RequestState, result: Result, isTrial: boolean): void {
   const { request } = state
   const { onDecision } = state.setup
+  const act = state.caller?.claims.act
   const decision: RouteDecision = {
     ...decisionOf(result),
     route: { method: request.method, url: locationOf(request).url },
     principalId: state.caller?.id,
     scheme: state.caller?.scheme,
     ...(isTrial && { trial: true }),
+    ...(act !== undefined && { act: copyOf(act) }),
   }
   if (result !== true && hasLog(state)) {
     const line = { authorization: decision, why: result.why }

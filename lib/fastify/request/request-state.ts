@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { Authorizer, type Entrance } from '../../authorizer/authorizer.js'
+import { CallerAuthorizer, type Entrance } from '../../authorizer/authorizer.js'
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import type { Environment } from '../../evaluate/environment.js'
 import { Evaluator } from '../../evaluate/evaluator.js'
@@ -12,7 +12,7 @@ import { SchemeChain, verifyOnly } from '../../schemes/chain.js'
 import type { Plan, PlanSubject } from '../boot/plan.js'
 import { repositoriesIn } from '../boot/scopes.js'
 import type { Setup } from '../boot/setup.js'
-import { warn } from '../boot/warnings.js'
+import { warnOnce } from '../boot/warnings.js'
 import { parsedBodyOf } from './body.js'
 import { logFailure } from './log-failure.js'
 
@@ -26,7 +26,7 @@ type WithState = FastifyRequest & { [STATE]?: RequestState }
 
 /** One request on its way through the plugin. It is what the authorizer and the schemes see of Fastify. */
 export class RequestState implements Environment, Entrance, PlanSubject {
-  readonly authorizer: Authorizer
+  readonly authorizer: CallerAuthorizer
   rawBody: Buffer | undefined
   /** Whether the second step is still to run. */
   isPending = false
@@ -34,8 +34,8 @@ export class RequestState implements Environment, Entrance, PlanSubject {
   isAllowed = false
   /** On a route whose answers are checked: the reply's headers as the route's own preHandlers began. */
   earlierHeaders: ReturnType<FastifyReply['getHeaders']> | undefined
-  /** Whether the handler has received the filter of the route's declared list. */
-  hasListFilter = false
+  /** The policies and actions whose filters the handler has received, for the route's declared lists. */
+  receivedFilters: Set<string> | undefined
   /** Whether a rule for a response field has failed. The error's own answer must not ask it again. */
   hasFieldOutage = false
   /** Whether an answer has gone to the filter. While its rules wait, Fastify does not count the reply as sent. */
@@ -50,7 +50,7 @@ export class RequestState implements Environment, Entrance, PlanSubject {
     readonly reply?: FastifyReply,
   ) {
     const repositories = plan?.repositories ?? repositoriesIn(request.server)
-    this.authorizer = new Authorizer(new Evaluator(setup.definitions, repositories, this), this)
+    this.authorizer = new CallerAuthorizer(new Evaluator(setup.definitions, repositories, this), this)
   }
 
   /** Makes this the request's state, which `findState` gives from now on. */
@@ -110,6 +110,10 @@ export class RequestState implements Environment, Entrance, PlanSubject {
     return verifyOnly(new SchemeChain(new Map([[name, authenticator]])), this)
   }
 
+  findDb(): unknown {
+    return this.setup.db?.(this.request)
+  }
+
   readBody(): unknown {
     const body = parsedBodyOf(this.request)
     if (body === UNPARSED_BODY && !this.hasWarnedOfBody) {
@@ -124,10 +128,7 @@ export class RequestState implements Environment, Entrance, PlanSubject {
   }
 
   warnOnce(message: string): void {
-    // The boot's own warnings are in this set too, and have been logged by now.
-    const { warnings } = this.setup
-    if (!warnings.has(message)) warn(this.request.log, message)
-    warnings.add(message)
+    warnOnce(this.request.log, message, this.setup.warnings)
   }
 }
 

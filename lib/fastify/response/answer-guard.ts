@@ -2,22 +2,17 @@ import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { answerFor } from '../../authorizer/decision.js'
 import { denialOf } from '../../authorizer/denial.js'
 import type { ResponseFilter } from '../../authorizer/fields/response.js'
-import { codedError } from '../../common/errors.js'
 import { parsedJson } from '../../common/json.js'
 import { andThen } from '../../common/maybe-promise.js'
 import { toList } from '../../common/objects.js'
 import type { Plan } from '../boot/plan.js'
-import { locationOf } from '../boot/route.js'
 import { observe } from '../request/observe.js'
 import { findState, type GuardedState } from '../request/request-state.js'
 import { decoded, encodingsOf, readAll } from './content-encoding.js'
+import { discard, isNodeStream, isSuccess, misuse, type Next } from './discard.js'
 import { isHtml, isMessage } from './failure-message.js'
 import { rewritten, UNCHANGED } from './json-text.js'
-
-type Next = (error: Error | null, payload?: unknown) => void
-
-const NO_FILTER =
-  'declares a list, but answered without its filter; await request.accessFilter() and use it in the query'
+import { checkLists, findUncheckedList, forgetCheckedLists } from './list-guard.js'
 
 const NO_FIELDS =
   'has rules for response fields, but answered with text, bytes or a stream, which cannot be filtered; send an object'
@@ -42,22 +37,25 @@ export function addAnswerHooks(options: RouteOptions, planOf: () => Plan): void 
   if (guardedRoutes.has(options)) return
   guardedRoutes.add(options)
 
-  function authorizeAnswer(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
+  function authorizeAnswer(_request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
     const { responseFilter } = planOf()
-    if (lacksFilter(request) && isSuccess(reply, payload)) done(misuse(reply, payload, NO_FILTER))
-    else if (responseFilter === undefined) done(null, payload)
-    else filterObject(responseFilter, reply, payload, done)
+    checkLists(reply, payload, (error) => {
+      if (error !== null || responseFilter === undefined) done(error, payload)
+      else filterObject(responseFilter, reply, payload, done)
+    })
   }
 
-  function authorizeBytes(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
+  function authorizeBytes(_request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Next): void {
     const { responseFilter } = planOf()
-    if (lacksFilter(request) && isSuccess(reply, payload)) done(misuse(reply, payload, NO_FILTER))
+    const unchecked = findUncheckedList(reply, payload)
+    if (unchecked !== undefined) done(misuse(reply, payload, unchecked))
     else if (responseFilter === undefined || filtered.delete(reply)) done(null, payload)
     else filterBytes(responseFilter, reply, payload, done)
   }
 
   function noteError(_request: FastifyRequest, reply: FastifyReply, error: Error, done: () => void): void {
     filtered.delete(reply)
+    forgetCheckedLists(reply)
     failed.add(reply)
     filterEachAnswer(reply)
     if (mayHaveField(planOf().responseFilter, error)) failedWithField.add(reply)
@@ -74,7 +72,7 @@ export function addAnswerHooks(options: RouteOptions, planOf: () => Plan): void 
 }
 
 /**
- * Runs a handler as if field rules never waited. Without this, Fastify would go on after a hook or an async handler
+ * Runs a handler as if the checks of its answer never waited. Without this, Fastify would go on after a hook or an async handler
  * that has called `reply.send()` and not returned the reply.
  */
 export function unlessAnswering(state: GuardedState, runHandler: () => unknown): unknown {
@@ -97,6 +95,7 @@ function filterEachAnswer(reply: FastifyReply): void {
   const send = reply.send.bind(reply)
   reply.send = (payload?: unknown): FastifyReply => {
     filtered.delete(reply)
+    forgetCheckedLists(reply)
     return send(payload)
   }
 }
@@ -176,38 +175,4 @@ function filterPlainBytes(filter: ResponseFilter, reply: FastifyReply, payload: 
     reply.removeHeader('content-length')
     done(null, text)
   })
-}
-
-function lacksFilter(request: FastifyRequest): boolean {
-  const state = findState(request) as GuardedState | undefined
-  return state?.earlierHeaders !== undefined && state.isAllowed && !!state.plan.access.list && !state.hasListFilter
-}
-
-function isSuccess(reply: FastifyReply, payload: unknown): boolean {
-  // Fastify takes the status of a fetch Response only after the hooks.
-  const isResponse = Object.prototype.toString.call(payload) === '[object Response]'
-  const status = isResponse ? (payload as Response).status : reply.statusCode
-  return status >= 200 && status < 300
-}
-
-function misuse(reply: FastifyReply, payload: unknown, cause: string): Error {
-  discard(reply, payload, 500)
-  const error = codedError('AUTH_CONFIG_INVALID', `${locationOf(reply.request).label} ${cause}`)
-  return Object.assign(error, { statusCode: 500 })
-}
-
-/** Drops an answer with its headers, such as an ETag or a count. Those from before the handler, such as CORS, stay. */
-function discard(reply: FastifyReply, payload: unknown, statusCode: number): void {
-  const earlier = findState(reply.request)?.earlierHeaders
-  for (const name of earlier ? Object.keys(reply.getHeaders()) : ['content-encoding']) {
-    reply.removeHeader(name).raw.removeHeader(name)
-  }
-  void reply.headers(earlier ?? {}).code(statusCode)
-  const stream = payload instanceof Response ? payload.body : payload
-  if (stream instanceof ReadableStream) stream.cancel().catch(() => {})
-  else if (isNodeStream(stream)) stream.on('error', () => {}).destroy?.()
-}
-
-function isNodeStream(value: unknown): value is NodeJS.ReadableStream & { destroy?(): void } {
-  return typeof (value as Partial<NodeJS.ReadableStream> | undefined)?.pipe === 'function'
 }

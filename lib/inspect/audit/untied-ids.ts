@@ -144,7 +144,8 @@ function opensRecord(step: Step, hasTenant: boolean): boolean {
 
 function comparisonsWrittenIn(leaf: LeafNode): ComparisonNode[] {
   if (leaf.kind === 'condition') return [leaf.comparison]
-  return leaf.kind === 'test' || leaf.credentials?.membership ? [] : whereOf(leaf).map(({ comparison }) => comparison)
+  const isLookup = leaf.kind === 'load' || leaf.kind === 'some'
+  return !isLookup || leaf.credentials?.membership ? [] : whereOf(leaf).map(({ comparison }) => comparison)
 }
 
 function linkedTo(starts: readonly string[], links: readonly (readonly string[])[]): Set<string> {

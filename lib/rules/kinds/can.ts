@@ -9,7 +9,7 @@ import { isSelector, SelectorSchema, type Selector } from '../conditions/selecto
 import { describeWhere, maskWhere, WhereSchema, type Where } from '../conditions/where.js'
 import { ruleSchema, type ParseContext, type ParsedRule, type RecordAtHand, type RuleKind } from '../kind.js'
 import type { RuleBase } from '../result.js'
-import type { Action, ChangeSource } from '../tree.js'
+import { actionNode, type Action, type ChangeSource } from '../tree.js'
 import { isCompositeId, parseLoad, type CompositeId } from './load.js'
 
 type WrittenChanges = 'body' | Readonly<Record<string, unknown>>
@@ -73,7 +73,7 @@ function parseInAction(rule: WrittenCan, { name, table }: RecordAtHand, { action
     path.at('can').report(`in the table "${table}", ${cause}`)
     return { kind: 'invalid' }
   }
-  return { kind: 'action', action, record: name, describe: () => `the action "${action.name}" allows` }
+  return { ...actionNode(action), record: name }
 }
 
 function parseOnRoute(rule: WrittenCan, parser: ParseContext): ParsedRule {
