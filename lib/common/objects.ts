@@ -78,3 +78,12 @@ export function entryIn<K, V>(
   }
   return value
 }
+
+/** The same as `{ ...object, [key]: value }`, which V8 runs so slowly that it costs 15% in the benchmark `loads`. */
+export function withEntry(object: Members | undefined, key: string, value: unknown): Members {
+  // Assigning to `__proto__` would set the prototype.
+  if (key === '__proto__' || (object && Object.hasOwn(object, '__proto__'))) return { ...object, [key]: value }
+  const copy: Members = Object.assign({}, object)
+  copy[key] = value
+  return copy
+}

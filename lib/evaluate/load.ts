@@ -1,6 +1,6 @@
 import { LIMITS } from '../common/limits.js'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
-import type { Key } from '../common/objects.js'
+import { withEntry, type Key } from '../common/objects.js'
 import type { Id } from '../common/types.js'
 import { acceptsId } from '../model/repositories.js'
 import { testFields } from '../rules/conditions/comparison.js'
@@ -16,14 +16,24 @@ const FORM = /^\s*(?:application\/x-www-form-urlencoded|multipart\/form-data)/i
 
 /** Loads the records, and keeps them in the context if they all pass. */
 export function evaluateLoad(node: LoadNode, context: EvaluationContext): MaybePromise<Result> {
-  const ids = node.isMany ? readIds(node, context) : readOneId(node, context)
+  return node.isMany ? loadMany(node, context) : loadOne(node, context)
+}
+
+function loadOne(node: LoadNode, context: EvaluationContext): MaybePromise<Result> {
+  const id = readId(readSelector(node.id, context))
+  if (id === undefined) return node.refusals.badId
+  const { loader } = context.evaluator
+  if (!acceptsId(loader.repositoryNamed(node.repository), id)) return node.refusals.misspeltId
+  return andThen(loader.findById(node.repository, id, context), (found) => keepIfAllowed(node, [found], context))
+}
+
+function loadMany(node: LoadNode, context: EvaluationContext): MaybePromise<Result> {
+  const ids = readIds(node, context)
   if (!Array.isArray(ids)) return ids
   const { loader } = context.evaluator
   const repository = loader.repositoryNamed(node.repository)
   if (!ids.every((id) => acceptsId(repository, id))) return node.refusals.misspeltId
-  return andThen(loader.findByIds(node.repository, ids, node.isMany, context), (found) =>
-    keepIfAllowed(node, found, context),
-  )
+  return andThen(loader.findByIds(node.repository, ids, true, context), (found) => keepIfAllowed(node, found, context))
 }
 
 function keepIfAllowed(node: LoadNode, found: readonly Found[], context: EvaluationContext): Result {
@@ -35,13 +45,8 @@ function keepIfAllowed(node: LoadNode, found: readonly Found[], context: Evaluat
     const truth = testFields(record, node.conditions, context)
     if (truth !== true) return truth === false ? refusals.mismatched : refusals.unreadable
   }
-  context.resources = { ...context.resources, [node.name]: node.isMany ? found : found[0] }
+  context.resources = withEntry(context.resources, node.name, node.isMany ? found : found[0])
   return true
-}
-
-function readOneId(node: LoadNode, context: EvaluationContext): Id[] | DeniedResult {
-  const id = readId(readSelector(node.id, context))
-  return id === undefined ? node.refusals.badId : [id]
 }
 
 function readIds(node: LoadNode, context: EvaluationContext): Id[] | DeniedResult {

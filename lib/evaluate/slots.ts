@@ -25,6 +25,7 @@ export class Slots {
   }
 
   private startWaiting(): void {
+    if (this.queue.length === 0) return
     while (this.free > 0 && this.nextInQueue < this.queue.length) (this.queue[this.nextInQueue++] as () => void)()
     if (this.nextInQueue < this.queue.length) return
     this.queue.length = 0

@@ -10,6 +10,10 @@ import type { Asker, RepositoryCalls } from './repository-calls.js'
 /** A record, `null` where there is none, or the error that kept us from knowing. */
 export type Found = object | null | EvaluationError
 
+export function fetchById(calls: RepositoryCalls, id: Id, asker: Asker): MaybePromise<Found> {
+  return calls.call(asker, (context) => callFindById(calls.repository, id, context), asRecord)
+}
+
 /** One answer for each id. */
 export function fetchByIds(calls: RepositoryCalls, ids: readonly Id[], asker: Asker): MaybePromise<Found[]> {
   return ids.length === 1 ? fetchEach(calls, ids, asker) : fetchInOneCall(calls, ids, asker)
@@ -35,9 +39,7 @@ export function fetchInOneCall(calls: RepositoryCalls, ids: readonly Id[], asker
 }
 
 function fetchEach(calls: RepositoryCalls, ids: readonly Id[], asker: Asker): MaybePromise<Found[]> {
-  return allOfMaybe(
-    ids.map((id) => calls.call(asker, (context) => callFindById(calls.repository, id, context), asRecord)),
-  )
+  return allOfMaybe(ids.map((id) => fetchById(calls, id, asker)))
 }
 
 function asRecord(answer: unknown): object | null {

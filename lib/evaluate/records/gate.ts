@@ -12,6 +12,7 @@ import { LIMITS } from '../../common/limits.js'
 export class Gate {
   /** The lookups that have started since the last answer, and have not failed. */
   private unanswered = 0
+  /** When a lookup last started that left the gate closed. */
   private lastStart = 0
   private readonly waiting = new Set<() => void>()
 
@@ -33,7 +34,7 @@ export class Gate {
   /** Follows a lookup to its real end, which may come long after its time-out. */
   watch(lookup: Promise<unknown>): void {
     this.unanswered++
-    this.lastStart = performance.now()
+    if (this.unanswered >= LIMITS.unansweredLookups) this.lastStart = performance.now()
     lookup.then(
       () => this.admitAll(),
       () => this.admitOne(),
@@ -42,6 +43,7 @@ export class Gate {
 
   private admitAll(): void {
     this.unanswered = 0
+    if (this.waiting.size === 0) return
     for (const start of this.waiting) start()
     this.waiting.clear()
   }

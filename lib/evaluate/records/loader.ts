@@ -7,7 +7,7 @@ import { EvaluationError } from '../../rules/result.js'
 import type { KeyField, SomeNode } from '../../rules/tree.js'
 import { readId } from '../../rules/values/scalars.js'
 import { Slots } from '../slots.js'
-import { fetchByIds, fetchInOneCall, type Found } from './by-id.js'
+import { fetchById, fetchByIds, fetchInOneCall, type Found } from './by-id.js'
 import { KeyLookups, Matches, NO_MATCHES } from './by-keys.js'
 import { matcherOf, type Lookup } from './keys.js'
 import { RecordBudget, RepositoryCalls, type Asker, type LoaderHost } from './repository-calls.js'
@@ -18,7 +18,7 @@ interface RepositoryLookups {
   readonly calls: RepositoryCalls
   readonly byId: SharedLookups<Found>
   /** By the JSON of the key fields. */
-  readonly byKeys: Map<string, KeyLookups>
+  byKeys: Map<string, KeyLookups> | undefined
 }
 
 const STRAY = new Matches([], true)
@@ -46,6 +46,14 @@ export class RecordLoader {
     this.budget.expectQuestions(count)
   }
 
+  /** A lookup that has no others to wait for skips the work of batching, which costs 11% in the benchmark `loads`. */
+  findById(repository: string, id: Id, asker: Asker): MaybePromise<Found> {
+    const { byId, calls } = this.lookupsIn(repository)
+    const lookup = [[id]]
+    if (!asker.hasCompany && !byId.has(lookup)) return byId.share(lookup, fetchById(calls, id, asker))
+    return andThen(byId.find([lookup], asker), ([found]) => found as Found)
+  }
+
   /** One answer for each id, in their order. A list of ids goes to `findByIds` even if it has only one. */
   findByIds(repository: string, ids: readonly Id[], isList: boolean, asker: Asker): MaybePromise<Found[]> {
     const { byId, calls } = this.lookupsIn(repository)
@@ -65,6 +73,7 @@ export class RecordLoader {
     const fields = keys.map(({ field }) => field)
     if (findsById(known, fields, lookups)) return this.findRelatedById(known, fields, lookups, asker)
     const create = (): KeyLookups => new KeyLookups(known.calls, this.budget, fields, orderByVariety(keys))
+    known.byKeys ??= new Map()
     return entryIn(known.byKeys, JSON.stringify(fields), create).find(lookups, needsOnlyOne, asker)
   }
 
@@ -95,7 +104,7 @@ export class RecordLoader {
         (lookups, asker) => fetchByIds(calls, lookups.map(idIn) as Id[], asker),
         [0],
       )
-      return { calls, byId, byKeys: new Map() }
+      return { calls, byId, byKeys: undefined }
     })
   }
 }

@@ -38,6 +38,14 @@ export class SharedLookups<Answer extends object | null> {
     return this.known.get(lookup) !== undefined
   }
 
+  /** Keeps the answer of a lookup that was made without `find`, for those who ask later. */
+  share(lookup: Lookup, answer: MaybePromise<Answer>): MaybePromise<Answer> {
+    const pending = new Pending<Answer>(lookup)
+    this.known.set(lookup, pending)
+    pending.call = andThen(answer, (settled) => this.settle(pending, settled))
+    return answer
+  }
+
   /** `fetch` is for a lookup that has to be made in another way than usual, if it is not known yet. */
   find(lookups: readonly Lookup[], asker: Asker, fetch = this.fetch): MaybePromise<Answer[]> {
     const fresh: Pending<Answer>[] = []
@@ -78,11 +86,13 @@ export class SharedLookups<Answer extends object | null> {
   private send(entries: readonly Pending<Answer>[], asker: Asker, fetch: Fetch<Answer>): MaybePromise<void> {
     const lookups = entries.map(({ lookup }) => lookup)
     return andThen(fetch(lookups, asker), (answers) => {
-      entries.forEach((pending, index) => {
-        pending.answer = answers[index]
-        this.known.set(pending.lookup, answers[index] as Answer)
-      })
+      entries.forEach((pending, index) => this.settle(pending, answers[index] as Answer))
     })
+  }
+
+  private settle(pending: Pending<Answer>, answer: Answer): void {
+    pending.answer = answer
+    this.known.set(pending.lookup, answer)
   }
 }
 
@@ -99,29 +109,41 @@ type Level = Map<Scalar, unknown>
 /** A map with a lookup as its key. It has one level for each field, so that an entry needs no text of its own. */
 class LookupMap<Value> {
   private readonly bySingleValues: Level = new Map()
-  /** For the rare lookups in which several fields have lists of values. */
-  private readonly byLists: Level = new Map()
+  /** For the rare lookups in which a field has a list of values. */
+  private byLists: Level | undefined
 
   constructor(private readonly fieldOrder: readonly number[]) {}
 
   get(lookup: Lookup): Value | undefined {
-    const [level, key] = this.placeOf(lookup)
-    return level.get(key) as Value | undefined
+    return this.levelOf(lookup).get(this.keyOf(lookup)) as Value | undefined
   }
 
   set(lookup: Lookup, value: Value): void {
-    const [level, key] = this.placeOf(lookup)
-    level.set(key, value)
+    this.levelOf(lookup).set(this.keyOf(lookup), value)
   }
 
-  private placeOf(lookup: Lookup): [Level, Scalar] {
-    if (lookup.some((values) => values.length > 1)) {
-      return [this.byLists, JSON.stringify(lookup.map((values) => values.map(toJsonKey)))]
+  /** The innermost map, which all fields but the last lead to. */
+  private levelOf(lookup: Lookup): Level {
+    if (lookup.some(hasSeveral)) return (this.byLists ??= new Map<Scalar, unknown>())
+    let level = this.bySingleValues
+    for (let depth = 0; depth < lookup.length - 1; depth++) {
+      level = entryIn(level, this.valueAt(lookup, depth), () => new Map()) as Level
     }
-    const keys = this.fieldOrder.map((index) => canonicalKey(lookup[index]?.[0] as Scalar))
-    const last = keys.pop() as Scalar
-    return [keys.reduce((level, key) => entryIn(level, key, () => new Map()) as Level, this.bySingleValues), last]
+    return level
   }
+
+  private keyOf(lookup: Lookup): Scalar {
+    if (lookup.some(hasSeveral)) return JSON.stringify(lookup.map((values) => values.map(toJsonKey)))
+    return this.valueAt(lookup, lookup.length - 1)
+  }
+
+  private valueAt(lookup: Lookup, depth: number): Scalar {
+    return canonicalKey(lookup[this.fieldOrder[depth] as number]?.[0] as Scalar)
+  }
+}
+
+function hasSeveral(values: readonly Scalar[]): boolean {
+  return values.length > 1
 }
 
 function toJsonKey(value: Scalar): string | boolean {
