@@ -9,7 +9,7 @@ import { loadIn, type CanNode, type ChangeSource, type LoadNode } from '../../ru
 import { readKey } from '../../rules/values/paths.js'
 import { isAbsent, readId, UnknownValue } from '../../rules/values/scalars.js'
 import type { EvaluationContext } from '../context.js'
-import { readIdsOf } from '../load.js'
+import { readIds } from '../load.js'
 import type { Judge } from './judge.js'
 import { answerQuestion, findLackingField } from './question.js'
 import { because, findTargets, keyOfRecord, type RecordKey, type Target } from './targets.js'
@@ -36,13 +36,18 @@ export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> 
 }
 
 function readKeys(load: LoadNode, context: EvaluationContext): RecordKey[] | DeniedResult {
-  if (load.key === undefined) {
-    const field = idFieldOf(context.evaluator.loader.repositoryNamed(load.repository))
-    const ids = readIdsOf(load, context)
-    return Array.isArray(ids) ? ids.map((id) => ({ [field]: id })) : ids
+  const idField = idFieldOf(context.evaluator.loader.repositoryNamed(load.repository))
+  if (load.isMany) {
+    const ids = readIds(load, context)
+    return Array.isArray(ids) ? ids.map((id) => ({ [idField]: id })) : ids
   }
-  const entries = load.key.map(({ field, clause }) => [field, readId(readSelector(clause.selector as SelectorNode, context))])
-  return entries.some(([, id]) => id === undefined) ? load.refusals.badId : [Object.fromEntries(entries) as Record<string, Id>]
+  const key: Record<string, Id> = {}
+  for (const { field, clause } of load.key ?? [{ field: idField, clause: { selector: load.id } }]) {
+    const id = readId(readSelector(clause.selector as SelectorNode, context))
+    if (id === undefined) return load.refusals.badId
+    key[field] = id
+  }
+  return [key]
 }
 
 function matchWhere(target: Target, { conditions, refusals }: LoadNode, context: EvaluationContext): Target {
