@@ -65,7 +65,10 @@ function install(app: FastifyInstance, options: AuthorizeOptions): void {
 function authorizersOf(app: FastifyInstance, routes: RouteList, setup: Setup): AuthorizerFactory {
   const findRepositories = (): RepositoryMap => {
     if (routes.isReady) return repositoriesIn(app)
-    throw codedError('AUTH_CONFIG_INVALID', 'app.authorization.for() can answer only in a ready app: await app.ready() first')
+    throw codedError(
+      'AUTH_CONFIG_INVALID',
+      'app.authorization.for() can answer only in a ready app: await app.ready() first',
+    )
   }
   return authorizerFactory(setup.definitions, findRepositories, {
     logError: (message, cause) => logFailure(app, message, cause),

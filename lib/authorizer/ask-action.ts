@@ -54,7 +54,12 @@ export async function actionAllows(authorizer: CallerAuthorizer, name: string, t
   return false
 }
 
-export async function requireAction(authorizer: CallerAuthorizer, name: string, target: unknown, onRefusal?: OnRefusal): Promise<unknown> {
+export async function requireAction(
+  authorizer: CallerAuthorizer,
+  name: string,
+  target: unknown,
+  onRefusal?: OnRefusal,
+): Promise<unknown> {
   const { question, answer } = await askAbout(authorizer, 'require', name, target)
   if (!('kind' in answer)) return question.targets?.[0]?.record ?? answer.changes
   const denial = authorizer.errorOf(answer)
@@ -88,7 +93,8 @@ export function askAbout(
       isYesOrNo: method !== 'require',
     }
     // Reading a value can run the app's code, such as a getter, and that may throw.
-    const failed = (cause: unknown): DeniedResult => unavailable(undefined, judge.context.fail('reading a value', cause))
+    const failed = (cause: unknown): DeniedResult =>
+      unavailable(undefined, judge.context.fail('reading a value', cause))
     return { question, judge, answer: await answerQuestion(question, judge).catch(failed) }
   })
 }
@@ -111,7 +117,9 @@ export async function allowedActions(
   const { keys, records = [] } = reader.readMany(targets, actions)
   return askActions(authorizer, actions, keys && table, async (judge) => {
     judge.context.evaluator.loader.expectQuestions(records.length)
-    const found = keys ? await findTargets(table, keys, judge.context) : records.map((record) => ({ key: undefined, record }))
+    const found = keys
+      ? await findTargets(table, keys, judge.context)
+      : records.map((record) => ({ key: undefined, record }))
     const columns = await Promise.all(actions.map((action) => judge.anew().judgeTargets(action, found)))
     const isAllowed = (result: Result): boolean => {
       if (result !== true && result.kind === 'error') throw authorizer.errorOf(result)

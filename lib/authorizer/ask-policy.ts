@@ -17,7 +17,11 @@ import { Policy } from './policy.js'
 const ANY_ROW = Object.freeze({})
 
 /** Whether the policy allows for these records. Rejects with the 503 error if that cannot be told. */
-export async function policyAllows(authorizer: CallerAuthorizer, name: string, records: unknown = {}): Promise<boolean> {
+export async function policyAllows(
+  authorizer: CallerAuthorizer,
+  name: string,
+  records: unknown = {},
+): Promise<boolean> {
   const policy = Policy.named(name, authorizer.evaluator.definitions)
   if (!isRecord(records) || [records, ...Object.values(records)].some(isThenable)) {
     const message = `can("${name}") takes an object of records, such as { todo }, and no promise; await it first`
@@ -74,7 +78,9 @@ function ask<Answer>(
   return authorizer.ask(policy.tables, policy.asksActions, ({ evaluator, verdicts }) => {
     evaluator.loader.expectQuestions(1)
     const route = new EvaluationContext(evaluator, resources)
-    const loads = authorizer.entrance?.isLongLived ? staleLoads(authorizer.entrance.rules, policy, given, resources) : []
+    const loads = authorizer.entrance?.isLongLived
+      ? staleLoads(authorizer.entrance.rules, policy, given, resources)
+      : []
     return andThen(evaluateAll(loads, route), (reloaded): MaybePromise<Answer | DeniedResult> => {
       if (reloaded !== true) return reloaded
       return question(new EvaluationContext(evaluator, { ...route.resources, ...records }, { given, verdicts }))

@@ -112,7 +112,10 @@ export class CallerAuthorizer {
       this.rounds = {}
       queueMicrotask(() => (this.rounds = undefined))
     }
-    return (this.rounds[isFresh ? 'fresh' : 'kept'] ??= { evaluator: this.evaluatorFor(isFresh), verdicts: new Verdicts() })
+    return (this.rounds[isFresh ? 'fresh' : 'kept'] ??= {
+      evaluator: this.evaluatorFor(isFresh),
+      verdicts: new Verdicts(),
+    })
   }
 
   private evaluatorFor(isFresh: boolean): Evaluator {

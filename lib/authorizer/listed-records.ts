@@ -35,7 +35,8 @@ export async function checkListed(
   const place = keys.length === 0 ? 'as its answer' : `at ${JSON.stringify(keys)}`
   const advice = 'set "response" to the path of the records, or to false for an answer that has none'
   const found = new RecordFinder(repository).find(answer, keys)
-  if (found === undefined) return { cause: `declares a list of "${action.name}", but has no records ${place}; ${advice}` }
+  if (found === undefined)
+    return { cause: `declares a list of "${action.name}", but has no records ${place}; ${advice}` }
   for (let start = 0; start < found.length; start += LIMITS.recordsPerQuestion) {
     const records = found.slice(start, start + LIMITS.recordsPerQuestion)
     const ownTable = records.some((record) => keyOfRecord(record, repository)) ? action.table : undefined
@@ -59,7 +60,10 @@ async function judgeListed(action: Action, records: object[], judge: Judge): Pro
     const field = target.record ? undefined : findLackingField(action, record, false)
     if (field !== undefined) {
       const cause = `answered with a record that has no stored id and lacks "${field}", so "${name}" cannot judge it`
-      return { cause: `${cause}; send its id, or check that "response" is the path of the records`, detail: detailOf(target) }
+      return {
+        cause: `${cause}; send its id, or check that "response" is the path of the records`,
+        detail: detailOf(target),
+      }
     }
     targets.push({ key: target.key, record })
   }

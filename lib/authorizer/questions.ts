@@ -33,7 +33,8 @@ export function publicAuthorizer(current: () => CallerAuthorizer, listeners: Lis
       return listeners.watchFilter?.(filter, name, about) ?? filter
     },
     require: async (name: string, target: unknown) => requireAction(current(), name, target, listeners.onRefusal),
-    actions: async (table: string, names: unknown, targets: unknown) => allowedActions(current(), table, names, targets),
+    actions: async (table: string, names: unknown, targets: unknown) =>
+      allowedActions(current(), table, names, targets),
     explain: async () => undefined,
     with(options: unknown) {
       const db = isRecord(options) && Object.keys(options).length === 1 ? options.db : undefined

@@ -36,7 +36,9 @@ export class TargetReader {
     if ('id' in given) return { key: { value: this.readKey(given.id) }, changes }
     if ('record' in given) return { record: this.readRecord(given.record, [action], changes !== undefined), changes }
     if (!createsRecords(action)) {
-      throw this.mistake('needs { id } or { record }; only an action whose name starts with "create" judges a new record')
+      throw this.mistake(
+        'needs { id } or { record }; only an action whose name starts with "create" judges a new record',
+      )
     }
     if (changes === undefined) throw this.mistake(`takes ${FORMS}`)
     return { changes }

@@ -17,4 +17,3 @@ export function jsonSafe(value: unknown): unknown {
   const entries = Object.entries(value).filter(([, member]) => member !== undefined)
   return Object.fromEntries(entries.map(([key, member]) => [key, jsonSafe(member)]))
 }
-

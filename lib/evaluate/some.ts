@@ -3,7 +3,14 @@ import { allOfMaybe, andThen, type MaybePromise } from '../common/maybe-promise.
 import { acceptsKey } from '../model/repositories.js'
 import { testFields } from '../rules/conditions/comparison.js'
 import { innerUseOf } from '../rules/record-use.js'
-import { EvaluationError, isMoreSevere, unavailable, undecided, type DeniedResult, type Result } from '../rules/result.js'
+import {
+  EvaluationError,
+  isMoreSevere,
+  unavailable,
+  undecided,
+  type DeniedResult,
+  type Result,
+} from '../rules/result.js'
 import type { KeyField, RuleNode, SomeNode } from '../rules/tree.js'
 import type { Scalar } from '../rules/values/scalars.js'
 import { Judging, type EvaluationContext } from './context.js'
@@ -14,7 +21,11 @@ import type { Lookup } from './records/keys.js'
 export type EvaluateRules = (rules: readonly RuleNode[], context: EvaluationContext) => MaybePromise<Result>
 
 /** `every` holds where a search for a record that fails its rules surely finds none. */
-export function evaluateSome(node: SomeNode, context: EvaluationContext, evaluateRules: EvaluateRules): Promise<Result> {
+export function evaluateSome(
+  node: SomeNode,
+  context: EvaluationContext,
+  evaluateRules: EvaluateRules,
+): Promise<Result> {
   if (node.writtenAs !== 'every') return runSearch(new Search(node, context, evaluateRules), context)
   const fails = { ...node.refusals.lacking, why: `a related "${node.repository}" record does not pass` }
   const negated = (result: Result): Result => (result === true ? fails : result.kind === 'denied' || result)

@@ -73,7 +73,10 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
     routes.hasEarlyMiddleware = warnOfOtherHooks(app, routes.known)
     const repositories = new Set([app, ...routes.known.map(({ scope }) => scope)].map(repositoriesIn))
     const { policies, actions } = setup.definitions
-    await checkProbes([...policies.values(), ...[...actions.values()].map(({ rules }) => rules.parts)], [...repositories])
+    await checkProbes(
+      [...policies.values(), ...[...actions.values()].map(({ rules }) => rules.parts)],
+      [...repositories],
+    )
   })
 
   return routes

@@ -62,7 +62,10 @@ function entriesByTable(option: unknown): [table: string, name: string, written:
 }
 
 /** By table and then by name. A relation that has a mistake in its shape is `undefined`. */
-export function defineRelations(option: unknown, root: ConfigPath): Map<string, Map<string, RelationDefinition | undefined>> {
+export function defineRelations(
+  option: unknown,
+  root: ConfigPath,
+): Map<string, Map<string, RelationDefinition | undefined>> {
   const relations = new Map<string, Map<string, RelationDefinition | undefined>>()
   for (const [from, name, written] of entriesByTable(option)) {
     const path = root.at(from, name)
@@ -109,7 +112,9 @@ export function parseActions(declared: readonly DeclaredAction[], parser: RulePa
   for (const { action, written } of declared) {
     if (written === undefined) continue
     const parse = (key: 'rules' | 'after'): AllNode =>
-      allOf(parser.parseList(written[key], pathOfRules(action, key, issues), { name: action.table, table: action.table }))
+      allOf(
+        parser.parseList(written[key], pathOfRules(action, key, issues), { name: action.table, table: action.table }),
+      )
     action.rules = parse('rules')
     action.after = written.after === undefined ? undefined : parse('after')
   }

@@ -12,14 +12,23 @@ import { checkLookups } from './usage.js'
  * Checks every membership, policy, relation and action against the repositories. `scopes` has those of each scope,
  * starting with the plugin's own. A handler in any scope may use a policy, so it is enough that one has its repository.
  */
-export function checkDefinitions(definitions: Definitions, scopes: readonly RepositoryMap[], issues: Set<string>): void {
+export function checkDefinitions(
+  definitions: Definitions,
+  scopes: readonly RepositoryMap[],
+  issues: Set<string>,
+): void {
   const repositoriesWith = repositoryFinder(scopes)
   for (const [name, membership] of definitions.memberships) {
     const use = repositoryUseOfMembership(membership)
     const path = new ConfigPath(issues, OPTIONS_OWNER, ['memberships', name])
     const repositories = repositoriesWith(use.repository, use.fields)
     checkRepository(repositories, use, path)
-    checkMembership(membership, path, repositories, repositoriesWith(membership.grants?.repository ?? use.repository, []))
+    checkMembership(
+      membership,
+      path,
+      repositories,
+      repositoriesWith(membership.grants?.repository ?? use.repository, []),
+    )
   }
   const tables = [...new Set(scopes)].flatMap(tablesIn)
   for (const [name, rules] of definitions.policies) {
@@ -30,7 +39,9 @@ export function checkDefinitions(definitions: Definitions, scopes: readonly Repo
 }
 
 /** Gives a function that finds the scope which best fits a repository's name and fields. */
-export function repositoryFinder(scopes: readonly RepositoryMap[]): (name: string, fields: readonly string[]) => RepositoryMap {
+export function repositoryFinder(
+  scopes: readonly RepositoryMap[],
+): (name: string, fields: readonly string[]) => RepositoryMap {
   return (name, fields) => {
     const holders = scopes.filter((it) => name in it)
     const fitting = holders.find((it) => fields.every((field) => mayHaveField(it, name, field)))

@@ -138,7 +138,9 @@ export function defineRules(
   const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
   const policies = parser.parsePolicies()
   parseActions(declared, parser, issues)
-  const relations = [...relationsByTable.values()].flatMap((it) => [...it.values()].flatMap((relation) => relation ?? []))
+  const relations = [...relationsByTable.values()].flatMap((it) =>
+    [...it.values()].flatMap((relation) => relation ?? []),
+  )
   const definitions: Definitions = {
     policies,
     roles: graph,

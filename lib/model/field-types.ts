@@ -59,7 +59,11 @@ export function findMisfit(
 }
 
 /** `forLists` is the one operator that takes a list on this side. */
-function findUnreadable(field: TypedField | undefined, operator: OperatorName, forLists: OperatorName): string | undefined {
+function findUnreadable(
+  field: TypedField | undefined,
+  operator: OperatorName,
+  forLists: OperatorName,
+): string | undefined {
   if (field === undefined) return undefined
   const { takes } = OPERATORS[operator]
   // The settings of the remaining operators are all about the time.

@@ -7,7 +7,10 @@ import { RoleGraph, type Grants, type MembershipDefinition, type RoleDefinition 
 import { checkRoles, RolesSchema } from './role-checks.js'
 
 /** An entry that fits `MembershipSchema`. */
-interface WrittenMembership extends Pick<MembershipDefinition, 'repository' | 'targetField' | 'userField' | 'roleField'> {
+interface WrittenMembership extends Pick<
+  MembershipDefinition,
+  'repository' | 'targetField' | 'userField' | 'roleField'
+> {
   readonly roles?: Readonly<Record<string, RoleDefinition>>
   readonly where?: Where
   readonly separator?: string
@@ -49,7 +52,8 @@ export function defineMembership(given: unknown, path: ConfigPath): MembershipDe
   const roles = new Map(Object.entries(written.roles ?? {}))
   checkRoles(roles, path.at('roles'))
   for (const role of roles.keys()) {
-    if (separator !== undefined && role.includes(separator)) path.at('roles', role).report('has the separator in its name')
+    if (separator !== undefined && role.includes(separator))
+      path.at('roles', role).report('has the separator in its name')
   }
   if (grants !== undefined && Object.hasOwn(grants.on, grants.permissionField)) {
     path.at('grants', 'on', grants.permissionField).report('is the permissionField; leave it out of "on"')

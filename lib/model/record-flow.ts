@@ -68,7 +68,12 @@ function afterLeaf(leaf: LeafNode, before: Loaded, path: ConfigPath, visit: Leaf
 /** Adds a record that is being judged. It hides an outer one of that name. */
 export function withRecord(name: string, { surely, maybe }: Loaded, repository?: string): Loaded {
   const others = maybe.filter((binding) => binding.name !== name)
-  return { surely: surely && new Set([...surely, name]), maybe: [...others, { name, repository }], ended: [], writes: [] }
+  return {
+    surely: surely && new Set([...surely, name]),
+    maybe: [...others, { name, repository }],
+    ended: [],
+    writes: [],
+  }
 }
 
 function withLoad(load: LoadNode, { surely, maybe, ended, writes }: Loaded): Loaded {

@@ -137,7 +137,10 @@ function checkExtents(actions: readonly Action[], fail: Report): void {
     const { depth, size } = extent
     if (depth <= LIMITS.ruleDepth && size <= LIMITS.ruleSize) return extent
     const tooDeep = `names actions that name others, more than ${LIMITS.ruleDepth} deep`
-    fail(action, depth > LIMITS.ruleDepth ? tooDeep : `comes to more than ${LIMITS.ruleSize} rules with its actions written out`)
+    fail(
+      action,
+      depth > LIMITS.ruleDepth ? tooDeep : `comes to more than ${LIMITS.ruleSize} rules with its actions written out`,
+    )
     return measure(action.rules)
   }
   for (const action of actions) check(action)

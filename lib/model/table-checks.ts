@@ -119,13 +119,25 @@ class TableChecks {
       const at = path.at('on', related)
       checkRecordField(repositories, to, related, at)
       checkRecordField(repositories, from, own, at)
-      const clause: ClauseNode = { operator: own === mayBeList ? 'in' : 'equals', operand: own, selector: fieldSelector(from, own) }
-      const [key, source] = [this.typeOf({ repository: to, field: related }), this.typeOf({ repository: from, field: own })]
+      const clause: ClauseNode = {
+        operator: own === mayBeList ? 'in' : 'equals',
+        operand: own,
+        selector: fieldSelector(from, own),
+      }
+      const [key, source] = [
+        this.typeOf({ repository: to, field: related }),
+        this.typeOf({ repository: from, field: own }),
+      ]
       if (findMisfit(key, clause, source) === undefined) continue
       const types = [key, source].flatMap((it) => (it ? `${it.label} (${it.type}${it.isList ? ' list' : ''})` : []))
       at.report(`the types do not fit a join: ${types.join(' and ')}`)
     }
-    const issues = repositoryIssues(repositories, { repository: to, keys: on.map(([related]) => related), fields: [], at: '' })
+    const issues = repositoryIssues(repositories, {
+      repository: to,
+      keys: on.map(([related]) => related),
+      fields: [],
+      at: '',
+    })
     for (const issue of issues) path.at(keyOfTable).report(issue)
     return issues.length === 0
   }
@@ -176,7 +188,9 @@ class TableChecks {
     const values = subject && tableFactsOf(this.repositories[subject.repository])[subject.field]?.values
     if (values === undefined) return
     const canOccur = (literal: unknown): boolean =>
-      [...values, ...toList(fallback ?? [])].some((it) => areEqual(it, literal, comparison.ignoreCase ?? false) === true)
+      [...values, ...toList(fallback ?? [])].some(
+        (it) => areEqual(it, literal, comparison.ignoreCase ?? false) === true,
+      )
     for (const literal of literalsOf(comparison).filter((it) => !canOccur(it))) {
       path.report(`in ${subject?.repository}.${subject?.field}, ${unknownName('value', String(literal), values)}`)
     }

@@ -30,7 +30,8 @@ function checkCan(leaf: CanNode, { maybe, writes }: Loaded, path: ConfigPath, re
   const { table } = action
   const binding = leaf.isAtHand ? maybe.find((it) => it.name === name) : undefined
   const found = binding?.repository ?? binding?.load?.repository ?? table
-  if (found !== table) path.at('of').report(`is a "${found}" record, and the action "${action.name}" is about "${table}"`)
+  if (found !== table)
+    path.at('of').report(`is a "${found}" record, and the action "${action.name}" is about "${table}"`)
   const repository = repositories[table]
   // A load has reported that.
   if (repository === undefined && load === undefined) {
@@ -46,7 +47,9 @@ function checkCan(leaf: CanNode, { maybe, writes }: Loaded, path: ConfigPath, re
   }
   const judgesOthers = (other: CanNode): boolean => other.name === name && !isDeepStrictEqual(other.changes, changes)
   if (leaf.changes && writes.some(judgesOthers)) {
-    path.at('changes').report(`differ from those that an earlier rule judges for "${name}", and only one set can be stored`)
+    path
+      .at('changes')
+      .report(`differ from those that an earlier rule judges for "${name}", and only one set can be stored`)
   }
 }
 
@@ -71,7 +74,10 @@ export function checkLookups(
 }
 
 /** The field that the selector reads, if it is one of a record whose repository is known. */
-export function fieldReadBy(selector: SelectorNode, { maybe }: Loaded): { repository: string; field: string } | undefined {
+export function fieldReadBy(
+  selector: SelectorNode,
+  { maybe }: Loaded,
+): { repository: string; field: string } | undefined {
   const [, field] = selector.keys
   const repository = maybe.find(({ name }) => name === recordNameIn(selector))?.repository
   return repository === undefined || field === undefined ? undefined : { repository, field: String(field) }

@@ -172,7 +172,8 @@ export class RuleParser {
       relation: (name, at) => {
         const { table } = record as RecordAtHand
         const known = relations.get(table)
-        if (!known?.has(name)) at.report(`in the table "${table}", ${unknownName('relation', name, known?.keys() ?? [])}`)
+        if (!known?.has(name))
+          at.report(`in the table "${table}", ${unknownName('relation', name, known?.keys() ?? [])}`)
         return known?.get(name)
       },
       input: (written, at, options) => {

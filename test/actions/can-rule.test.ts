@@ -32,7 +32,9 @@ t.test('a caller who may read the record gets 403, which names only the action',
 })
 
 t.test('without a read action, every refusal is 404', async (t) => {
-  const { call } = await libraryRoute(t, byId('share.delete'), { actions: { share: { delete: [{ callerIs: 'userId' }] } } })
+  const { call } = await libraryRoute(t, byId('share.delete'), {
+    actions: { share: { delete: [{ callerIs: 'userId' }] } },
+  })
   t.equal((await call('ann', 1)).verdict, '200')
   t.equal((await call('ann', 2)).verdict, NOT_FOUND)
 })
@@ -61,7 +63,11 @@ t.test('a step-up is asked for without telling whether a record exists', async (
   }
   t.equal((await call({ sub: 'ann', acr: 'mfa' }, 2)).verdict, NOT_FOUND)
   const purging = await libraryRoute(t, byId('folder.purge'), { actions })
-  t.equal((await purging.call({ sub: 'ann', acr: 'pwd' }, 2)).verdict, '401 AUTH_STEP_UP_REQUIRED', 'through a relation')
+  t.equal(
+    (await purging.call({ sub: 'ann', acr: 'pwd' }, 2)).verdict,
+    '401 AUTH_STEP_UP_REQUIRED',
+    'through a relation',
+  )
   t.equal((await purging.call({ sub: 'cy', acr: 'pwd' }, 2)).verdict, NOT_FOUND)
 })
 

@@ -66,7 +66,11 @@ export function library({ actions = {}, relations = {} } = {}) {
   )
   const merged = (base, more) =>
     Object.fromEntries(Object.keys({ ...base, ...more }).map((table) => [table, { ...base[table], ...more[table] }]))
-  return { rows, calls, options: { repositories, relations: merged(RELATIONS, relations), actions: merged(ACTIONS, actions) } }
+  return {
+    rows,
+    calls,
+    options: { repositories, relations: merged(RELATIONS, relations), actions: merged(ACTIONS, actions) },
+  }
 }
 
 /** An app over the library with one route, and a function that calls it as someone. `null` sends no token. */
@@ -77,7 +81,10 @@ export async function libraryRoute(t, authorize, { handler, url = '/r/:id', opti
   app.route({ method: ['GET', 'POST'], url, handler: handler ?? echo, ...access(authorize, route) })
   async function call(caller, id = 1, body = undefined, request = {}) {
     await app.ready()
-    const headers = { ...(caller && bearer(app, typeof caller === 'string' ? { sub: caller } : caller)), ...request.headers }
+    const headers = {
+      ...(caller && bearer(app, typeof caller === 'string' ? { sub: caller } : caller)),
+      ...request.headers,
+    }
     const method = body === undefined ? 'GET' : 'POST'
     const response = await app.inject({ method, url: `/r/${id}`, body, ...request, headers })
     return Object.assign(response, { verdict: verdictOf(response) })

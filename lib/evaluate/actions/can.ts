@@ -52,7 +52,9 @@ function readKeys(load: LoadNode, context: EvaluationContext): RecordKey[] | Den
 
 function matchWhere(target: Target, { conditions, refusals }: LoadNode, context: EvaluationContext): Target {
   const truth = target.record === undefined || testFields(target.record, conditions, context)
-  return truth === true ? target : { key: target.key, lack: truth === false ? refusals.mismatched : refusals.unreadable }
+  return truth === true
+    ? target
+    : { key: target.key, lack: truth === false ? refusals.mismatched : refusals.unreadable }
 }
 
 /** The record may be a part of an answer, so nothing says that it is whole. */

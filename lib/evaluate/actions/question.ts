@@ -1,12 +1,6 @@
 // Answers whether an action allows for some records, and for a write to them. Routes and the authorizer both ask here.
 import { fieldsReadBy } from '../../rules/actions.js'
-import {
-  denied,
-  undecided,
-  type DeniedResult,
-  type ShownId,
-  type Result,
-} from '../../rules/result.js'
+import { denied, undecided, type DeniedResult, type ShownId, type Result } from '../../rules/result.js'
 import type { Action } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { UnknownValue } from '../../rules/values/scalars.js'

@@ -102,7 +102,9 @@ export class RepositoryCalls {
 /** Why the repository's lookups would not be made on the right connection, if there is a reason. */
 export function findDbIssue(repository: Repository, { db, definitions }: LoaderHost): string | undefined {
   if (db === undefined) return definitions.needsDb ? 'has no connection, since the "db" option gave none' : undefined
-  return usesDb(repository) ? undefined : 'would ignore the connection; make it use context.db, and give it usesDb: true'
+  return usesDb(repository)
+    ? undefined
+    : 'would ignore the connection; make it use context.db, and give it usesDb: true'
 }
 
 /** Counts the related records that one request has fetched, and says when they are too many. */

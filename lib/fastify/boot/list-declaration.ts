@@ -42,8 +42,11 @@ export function readLists(
     const { policy, as } = given as DeclaredList
     return { list: { policy, as, rule: parser.parseRule({ policy }, path), path } }
   }
-  if (isList(given) && !checkShape(ListOf(Type.Unknown(), 'a list of one or more entries'), given, path)) return undefined
-  const entries = Array.from(toList<unknown>(given), (it, index) => readEntry(it, isList(given) ? path.at(index) : path, parser))
+  if (isList(given) && !checkShape(ListOf(Type.Unknown(), 'a list of one or more entries'), given, path))
+    return undefined
+  const entries = Array.from(toList<unknown>(given), (it, index) =>
+    readEntry(it, isList(given) ? path.at(index) : path, parser),
+  )
   return entries.every((it) => it !== undefined) ? { actionLists: entries } : undefined
 }
 

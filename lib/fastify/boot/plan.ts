@@ -61,7 +61,12 @@ const NO_ACCESS = denied(undefined, 'AUTH_FORBIDDEN', 'This route grants access 
 const chains = new WeakMap<Authenticators, SchemeChain>()
 
 /** The route must have passed its checks. */
-export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, { needsDb }: Definitions, hasOwnHook: boolean): Plan {
+export function compilePlan(
+  route: RouteFacts,
+  resolved: ResolvedRoute,
+  { needsDb }: Definitions,
+  hasOwnHook: boolean,
+): Plan {
   const { isPreflight } = route
   const { access, signInSchemes, furtherSchemes } = resolved
   const chain = entryIn(chains, signInSchemes, () => new SchemeChain(signInSchemes))
@@ -89,7 +94,12 @@ export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, { needsD
 }
 
 /** What runs in each of a request's two steps. A `late` scheme takes all of the route's rules with it to the second. */
-function stepsOf(route: RouteFacts, resolved: ResolvedRoute, chain: SchemeChain, needsDb: boolean): { first: Steps; second: Steps } {
+function stepsOf(
+  route: RouteFacts,
+  resolved: ResolvedRoute,
+  chain: SchemeChain,
+  needsDb: boolean,
+): { first: Steps; second: Steps } {
   const { access, signInSchemes, furtherSchemes } = resolved
   const rules = splitIntoSteps(access.rules, (name) =>
     schemaReaderOf(route).mayTouchHeader(route.schema?.headers, name),

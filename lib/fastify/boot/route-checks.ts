@@ -81,7 +81,10 @@ export function checkTablesOfAccess(
   for (const name of [...listed, ...repositoriesReachedBy(allOf(enforcedRulesOf(access)))]) {
     const repository = repositories[name]
     if (repository === undefined || usesDb(repository)) continue
-    route.elsewhere(OPTIONS_OWNER).at('db').report(`the repository "${name}" would ignore the connection; make it use context.db, and give it usesDb: true`)
+    route
+      .elsewhere(OPTIONS_OWNER)
+      .at('db')
+      .report(`the repository "${name}" would ignore the connection; make it use context.db, and give it usesDb: true`)
   }
 }
 

@@ -69,7 +69,9 @@ function authorizerOf(request: FastifyRequest, setup: Setup): Authorizer {
 /** Notes when the handler has received the filter of a list that its route declares. */
 function watchFilter(state: RequestState, filter: Promise<unknown>, name: string, about: unknown): Promise<unknown> {
   const { list, actionLists = [] } = state.plan?.access ?? {}
-  const isDeclared = list ? name === list.policy && about === list.as : actionLists.some((it) => it.action.name === name)
+  const isDeclared = list
+    ? name === list.policy && about === list.as
+    : actionLists.some((it) => it.action.name === name)
   return isDeclared ? WatchedPromise.of(filter, () => (state.receivedFilters ??= new Set()).add(name)) : filter
 }
 
@@ -85,6 +87,7 @@ function challenge(request: FastifyRequest, refusal: DeniedResult, denial: Denia
   const state = findState(request)
   if (state?.reply !== undefined) setChallenge(state as GuardedState, refusal, denial.statusCode)
   // A public route has no scheme, and its reply is out of reach here. Fastify's error handler sends these headers.
-  else if (denial.statusCode === 401) Object.defineProperty(denial, 'headers', { value: { 'www-authenticate': 'Bearer' } })
+  else if (denial.statusCode === 401)
+    Object.defineProperty(denial, 'headers', { value: { 'www-authenticate': 'Bearer' } })
   return denial
 }

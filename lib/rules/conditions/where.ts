@@ -52,7 +52,8 @@ export function parseFixedWhere(where: Where, path: ConfigPath): FieldComparison
     path,
     input(written, at) {
       const selector = parseSelector(written)
-      if (selector.source !== 'now') path.at(...at).report('must be a literal or { now }; compare anything else in a rule')
+      if (selector.source !== 'now')
+        path.at(...at).report('must be a literal or { now }; compare anything else in a rule')
       return selector
     },
   })

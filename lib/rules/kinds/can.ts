@@ -119,7 +119,8 @@ function checkTarget(rule: WrittenCan, action: Action, { path }: ParseContext): 
   else if (first === undefined && !createsRecords(action)) {
     issue = `lacks "id", "ids" or "of"; only an action whose name starts with "create" can judge a new record`
   } else if (first === undefined && rule.changes === undefined) issue = 'lacks "changes", which give the new record'
-  else if (first !== 'id' && first !== 'ids' && rule.where !== undefined) issue = 'has "where", which needs "id" or "ids"'
+  else if (first !== 'id' && first !== 'ids' && rule.where !== undefined)
+    issue = 'has "where", which needs "id" or "ids"'
   else if (first === 'of' && rule.as !== undefined) issue = 'has "of" and "as"; the record keeps the name that it has'
   if (issue !== undefined) path.report(issue)
   return issue === undefined

@@ -117,7 +117,11 @@ function parseGrant(membership: MembershipDefinition, permission: string, parser
   const inRoles = search.keys
     .filter(namesRole)
     .map(({ field, clause }) => ({ field, fallback: undefined, comparison: { clauses: [clause], separator } }))
-  return { ...search, keys: search.keys.filter((key) => !namesRole(key)), conditions: [...search.conditions, ...inRoles] }
+  return {
+    ...search,
+    keys: search.keys.filter((key) => !namesRole(key)),
+    conditions: [...search.conditions, ...inRoles],
+  }
 }
 
 export function maskMembership(rule: RuleBase & { on?: MembershipTarget }): object {
