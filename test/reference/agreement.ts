@@ -5,7 +5,7 @@ import { requests, type DrawnRequest } from './draw/requests.js'
 import { listOf } from './draw/values.js'
 import { demandsOf, judge } from './interpreter/access.js'
 import { sourceOf, TEXT_OPERATORS } from './interpreter/conditions.js'
-import type { Outcome } from './interpreter/outcome.js'
+import { isDecided, type Outcome } from './interpreter/outcome.js'
 import { compareCells, compareDecide, disagreement } from './readers.js'
 import { Server, validated } from './server.js'
 import { factsOf, Stage } from './stage.js'
@@ -45,7 +45,7 @@ export class Tally {
         rule,
         Object.keys(SORTS).filter((sort) => SORTS[sort](rule)),
       )
-    for (const sort of this.#sorts.get(rule)!) this.outcomes[sort][outcome]++
+    for (const sort of this.#sorts.get(rule)!) this.outcomes[sort][isDecided(outcome) ? outcome : 'undecided']++
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Facts, Identity, Resources, Settings } from './facts.js'
+import type { Facts, Identity, Resources, Settings, World } from './facts.js'
 import { principalOf } from './principal.js'
 import { evaluate } from './rules.js'
 
@@ -35,16 +35,18 @@ export function demandsOf(chain: any[], settings: Settings): Demands {
   return fallback === 'deny' ? 'deny' : demandsOf([fallback], rest)
 }
 
+/** All that rules can read, for the caller whom that scheme found. */
+export function worldOf(settings: Settings, facts: Facts, scheme: string | undefined): World {
+  const principal = scheme ? principalOf(facts.credentials[scheme] as Identity, scheme, settings.roles) : null
+  const { policies, memberships, relations, actions } = settings
+  return { ...facts, policies, memberships, relations, actions, principal, known: new Map() }
+}
+
 export function judge(demands: Demands, settings: Settings, facts: Facts): Verdict {
   if (typeof demands === 'string') return { allowed: demands === 'public', resources: {} }
   const scheme = demands.schemes.find((name) => typeof facts.credentials[name] === 'object')
   const sentNothing = demands.schemes.every((name) => facts.credentials[name] === 'missing')
   if (!scheme && !(demands.anonymous && sentNothing)) return { allowed: false, resources: {} }
-  const principal = scheme ? principalOf(facts.credentials[scheme] as Identity, scheme, settings.roles) : null
-  const [outcome, resources] = evaluate(
-    { allOf: demands.rules },
-    { ...facts, policies: settings.policies, memberships: settings.memberships, principal },
-    {},
-  )
+  const [outcome, resources] = evaluate({ allOf: demands.rules }, worldOf(settings, facts, scheme), {})
   return { allowed: outcome === 'allow', resources }
 }

@@ -4,20 +4,21 @@ import { FAILS, type Resources, type World } from './facts.js'
 import { all, any, holds, type Outcome } from './outcome.js'
 import { difference, elements, equal, isMissing, runsIn, scalar, unwrapped, valueAt } from './values.js'
 
-const SOURCES = ['claim', 'principal', 'header', 'params', 'query', 'body', 'resource', 'attribute', 'now']
+const SOURCES = ['claim', 'principal', 'header', 'params', 'query', 'body', 'resource', 'attribute', 'now', 'field']
 
 export const sourceOf = (value: any) =>
   typeof value === 'object' && value !== null ? SOURCES.find((source) => source in value) : undefined
 
 /**
- * Whether a condition or a load names, anywhere, a caller who is not there or an attribute that fails.
+ * The outcome of a condition or a load that names, anywhere, a caller who is not there or an attribute that fails.
  * Choice: such a rule is undecided as a whole, also where an earlier operator or a missing record would deny.
  */
-export function lacksInput(part: any, world: World): boolean {
-  if (typeof part !== 'object') return false
-  if (('claim' in part || 'principal' in part) && !world.principal) return true
-  if ('attribute' in part && world.attributes[[part.attribute].flat()[0]] === FAILS) return true
-  return Object.values(part).some((inner) => lacksInput(inner, world))
+export function lackOfInput(rule: any, world: World): Outcome | undefined {
+  const has = (part: any, test: (part: any) => boolean) =>
+    typeof part === 'object' && (test(part) || Object.values(part).some((inner) => has(inner, test)))
+  if (!world.principal && has(rule, (part) => 'claim' in part || 'principal' in part)) return 'unauthenticated'
+  const fails = (part: any) => 'attribute' in part && world.attributes[[part.attribute].flat()[0]] === FAILS
+  return has(rule, fails) ? 'failed' : undefined
 }
 
 /** Choice: `default` stands in for `null` and `''` as well, and `exists` sees it. */
@@ -55,6 +56,7 @@ export function select(selector: any, world: World, resources: Resources): unkno
     body: world.body,
     resource: resources,
     attribute: world.attributes,
+    field: world.atHand?.record,
   }
   return leavesRecords(roots[source], path, source) ? UNREADABLE : orDefault(valueAt(roots[source], path), selector)
 }

@@ -1,9 +1,8 @@
 import { select, sourceOf } from './conditions.js'
 import { FAILS, type Resources, type Table, type World } from './facts.js'
 import { conditionOf, matches } from './load.js'
-import { all, any, holds, type Outcome } from './outcome.js'
-import { principalOf } from './principal.js'
-import { elements, equal, idText, isJoined, runsIn, scalar, valueAt, type Scalar } from './values.js'
+import { all, any, type Outcome } from './outcome.js'
+import { elements, equal, idText, isJoined, scalar, valueAt, type Scalar } from './values.js'
 
 // Each lookup is a scan of the whole table, for one outer record at a time. Nothing is batched or remembered.
 
@@ -11,7 +10,7 @@ const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i
 
 export const fitsKey = (stored: unknown, key: Scalar) => equal(stored, key, UUID.test(String(key))) === 'allow'
 
-interface Key {
+export interface Key {
   field: string
   takesList: boolean
   value: unknown
@@ -30,27 +29,27 @@ function valuesOf({ field, takesList, value, isFromRecord, byId }: Key, table: T
   })
 }
 
-/** The records that fit the keys, and whether it is certain that there are no others. */
-function lookUp(keys: Key[], table: Table): [found: object[], isCertain: boolean] {
+/** The records that fit the keys, and the outcome for all others: a denial if it is certain that there are none. */
+export function lookUp(keys: Key[], table: Table): [found: object[], others: Outcome] {
   const wanted = keys.map((key) => valuesOf(key, table))
   // Choice: an unusable value prevents denying, also beside a usable one or a field that is NULL.
   const isCertain = !wanted.flat().includes(undefined)
   const usable = wanted.map((values) => values.filter((value) => value !== undefined))
-  if (usable.some((values) => values.length === 0)) return [[], isCertain]
-  if (table.records === FAILS || usable.flat().includes(table.failsFor!)) return [[], false]
+  if (usable.some((values) => values.length === 0)) return [[], isCertain ? 'deny' : 'undecided']
+  if (table.records === FAILS || usable.flat().includes(table.failsFor!)) return [[], 'failed']
   const found = table.records.filter((record) =>
     keys.every(({ field }, index) => usable[index].some((key) => fitsKey(valueAt(record, field), key))),
   )
-  return [found, isCertain && !table.isSloppy]
+  return [found, isCertain && !table.isSloppy ? 'deny' : 'undecided']
 }
 
-function keysOf({ where, follow, byId = false }: any, world: World, resources: Resources): Key[] {
+export function keysOf({ where, follow, byId = false }: any, world: World, resources: Resources): Key[] {
   return Object.entries(where).flatMap(([field, test]) => {
     const [[operator, written], ...others] = Object.entries(conditionOf(test))
     if (others.length > 0 || !['equals', 'in'].includes(operator) || (follow && !(field in follow))) return []
     const source = sourceOf(written)
     const value = source ? select(written, world, resources) : written
-    return { field, takesList: operator === 'in', value, isFromRecord: source === 'resource', byId }
+    return { field, takesList: operator === 'in', value, isFromRecord: source === 'resource' || source === 'field', byId }
   })
 }
 
@@ -61,9 +60,9 @@ export function some(rule: any, world: World, resources: Resources, judge: (reco
   const outcomes: Outcome[] = []
   const seen = new Set<object>()
   const visit = (current: Key[]) => {
-    const [found, isCertain] = lookUp(current, world.repositories[rule.some])
+    const [found, unseen] = lookUp(current, world.repositories[rule.some])
     // Choice: a step that fails does not keep an earlier record from allowing.
-    if (!isCertain) outcomes.push('undecided')
+    outcomes.push(unseen)
     for (const record of found) {
       if (seen.has(record)) continue
       seen.add(record)
@@ -80,23 +79,4 @@ export function some(rule: any, world: World, resources: Resources, judge: (reco
   }
   visit(keys)
   return any(outcomes)
-}
-
-/** A `role`, `anyRole` or `permission` rule with `on`. */
-export function membership(rule: any, world: World, resources: Resources): Outcome {
-  const [[name, target]] = Object.entries(rule.on)
-  const { repository, targetField, userField, roleField, roles } = world.memberships![name]
-  const where = { [targetField]: target, [userField]: { principal: 'id' } }
-  const grants = (stored: unknown): Outcome => {
-    const role = scalar(stored)
-    if (role === undefined || typeof role === 'boolean') return 'undecided'
-    const member = principalOf({ roles: [String(role)] }, '', roles)!
-    if ('permission' in rule) return holds(member.permissions.includes(rule.permission))
-    return holds((rule.anyRole ?? [rule.role]).some((wanted) => member.roles.includes(wanted)))
-  }
-  return some({ some: repository, where }, world, resources, (record) => {
-    const stored = valueAt(record, roleField)
-    const outcome = any(elements(stored).map(grants))
-    return outcome === 'deny' && runsIn(stored).some((run) => grants(run) === 'allow') ? 'undecided' : outcome
-  })
 }
