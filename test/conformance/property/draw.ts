@@ -151,7 +151,7 @@ export class Drawer {
     return asks[pick<string>([...ASKS[column.type], ...(column.type === 'text' ? ['text'] : [])])]()
   }
 
-  private condition(records: InReach): object {
+  condition(records: InReach): object {
     const { pick, oneIn } = this.random
     const { name, table } = this.recordIn(records)
     const entry = this.columnOf(table, () => true)

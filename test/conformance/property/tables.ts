@@ -52,7 +52,7 @@ export const KEYS = [
 ]
 export const ROLES = { admin: { includes: ['member'], permissions: ['delete'] }, member: {} }
 
-const SQL_TYPES = {
+export const SQL_TYPES = {
   sqlite: { text: 'TEXT', uuid: 'TEXT', integer: 'INTEGER', number: 'REAL', boolean: 'BOOLEAN', timestamp: 'TEXT' },
   postgres: {
     text: 'text',

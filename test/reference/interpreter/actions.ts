@@ -67,7 +67,11 @@ function judgeOnce(action: string, record: object, assumed: Outcomes, world: Wor
   return evaluate({ allOf: rulesOf(action, world) }, { ...world, atHand }, { [table]: record })[0]
 }
 
-function forAllRecords(cycle: string[], world: World, outcomeOf: (action: string, record: object) => Outcome): Outcomes {
+function forAllRecords(
+  cycle: string[],
+  world: World,
+  outcomeOf: (action: string, record: object) => Outcome,
+): Outcomes {
   const entries = cycle.map((action) => {
     const { records } = world.repositories[tableOf(action)]
     const stored = records === FAILS ? [] : records

@@ -12,7 +12,11 @@ const DENIED = '403 AUTH_ACTION_DENIED'
 const ABOUT_CALLER = ['callerIs', 'authenticated', 'role', 'anyRole', 'scope', 'permission', 'stepUp']
 
 /** The stored record whose key has these values. */
-export function findRecord(table: string, key: Record<string, Scalar>, world: World): object | undefined | typeof FAILS {
+export function findRecord(
+  table: string,
+  key: Record<string, Scalar>,
+  world: World,
+): object | undefined | typeof FAILS {
   const { records, failsFor, acceptsKey = () => true } = world.repositories[table]
   const wanted = Object.entries(key)
   if (!wanted.every(([field, value]) => acceptsKey(field, value))) return undefined

@@ -49,7 +49,13 @@ export function keysOf({ where, follow, byId = false }: any, world: World, resou
     if (others.length > 0 || !['equals', 'in'].includes(operator) || (follow && !(field in follow))) return []
     const source = sourceOf(written)
     const value = source ? select(written, world, resources) : written
-    return { field, takesList: operator === 'in', value, isFromRecord: source === 'resource' || source === 'field', byId }
+    return {
+      field,
+      takesList: operator === 'in',
+      value,
+      isFromRecord: source === 'resource' || source === 'field',
+      byId,
+    }
   })
 }
 

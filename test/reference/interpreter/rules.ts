@@ -30,7 +30,8 @@ function leaf(rule: any, world: World, resources: Resources): Outcome {
   if ('role' in rule) return principal ? holds(principal.roles.includes(rule.role)) : 'unauthenticated'
   if ('anyRole' in rule) return any(rule.anyRole.map((role) => leaf({ role }, world, resources)))
   if ('scope' in rule) return principal ? holds(principal.scopes.includes(rule.scope)) : 'unauthenticated'
-  if ('permission' in rule) return principal ? holds(principal.permissions.includes(rule.permission)) : 'unauthenticated'
+  if ('permission' in rule)
+    return principal ? holds(principal.permissions.includes(rule.permission)) : 'unauthenticated'
   // Choice: a bad credential leaves the rule undecided, as a missing one does.
   if ('scheme' in rule) return typeof world.credentials[rule.scheme] === 'object' ? 'allow' : 'undecided'
   if ('stepUp' in rule) return principal ? signedInWell(rule.stepUp, principal.claims, world.now) : 'unauthenticated'
