@@ -3,7 +3,7 @@ import { LIMITS } from '../common/limits.js'
 import { unknownName } from '../common/suggest.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
-import { TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
+import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import { tableOfFilter } from '../query/filter-format.js'
 import { readKey } from '../rules/values/paths.js'
 
@@ -41,6 +41,8 @@ export type Keys = Readonly<Record<string, readonly KeyValue[]>>
 export interface TableSource {
   readonly fields: readonly string[]
   readonly facts?: TableFacts
+  /** The facts for a write on `db`, if they are not all known at once. */
+  readonly findWriteFacts?: (db: unknown) => Promise<TableFacts>
   readonly idField: string | undefined
   /** The fields of the primary key. */
   readonly primaryKey: readonly string[]
@@ -100,6 +102,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
     acceptsKey,
     recordFields: fields,
     [TABLE_FACTS]: source.facts,
+    [FIND_WRITE_FACTS]: source.findWriteFacts,
     [ADAPTER_ACCESS]: access,
   }
   // It is not enumerable, because a copy with a method of the app's own may ignore the connection.

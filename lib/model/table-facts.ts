@@ -1,4 +1,6 @@
+import type { MaybePromise } from '../common/maybe-promise.js'
 import { isRecord } from '../common/objects.js'
+import type { Context } from '../common/types.js'
 
 /** What an adapter knows about one field of its table. */
 export interface FieldFacts {
@@ -40,6 +42,15 @@ export const TABLE_FACTS = Symbol.for('fastify-authorize.table-facts')
 /** The facts by field. A hand-written repository has none. */
 export function tableFactsOf(repository: unknown): TableFacts {
   return (isRecord(repository) ? (repository as { [TABLE_FACTS]?: TableFacts })[TABLE_FACTS] : undefined) ?? {}
+}
+
+/** The key under which a repository holds a function that completes its facts, if it has to ask the database or the ORM. */
+export const FIND_WRITE_FACTS = Symbol.for('fastify-authorize.find-write-facts')
+
+/** The facts by which a write is judged. `tableFactsOf` may lack `initial`, `changesOnUpdate` and a true `toStored`. */
+export function findWriteFacts(repository: object, context: Pick<Context, 'db'>): MaybePromise<TableFacts> {
+  const find = (repository as { [FIND_WRITE_FACTS]?: (db: unknown) => Promise<TableFacts> })[FIND_WRITE_FACTS]
+  return find === undefined ? tableFactsOf(repository) : find(context.db)
 }
 
 /** The key under which an adapter's repository says, for each relation, what to write in place of reading it as a field. */

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { tableFactsOf } from '../../lib/model/table-facts.js'
+import { findWriteFacts, tableFactsOf } from '../../lib/model/table-facts.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { prismaOn } from './prisma-client.js'
 
@@ -41,10 +41,16 @@ enum Kind {
   memo
 }`
 
+/** The facts without those about types and writes. */
+function namesOf(repository) {
+  const entries = Object.entries(tableFactsOf(repository))
+  return Object.fromEntries(entries.map(([field, { type, initial, toStored, ...names }]) => [field, names]))
+}
+
 await t.test("a repository tells its enums, its columns' names, and the relations that write a field", async (t) => {
   const { prisma, schema } = await prismaOn(t, { dialect: 'sqlite', url: ':memory:' }, MODELS)
   const { doc, org } = fromPrisma<any, any>(prisma, { schema }).repositories
-  t.strictSame(tableFactsOf(doc), {
+  t.strictSame(namesOf(doc), {
     id: {},
     orgId: { otherNames: ['org_id'], writtenThrough: ['org', 'team'] },
     teamName: { writtenThrough: ['team'] },
@@ -53,5 +59,50 @@ await t.test("a repository tells its enums, its columns' names, and the relation
     status: { values: ['OPEN', 'SECRET'], storedValues: { 'top-secret': 'SECRET' } },
     kind: { values: ['memo'] },
   })
-  t.strictSame(tableFactsOf(org), { id: {} }, 'the other side of a relation writes no field of its own')
+  t.strictSame(namesOf(org), { id: {} }, 'the other side of a relation writes no field of its own')
+})
+
+const KEYS = `
+model Single {
+  code String
+  tags Json
+  @@id(name: "pk", fields: [code])
+}
+model Pair {
+  id    Int
+  orgId Int
+  @@id([orgId, id])
+}
+model Unique {
+  note   String?
+  orgId  Int
+  userId String
+  @@unique([note, orgId])
+  @@unique(name: "member", fields: [orgId(sort: Desc), userId])
+}
+view Total {
+  orgId Int
+}`
+
+await t.test('a repository tells its key and its types, and a view takes no writes', async (t) => {
+  const { prisma, schema } = await prismaOn(t, { dialect: 'sqlite', url: ':memory:' }, KEYS)
+  const { single, pair, unique, total } = fromPrisma<any, any>(prisma, { schema }).repositories
+  t.strictSame(
+    [single, pair, unique, total].map(({ idField, keyFields }) => idField ?? keyFields),
+    ['code', ['orgId', 'id'], ['orgId', 'userId'], undefined],
+  )
+  const { code, tags } = tableFactsOf(single)
+  t.strictSame([code.type, tags.type, tableFactsOf(pair).id.type], ['text', undefined, 'integer'])
+  t.equal(tableFactsOf(total).orgId.toStored!(1), undefined)
+})
+
+await t.test('a field that an extension replaces cannot be judged in a write', async (t) => {
+  const { prisma, schema } = await prismaOn(t, { dialect: 'sqlite', url: ':memory:' }, KEYS)
+  const note = { needs: { note: true }, compute: (row) => row.note?.toUpperCase() }
+  const extended = prisma.$extends({ result: { unique: { note } } })
+  const { unique } = fromPrisma<any, any>(prisma, { schema }).repositories
+  t.match((await findWriteFacts(unique, {})).note, { initial: { value: null } })
+  const facts = await findWriteFacts(unique, { db: extended })
+  t.strictSame([facts.note.toStored!('a'), facts.note.initial], [undefined, undefined])
+  t.strictSame(facts.userId.toStored!('a'), { written: 'a', read: 'a' })
 })

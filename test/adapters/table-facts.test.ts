@@ -1,11 +1,14 @@
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
+import * as lite from 'drizzle-orm/sqlite-core'
 import { CamelCasePlugin, Kysely, SqliteDialect } from 'kysely'
 import t from 'tap'
-import { tableFactsOf } from '../../lib/model/table-facts.js'
+import { findWriteFacts, tableFactsOf } from '../../lib/model/table-facts.js'
+import { drizzleOn } from '../conformance/subjects/drizzle.js'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { openSqlite } from '../query/support.js'
+import { kyselyOn } from '../conformance/subjects/kysely.js'
+import { onBoth, openSqlite } from '../query/support.js'
 
 const factOf = (repository, fact) =>
   Object.fromEntries(Object.entries(tableFactsOf(repository)).map(([field, facts]) => [field, facts[fact]]))
@@ -60,3 +63,57 @@ t.test('Kysely tells every key under which a row holds a field', async (t) => {
     t.strictSame(untold, [])
   }
 })
+
+t.test("Drizzle tells a column's type, and has none for JSON", async (t) => {
+  const docs = pg.pgTable('docs', { id: pg.uuid(), tags: pg.text().array(), at: pg.date(), data: pg.jsonb() })
+  const view = pg.pgView('recent').as((query) => query.select().from(docs))
+  const { repositories } = fromDrizzle(onPg.mock(), { docs, view })
+  t.strictSame(factOf(repositories.docs, 'type'), { id: 'uuid', tags: 'text', at: 'timestamp', data: undefined })
+  t.strictSame(factOf(repositories.docs, 'isList'), { id: undefined, tags: true, at: undefined, data: undefined })
+  t.equal(tableFactsOf(repositories.view).tags.toStored!([]), undefined, 'a view takes no writes')
+
+  const notes = lite.sqliteTable('notes', { data: lite.text({ mode: 'json' }) })
+  const store = fromDrizzle(drizzleOn(t, openSqlite(t) as any), { notes })
+  t.strictSame(factOf(store.repositories.notes, 'type'), { data: undefined })
+})
+
+t.test("Kysely's keyFields are checked", async (t) => {
+  const db = openSqlite(t)
+  const columns = { id: { type: 'integer' }, orgId: { type: 'integer' } } as const
+  const make = (key) => fromKysely(kyselyOn(db), { dialect: 'sqlite', tables: { docs: { columns, ...key } } })
+  const { idField, keyFields } = make({ keyFields: ['orgId', 'id'] }).repositories.docs
+  t.strictSame([idField, keyFields], [undefined, ['orgId', 'id']])
+  t.throws(() => make({ keyFields: ['orgid', 'id'] }), /keyFields.*did you mean "orgId"/)
+  t.throws(() => make({ keyFields: ['id'] }), /give one of the two/)
+  t.throws(() => make({ keyFields: ['orgId', 'id'], idField: 'id' }), /give one of the two/)
+})
+
+await onBoth(
+  t,
+  "Kysely reads the catalog under the database's names, for each schema, and again after a minute",
+  async (t, db) => {
+    await db.query(db.dialect === 'sqlite' ? "ATTACH ':memory:' AS acme" : 'CREATE SCHEMA acme')
+    const create = (schema, owner) =>
+      db.query(`CREATE TABLE ${schema}my_docs (owner_id text DEFAULT '${owner}', data json)`)
+    await create('', 'ann')
+    await create('acme.', 'bob')
+    await db.query('CREATE VIEW recent AS SELECT * FROM my_docs')
+    const orm = kyselyOn(db, new CamelCasePlugin())
+    const columns = { owner: { type: 'text', name: 'ownerId' }, lacking: { type: 'text' } } as const
+    const tables = { myDocs: { columns, otherFields: ['data'] }, recent: { columns }, missing: { columns } }
+    const { myDocs, recent, missing } = fromKysely(orm, { dialect: db.dialect, tables }).repositories
+    const ownerOn = async (on?) => (await findWriteFacts(myDocs, { db: on })).owner.initial?.value
+    t.strictSame([await ownerOn(), await ownerOn(orm.withSchema('acme'))], ['ann', 'bob'])
+
+    const { data, lacking } = await findWriteFacts(myDocs, {})
+    t.strictSame([data.initial, data.toStored!('1'), lacking.toStored!('a')], [{ value: null }, undefined, undefined])
+    for (const other of [recent, missing]) t.equal((await findWriteFacts(other, {})).owner.toStored!('a'), undefined)
+
+    await db.query('DROP TABLE acme.my_docs')
+    await create('acme.', 'cat')
+    t.equal(await ownerOn(orm.withSchema('acme')), 'bob')
+    const later = Date.now() + 60_000
+    t.capture(Date, 'now', () => later)
+    t.equal(await ownerOn(orm.withSchema('acme')), 'cat')
+  },
+)

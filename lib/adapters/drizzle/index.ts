@@ -74,7 +74,7 @@ export function fromDrizzle<Tables extends object>(
     const primaryKey = findPrimaryKey(table, setup.dialect)
     return createRepository(repository, {
       fields: Object.keys(fields),
-      facts: describeFields(fields),
+      facts: describeFields({ table, fields }, primaryKey),
       idField: findIdField(fields, primaryKey),
       primaryKey,
       maxKeys: MAX_SQL_KEYS,

@@ -11,8 +11,10 @@ import {
 } from 'drizzle-orm'
 import type { TableFacts } from '../../model/table-facts.js'
 import { mapValues, otherNamesByField } from '../repository.js'
+import { NO_VALUES } from '../write-facts.js'
 import { mapColumn, type ColumnMapping } from './columns.js'
 import type { DrizzleDialect } from './dialects.js'
+import { describeColumnWrites } from './writes.js'
 
 /** A column, or a value that a view computes. */
 export type Selected = Column | SQL.Aliased
@@ -85,12 +87,20 @@ export function nameInQuery(db: Database, dialect: DrizzleDialect, key: string):
 }
 
 /** A raw query returns each field under the name of its column. */
-export function describeFields(fields: Readonly<Record<string, Field>>): TableFacts {
+export function describeFields({ table, fields }: Source, primaryKey: readonly string[]): TableFacts {
   const otherNames = otherNamesByField(mapValues(fields, ({ name }) => [name]))
-  return mapValues(fields, ({ column }, key) => ({
-    values: is(column, Column) ? enumValuesOf(column) : undefined,
-    otherNames: otherNames[key],
-  }))
+  return mapValues(fields, ({ column, mapping }, key) => {
+    if (!is(column, Column)) return { otherNames: otherNames[key], toStored: NO_VALUES }
+    // A list takes SQLite's JSON for a list of texts, but it may hold anything.
+    const declared = column.dataType === 'json' ? undefined : mapping?.declared
+    return {
+      values: enumValuesOf(column),
+      otherNames: otherNames[key],
+      type: declared?.type,
+      isList: declared?.list,
+      ...(is(table, View) ? { toStored: NO_VALUES } : describeColumnWrites(column, primaryKey.includes(key))),
+    }
+  })
 }
 
 function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string[] | undefined {

@@ -27,6 +27,7 @@ import { connectionFor, isKysely } from './connections.js'
 import { describeFields } from './names.js'
 import { ROW_READERS } from './rows.js'
 import { allColumns, listCondition, toExpression, type AnyKysely } from './sql.js'
+import { catalogReader } from './writes.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -126,9 +127,12 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     )
     const reader = ROW_READERS[dialect]({ table, columns, otherFields })
     const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${allColumns(source)} AS ${sql.id(table)}`
+    const facts = describeFields(db, columns, otherFields)
+    const readCatalog = catalogReader(dialect, source, facts)
     return createRepository(repository, {
       fields: [...Object.keys(columns), ...otherFields],
-      facts: describeFields(db, columns, otherFields),
+      facts,
+      findWriteFacts: async (given) => readCatalog(connectionFor(given, own, source)),
       idField: keyFields ? undefined : (idField ?? (columns.id && 'id')),
       primaryKey: [...(keyFields ?? [])],
       maxKeys: MAX_SQL_KEYS,

@@ -3,6 +3,7 @@ import { toList } from '../../common/objects.js'
 import type { TableFacts } from '../../model/table-facts.js'
 import type { SqlOptions } from '../../query/sql/options.js'
 import { mapValues, otherNamesByField } from '../repository.js'
+import { NO_VALUES } from '../write-facts.js'
 
 // Plugins such as `CamelCasePlugin` give a name one spelling in queries, another in the database, and a third in rows.
 
@@ -18,11 +19,17 @@ export function describeFields<Database>(
     const stored = storedName(db, written)
     return [field, convertsCase ? [written, stored, camelCase(stored)] : [written, stored]]
   })
-  return mapValues(otherNamesByField(Object.fromEntries(spellings)), (otherNames) => ({ otherNames }))
+  return mapValues(otherNamesByField(Object.fromEntries(spellings)), (otherNames, field) => ({
+    otherNames,
+    type: columns[field]?.type,
+    isList: columns[field]?.list,
+    // Only the catalog can tell more.
+    toStored: NO_VALUES,
+  }))
 }
 
 /** The name as the database receives it, after the plugins. */
-function storedName<Database>(db: Kysely<Database>, name: string): string {
+export function storedName<Database>(db: Kysely<Database>, name: string): string {
   return sql.id(name).compile(db).sql.slice(1, -1).replaceAll('""', '"')
 }
 

@@ -38,8 +38,13 @@ export function wholeTable(db: AnyKysely, { name }: NamedTable): SelectQueryBuil
   return db.selectFrom(fromItem(name)).selectAll()
 }
 
-/** The table's names as the database receives them, after `withSchema()` and the plugins. */
-export function resolveTable(db: AnyKysely, table: NamedTable): { schema: string | undefined; name: string } {
+/** A table's names as the database receives them, after `withSchema()` and the plugins. */
+export interface ResolvedTable {
+  readonly schema: string | undefined
+  readonly name: string
+}
+
+export function resolveTable(db: AnyKysely, table: NamedTable): ResolvedTable {
   const node = wholeTable(db, table)
     .toOperationNode()
     .from?.froms.find((item) => TableNode.is(item))?.table

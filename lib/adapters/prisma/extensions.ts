@@ -68,7 +68,7 @@ export class ExtensionProbe implements ListProbe {
   /** Whether an extension has added a condition in any request so far. Nothing until the first is probed. */
   hasRestricted: boolean | undefined
   /** The fields that an extension provides, even if each sample kept its value. */
-  private readonly replacedFields = new Set<string>()
+  readonly replacedFields = new Set<string>()
   private readonly findings = new Map<string, Promise<Findings>>()
   private atBoot: ExtensionProbe | undefined
   private readonly everyRow: Where

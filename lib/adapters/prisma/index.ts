@@ -14,7 +14,7 @@ import { createRepository, listedRepository, mapValues, tableNamed, type TableRe
 import { mistake, prismaBackend, type Database } from './backend.js'
 import { Clients } from './clients.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
-import { describeFields, describeRelations } from './facts.js'
+import { describeFields, describeRelations, withoutReplacedFields } from './facts.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
@@ -101,9 +101,11 @@ export function fromPrisma<
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
     const findRows = rowFinder(model)
+    const facts = describeFields(model, dialect)
     const table = createRepository(repository, {
       fields: [...model.fields.keys()],
-      facts: describeFields(model),
+      facts,
+      findWriteFacts: async (db) => withoutReplacedFields(facts, clients.probesOf(clients.clientFor(db), model)),
       idField: model.idField,
       primaryKey: model.compoundKey,
       maxKeys: MAX_KEYS,

@@ -10,8 +10,15 @@ export interface ScalarField {
   readonly type: string
   /** The `Uuid` of `@db.Uuid`. */
   readonly nativeType: string | undefined
+  /** The numbers of `@db.Decimal(10, 2)`. */
+  readonly sizes: readonly number[]
   readonly isList: boolean
   readonly isOptional: boolean
+  readonly isUpdatedAt: boolean
+  /** What a new row gets if it is given nothing. Not set if a function gives that. */
+  readonly fallback: { readonly value: unknown } | undefined
+  /** The SQL of `@default(dbgenerated("…"))`, which may be empty. */
+  readonly expression: string | undefined
   /** For an enum. */
   readonly values: readonly string[] | undefined
   /** For an enum: each of `values` as the database spells it. */
@@ -61,6 +68,7 @@ const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[^]*?\*\//g
 const BLOCK = /^\s*(datasource|model|view|enum)\s+(\S+?)\s*\{([^}]*)\}/gm
 const FIELD = /^\s*([^\s@]+)\s+([^\s?[(]+)(?:\(.*?\))?(\?|\[\])?(.*)$/
 const ENUM_VALUE = /^\s*([^\s@]+)(.*)$/gm
+const CONSTANT_DEFAULT = /@default\(\s*(?:value\s*:\s*)?(\[[^\]()]*\]|[^\s,():[]+)\s*[,)]/
 const MAP = /@map\(\s*(?:name\s*:\s*)?"(\d+)"/
 
 export function parseSchema(source: string): Schema {
@@ -105,23 +113,46 @@ function parseEnum(body: string, strings: readonly string[]): EnumValue[] {
   }))
 }
 
-/** The argument of `@map`. Prisma's strings have the escapes of JSON, and may also hold a plain tab. */
-function mappedName(attributes: string, strings: readonly string[]): string | undefined {
-  const quoted = strings[Number(MAP.exec(attributes)?.[1])]
+/** The string of that number. Prisma's strings have the escapes of JSON, and may also hold a plain tab. */
+function stringAt(number: string | undefined, strings: readonly string[]): string | undefined {
+  const quoted = strings[Number(number)]
   return quoted === undefined ? undefined : (JSON.parse(quoted.replaceAll('\t', '\\t')) as string)
+}
+
+/** The argument of `@map`. */
+function mappedName(attributes: string, strings: readonly string[]): string | undefined {
+  return stringAt(MAP.exec(attributes)?.[1], strings)
+}
+
+/** A number is kept as its text, so that it loses no digits. */
+function parseFallback({ type, modifier, attributes }: Line, strings: readonly string[]): ScalarField['fallback'] {
+  // Prisma reads a list that is NULL as an empty one.
+  if (!/@default\b/.test(attributes)) return { value: modifier === '[]' ? [] : null }
+  const constant = CONSTANT_DEFAULT.exec(attributes)?.[1]
+  if (constant === undefined) return undefined
+  const values = (constant.match(/[^\s,[\]]+/g) ?? []).map((item) => {
+    if (item.startsWith('"')) return stringAt(item.slice(1, -1), strings)
+    return type === 'Boolean' ? item === 'true' : item
+  })
+  return { value: constant.startsWith('[') ? values : values[0] }
 }
 
 function parseScalar(line: Line, values: readonly EnumValue[] | undefined, strings: readonly string[]): ScalarField {
   const { name, type, modifier, attributes } = line
   // A native type is written after the name of the datasource, which is `db` only by habit.
-  const nativeType = /@\w+\.(\w+)/.exec(attributes)?.[1]
+  const [, nativeType, sizes] = /@\w+\.(\w+)(\(.*?\))?/.exec(attributes) ?? []
+  const generated = /\bdbgenerated\(\s*(?:"(\d+)")?/.exec(attributes)
   return {
     name,
     column: mappedName(attributes, strings) ?? name,
     type,
     nativeType,
+    sizes: sizes?.match(/-?\d+/g)?.map(Number) ?? [],
     isList: modifier === '[]',
     isOptional: modifier === '?',
+    isUpdatedAt: /@updatedAt\b/.test(attributes),
+    fallback: parseFallback(line, strings),
+    expression: generated ? (stringAt(generated[1], strings) ?? '') : undefined,
     values: values?.map((value) => value.name),
     storedValues: values?.map((value) => value.stored),
   }
