@@ -5,7 +5,7 @@ import { isRecord } from '../../common/objects.js'
 import type { Repository } from '../../common/types.js'
 import type { Definitions } from '../../model/definitions.js'
 import { acceptsKey, adapterAccessOf, keyFieldsOf } from '../../model/repositories.js'
-import { tableFactsOf, type StoredValue, type TableFacts } from '../../model/table-facts.js'
+import type { StoredValue, TableFacts } from '../../model/table-facts.js'
 import { isParsed, readKey } from '../../rules/values/paths.js'
 import { readScalar, UnknownValue } from '../../rules/values/scalars.js'
 import { findWrites, usualRelationOf } from '../../rules/values/writes.js'
@@ -25,16 +25,15 @@ const MAY_BE_NO_FIELD = /^\$|[.[]|^__proto__$/
 export class ChangeReader {
   /** The fields that decide who may do what, and the key. */
   readonly guarded: readonly string[]
-  readonly facts: TableFacts
   private readonly relations: readonly string[]
 
   constructor(
     table: string,
     private readonly repository: Repository,
+    readonly facts: TableFacts,
     { guardedFields, relations }: Definitions,
   ) {
     this.guarded = [...new Set([...keyFieldsOf(repository), ...(guardedFields.get(table) ?? [])])]
-    this.facts = tableFactsOf(repository)
     this.relations = relations.filter(({ from }) => from === table).map(({ name }) => name)
   }
 

@@ -1,6 +1,15 @@
 // Answers whether an action allows for some records, and for a write to them. Routes and the authorizer both ask here.
+import { findWriteFacts } from '../../model/table-facts.js'
 import { fieldsReadBy } from '../../rules/actions.js'
-import { denied, undecided, type DeniedResult, type ShownId, type Result } from '../../rules/result.js'
+import {
+  denied,
+  EvaluationError,
+  unavailable,
+  undecided,
+  type DeniedResult,
+  type ShownId,
+  type Result,
+} from '../../rules/result.js'
 import type { Action } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
@@ -77,7 +86,10 @@ async function answerWrite(
   if (targets?.length === 0) return { changes: {} }
   const only = targets?.length === 1 ? targets[0] : undefined
   const stored = (targets ?? []).map(({ record }) => record as object)
-  const write = new Write(action, judge, stored, areGiven)
+  const repository = judge.context.evaluator.loader.repositoryNamed(action.table)
+  const facts = await judge.context.call(`the repository "${action.table}"`, (it) => findWriteFacts(repository, it))
+  if (facts instanceof EvaluationError) return refusals.outage(unavailable(undefined, facts))
+  const write = new Write(action, judge, facts, stored, areGiven)
   const changes = write.read(sources)
   if (changes instanceof UnknownValue) {
     const cause = undecided(because(`the changes cannot be judged: ${changes.cause ?? 'a value is missing'}`))

@@ -1,6 +1,7 @@
 // Judges the changes of a write: which fields it may set, and the record as it would be.
 import { isDeepStrictEqual } from 'node:util'
 import { keyFieldsOf } from '../../model/repositories.js'
+import type { TableFacts } from '../../model/table-facts.js'
 import { leavesReachedBy } from '../../rules/actions.js'
 import type { Result } from '../../rules/result.js'
 import type { Action } from '../../rules/tree.js'
@@ -21,6 +22,7 @@ export class Write {
   constructor(
     private readonly action: Action,
     private readonly judge: Judge,
+    facts: TableFacts,
     /** The records that it changes, or none for a new one. */
     private readonly stored: readonly object[],
     /** Whether the app gave those records, so that a field which one lacks is not known to be absent. */
@@ -28,7 +30,7 @@ export class Write {
   ) {
     const { loader, definitions } = judge.context.evaluator
     const repository = loader.repositoryNamed(action.table)
-    this.reader = new ChangeReader(action.table, repository, definitions)
+    this.reader = new ChangeReader(action.table, repository, facts, definitions)
     this.keyFields = keyFieldsOf(repository)
   }
 
