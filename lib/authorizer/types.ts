@@ -1,3 +1,4 @@
+import type { InferThenCheck } from '../common/names.js'
 import type {
   ActionName,
   ActionOf,
@@ -137,9 +138,9 @@ export interface Authorizer extends Questions {
    * @example
    * const doc = await authorizer.require('doc.update', { id: 7 })
    */
-  require<Action extends ActionName, Given extends Target<TableOf<Action>>>(
+  require<Action extends ActionName, Given>(
     action: Action,
-    target: Given & Target<TableOf<Action>>,
+    target: InferThenCheck<Action, Given, Target<TableOf<Action>>>,
   ): Promise<RequiredRecord<TableOf<Action>, Given>>
   /**
    * Which of these actions allow for each record, in the order of the records. A missing record allows none.

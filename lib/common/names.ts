@@ -54,6 +54,12 @@ export type NameIn<Declared> = [keyof Declared] extends [never] ? string : keyof
 /** What a user has declared, or a record of `Fallback` until there is something. */
 export type DeclaredOr<Declared, Fallback> = [keyof Declared] extends [never] ? Record<string, Fallback> : Declared
 
+/**
+ * The compiler infers from both branches of a conditional type, and checks against the one that it takes, which is
+ * `Checked` for any `Other` type parameter. With an intersection of the two, a misspelt key would count as known.
+ */
+export type InferThenCheck<Other, Given, Checked> = [Other] extends [never] ? Given : NoInfer<Checked>
+
 /** The records that a repository gives. */
 export type RecordOf<Source> = Source extends { findById(...given: never): infer Found }
   ? NonNullable<Awaited<Found>>

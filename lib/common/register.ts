@@ -6,9 +6,9 @@ import type { DeclaredOr, FieldOf, NameIn, Policies, RecordOf, Register, Resourc
 
 export type IfRegistered<Then, Otherwise> = 'access' extends keyof Register ? Then : Otherwise
 
-type Registered<Option extends string> = Register extends { access: { [Key in Option]?: infer Given } }
-  ? NonNullable<Given>
-  : never
+type Member<Owner, Key> = NonNullable<Owner[Key & keyof Owner]>
+
+type Registered<Option> = Member<Member<Register, 'access'>, Option>
 
 type Tables = Registered<'repositories'>
 type Actions = Registered<'actions'>
@@ -17,10 +17,16 @@ type Actions = Registered<'actions'>
 export type TableName = IfRegistered<keyof Tables & string, string>
 
 /** An action's name without its table, such as `read`. */
-export type ActionOf<Table> = IfRegistered<keyof Actions[Table & keyof Actions] & string, string>
+export type ActionOf<Table extends string> = IfRegistered<
+  Table extends keyof Actions ? keyof Actions[Table] & string : `(${Table} has no actions)`,
+  string
+>
 
 /** An action's full name, such as `doc.read`. */
-export type ActionName = IfRegistered<{ [Table in TableName]: `${Table}.${ActionOf<Table>}` }[TableName], string>
+export type ActionName = IfRegistered<
+  { [Table in keyof Actions & string]: `${Table}.${ActionOf<Table>}` }[keyof Actions & string],
+  string
+>
 
 /** A table's name may have dots, and an action's own name has none. */
 export type TableOf<Action extends string> = Action extends `${infer First}.${infer Rest}`

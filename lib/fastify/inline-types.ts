@@ -1,10 +1,11 @@
+import type { ByFieldOf, TableName } from '../common/register.js'
+import type { Comparison } from '../rules/conditions/comparison.js'
 import type { Operand } from '../rules/conditions/operators.js'
 import type { Selector } from '../rules/conditions/selectors.js'
-import type { Condition } from '../rules/kinds/condition.js'
 import type { LoadRule } from '../rules/kinds/load.js'
 import type { PermissionRule } from '../rules/kinds/permission.js'
 import type { AnyRoleRule, RoleRule } from '../rules/kinds/role.js'
-import type { AllOfRule, AnyOfRule, NotRule, Rule, SomeRule } from '../rules/rule.js'
+import type { AllOfRule, AnyOfRule, CanRule, NotRule, Rule, SomeRule } from '../rules/rule.js'
 import type { AccessBlock } from './types.js'
 
 // These types accept what `Access` and `Rule` do, and are arranged for TypeScript's error messages. Where a value fits
@@ -40,9 +41,14 @@ interface InlineSome extends SomeRule, Without<'on'> {
   rules?: InlineRules
 }
 
+interface InlineCan extends CanRule, Without<'on' | 'follow'> {
+  id?: Selector | ByFieldOf<TableName, Selector>
+  where?: ByFieldOf<TableName, Operand | Comparison>
+}
+
 /** A `Rule` as it is written in a route or a scope. */
 export type InlineRule =
-  | (Exclude<Rule, WithOn | WithRules | LoadRule> & Plain)
+  | (Exclude<Rule, WithOn | WithRules | LoadRule | CanRule> & Plain)
   | (WithOn & Without<'where' | 'follow'>)
   | (Extract<LoadRule, { ids: Selector }> & Without<'on' | 'follow'>)
   | (Extract<LoadRule, { id: Selector }> & Without<'on' | 'follow'>)
@@ -50,8 +56,7 @@ export type InlineRule =
   | InlineAnyOf
   | InlineNot
   | InlineSome
-  // So a condition with no operator is said to lack `equals`.
-  | (Extract<Condition, { equals: Operand }> & { equals: Operand } & Plain)
+  | InlineCan
 
 interface InlineBlock extends AccessBlock {
   rules?: InlineRules

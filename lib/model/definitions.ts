@@ -5,6 +5,7 @@ import type { NameIn, Repositories } from '../common/names.js'
 import { isRecord } from '../common/objects.js'
 import { Callback, Exact, MapOf, Maybe } from '../common/shapes.js'
 import type { Attribute, RelationRepository, Repository } from '../common/types.js'
+import type { ActionDefinition, FixedWhere, Relation } from '../rules/action-rule.js'
 import { RuleParser } from '../rules/parser.js'
 import { RoleGraph, type MembershipDefinition, type MembershipMap, type RoleDefinition } from '../rules/roles.js'
 import type { Rule } from '../rules/rule.js'
@@ -34,6 +35,12 @@ export interface Membership {
   roleField: string
   /** What each role includes and grants. With it, a rule that names any other role stops the boot. */
   roles?: Readonly<Record<string, RoleDefinition>> | undefined
+  /** Literals and operators that a record must fit to count, such as `{ status: 'active' }`. */
+  where?: FixedWhere<string>
+  /** The role field is text that has several roles with this between them. */
+  separator?: string | undefined
+  /** The table in which customers give permissions to roles. `on` maps its fields to those of the membership. */
+  grants?: { repository: string; on: Readonly<Record<string, string>>; permissionField: string } | undefined
 }
 
 /** The options that rules refer to. */
@@ -50,6 +57,10 @@ export interface RuleOptions {
   actions?: Readonly<Record<string, Readonly<Record<string, object>> | undefined>> | undefined
   /** Where `load` and `some` find records. Decorated as `app.repositories`. */
   repositories?: Readonly<Record<string, Repository | RelationRepository>> | undefined
+  /** How each table leads to others, by the table and then by a name for `via`, `every` and `callerIs`. */
+  relations?: Readonly<Record<string, Readonly<Record<string, Relation>>>> | undefined
+  /** What may be done to each table, by the table and then by the action's name. */
+  actions?: Readonly<Record<string, Readonly<Record<string, ActionDefinition>>>> | undefined
   /** Facts computed from the request, read by `{ attribute }`. */
   attributes?: Readonly<Record<string, Attribute>> | undefined
   /** Milliseconds for one call into user code or a remote service. The default is 5000. */

@@ -1,6 +1,8 @@
 import type { ByField, NameIn, Policies, Repositories } from '../common/names.js'
+import type { ActionName, ByFieldOf, TableName } from '../common/register.js'
 import type { Comparison } from './conditions/comparison.js'
 import type { Operand } from './conditions/operators.js'
+import type { Literal, Selector } from './conditions/selectors.js'
 import type { AuthenticatedRule } from './kinds/authenticated.js'
 import type { CheckRule } from './kinds/check.js'
 import type { Condition } from './kinds/condition.js'
@@ -57,6 +59,39 @@ export interface SomeRule extends RuleBase {
   byId?: true
 }
 
+/** What a handler will store: the body, or a literal or selector for each field. */
+type Changes = 'body' | ByFieldOf<TableName, Literal | null | Selector>
+
+/**
+ * An action must allow for a record, which is then kept in `request.resources`.
+ *
+ * @example
+ * ```ts
+ * const mayUpdate: Rule = { can: 'doc.update', id: { params: 'id' }, changes: 'body' }
+ * ```
+ */
+export interface CanRule extends RuleBase {
+  // `defineAccess` takes a `Rule` in its policies, so the compiler must not need `Register` for one. To tell members of a
+  // union apart, it reads their keys up to the first with a single value, so this one stays first. It also reads the
+  // keys that other rules share, so only `can` and `changes` may depend on `Register`.
+  /** A relation is followed inside an action. */
+  via?: never
+  /** The action's full name, such as `doc.read`. */
+  can: ActionName
+  /** Where the record's id is. For a key of several fields, a selector for each. */
+  id?: Selector | Readonly<Record<string, Selector>>
+  /** Where a list of ids is. The action must allow for each. */
+  ids?: Selector
+  /** In place of an id: the name of a record that an earlier rule loaded, or that a field rule's `as` names. */
+  of?: string
+  /** A record that does not fit counts as missing. */
+  where?: Readonly<Record<string, Operand | Comparison>>
+  /** The name under which `request.resources` and `request.changes` keep the result. The default is the table's. */
+  as?: string
+  /** What the handler will store, which it then finds in `request.changes`. In a list, later entries win. */
+  changes?: Changes | readonly Changes[]
+}
+
 /**
  * One requirement on a request, as plain data. It allows, denies or is undecided, and only allowing lets a request in.
  *
@@ -87,3 +122,4 @@ export type Rule =
   | AnyOfRule
   | NotRule
   | SomeRule
+  | CanRule

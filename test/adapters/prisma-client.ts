@@ -13,8 +13,8 @@ const modules = fileURLToPath(new URL('../../node_modules', import.meta.url))
 /** Only migrations need the schema engine, which is a download. Naming any program keeps Prisma from fetching it. */
 export const OFFLINE = { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' }
 
-/** Runs the real `prisma generate`, once for each schema and version, and connects the client. */
-export async function prismaOn(t, { dialect, url }, models: string, options = {}) {
+/** Runs the real `prisma generate`, once for each schema and version. */
+export async function generateClient(dialect: string, models: string) {
   const schema = `generator client {
   provider = "prisma-client-js"
   output   = "client"
@@ -36,7 +36,13 @@ ${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
     await promisify(execFile)(process.execPath, [join(modules, 'prisma/build/index.js'), 'generate'], { cwd, env })
     writeFileSync(join(cwd, 'done'), '')
   }
-  const { PrismaClient } = createRequire(import.meta.url)(join(cwd, 'client'))
+  return { schema, folder: join(cwd, 'client') }
+}
+
+/** Generates a client for these models, and connects it. */
+export async function prismaOn(t, { dialect, url }, models: string, options = {}) {
+  const { schema, folder } = await generateClient(dialect, models)
+  const { PrismaClient } = createRequire(import.meta.url)(folder)
   const adapter =
     dialect === 'sqlite' ? new PrismaLibSql({ url, intMode: 'bigint' }) : new PrismaPg({ connectionString: url })
   const prisma = new PrismaClient({ adapter, ...options })

@@ -13,6 +13,10 @@ const options = {
   moduleDetection: ts.ModuleDetectionKind.Force,
 }
 
+/** The name by which the examples of `checkBeside` import their app. */
+const APP = 'the-app'
+let appFile = ''
+
 // Every program shares the files that were found and parsed for an earlier one.
 const files = new Map<string, ts.SourceFile | undefined>()
 const disk = ts.createCompilerHost(options)
@@ -24,6 +28,7 @@ const host: ts.CompilerHost = {
   getModuleResolutionCache: () => resolutions,
   resolveModuleNameLiterals: (literals, from, reference, settings, file) =>
     literals.map((literal) => {
+      if (literal.text === APP) return { resolvedModule: { resolvedFileName: appFile, extension: ts.Extension.Ts } }
       const mode = ts.getModeForUsageLocation(file, literal, settings)
       return ts.resolveModuleName(literal.text, from, settings, disk, resolutions, reference, mode)
     }),
@@ -48,6 +53,28 @@ const ambient = addFile(`
 
 /** Intersecting the members of two unions of rules makes more types than this, and takes a user's editor seconds. */
 const MOST_TYPES = 30_000
+
+/**
+ * Type-checks an app and some modules that import it from 'the-app', all in one program. For each it gives the errors,
+ * and how much work the compiler did beyond that for the ones before it.
+ */
+export function checkBeside(app: string, modules: string[]) {
+  const all = [app, ...modules].map(addFile)
+  appFile = all[0]!.fileName
+  const program = ts.createProgram([ambient.fileName, ...all.map(({ fileName }) => fileName)], options, host)
+  const counts = () => [
+    program.getTypeCount(),
+    program.getInstantiationCount(),
+    program.getRelationCacheSizes().assignable,
+  ]
+  return all.map((file) => {
+    const before = counts()
+    const diagnostics = [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]
+    const [types, instantiations, comparisons] = counts().map((count, index) => count - before[index]!)
+    const errors = diagnostics.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'))
+    return { errors, types, instantiations, comparisons }
+  })
+}
 
 const augments = (file: ts.SourceFile) => file.statements.some(ts.isModuleDeclaration)
 

@@ -75,7 +75,6 @@ const explained = [
   [`{ anonymus: true } satisfies Access`, `'anonymus' does not exist`],
   [`{ rules: [{ rol: 'a' }] } satisfies Access`, `'rol' does not exist`],
   [`[{ claim: 'a', equal: 1 }]`, `'equal' does not exist`],
-  [`[{ claim: 'a' }]`, `Property 'equals' is missing`],
   [`[{ claim: 'a', olderThan: '18' }]`, `property 'olderThan' are incompatible`],
   [`[{ claim: 'a', equals: { param: 'id' } }]`, `'param' does not exist`],
   [`[{ load: 'a', id: { param: 'id' } }]`, `'param' does not exist in type 'Selector'`],

@@ -1,9 +1,18 @@
 import { Type } from '@sinclair/typebox'
-import { sql, type Kysely, type RawBuilder, type Selectable, type SqlBool } from 'kysely'
+import {
+  sql,
+  type Insertable,
+  type Kysely,
+  type RawBuilder,
+  type Selectable,
+  type SqlBool,
+  type Updateable,
+} from 'kysely'
 import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import { toList } from '../../common/objects.js'
+import type { Writes } from '../../common/register.js'
 import { Anything, Exact, MapOf, Maybe, Name, NameList, OneOf } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { connectionOfFilter } from '../../query/filter-format.js'
@@ -66,6 +75,15 @@ type RowOf<Database, Name> = [Name & keyof Database] extends [never]
   ? Record<string, unknown>
   : Selectable<Database[Name & keyof Database]>
 
+/** Values that both an insert and an update take. */
+type ChangesOf<Database, Name> = [Name & keyof Database] extends [never]
+  ? Record<string, unknown>
+  : Both<Updateable<Database[Name & keyof Database]>, Insertable<Database[Name & keyof Database]>>
+
+type Both<Update, Insert> = {
+  [Field in keyof Update]?: Update[Field] & (Field extends keyof Insert ? Insert[Field] : unknown)
+}
+
 /** A column with a `name` also appears under the name of its field. */
 type WithFields<Row, Columns> = Row & { [Field in Exclude<keyof Columns, keyof Row>]: unknown }
 
@@ -75,7 +93,8 @@ export interface KyselyStore<Database, Tables extends Record<string, KyselyTable
   repositories: {
     [Name in keyof Tables]: TableRepository<
       WithFields<RowOf<Database, TableName<Name, Tables[Name]>>, Tables[Name]['columns']>
-    >
+    > &
+      Writes<ChangesOf<Database, TableName<Name, Tables[Name]>>>
   }
   /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
   where<Name extends keyof Tables & string>(

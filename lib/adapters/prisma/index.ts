@@ -3,6 +3,7 @@ import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import { toList } from '../../common/objects.js'
+import type { Writes } from '../../common/register.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
@@ -42,12 +43,21 @@ type RowOf<Delegate> = Delegate extends { [key: symbol]: { types: { payload: { s
   ? Row
   : Record<string, unknown>
 
+/** The input of `createMany` has the scalar fields alone, with values that `create` and `update` take too. */
+type ChangesOf<Delegate> = Delegate extends {
+  [key: symbol]: { types: { operations: { createMany: { args: { data: infer Data } } } } }
+}
+  ? Partial<Exclude<Data, readonly unknown[]>>
+  : Partial<RowOf<Delegate>>
+
 type WhereOf<Delegate> = FindMany<Delegate> extends { where?: infer Filter } ? NonNullable<Filter> : never
 
 /** What `fromPrisma` gives. */
 export interface PrismaStore<Client, Models extends Record<string, keyof Client>> {
   /** For the plugin's `repositories` option. */
-  repositories: { [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> }
+  repositories: {
+    [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> & Writes<ChangesOf<Client[Models[Name]]>>
+  }
   /** The `where` that selects the rows which an action's filter allows. */
   where<Name extends keyof Models & string>(
     filter: ActionFilter<Name>,

@@ -11,7 +11,7 @@ import {
   type ComparisonNode,
 } from '../conditions/comparison.js'
 import { describeComparison, maskComparison } from '../conditions/display.js'
-import { OPERATORS } from '../conditions/operators.js'
+import { OPERATORS, type Modifiers, type Operators } from '../conditions/operators.js'
 import {
   describeValue,
   parseSelector,
@@ -25,7 +25,11 @@ import { RULE_PROPERTIES, type RuleKind } from '../kind.js'
 import { denied, type RuleBase } from '../result.js'
 
 /** A value of the request must meet every operator, as in `{ claim: 'plan', in: ['pro', 'team'] }`. */
-export type Condition = Selector & Comparison & RuleBase
+export type Condition = Selector & AnyOperators & RuleBase
+
+// The boot asks for an operator. Asking here would make 180 members of `Rule`, one for each source and operator, and the
+// compiler multiplies that by itself where a route has `[...rules, { role }]`, which takes it up to half a minute.
+type AnyOperators = Partial<Operators> & Modifiers
 
 export const condition: RuleKind<Condition> = {
   keys: SOURCE_NAMES,
