@@ -31,7 +31,7 @@ export type Condition = Selector & AnyOperators & RuleBase
 // compiler multiplies that by itself where a route has `[...rules, { role }]`, which takes it up to half a minute.
 type AnyOperators = Partial<Operators> & Modifiers
 
-export const condition: RuleKind<Condition> = {
+export const condition: RuleKind<Condition & Comparison> = {
   keys: SOURCE_NAMES,
   schema: () => Type.Union(selectorSchemas({ ...COMPARISON_PROPERTIES, ...RULE_PROPERTIES }).map(withSomeOperator)),
   parse(rule, parser) {
