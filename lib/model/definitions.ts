@@ -51,16 +51,12 @@ export interface RuleOptions {
   roles?: Readonly<Record<string, RoleDefinition>> | undefined
   /** Roles within organizations and the like, by the name that rules use in `on`. */
   memberships?: Readonly<Record<string, Membership>> | undefined
-  /** By table and then by name: the ways from a record to its related ones, which actions follow. */
-  relations?: Readonly<Record<string, Readonly<Record<string, object>> | undefined>> | undefined
-  /** By table and then by name: what may be done to a record. Write them with `defineAccess` to have them typed. */
-  actions?: Readonly<Record<string, Readonly<Record<string, object>> | undefined>> | undefined
   /** Where `load` and `some` find records. Decorated as `app.repositories`. */
   repositories?: Readonly<Record<string, Repository | RelationRepository>> | undefined
   /** How each table leads to others, by the table and then by a name for `via`, `every` and `callerIs`. */
-  relations?: Readonly<Record<string, Readonly<Record<string, Relation>>>> | undefined
+  relations?: Readonly<Record<string, Readonly<Record<string, Relation>> | undefined>> | undefined
   /** What may be done to each table, by the table and then by the action's name. */
-  actions?: Readonly<Record<string, Readonly<Record<string, ActionDefinition>>>> | undefined
+  actions?: Readonly<Record<string, Readonly<Record<string, ActionDefinition>> | undefined>> | undefined
   /** Facts computed from the request, read by `{ attribute }`. */
   attributes?: Readonly<Record<string, Attribute>> | undefined
   /** Milliseconds for one call into user code or a remote service. The default is 5000. */
