@@ -48,6 +48,8 @@ function parseRelatedField(relationName: string, rest: readonly string[], parser
   const isLast = rest.length === 1
   // In the last relation the caller's id is a key, so that only the caller's own records are fetched.
   const where = isLast ? [{ field, fallback: undefined, comparison: { clauses: [isCaller(parser)] } }] : []
+  // With no caller the rule is a 401 before any lookup. A denial for lack of related records would allow under `not`.
+  if (!isLast) parser.input(CALLER_ID, ['callerIs'])
   const name = relation.to
   const way = [relationName, ...rest].map((step) => `"${step}"`).reverse()
   return {
