@@ -1,8 +1,5 @@
-import { inspect } from 'node:util'
-import Fastify, { type FastifyInstance } from 'fastify'
-import authorize from '../../../lib/index.js'
+import { inspect, isDeepStrictEqual } from 'node:util'
 import { Random } from '../../conformance/property/random.js'
-import { NOW } from '../../query/support.js'
 import { actionOutcome, reachedFrom } from '../interpreter/actions.js'
 import { answersOfRoute, findRecord } from '../interpreter/can.js'
 import { FAILS, type World } from '../interpreter/facts.js'
@@ -10,7 +7,8 @@ import type { Outcome } from '../interpreter/outcome.js'
 import { ActionDrawer } from './draw.js'
 import { countInfluence, noInfluence } from './influence.js'
 import { Repositories } from './repositories.js'
-import { ATTRIBUTES, worldIn, type Fault, type Scene } from './scene.js'
+import { worldIn, type Fault, type Scene } from './scene.js'
+import { asId, keyOf, Server, WHERE } from './server.js'
 import { COLUMNS, drawTables, KEYS } from './tables.js'
 
 /** What was compared. A case is one action, asked by one caller about one record. */
@@ -53,54 +51,12 @@ export function describeCase(action: string, { settings, claims, fault }: Scene,
   return inspect(shown, { depth: null, breakLength: 160, compact: 9 })
 }
 
-const keyOf = (table: string, row: object) => Object.fromEntries(KEYS[table].map((field) => [field, row[field]]))
-
-/** A key as a rule or a question takes it: one value, or an object of them. */
-const asId = (key: object) => ('id' in key ? key.id : key)
-
 /** Keys that no record has. */
 const MISSING = {
   folder: [{ id: 99 }, { id: '02' }],
   doc: [{ id: 0 }],
   team: [{ id: 'T1' }],
   seat: [{ folder: 1, team: 'gone' }],
-}
-
-/** A real app with a route for each action, and one that lends its request to the test. */
-class Server {
-  private readonly app: FastifyInstance = Fastify()
-  private lent: (request) => Promise<void> = async () => {}
-
-  async boot({ settings }: Scene, repositories: Repositories): Promise<this> {
-    const options = { ...settings, repositories: repositories.all, attributes: ATTRIBUTES, now: () => NOW }
-    await this.app.register(authorize, { ...options, jwt: { secret: 'a secret for the reference tests' } } as any)
-    for (const [table, actions] of Object.entries(settings.actions!).filter(([table]) => table in KEYS)) {
-      const id = asId(Object.fromEntries(KEYS[table].map((field) => [field, { query: field }])))
-      for (const name of Object.keys(actions)) {
-        const authorize: any = { anonymous: true, rules: [{ can: `${table}.${name}`, id }] }
-        this.app.get(`/${table}/${name}`, { config: { authorize } }, async ({ resources }) =>
-          keyOf(table, resources[table] as object),
-        )
-      }
-    }
-    this.app.get('/lend', { config: { authorize: { anonymous: true } } }, (request) =>
-      this.lent(request).then(() => ''),
-    )
-    await this.app.ready()
-    return this
-  }
-
-  /** Gives `use` the caller's request while its handler runs, and a way to send further requests as that caller. */
-  async as(claims: object | null, use: (request, send: (url: string, query) => Promise<any>) => Promise<void>) {
-    const headers = claims ? { authorization: `Bearer ${this.app.jwt.sign(claims)}` } : {}
-    let done: Promise<void> = Promise.reject(new Error('The handler did not run'))
-    done.catch(() => {})
-    this.lent = (request) => (done = use(request, (url, query) => this.app.inject({ url, query, headers })))
-    await this.app.inject({ url: '/lend', headers })
-    await done
-  }
-
-  close = () => this.app.close()
 }
 
 /** Asks about every record of the scene in every way, and throws at the first answer that is not the interpreter's. */
@@ -125,7 +81,7 @@ class Comparison {
     const { failures } = this.repositories
     const actual = await ask().catch((error) => (error.code === 'AUTH_UNAVAILABLE' ? '503' : error))
     const sharedFailure = this.scene.fault?.manner === 'failsForKey' && this.repositories.failures > failures
-    if (expected.some((it) => inspect(it) === inspect(actual)) || (actual === '503' && sharedFailure)) return
+    if (expected.some((it) => isDeepStrictEqual(it, actual)) || (actual === '503' && sharedFailure)) return
     throw new Error(
       `${how} differs from the interpreter\n${describeCase(action, this.scene, { about, expected, actual })}`,
     )
@@ -168,15 +124,25 @@ class Comparison {
     )
   }
 
-  async byRoute(send, table: string, name: string): Promise<void> {
-    for (const key of [...this.scene.tables[table].rows.map((row) => keyOf(table, row)), ...MISSING[table]]) {
-      await this.expect(`${table}.${name}`, 'A route', key, answersOfRoute(table, name, key, this.world), async () => {
-        const { statusCode, body } = await send(`/${table}/${name}`, key)
-        this.tally.statuses[statusCode] = (this.tally.statuses[statusCode] ?? 0) + 1
-        if (statusCode === 200) return body === JSON.stringify(key) ? '200' : `200 for ${body}`
-        return [401, 503].includes(statusCode) ? String(statusCode) : `${statusCode} ${JSON.parse(body).code}`
-      })
+  private async byRoute(send, url: string, query: object, [table, name]: string[], keys: any[], where = {}) {
+    const expected = answersOfRoute(table, name, keys, where, this.world)
+    await this.expect(`${table}.${name}`, 'A route', { url, query }, expected, async () => {
+      const { statusCode, body } = await send(url, query)
+      this.tally.statuses[statusCode] = (this.tally.statuses[statusCode] ?? 0) + 1
+      if (statusCode === 200) return body === JSON.stringify(keys) ? '200' : `200 for ${body}`
+      return [401, 503].includes(statusCode) ? String(statusCode) : `${statusCode} ${JSON.parse(body).code}`
+    })
+  }
+
+  /** Asks for each record and some missing ones, and then for several at once. */
+  async byRoutes(send, table: string, name: string, { list, pick }: Random): Promise<void> {
+    const stored = this.scene.tables[table].rows.map((row) => keyOf(table, row))
+    for (const key of [...stored, ...MISSING[table]]) {
+      await this.byRoute(send, `/one/${table}.${name}`, key, [table, name], [key])
     }
+    if (KEYS[table].length > 1) return
+    const keys = [...new Set(list(1, 3, () => pick([...stored, MISSING[table][0]])))]
+    await this.byRoute(send, `/many/${table}.${name}`, { id: keys.map(asId) }, [table, name], keys, WHERE)
   }
 }
 
@@ -203,7 +169,7 @@ async function compareModel(seed: number, run: Run, tally: Tally): Promise<void>
         const names = [name, `not_${name}`]
         for (const each of names) await comparison.byRecord(request, table, each)
         await comparison.byPage(request, table, names, table in KEYS && random.oneIn(2))
-        if (table in KEYS) await comparison.byRoute(send, table, random.oneIn(4) ? names[1] : name)
+        if (table in KEYS) await comparison.byRoutes(send, table, random.oneIn(4) ? names[1] : name, random)
       }
     })
     if (caller < run.sampled) countInfluence(tally.decidedBy, { ...scene, fault: undefined }, drawer)

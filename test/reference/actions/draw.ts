@@ -175,7 +175,7 @@ export class ActionDrawer {
   private pathTo(from: string, goal: string, mustMove: boolean): string[] {
     if (from === goal && !mustMove) return []
     const isTree = from === goal && 'above' in this.settings.relations[from]
-    if (isTree && this.random.oneIn(3)) return this.random.oneIn(4) ? ['above', 'above'] : ['above']
+    if (isTree && this.random.oneIn(2)) return this.random.oneIn(4) ? ['above', 'above'] : ['above']
     for (;;) {
       const path: string[] = []
       for (let table = from; path.length < 3;) {
@@ -232,7 +232,7 @@ export class ActionDrawer {
     const recursive = this.nameable(table, room).filter(({ shapes }) => shapes.length > 0)
     const { rows, columns } = this.tables[table]
     return this.random.weighted(
-      [columns.id ? 6 : 0, () => ({ field: 'id', equals: this.random.pick(rows.slice(0, 3)).id })],
+      [columns.id ? 10 : 0, () => ({ field: 'id', equals: this.random.pick(rows.slice(0, 3)).id })],
       [4, () => ({ callerIs: 'owner' })],
       [1, () => ({ field: 'rank', equals: this.random.below(6), default: 9 })],
       [

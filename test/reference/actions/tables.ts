@@ -91,7 +91,7 @@ export function drawTables(random: Random, size: number): Record<string, Table> 
   const rows = {
     folder: upTo(size).map((id) => ({
       id,
-      parent: id > 1 && !oneIn(3) ? id - 1 : folder(),
+      parent: id > 1 && !oneIn(4) ? id - 1 : folder(),
       team: team(),
       ref: orNull(oneIn(5) ? pick(['', '02', 'abc']) : String(folder() ?? id)),
     })),

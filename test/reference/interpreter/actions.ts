@@ -14,6 +14,16 @@ function rulesOf(action: string, { actions }: Model): any[] {
   return written.rules ?? written
 }
 
+/** Keeps what depends on the written rules alone, since every round and record asks for it again. */
+function remembered<T>(memory: WeakMap<object, T>, rules: object, work: () => T): T {
+  if (!memory.has(rules)) memory.set(rules, work())
+  return memory.get(rules)!
+}
+
+const reaches = new WeakMap<object, Set<string>>()
+const reachedRules = new WeakMap<object, object[]>()
+const names = new WeakMap<object, string[]>()
+
 /** The rule and all rules in it, each with the table of the record that its `can` is about. */
 function partsOf(rule: any, outer: string, model: Model): Array<[rule: any, table: string]> {
   const relation = rule.via ?? rule.every
@@ -22,28 +32,29 @@ function partsOf(rule: any, outer: string, model: Model): Array<[rule: any, tabl
   return [[rule, table], ...inner.flatMap((part) => partsOf(part, table, model))]
 }
 
+/** The full names of the actions that a rule names. No rule that names one may be shared by two tables. */
 const namedIn = (rule: any, table: string, model: Model): string[] =>
-  partsOf(rule, table, model).flatMap(([part, about]) => (part.can ? `${about}.${part.can}` : []))
-
-const reaches = new WeakMap<object, Set<string>>()
+  remembered(names, rule, () =>
+    partsOf(rule, table, model).flatMap(([part, about]) => (part.can ? `${about}.${part.can}` : [])),
+  )
 
 /** The actions that this one leads to, in any number of steps. */
 export function reachedFrom(action: string, model: Model): Set<string> {
-  const rules = rulesOf(action, model)
-  if (!reaches.has(rules)) {
-    const next = (name: string) => namedIn({ allOf: rulesOf(name, model) }, tableOf(name), model)
+  const next = (name: string) => namedIn({ allOf: rulesOf(name, model) }, tableOf(name), model)
+  return remembered(reaches, rulesOf(action, model), () => {
     const reached = new Set(next(action))
     for (const name of reached) for (const other of next(name)) reached.add(other)
-    reaches.set(rules, reached)
-  }
-  return reaches.get(rules)!
+    return reached
+  })
 }
 
 /** Every rule that the action may come to. */
 export const rulesReachedFrom = (action: string, model: Model): any[] =>
-  [action, ...reachedFrom(action, model)]
-    .flatMap((name) => partsOf({ allOf: rulesOf(name, model) }, tableOf(name), model))
-    .map(([rule]) => rule)
+  remembered(reachedRules, rulesOf(action, model), () =>
+    [action, ...reachedFrom(action, model)]
+      .flatMap((name) => partsOf({ allOf: rulesOf(name, model) }, tableOf(name), model))
+      .map(([rule]) => rule),
+  )
 
 /** The actions that lead to this one and back. There are none unless it is recursive. */
 export const cycleOf = (action: string, model: Model): string[] =>

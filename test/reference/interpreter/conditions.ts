@@ -45,7 +45,7 @@ function leavesRecords(root: unknown, path: string[], source: string): boolean {
 export function select(selector: any, world: World, resources: Resources): unknown {
   const source = sourceOf(selector)!
   if (source === 'now') return selector.now === true ? world.now : comesOfAge(world.now, selector.now)
-  const path = [selector[source]].flat()
+  const path = [].concat(selector[source]) as string[]
   if (source === 'header') path[0] = path[0].toLowerCase()
   const roots = {
     claim: world.principal?.claims,

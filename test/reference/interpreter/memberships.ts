@@ -17,21 +17,35 @@ function hasRole(rule: any, { roles, separator }: any, stored: unknown): Outcome
     if ('permission' in rule) return holds(member.permissions.includes(rule.permission))
     return holds((rule.anyRole ?? [rule.role]).some((wanted) => member.roles.includes(wanted)))
   }
+  // Choice: if only a grant can give the permission, even a role that cannot be read does not have it.
+  if (!Object.keys(roles).some((role) => suffices(role) === 'allow')) return 'deny'
   const outcome = any([...elements(stored), ...split(stored, separator)].map(suffices))
   // Choice: also with a separator, a text that would hold the role if it were split in another way does not deny.
   return outcome === 'deny' && runsIn(stored).some((run) => suffices(run) === 'allow') ? 'undecided' : outcome
 }
 
+/** Whether the role of a grant is one of those that the text joins. Choice: it may also be the whole text. */
+function isAmong(role: unknown, stored: unknown, separator: string, world: World): Outcome {
+  if (split(stored, separator).includes(role as string)) return 'allow'
+  return matches({ role }, { role: { in: { resource: ['stored'] } } }, world, { stored })
+}
+
 /** Whether a row of `grants` gives the permission to a role of this membership record. */
-function isGranted(permission: string, { grants, roleField, separator }: any, record: object, world: World): Outcome {
-  const roles = split(valueAt(record, roleField), separator)
-  const member = roles.length > 0 ? { ...record, [roleField]: roles } : record
-  const where = Object.entries<string>(grants.on).map(([field, own]) => {
+function isGranted(permission: string, { grants, roleField, separator }: any, member: object, world: World): Outcome {
+  const { repository, on, permissionField } = grants
+  const keys = {}
+  const joinedRoles: string[] = []
+  for (const [field, own] of Object.entries(on)) {
     const value = { resource: ['member', own] }
-    return [field, own === roleField ? { in: value } : value]
-  })
-  const namesIt = (grant: object) => matches(grant, { [grants.permissionField]: { includes: permission } }, world, {})
-  return some({ some: grants.repository, where: Object.fromEntries(where) }, world, { member }, namesIt)
+    // Choice: joined roles judge the rows and are no key, so a grant whose role is NULL is undecided.
+    if (own === roleField && separator !== undefined) joinedRoles.push(field)
+    else keys[field] = own === roleField ? { in: value } : value
+  }
+  // Choice: the permission judges the rows too, unless there is no other key.
+  const where = { ...keys, [permissionField]: Object.keys(keys).length > 0 ? { includes: permission } : permission }
+  return some({ some: repository, where }, world, { member }, (grant) =>
+    all(joinedRoles.map((field) => isAmong(valueAt(grant, field), valueAt(member, roleField), separator, world))),
+  )
 }
 
 /** A `role`, `anyRole` or `permission` rule with `on`. */

@@ -32,7 +32,7 @@ function search(name: string, rule: any, world: World, resources: Resources, the
       then(judgeRelated(rule, to, record, world, resources)),
     ]),
   )
-  return { outcomes, unseen }
+  return { keys, outcomes, unseen }
 }
 
 export function via(rule: any, world: World, resources: Resources): Outcome {
@@ -44,10 +44,10 @@ export function via(rule: any, world: World, resources: Resources): Outcome {
 }
 
 export function every(rule: any, world: World, resources: Resources): Outcome {
-  const joined = Object.values(relationOf(rule.every, world).on)
-  // Choice: `''` is taken for NULL here too.
-  if (joined.some((field) => isMissing(valueAt(world.atHand!.record, field)))) return 'undecided'
-  const { outcomes, unseen } = search(rule.every, rule, world, resources, not)
+  const { keys, outcomes, unseen } = search(rule.every, rule, world, resources, not)
+  // Choice: `''` counts as NULL, and a key that `where` takes from a record is a join as much as those of `on` are.
+  const lacksJoin = keys.some(({ isFromRecord, value }) => isFromRecord && isMissing(value))
+  if (lacksJoin) return 'undecided'
   return not(any([unseen, ...outcomes]))
 }
 

@@ -6,7 +6,7 @@ export const isMissing = (value: unknown) => value === undefined || value === nu
 
 export function valueAt(root: any, path: string | string[]): unknown {
   let value = root
-  for (const key of [path].flat()) {
+  for (const key of Array.isArray(path) ? path : [path]) {
     if (typeof value !== 'object' || value === null) return undefined
     if (key in Object.prototype && !Object.hasOwn(value, key)) return undefined
     value = value[key]
