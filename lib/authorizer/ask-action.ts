@@ -91,6 +91,7 @@ export function askAbout(
       areGiven: record !== undefined,
       changes: changes === undefined ? undefined : [changes],
       isYesOrNo: method !== 'require',
+      checks: method === 'explain' ? [] : undefined,
     }
     // Reading a value can run the app's code, such as a getter, and that may throw.
     const failed = (cause: unknown): DeniedResult =>

@@ -51,7 +51,7 @@ export class Policy {
 
   /** Throws if the policy cannot filter a list of that record. */
   filterOf(record: string): MakeFilter {
-    return entryIn(this.filters, record, () => prepareFilter(this.node, this.name, record))
+    return entryIn(this.filters, record, () => prepareFilter(this.node, `The policy "${this.name}"`, record))
   }
 
   /** Checks every branch of the policy, so that a misuse shows for every caller and not only for some. */

@@ -1,8 +1,10 @@
 import { codedError } from '../common/errors.js'
 import { isRecord } from '../common/objects.js'
+import { actionFilter } from './action-filter.js'
 import { actionAllows, allowedActions, requireAction, type OnRefusal } from './ask-action.js'
 import { policyAllows, policyFilter } from './ask-policy.js'
 import type { CallerAuthorizer } from './authorizer.js'
+import { explain } from './explain.js'
 import type { Authorizer } from './types.js'
 
 /** `can`, for an action or a policy. */
@@ -13,7 +15,8 @@ export function can(authorizer: CallerAuthorizer, name: string, about: unknown):
 
 /** `accessFilter`, for an action or a policy. */
 export function accessFilter(authorizer: CallerAuthorizer, name: string, about: unknown): Promise<unknown> {
-  return policyFilter(authorizer, name, about)
+  const isAction = authorizer.evaluator.definitions.actions.has(name)
+  return isAction ? actionFilter(authorizer, name, about) : policyFilter(authorizer, name, about)
 }
 
 /** What a request does beyond answering its handler's questions. */
@@ -35,7 +38,7 @@ export function publicAuthorizer(current: () => CallerAuthorizer, listeners: Lis
     require: async (name: string, target: unknown) => requireAction(current(), name, target, listeners.onRefusal),
     actions: async (table: string, names: unknown, targets: unknown) =>
       allowedActions(current(), table, names, targets),
-    explain: async () => undefined,
+    explain: async (name: string, target: unknown) => explain(current(), name, target),
     with(options: unknown) {
       const db = isRecord(options) && Object.keys(options).length === 1 ? options.db : undefined
       if (db === undefined || db === null || db instanceof Promise) {

@@ -8,6 +8,8 @@ export const LIMITS = {
   judgedRecords: 100_000,
   atLeast: 1000,
   recordsPerQuestion: 10_000,
+  explainedSteps: 1000,
+  explainedRecords: 10,
   uuidSpellings: 4,
   selectedRanges: 1000,
   lookupsInFlight: 10,

@@ -5,7 +5,7 @@ import { codedError } from '../common/errors.js'
 import type { Formula, PartialResult } from '../common/partial-result.js'
 import type { Modifiers, OperatorName } from '../rules/conditions/operators.js'
 import type { Literal } from '../rules/conditions/selectors.js'
-import type { FilterRelationNode } from '../rules/filter.js'
+import type { FilterRecursionNode, FilterRelationNode } from '../rules/filter.js'
 import type { Truth } from '../rules/values/scalars.js'
 
 /** Makes the error for a rule that has no exact translation. The error names the rule. */
@@ -33,6 +33,8 @@ export interface LiteralComparison extends Comparison {
 export interface FieldComparison extends Comparison {
   /** Whether either field has a `default`. The translator adds the rows on which it applies. */
   readonly hasDefault: boolean
+  /** Only for `in`: the right field is text that has its items between these separators. */
+  readonly separator?: string | undefined
 }
 
 /** What one key of a `some` takes. */
@@ -40,6 +42,8 @@ export interface KeyForm {
   readonly takesList: boolean
   /** Whether its values have to be ids. */
   readonly byId: boolean
+  /** Whether a field that is absent leaves the rule undecided, and does not just find no row. */
+  readonly needsValue?: boolean | undefined
   readonly refusal: Refusal
 }
 
@@ -79,6 +83,8 @@ export interface JoinPlan<Atom extends object, Table, Field> {
   readonly keys: readonly JoinKey<Atom, Field>[]
   /** `next` is the related table a second time. There is one step for each key. */
   readonly follow: { readonly next: Table; readonly steps: readonly FollowStep<Atom, Field>[] } | undefined
+  /** If set, `some` needs that many rows, and `none` holds for fewer. */
+  readonly atLeast: number | undefined
   /** Whether a `not` stands between this rule and a `some` around it. */
   readonly isNegatedInLookup: boolean
   readonly refusal: Refusal
@@ -94,6 +100,24 @@ export interface Join<Atom extends object> {
   readonly someFromRelated?: ((condition: Formula<Atom>) => Formula<Atom>) | undefined
 }
 
+/** Rows of some tables, for which a condition holds. The last of the tables has the rows that are selected. */
+export interface Selection<Atom extends object, Table> {
+  readonly tables: readonly Table[]
+  readonly condition: Formula<Atom>
+}
+
+/** Finds the rows of one table that lead, in any number of steps, to some first rows. */
+export interface Recursion<Atom extends object, Table, Field> {
+  /** The rows that have been found so far, as a table that a step's condition reads. */
+  readonly found: Table
+  /** Each step selects the rows that lead to one of `found`. It gives the tests for the row that has these fields. */
+  finish(
+    first: Selection<Atom, Table>,
+    steps: readonly Selection<Atom, Table>[],
+    identity: { readonly fields: ReadonlyMap<string, Field>; readonly isKey: boolean },
+  ): { readonly isFound: Formula<Atom>; readonly isNotFound: Formula<Atom> }
+}
+
 /** A result must be exact: a method that cannot write one throws the refusal that it is given. */
 export interface Backend<Atom extends object, Table, Field> {
   /** The function that the app knows, for error messages. */
@@ -106,7 +130,7 @@ export interface Backend<Atom extends object, Table, Field> {
   timeForCopy(operator: OperatorName, refusal: Refusal): number
 
   /** A new use of the table that the rule looks up. */
-  relatedTable(relation: FilterRelationNode, refusal: Refusal): Table
+  relatedTable(relation: FilterRelationNode | FilterRecursionNode, refusal: Refusal): Table
   /** `isForLookup` is set if a `some` reads the field, and the table is outside that rule. */
   field(table: Table, name: string, refusal: Refusal, isForLookup: boolean): Field
   /** Whether the field's type is one that ids have. Only a back end with `someFromRelated` needs to tell. */
@@ -130,6 +154,8 @@ export interface Backend<Atom extends object, Table, Field> {
   /** The rows that have the value of `source`, where that is not absent. */
   matchField(key: Field, source: Field, form: KeyForm): KeyMatch<Atom>
   join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>
+  /** `table` is the one that the first rows are selected from. Only a language with recursive queries has this. */
+  recursion?(table: Table, refusal: Refusal): Recursion<Atom, Table, Field>
 }
 
 /** The refusal for one rule, which `what` names. */

@@ -8,7 +8,7 @@ import type { RuleContext } from '../rules/context.js'
 import type { FilterConditionNode } from '../rules/filter.js'
 import { possibleItemsOf } from '../rules/values/joined-text.js'
 import { elementsOf, readScalar, UnknownValue, type Truth } from '../rules/values/scalars.js'
-import { refusalFor, type Backend, type Comparison, type Refusal } from './backend.js'
+import { refusalFor, type Backend, type FieldComparison, type Refusal } from './backend.js'
 import { ONLY_FIELDS } from './filter-format.js'
 import type { CurrentRecord, ReadField, Translated } from './records.js'
 
@@ -19,7 +19,7 @@ export function translateCondition<Atom extends object, Table, Field>(
   readOperand = (selector: SelectorNode, refusal: Refusal): ReadField<Field> => record.read(selector, refusal),
 ): Translated<Atom> {
   const { backend } = record
-  const { ignoreCase, dateOrder } = comparison
+  const { ignoreCase, dateOrder, separator } = comparison
 
   function translateClause({ operator, operand, selector }: ClauseNode): Translated<Atom> {
     // The operand stays out of the message: it may be the caller's secret.
@@ -28,7 +28,7 @@ export function translateCondition<Atom extends object, Table, Field>(
     const needsTime = OPERATORS[operator].readsClock || selector?.source === 'now'
     const time = needsTime ? (instant ?? backend.timeForCopy(operator, refusal)) : NaN
     const clock = { now: () => time }
-    const comparer = new Comparer(backend, { ignoreCase, dateOrder, refusal }, clock)
+    const comparer = new Comparer(backend, { ignoreCase, dateOrder, separator, refusal }, clock)
 
     if (operator === 'exists') return comparer.exists(left, operand === true)
     // This selector reads nothing of a request but its clock.
@@ -58,7 +58,7 @@ export function mayBeIds<Field>(
 class Comparer<Atom extends object, Table, Field> {
   constructor(
     private readonly backend: Backend<Atom, Table, Field>,
-    private readonly settings: Omit<Comparison, 'operator'>,
+    private readonly settings: Omit<FieldComparison, 'operator' | 'hasDefault'>,
     private readonly clock: Clock,
   ) {}
 

@@ -3,6 +3,7 @@ import { ConfigPath } from '../common/config-path.js'
 import { configError } from '../common/errors.js'
 import { isThenable } from '../common/maybe-promise.js'
 import { isList, isRecord } from '../common/objects.js'
+import { toFilterNode } from '../evaluate/partial/relation.js'
 import type { ClauseNode } from '../rules/conditions/comparison.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
 import type { ActionFilter, FilterConditionNode, FilterNode, FilterRelationNode, FilterRule } from '../rules/filter.js'
@@ -48,8 +49,7 @@ export function writeActionFilter(
   tree: FilterNode | boolean,
   restrictions: Restrictions | undefined,
 ): ActionFilter {
-  // All of no parts hold, and none of them does.
-  const node: FilterNode = typeof tree === 'boolean' ? { kind: tree ? 'all' : 'any', parts: [] } : tree
+  const node = typeof tree === 'boolean' ? toFilterNode(tree) : tree
   return attachFilter({ action, table }, { tree: node, restrictions, table }) as ActionFilter
 }
 
@@ -147,8 +147,9 @@ class FilterWriter {
         return Object.freeze({ not: this.write(node.part) })
       case 'some':
         return this.writeRelation(node)
-      case 'condition':
-        return this.writeCondition(node)
+      default:
+        // Only an action's filter has the other kinds, and that is not written out.
+        return this.writeCondition(node as FilterConditionNode)
     }
   }
 
@@ -173,7 +174,7 @@ class FilterWriter {
 
   private writeCondition(node: FilterConditionNode): object {
     const { subject, comparison, instant } = node
-    const { ignoreCase, dateOrder } = comparison
+    const { ignoreCase, dateOrder, separator } = comparison
     const [clause] = comparison.clauses as [ClauseNode]
     const { resource, ...fallback } = this.writeField(subject)
     const withOperand = (operand: unknown): object => ({
@@ -181,6 +182,8 @@ class FilterWriter {
       [clause.operator]: operand,
       ...(ignoreCase && { ignoreCase }),
       ...(dateOrder && { dateOrder }),
+      // No public rule has this key, so a copy of such a filter is refused.
+      ...(separator !== undefined && { separator }),
       ...fallback,
     })
     // No public operator says "includes one of these roles", so the rules have a condition for each.

@@ -6,7 +6,7 @@ import { entryIn, toList } from '../common/objects.js'
 import type { KeyValue } from '../common/types.js'
 import type { RepositoryMap } from '../model/repositories.js'
 import type { RuleContext } from '../rules/context.js'
-import type { FilterNode, FilterRelationNode } from '../rules/filter.js'
+import { filterPartsOf, type FilterNode, type FilterRelationNode } from '../rules/filter.js'
 import type { EvaluationError } from '../rules/result.js'
 import { leavesIn, whereOf, type LeafNode, type RuleNode } from '../rules/tree.js'
 
@@ -129,9 +129,7 @@ async function askProbes(
 }
 
 function filterNodesIn(node: FilterNode): FilterNode[] {
-  if (node.kind === 'condition') return [node]
-  if (node.kind === 'not') return filterNodesIn(node.part)
-  return [node, ...(node.kind === 'some' ? node.rules : node.parts).flatMap(filterNodesIn)]
+  return [node, ...filterPartsOf(node).flatMap(filterNodesIn)]
 }
 
 function toLookup({ name, keys, rules }: FilterRelationNode): Lookup {

@@ -5,7 +5,15 @@ import type { Literal, SelectorNode } from '../rules/conditions/selectors.js'
 import type { FilterNode, FilterRelationNode } from '../rules/filter.js'
 import { keysIn } from '../rules/values/joined-text.js'
 import { readId } from '../rules/values/scalars.js'
-import { refusalFor, type Backend, type JoinPlan, type KeyForm, type KeyMatch, type Refusal } from './backend.js'
+import {
+  refusalFor,
+  type Backend,
+  type JoinKey,
+  type JoinPlan,
+  type KeyForm,
+  type KeyMatch,
+  type Refusal,
+} from './backend.js'
 import { mayBeIds, translateCondition } from './conditions.js'
 import { CurrentRecord, type ReadField, type Translated } from './records.js'
 
@@ -19,18 +27,17 @@ export function translateRelation<Atom extends object, Table, Field>(
   const { backend } = outer
   const refusal = refusalFor(backend, `the rule { some: ${JSON.stringify(rule.repository)} }`)
   const table = backend.relatedTable(rule, refusal)
-  const keys = rule.keys.map(({ field: name, clause: { operator, operand, selector } }) => {
-    const field = backend.field(table, name, refusal, false)
-    const form = { takesList: operator === 'in', byId: rule.byId, refusal }
-    const source = selector && outer.read(selector, refusal, true)
-    const match = source
-      ? matchKeyToField(backend, field, source, form)
-      : matchKeyToLiteral(backend, field, operand, form)
-    const isSelective = source === undefined && mayBeIds(backend, field, operand)
-    return { field, source: source?.field, hasDefault: source?.fallback !== undefined, match, isSelective }
-  })
+  const keys = matchKeys(rule, table, outer, refusal)
   const follow = planFollow(backend, rule, table, refusal)
-  const join = backend.join({ outer: outer.table, related: table, keys, follow, isNegatedInLookup, refusal })
+  const join = backend.join({
+    outer: outer.table,
+    related: table,
+    keys,
+    follow,
+    atLeast: rule.atLeast,
+    isNegatedInLookup,
+    refusal,
+  })
 
   const related = new CurrentRecord(backend, table, rule.name, outer)
   const conditions = rule.conditions.map(({ field, fallback, comparison }) => {
@@ -50,6 +57,26 @@ export function translateRelation<Atom extends object, Table, Field>(
     denies: and(...keys.map(({ match }) => match.isUsable), join.none(backend.fails(isRowDenied))),
     isSelective: someFromRelated !== undefined,
   }
+}
+
+/** How each key of the rule finds rows of the table, for a row of the outer one. */
+export function matchKeys<Atom extends object, Table, Field>(
+  rule: FilterRelationNode,
+  table: Table,
+  outer: CurrentRecord<Atom, Table, Field>,
+  refusal: Refusal,
+): (JoinKey<Atom, Field> & { readonly isSelective: boolean })[] {
+  const { backend } = outer
+  return rule.keys.map(({ field: name, clause: { operator, operand, selector } }) => {
+    const field = backend.field(table, name, refusal, false)
+    const form = { takesList: operator === 'in', byId: rule.byId, needsValue: rule.needsKeys, refusal }
+    const source = selector && outer.read(selector, refusal, true)
+    const match = source
+      ? matchKeyToField(backend, field, source, form)
+      : matchKeyToLiteral(backend, field, operand, form)
+    const isSelective = source === undefined && mayBeIds(backend, field, operand)
+    return { field, source: source?.field, hasDefault: source?.fallback !== undefined, match, isSelective }
+  })
 }
 
 function planFollow<Atom extends object, Table, Field>(
@@ -103,7 +130,8 @@ function matchKeyToField<Atom extends object, Table, Field>(
       isUsable: or(and(backend.fails(isAbsent), present.isUsable), and(isAbsent, byDefault.isUsable)),
     }
   }
-  // An absent value finds no row, which denies. With `byId` it leaves the rule undecided instead.
-  const isUsable = form.byId ? and(backend.fails(isAbsent), present.isUsable) : or(isAbsent, present.isUsable)
+  // An absent value finds no row, which denies. For some rules it leaves them undecided instead.
+  const isUsable =
+    form.byId || form.needsValue ? and(backend.fails(isAbsent), present.isUsable) : or(isAbsent, present.isUsable)
   return { ...present, isUsable }
 }

@@ -1,11 +1,13 @@
 // The one walk over a filter. Each part comes to two conditions: where it allows, and where it denies. A row that meets
 // neither is undecided, so `not` swaps the two and never negates one.
-import { combinePartial, isTooLarge, TOO_LARGE, type Formula } from '../common/partial-result.js'
-import type { FilterNode } from '../rules/filter.js'
+import { and, combinePartial, isTooLarge, TOO_LARGE, type Formula } from '../common/partial-result.js'
+import { fieldSelector } from '../rules/conditions/selectors.js'
+import type { FilterKeyNode, FilterNode } from '../rules/filter.js'
 import { refusalFor, type Backend } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { CurrentRecord, type Translated } from './records.js'
-import { translateRelation } from './relations.js'
+import { translateRecursion } from './recursion.js'
+import { matchKeyToLiteral, translateRelation } from './relations.js'
 
 /** The rows of the table that the filter allows. Throws, naming the rule, where the back end cannot say exactly that. */
 export function translateFilter<Atom extends object, Table, Field>(
@@ -30,6 +32,10 @@ function translateNode<Atom extends object, Table, Field>(
       return translateRelation(node, record, isNegatedInLookup, (rule, related) =>
         translateNode(rule, related, isNegatedInLookup),
       )
+    case 'recursion':
+      return translateRecursion(node, record, (rule, row) => translateNode(rule, row, false))
+    case 'key':
+      return translateKey(node, record)
     case 'not':
       return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
     case 'all':
@@ -40,4 +46,16 @@ function translateNode<Atom extends object, Table, Field>(
       return { ...combinePartial(node.kind, parts), isSelective }
     }
   }
+}
+
+function translateKey<Atom extends object, Table, Field>(
+  { name, key }: FilterKeyNode,
+  record: CurrentRecord<Atom, Table, Field>,
+): Translated<Atom> {
+  const refusal = refusalFor(record.backend, 'the id of the filter')
+  const matches = Object.entries(key).map(([field, value]) => {
+    const column = record.read(fieldSelector(name, field), refusal).field
+    return matchKeyToLiteral(record.backend, column, value, { takesList: false, byId: false, refusal }).matches
+  })
+  return { allows: and(...matches), denies: false }
 }

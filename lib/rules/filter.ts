@@ -84,6 +84,8 @@ export type FilterNode =
   | { readonly kind: 'not'; readonly part: FilterNode }
   | FilterConditionNode
   | FilterRelationNode
+  | FilterRecursionNode
+  | FilterKeyNode
 
 export interface FilterConditionNode {
   readonly kind: 'condition'
@@ -96,4 +98,52 @@ export interface FilterConditionNode {
 
 export interface FilterRelationNode extends Relation<FilterNode> {
   readonly kind: 'some'
+}
+
+/**
+ * For a recursive action: `own` allows for some, or for every, row that the steps lead to from this one, itself included.
+ * It never denies, so a filter has one such node for where the action allows, and another for where it denies.
+ */
+export interface FilterRecursionNode {
+  readonly kind: 'recursion'
+  readonly action: string
+  readonly repository: string
+  /** The name of the row that it starts from. `own` and `steps` read each row on the way by it, and no outer one. */
+  readonly name: string
+  /** The table's key or, if it has none, all fields that the action reads. Rows that agree in them have one outcome. */
+  readonly identity: { readonly fields: readonly string[]; readonly isKey: boolean }
+  readonly holdsFor: 'some' | 'every'
+  readonly own: FilterNode
+  readonly steps: readonly FilterStep[]
+}
+
+/** One way from a row to the next. It is taken only where `guards`, and the rules of each relation, allow. */
+export interface FilterStep {
+  readonly guards: readonly FilterNode[]
+  /** Each starts from the row that the one before it found. The last finds the next row. */
+  readonly relations: readonly FilterRelationNode[]
+}
+
+/** Allows the row that a lookup by this key would find. It never denies. */
+export interface FilterKeyNode {
+  readonly kind: 'key'
+  readonly name: string
+  readonly key: Readonly<Record<string, string | number | bigint>>
+}
+
+/** The nodes directly below this one. */
+export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
+  switch (node.kind) {
+    case 'all':
+    case 'any':
+      return node.parts
+    case 'not':
+      return [node.part]
+    case 'some':
+      return node.rules
+    case 'recursion':
+      return [node.own, ...node.steps.flatMap(({ guards, relations }) => [...guards, ...relations])]
+    default:
+      return []
+  }
 }

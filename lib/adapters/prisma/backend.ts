@@ -47,7 +47,7 @@ export function prismaBackend(database: Database): Backend<Where, Table, Column>
         'a copy of a filter has lost its time; pass the very object that accessFilter gave',
       )
     },
-    relatedTable: (relation, refusal) => relatedTable(relation, database, refusal),
+    relatedTable: (relation, refusal) => relatedTable(relation as FilterRelationNode, database, refusal),
     field: ({ model }, name) => findColumn(model, name, database),
     fails: negation,
     // A list that is NULL reaches the app as an empty one.
@@ -114,6 +114,7 @@ function findColumn(model: Model, name: string, database: Database): Column {
 function relatedTable(relation: FilterRelationNode, database: Database, refusal: Refusal): Table {
   const { repository, follow, conditions } = relation
   if (follow !== undefined) throw refusal('"follow" needs a recursive query, which Prisma does not have')
+  if (relation.atLeast !== undefined) throw refusal('"atLeast" needs a count, which the filters of Prisma do not have')
   const field = conditions[0]?.field
   if (field !== undefined) {
     throw mistake('the filter', `the where of a "some" has only keys; move the condition on "${field}" to its rules`)

@@ -16,7 +16,7 @@ import { UnknownValue } from '../../rules/values/scalars.js'
 import type { Judge } from './judge.js'
 import { Refusals, type Asked } from './refusals.js'
 import { because, showKey, type Target } from './targets.js'
-import { Write } from './write.js'
+import { Write, type ChangedCheck } from './write.js'
 
 export interface Question extends Asked {
   /** Not set for a new record. */
@@ -29,6 +29,8 @@ export interface Question extends Asked {
   readonly namesId?: boolean
   /** Set if only a yes or a no is wanted, which saves the lookups that choose between 403 and 404. */
   readonly isYesOrNo?: boolean
+  /** For an explanation: it is given what has been judged of a write. */
+  readonly checks?: ChangedCheck[] | undefined
 }
 
 /** `changes` is what the handler may store. */
@@ -101,7 +103,8 @@ async function answerWrite(
     const refusal = undecided(denied(source, 'AUTH_FIELD_DENIED', `The field "${field}" may not be set`))
     return about({ ...refusal, why: `the action does not list "${field}" in "sets"` }, question, only)
   }
-  const results = targets ? await write.judgeChanged(changes) : [await judge.judge(action, write.newRecord(changes))]
+  const results = await (targets ? write.judgeChanged(changes) : write.judgeNew(changes))
+  question.checks?.push(...write.checks)
   const failed = findFailure(results)
   if (failed === undefined) return { changes: changes.written }
   const { result, index } = failed

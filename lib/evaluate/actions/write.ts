@@ -4,7 +4,7 @@ import { keyFieldsOf } from '../../model/repositories.js'
 import type { TableFacts } from '../../model/table-facts.js'
 import { leavesReachedBy } from '../../rules/actions.js'
 import type { Result } from '../../rules/result.js'
-import type { Action } from '../../rules/tree.js'
+import type { Action, AllNode } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
 import { PendingWrite } from '../records/pending-write.js'
@@ -14,8 +14,17 @@ import type { Judge } from './judge.js'
 const NOT_KNOWN_YET = new UnknownValue('only the write can tell its value')
 const NOT_GIVEN = new UnknownValue('the record was given without it')
 
+/** One judgement of a record as a write would leave it. */
+export interface ChangedCheck {
+  readonly record: object
+  readonly rules: AllNode
+  readonly judge: Judge
+}
+
 /** One write to the records of an action's table. */
 export class Write {
+  /** What has been judged, for an explanation. */
+  readonly checks: ChangedCheck[] = []
   private readonly reader: ChangeReader
   private readonly keyFields: readonly string[]
 
@@ -47,9 +56,10 @@ export class Write {
     return [...changed.keys()].find((field) => !sets.includes(field) && !isDefault(field))
   }
 
-  /** The new record as a lookup would find it. */
-  newRecord({ changed }: Changes): object {
-    return this.recordWith(changed, (field) => (this.reader.facts[field]?.initial ?? { value: NOT_KNOWN_YET }).value)
+  /** Judges the new record as a lookup would find it, beside the other data as that is now. */
+  judgeNew({ changed }: Changes): Promise<Result[]> {
+    const initial = (field: string): unknown => (this.reader.facts[field]?.initial ?? { value: NOT_KNOWN_YET }).value
+    return this.judgeAll([this.recordWith(changed, initial)], this.judge)
   }
 
   /**
@@ -66,16 +76,19 @@ export class Write {
     )
     const isUnchanged = changed.size === 0 && !reader.guarded.some((field) => reader.facts[field]?.changesOnUpdate)
     if (isUnchanged && action.after === undefined) return stored.map(() => true)
-    const judgeAll = (by: Judge): Promise<Result[]> =>
-      Promise.all(
-        after.map(async (it) => (action.after ? by.judgeBy(action.after, action.table, it) : by.judge(action, it))),
-      )
-    const results = await judgeAll(judge)
+    const results = await this.judgeAll(after, judge)
     const leaves = leavesReachedBy(action.after ?? action.rules)
     const readsOwnTable = leaves.some((leaf) => leaf.kind === 'some' && leaf.repository === action.table)
     if (isUnchanged || !readsOwnTable || results.some((result) => result !== true)) return results
     const identity = keyFields.length > 0 ? keyFields : reader.guarded
-    return judgeAll(judge.after(new PendingWrite(action.table, identity, stored, after)))
+    return this.judgeAll(after, judge.after(new PendingWrite(action.table, identity, stored, after)))
+  }
+
+  private judgeAll(records: readonly object[], judge: Judge): Promise<Result[]> {
+    const { action } = this
+    const { after, rules, table } = action
+    for (const record of records) this.checks.push({ record, rules: after ?? rules, judge })
+    return Promise.all(records.map(async (it) => (after ? judge.judgeBy(after, table, it) : judge.judge(action, it))))
   }
 
   /** Actions read no other fields than the guarded ones. */

@@ -48,13 +48,13 @@ export function prepareComparison(
 function conditionOn(
   subject: SelectorNode,
   clause: ClauseNode,
-  { ignoreCase, dateOrder }: ComparisonNode,
+  { ignoreCase, dateOrder, separator }: ComparisonNode,
   context: EvaluationContext,
 ): PartialResult<FilterNode> {
   const condition: FilterConditionNode = {
     kind: 'condition',
     subject,
-    comparison: { clauses: [clause], ignoreCase, dateOrder },
+    comparison: { clauses: [clause], ignoreCase, dateOrder, separator },
     instant: OPERATORS[clause.operator].readsClock ? context.now() : undefined,
   }
   return { allows: condition, denies: { kind: 'not', part: condition } }

@@ -11,28 +11,31 @@ import {
   allOf,
   inSequence,
   isLeaf,
+  type ActionNode,
   type LeafNode,
   type LoadNode,
   type Relation,
   type RuleNode,
+  type SomeNode,
 } from '../../rules/tree.js'
 import type { EvaluationContext } from '../context.js'
 import { evaluate, withInputs } from '../evaluate.js'
 import { prepareComparison } from './comparison.js'
-import { preparePartial, remainderOf, type Knowledge } from './evaluate.js'
+import { preparePartial, remainderOf, type Knowledge, type Remainder } from './evaluate.js'
+import { prepareRecursion } from './recursion.js'
 import { prepareRelation, sizeOfFilter, toFilterNode, type RelationPlace } from './relation.js'
 import { Rows, type Reduce, type Refuse } from './rows.js'
 
 /** Gives the filter for one request, or the failed call that keeps it from being known. Throws if it is too large. */
 export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: FilterNode | boolean } | DeniedResult>
 
-/** Throws if the rules cannot be a filter. That does not depend on the request, so it shows for every caller. */
-export function prepareFilter(rules: RuleNode, policy: string, record: string): MakeFilter {
+/**
+ * Throws if the rules cannot be a filter. That does not depend on the request, so it shows for every caller.
+ * `title` starts the message, as `The policy "readDoc"` does.
+ */
+export function prepareFilter(rules: RuleNode, title: string, record: string): MakeFilter {
   const refuse: Refuse = (cause) => {
-    throw codedError(
-      'AUTH_CONFIG_INVALID',
-      `The policy "${policy}" cannot filter a list of "${record}" records: ${cause}`,
-    )
+    throw codedError('AUTH_CONFIG_INVALID', `${title} cannot filter a list of "${record}" records: ${cause}`)
   }
   const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), refuse))
   return (context) =>
@@ -52,6 +55,8 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
   constructor(
     private readonly rows: Rows,
     private readonly refusePolicy: Refuse,
+    /** Inside a recursive action: what stands in place of each step. */
+    private readonly step?: Remainder<FilterNode>,
   ) {}
 
   prepareWhole(node: RuleNode): Reduce | undefined {
@@ -89,14 +94,36 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
       case 'condition':
         return prepareComparison(leaf.subject, rows.fieldReadBy(leaf.subject, refuse), leaf.comparison, rows, refuse)
       case 'some':
-        return prepareRelation(leaf, this.placeOfRelation(refuse))
+        return leaf.writtenAs === 'every'
+          ? this.prepareEvery(leaf, refuse)
+          : prepareRelation(leaf, this.placeOfRelation(refuse))
       case 'load':
         return this.prepareLoad(leaf, refuse)
       case 'action':
+        return this.prepareAction(leaf)
       case 'can':
+        return refuse(`a policy's filter cannot hold an action; ask for accessFilter('${leaf.action.name}')`)
       case 'test':
         return refuse('it would have to run for each row')
     }
+  }
+
+  /** `every` holds where a search for a record that fails its rules surely finds none. */
+  private prepareEvery(every: SomeNode, refuse: Refuse): Reduce {
+    const fails: RuleNode = { ...allOf([]), kind: 'not', part: allOf(every.rules) }
+    const reduce = prepareRelation({ ...every, rules: [fails] }, this.placeOfRelation(refuse))
+    return (context) =>
+      andThen(reduce(context), ({ allows, denies, error }) => ({ allows: denies, denies: allows, error }))
+  }
+
+  private prepareAction({ action, record, place }: ActionNode): Reduce {
+    if (place === 'step') return () => this.step as Remainder<FilterNode>
+    const { inner, alias } = this.rows.enterAction(record, action.table)
+    const prepare = (rules: RuleNode, step = this.step): Reduce =>
+      preparePartial(rules, new ListKnowledge(inner, this.refusePolicy, step))
+    const { rules, recursion } = action
+    if (recursion === undefined || place !== undefined) return prepare(rules)
+    return prepareRecursion(action, alias, (step) => prepare(recursion, step))
   }
 
   /** A load by a field of a row is a relation by id. Any other is made now, and only its `where` is left. */
@@ -134,7 +161,8 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
     return {
       rows: this.rows,
       refuse,
-      prepareRules: (rules, rows) => preparePartial(allOf(rules), new ListKnowledge(rows, this.refusePolicy)),
+      prepareRules: (rules, rows) =>
+        preparePartial(allOf(rules), new ListKnowledge(rows, this.refusePolicy, this.step)),
     }
   }
 

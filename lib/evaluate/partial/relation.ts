@@ -2,7 +2,7 @@ import { andThen } from '../../common/maybe-promise.js'
 import { combinePartial, isTooLarge, UNDECIDED, writeFormula, type Formula } from '../../common/partial-result.js'
 import type { ClauseNode } from '../../rules/conditions/comparison.js'
 import { fieldSelector } from '../../rules/conditions/selectors.js'
-import type { FilterNode, FilterRelationNode } from '../../rules/filter.js'
+import { filterPartsOf, type FilterNode, type FilterRelationNode } from '../../rules/filter.js'
 import type { KeyField, Relation, RuleNode } from '../../rules/tree.js'
 import type { EvaluationContext } from '../context.js'
 import { readKeyValues } from '../key-values.js'
@@ -11,9 +11,11 @@ import type { Remainder } from './evaluate.js'
 import type { Reduce, Refuse, Rows } from './rows.js'
 
 /** What a filter has in place of rules that were too large to write out. `sizeOfFilter` counts it as infinite. */
-const TOO_LARGE_NODE: FilterNode = { kind: 'any', parts: [] }
+export const TOO_LARGE_NODE: FilterNode = { kind: 'any', parts: [] }
 
-export function toFilterNode(formula: Exclude<Formula<FilterNode>, boolean>): FilterNode {
+export function toFilterNode(formula: Formula<FilterNode>): FilterNode {
+  // All of no parts hold, and none of them does.
+  if (typeof formula === 'boolean') return { kind: formula ? 'all' : 'any', parts: [] }
   if (isTooLarge(formula)) return TOO_LARGE_NODE
   return writeFormula<FilterNode, FilterNode>(
     formula,
@@ -24,11 +26,10 @@ export function toFilterNode(formula: Exclude<Formula<FilterNode>, boolean>): Fi
 
 /** The number of conditions when the filter is written out. Its parts are shared, so each size is remembered. */
 export function sizeOfFilter(node: FilterNode, sizes = new Map([[TOO_LARGE_NODE, Infinity]])): number {
-  if (node.kind === 'condition') return 1
   let size = sizes.get(node)
   if (size === undefined) {
-    const parts = node.kind === 'some' ? node.rules : node.kind === 'not' ? [node.part] : node.parts
-    size = parts.reduce((sum, part) => sum + sizeOfFilter(part, sizes), node.kind === 'some' ? 1 : 0)
+    const own = node.kind === 'all' || node.kind === 'any' || node.kind === 'not' ? 0 : 1
+    size = filterPartsOf(node).reduce((sum, part) => sum + sizeOfFilter(part, sizes), own)
     sizes.set(node, size)
   }
   return size
@@ -47,7 +48,7 @@ export interface RelationPlace {
 /** What is left of a relation for the database: the same relation, with the request's values filled in. */
 export function prepareRelation(relation: Relation<RuleNode>, place: RelationPlace): Reduce {
   const { rows, refuse } = place
-  const { repository, follow, byId } = relation
+  const { repository, follow, byId, needsKeys, atLeast } = relation
   const { inner, alias } = rows.enter(relation.name)
   const keyReducers = relation.keys.map((key) => prepareKey(key, relation, place))
   const conditions = relation.conditions.map(({ field, fallback, comparison }) => {
@@ -67,6 +68,8 @@ export function prepareRelation(relation: Relation<RuleNode>, place: RelationPla
       keys,
       follow,
       byId,
+      needsKeys,
+      atLeast,
       conditions: [],
       rules: [],
     }

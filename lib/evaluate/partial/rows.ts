@@ -34,6 +34,12 @@ export class Rows {
     return { inner: new Rows(new Map(this.aliases).set(name, alias), [...this.taken, alias]), alias }
   }
 
+  /** The place inside an action, which sees only the row that it is asked about, by its table's name. */
+  enterAction(record: string, table: string): { readonly inner: Rows; readonly alias: string } {
+    const alias = this.aliases.get(record) as string
+    return { inner: new Rows(new Map([[table, alias]]), this.taken), alias }
+  }
+
   /** The field that the selector reads, by its name in the filter. Gives nothing if the request knows the value. */
   fieldReadBy(selector: SelectorNode | undefined, refuse: Refuse): SelectorNode | undefined {
     const alias = this.aliases.get(recordNameIn(selector) as string)

@@ -6,6 +6,7 @@ import { SqlJoin } from './join.js'
 import { acceptsKey } from './key-values.js'
 import { matchField, matchValues } from './keys.js'
 import { compareWithLiteral } from './literal-comparison.js'
+import { SqlRecursion } from './recursion.js'
 import { RelatedTable, type Field, type Statement, type Table } from './tables.js'
 
 /** The back end for all SQL dialects. */
@@ -30,6 +31,7 @@ export function sqlBackend(statement: Statement): Backend<Fragment, Table, Field
     matchValues,
     matchField,
     join: (plan) => new SqlJoin(plan, statement),
+    recursion: (table, refusal) => new SqlRecursion(table, statement, refusal),
   }
 }
 

@@ -4,7 +4,7 @@ import type { Modifiers } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import type { Numeric } from '../../rules/values/numbers.js'
 import type { Refusal, ValueTest } from '../backend.js'
-import type { Fragment, Identifier, Predicate } from './fragment.js'
+import type { Fragment, Identifier, Predicate, Select } from './fragment.js'
 import type { SqlColumn } from './options.js'
 
 export interface ColumnComparison extends Modifiers {
@@ -137,8 +137,10 @@ export interface Dialect extends DialectTraits, TextFunctions {
   /** Holds where the predicate is false or NULL. */
   fails(predicate: Fragment | Junction<Fragment>): Fragment
   isOneOf(expression: Fragment, texts: readonly string[]): Predicate
-  /** A query that looks rows up for each row of `outer`, a small table. */
-  selectForEach(outer: Identifier, values: readonly Fragment[], from: Fragment, where: Predicate): Fragment
+  /** A query that makes these lookups for each row of `outer`, a small table. Several stand only in a recursion. */
+  selectForEach(outer: Identifier, ...lookups: Select[]): Fragment
+  /** The column in a form in which two values are equal only if they are the same. That may be the column itself. */
+  exactValue(name: Fragment, declared: SqlColumn): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */
   isSelectedBy(value: Fragment, query: Fragment): Fragment
   /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */

@@ -1,9 +1,9 @@
 import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
-import type { Comparison } from '../backend.js'
+import type { Comparison, FieldComparison } from '../backend.js'
 import type { Column, Dialect, Reading } from './dialect.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
-import { asListOfOne, mayJoinColumn } from './joined-text.js'
+import { asListOfOne, hasSeparatedItem, mayJoinColumn } from './joined-text.js'
 import type { SqlColumn } from './options.js'
 import type { Field } from './tables.js'
 import { textTest } from './text.js'
@@ -37,8 +37,8 @@ export function someElement(
 }
 
 /** Compares two fields on the rows where neither is absent. */
-export function compareFields(left: Field, right: Field, comparison: Comparison): PartialResult<Fragment> {
-  const { operator } = comparison
+export function compareFields(left: Field, right: Field, comparison: FieldComparison): PartialResult<Fragment> {
+  const { operator, separator } = comparison
   if (operator === 'equals' && left.id === right.id) {
     return left.declared.list ? UNDECIDED : { allows: left.column().readable, denies: false }
   }
@@ -69,7 +69,10 @@ export function compareFields(left: Field, right: Field, comparison: Comparison)
   if (!right.declared.list) {
     const second = right.column(use)
     if (operator !== 'in') return compare(second)
-    return asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.dialect))
+    const whole = asListOfOne(second, compare(second), mayJoinColumn(second, first, comparison, left.dialect))
+    if (separator === undefined) return whole
+    const isItem = hasSeparatedItem(right.column('text'), first, separator, left.dialect)
+    return { allows: or(whole.allows, isItem), denies: and(whole.denies, fails(isItem, left.dialect)) }
   }
   const { allows, denies } = someElement(right, compare)
   return { allows, denies: and(first.readable, denies) }

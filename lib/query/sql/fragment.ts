@@ -85,6 +85,9 @@ export function bare(predicate: Predicate): Predicate {
     : separated([...new Set(flat(predicate))], connective === 'all' ? ' AND ' : ' OR ')
 }
 
+/** The arguments of `select`. */
+export type Select = Parameters<typeof select>
+
 export function select(values: readonly Fragment[], from: Fragment, where: Predicate): Fragment {
   return sql`SELECT ${separated(values, ', ')} FROM ${from} WHERE ${bare(where)}`
 }

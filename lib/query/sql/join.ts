@@ -33,11 +33,13 @@ export class SqlJoin implements Join<Fragment> {
   private readonly table: RelatedTable
   private readonly keys: readonly JoinKey<Fragment, Field>[]
   private readonly walk: Walk | undefined
+  private readonly atLeast: number | undefined
 
-  constructor({ related, keys, follow }: JoinPlan<Fragment, Table, Field>, statement: Statement) {
+  constructor({ related, keys, follow, atLeast }: JoinPlan<Fragment, Table, Field>, statement: Statement) {
     this.dialect = statement.dialect
     this.table = related as RelatedTable
     this.keys = keys
+    this.atLeast = atLeast
     this.walk = follow && { found: statement.newAlias(), next: follow.next as RelatedTable, steps: follow.steps }
     this.someFromRelated = this.isReversible() ? (condition) => this.reversed(condition) : undefined
   }
@@ -52,8 +54,11 @@ export class SqlJoin implements Join<Fragment> {
 
   /** `EXISTS`, which the database runs for each outer row. */
   private correlated(match: 'matches' | 'mayMatch', condition: Predicate): Predicate {
-    const { table, keys, walk, dialect } = this
+    const { table, keys, walk, dialect, atLeast } = this
     const start = and(...keys.map((key) => key.match[match]))
+    if (atLeast !== undefined) {
+      return sql`(${select([constant('count(*)')], table.from, and(start, condition))}) >= ${constant(atLeast)}`
+    }
     if (walk === undefined) return exists(table.from, and(start, condition))
     if (start === false || condition === false) return false
     const { found, next, steps } = walk
@@ -61,7 +66,7 @@ export class SqlJoin implements Join<Fragment> {
     const isFound = equalsFound(keyFields, found)
     const leadsOn = and(isFound, ...steps.map((step) => step.match[match]))
     const recursion = this.recursion(walk, start, sql`${table.from} CROSS JOIN ${next.from}`, leadsOn)
-    return sql`EXISTS (${recursion} ${dialect.selectForEach(found, [constant(1)], table.from, and(isFound, condition))})`
+    return sql`EXISTS (${recursion} ${dialect.selectForEach(found, [[constant(1)], table.from, and(isFound, condition)])})`
   }
 
   /** Whether indexes can also lead from the related rows back to the outer ones. */
@@ -70,6 +75,7 @@ export class SqlJoin implements Join<Fragment> {
     const isReversibleKey = ({ field, source, hasDefault }: JoinKey<Fragment, Field>): boolean =>
       source ? !hasDefault && isPlainJoin(field, source) : walk === undefined
     return (
+      this.atLeast === undefined &&
       keys.some(({ source }) => source) &&
       keys.every(isReversibleKey) &&
       (walk?.steps ?? []).every(({ nextKey, followed }) => isPlainJoin(nextKey, followed))
@@ -112,7 +118,7 @@ export class SqlJoin implements Join<Fragment> {
     const firstKeys = this.keys.map(({ field }) => keyValue(field))
     const nextKeys = steps.map(({ nextKey }) => keyValue(nextKey))
     const first = select(firstKeys, this.table.from, start)
-    const later = this.dialect.selectForEach(found, nextKeys, from, step)
+    const later = this.dialect.selectForEach(found, [nextKeys, from, step])
     return sql`WITH RECURSIVE ${found}(${separated(names, ', ')}) AS (${first} UNION ${later})`
   }
 }

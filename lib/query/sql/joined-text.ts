@@ -59,3 +59,19 @@ export function mayJoinColumn(
   const isItem = dialect.contains(betweenCommas(text, dialect), betweenCommas(sought, dialect))
   return and(isItem, dialect.contains(text, sought))
 }
+
+/** For a text that is declared to be a list: the rows on which the item stands between two separators, or its ends. */
+export function hasSeparatedItem(
+  { text }: Column,
+  { spelling }: Column,
+  separator: string,
+  dialect: Dialect,
+): Predicate {
+  if (text === undefined || spelling === undefined) return false
+  const enclosed = (value: Fragment): Fragment => sql`${separator} || ${value} || ${separator}`
+  return and(
+    text.readable,
+    negation(dialect.contains(spelling, sql`${separator}`)),
+    dialect.contains(enclosed(text.value), enclosed(spelling)),
+  )
+}

@@ -67,6 +67,9 @@ export interface SqlOptions {
   now?: number | undefined
 }
 
+/** For an action's filter, `columns` and `table` are by default those of its repository in `tables`. */
+export type ActionSqlOptions = Omit<SqlOptions, 'columns'> & Partial<Pick<SqlOptions, 'columns'>>
+
 /**
  * A `WHERE` condition and its parameters.
  *

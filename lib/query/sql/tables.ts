@@ -62,6 +62,11 @@ export class Field {
     this.dialect = statement.dialect
   }
 
+  /** The same values as a column of a subquery. Its uses count for the check of this column's type. */
+  copiedTo(name: Fragment, id: string): Field {
+    return new Field(this.statement, name, this.declared, id, this.uses)
+  }
+
   /** For a field that is no list. It is the same object each time, so that a test which two joins need is written once. */
   column(use: ColumnUse = 'value'): Column {
     this.uses.add(use)

@@ -1,21 +1,33 @@
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/objects.js'
 import { and, TOO_LARGE } from '../../common/partial-result.js'
-import type { AccessFilter } from '../../rules/filter.js'
+import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
+import { readKey } from '../../rules/values/paths.js'
 import { refusalFor, untranslatable } from '../backend.js'
-import { readFilter } from '../filter-format.js'
+import { readFilter, tableOfFilter } from '../filter-format.js'
 import { matchKeyToLiteral } from '../relations.js'
 import { translateFilter } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
 import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
-import type { SqlCondition, SqlOptions } from './options.js'
+import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
 import { ListedTable, Statement } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
 
 const translations = new TranslationCache<SqlCondition>(({ text }) => text.length)
 
+/**
+ * A `WHERE` condition that selects exactly the rows for which an action allows. Its own table is one of `tables`.
+ *
+ * @example
+ * ```ts
+ * const { text, values } = toSql(await request.accessFilter('doc.read'), { dialect: 'postgres', tables })
+ * await pool.query(`SELECT * FROM docs WHERE ${text}`, values)
+ * ```
+ */
+export function toSql(filter: ActionFilter, options: ActionSqlOptions): SqlCondition
 /**
  * A `WHERE` condition that selects exactly the rows that the filter allows. Values are always parameters.
  * Throws, naming the rule, where no exact SQL exists.
@@ -27,11 +39,26 @@ const translations = new TranslationCache<SqlCondition>(({ text }) => text.lengt
  * await pool.query(`SELECT * FROM todos WHERE ${text}`, values)
  * ```
  */
-export function toSql(filter: AccessFilter, options: SqlOptions): SqlCondition {
+export function toSql(filter: AccessFilter, options: SqlOptions): SqlCondition
+export function toSql(filter: AccessFilter | ActionFilter, given: ActionSqlOptions): SqlCondition {
+  const options = withOwnTable(filter, given)
   // The options are the user's objects and may have changed, so their content is part of the key.
   const { text, values } = translations.sqlOf(filter, options, () => toText(toSqlPieces(filter, options), options))
   // The app may add its own parameters to the list.
   return { text, values: [...values] }
+}
+
+/** An action's filter knows its repository, so the listed table need not be described a second time. */
+function withOwnTable(filter: unknown, options: ActionSqlOptions): SqlOptions {
+  const repository = tableOfFilter(filter)
+  if (repository === undefined || !isRecord(options) || options.columns !== undefined) return options as SqlOptions
+  const own = readKey(options.tables, repository) as SqlTable | undefined
+  if (own === undefined)
+    throw refuse(
+      'the filter',
+      `add its table to the options: tables: { ${JSON.stringify(repository)}: { name?, columns } }`,
+    )
+  return { ...options, columns: own.columns, table: options.table ?? own.name ?? repository }
 }
 
 function toText(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition {
@@ -52,7 +79,7 @@ function toText(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition 
 const refuse = (what: string, cause: string): Error => untranslatable('toSql', what, cause)
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
-export function toSqlPieces(filter: AccessFilter, options: SqlOptions): SqlPiece[] {
+export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
   const { tree } = readFilter(filter, 'the filter given to toSql', refuse)

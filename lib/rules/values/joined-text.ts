@@ -1,5 +1,5 @@
 import { toList } from '../../common/objects.js'
-import { elementsOf, UnknownValue, type Scalar } from './scalars.js'
+import { elementsOf, readScalar, UnknownValue, type Scalar } from './scalars.js'
 
 // Some libraries store a list as its items joined into one text, such as 'member,suspended'. Such a text may just as
 // well be a single name, such as 'Team Lead'. So it is never split to allow anything. But if it would hold the value
@@ -67,6 +67,8 @@ export function keysIn(value: unknown): readonly unknown[] {
 
 /** For a text that is declared to be a list: whether the item stands between two separators, or its ends. */
 export function hasSeparatedItem(text: unknown, item: unknown, separator: string): boolean {
-  if (typeof text !== 'string' || typeof item !== 'string' || item.includes(separator)) return false
-  return (separator + text + separator).includes(separator + item + separator)
+  const scalar = readScalar(item)
+  if (typeof text !== 'string' || scalar instanceof UnknownValue) return false
+  const sought = String(scalar)
+  return !sought.includes(separator) && (separator + text + separator).includes(separator + sought + separator)
 }

@@ -1,6 +1,6 @@
 import { writeFormula } from '../../../../common/partial-result.js'
 import type { Dialect, ListColumn } from '../../dialect.js'
-import { bare, joined, select, sql, type Fragment } from '../../fragment.js'
+import { bare, joined, select, separated, sql, type Fragment } from '../../fragment.js'
 import { acceptsKey } from '../../key-values.js'
 import type { SqlColumn } from '../../options.js'
 import { arrayLiteral, COLUMNS, isAmong, separateByCommas } from './columns.js'
@@ -37,8 +37,15 @@ export const postgres: Dialect = {
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT TRUE`,
   isOneOf: isAmong,
   // Without the OFFSET, the planner may choose to read the whole table at each step of a recursion.
-  selectForEach: (outer, values, from, where) =>
-    sql`SELECT next.* FROM ${outer}, LATERAL (${select(values, from, where)} OFFSET 0) AS next`,
+  selectForEach(outer, ...lookups) {
+    const selects = lookups.map((lookup) => sql`(${select(...lookup)} OFFSET 0)`)
+    const all = selects.length === 1 ? (selects[0] as Fragment) : sql`(${separated(selects, ' UNION ALL ')})`
+    return sql`SELECT next.* FROM ${outer}, LATERAL ${all} AS next`
+  },
+  exactValue(name, { type, storage, list: isList }) {
+    const isExact = type === 'integer' || type === 'uuid' || type === 'boolean' || storage === 'plain'
+    return isExact && !isList ? name : sql`${name}::text COLLATE "C"`
+  },
   isSelectedBy: (value, query) => new KeySearch(value, query),
   tuneForList: hashKeySearches,
   hiddenTableCheck,

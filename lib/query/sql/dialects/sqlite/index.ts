@@ -1,6 +1,6 @@
 import { and, or } from '../../../../common/partial-result.js'
 import type { Dialect, ListColumn } from '../../dialect.js'
-import { bare, select, sql, type Fragment } from '../../fragment.js'
+import { bare, select, separated, sql, type Fragment } from '../../fragment.js'
 import { MAX_SAFE } from '../../numbers.js'
 import type { SqlColumn } from '../../options.js'
 import { column, isAmong, separateByCommas } from './columns.js'
@@ -38,7 +38,11 @@ export const sqlite: Dialect = {
   junction: shallowJunction,
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT 1`,
   isOneOf: isAmong,
-  selectForEach: (outer, values, from, where) => select(values, sql`${outer} CROSS JOIN ${from}`, where),
+  selectForEach(outer, ...lookups) {
+    const selects = lookups.map(([values, from, where]) => select(values, sql`${outer} CROSS JOIN ${from}`, where))
+    return separated(selects, ' UNION ')
+  },
+  exactValue: (name, { type }) => (type === 'integer' ? name : sql`${name} COLLATE BINARY`),
   isSelectedBy: (value, query) => sql`${value} IN (${query})`,
   startsWith: (text, start) => sql`instr(${text}, ${start}) = 1`,
   // On text, `substr` and `length` stop at NUL.
