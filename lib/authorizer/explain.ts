@@ -20,6 +20,11 @@ type Outcome = ExplanationStep['outcome']
 
 const BRANCHES = { all: 'all of these hold', any: 'one of these holds', not: 'this is denied', invalid: 'a mistake' }
 
+const NOTHING_FOUND: Partial<Record<Outcome, string>> = {
+  undecided: 'a key cannot be looked up',
+  error: 'the lookup failed',
+}
+
 const outcomeOf = (result: Result): Outcome => (result === true ? 'allowed' : result.kind)
 
 const withValues = (text: string, values: readonly string[]): string =>
@@ -97,7 +102,8 @@ class Explainer {
     // After a failed call or without a caller, the rule may not have the values that it reads.
     const hasValues = result === true || result.kind === 'denied' || result.kind === 'undecided'
     this.add(depth, outcome, withValues(text, hasValues ? showInputs(node, context) : [result.message]), node)
-    if (node.kind === 'some' && hasValues) await this.explainRelated(node, outcome, context, depth + 1)
+    const hasKeys = hasValues || (node.attributes.length === 0 && (!node.needsCaller || context.caller !== null))
+    if (node.kind === 'some' && hasKeys) await this.explainRelated(node, outcome, context, depth + 1)
   }
 
   private async explainAction(
@@ -121,13 +127,7 @@ class Explainer {
     depth: number,
   ): Promise<void> {
     const records = await findRelated(node, context)
-    if (records.length === 0) {
-      return this.add(
-        depth,
-        whole,
-        whole === 'undecided' ? 'a key cannot be looked up' : `no ${node.repository} was found`,
-      )
-    }
+    if (records.length === 0) return this.add(depth, whole, NOTHING_FOUND[whole] ?? `no ${node.repository} was found`)
     // An action's own line names its record.
     const isOneAction = node.conditions.length === 0 && node.rules.length === 1 && node.rules[0]?.kind === 'action'
     const judged = await Promise.all(records.map((record) => judgeRelated(node, record, context)))
