@@ -22,7 +22,7 @@ export async function generateClient(dialect: string, models: string) {
 }
 datasource db {
   provider = "${dialect === 'sqlite' ? 'sqlite' : 'postgresql'}"
-  ${dialect === 'sqlite' ? '' : 'schemas = ["public", "tenant"]'}
+  ${dialect === 'sqlite' || !models.includes('@@schema') ? '' : 'schemas = ["public", "tenant"]'}
 }
 ${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
   const hash = createHash('sha256')
@@ -40,11 +40,13 @@ ${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
 }
 
 /** Generates a client for these models, and connects it. */
-export async function prismaOn(t, { dialect, url }, models: string, options = {}) {
+export async function prismaOn(t, { dialect, url, schema: tenant }: any, models: string, options = {}) {
   const { schema, folder } = await generateClient(dialect, models)
   const { PrismaClient } = createRequire(import.meta.url)(folder)
   const adapter =
-    dialect === 'sqlite' ? new PrismaLibSql({ url, intMode: 'bigint' }) : new PrismaPg({ connectionString: url })
+    dialect === 'sqlite'
+      ? new PrismaLibSql({ url, intMode: 'bigint' })
+      : new PrismaPg({ connectionString: url, max: 10 }, { schema: tenant })
   const prisma = new PrismaClient({ adapter, ...options })
   t.teardown(() => prisma.$disconnect())
   return { prisma, schema }

@@ -3,11 +3,16 @@ import { drizzle as onLibsql } from 'drizzle-orm/libsql'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
+import { Pool } from 'pg'
 import { fromDrizzle } from '../../../lib/adapters/drizzle/index.js'
 import { idsOf } from '../cases/sharing.js'
 import { keyOf, type Subject, type TableDescription } from '../subject.js'
 
-export function drizzleOn(t, { dialect, connection, url }, options = {}): any {
+export function drizzleOn(t, { dialect, connection, url, schema }: any, options = {}): any {
+  if (schema !== undefined) {
+    connection = new Pool({ connectionString: url, options: `-c search_path=${schema}` })
+    t.teardown(() => connection.end())
+  }
   if (dialect === 'postgres') return onPg(connection, options)
   const client = createClient({ url })
   t.teardown(() => client.close())
@@ -56,12 +61,27 @@ export const drizzle: Subject = {
     const orm = drizzleOn(t, db, { schema })
     const { repositories, where } = fromDrizzle(orm, schema)
     /** Both of Drizzle's query APIs have to give the same rows. */
-    async function list(filter, name) {
-      const selected = await orm.select({ id: schema[name].id }).from(schema[name]).where(where(filter, name))
-      const found = await orm.query[name].findMany({ columns: { id: true }, where: where(filter, name) })
+    async function list(filter, name?, on = orm) {
+      const { id } = schema[name ?? filter.table]
+      const selected = await on
+        .select(id && { id })
+        .from(schema[name ?? filter.table])
+        .where(where(filter, name))
+      const found = await on.query[name ?? filter.table].findMany({
+        columns: id && { id: true },
+        where: where(filter, name),
+      })
       if (String(idsOf(selected)) === String(idsOf(found))) return selected
       throw new Error(`select gives ${idsOf(selected)}, and findMany ${idsOf(found)}`)
     }
-    return { repositories, list }
+    return {
+      repositories,
+      list,
+      orm,
+      where,
+      insert: (name, row, on: any = orm) => on.insert(schema[name]).values(row),
+      update: (filter, changes, on: any = orm) => on.update(schema[filter.table]).set(changes).where(where(filter)),
+      transaction: (run) => orm.transaction(run),
+    }
   },
 }

@@ -15,11 +15,27 @@ export const kysely: Subject = {
   drawn: { policies: 40 },
   async connect(_t, db, described) {
     // A database that is opened with another driver brings its own instance.
-    const orm = db.kysely?.() ?? kyselyOn(db)
-    const entries = Object.entries(described).map(([repository, { name, columns }]) => [repository, { name, columns }])
+    const base = db.kysely?.() ?? kyselyOn(db)
+    const orm = db.schema === undefined ? base : base.withSchema(db.schema)
+    const entries = Object.entries(described).map(([repository, { name, columns, key = [] }]) => [
+      repository,
+      { name, columns, keyFields: key.length > 1 ? key : undefined },
+    ])
     const { repositories, where } = fromKysely(orm, { dialect: db.dialect, tables: Object.fromEntries(entries) })
-    const list = (filter, repository) =>
-      orm.selectFrom(described[repository].name).select('id').where(where(filter, repository)).execute()
-    return { repositories, list }
+    function list(filter, repository?, on = orm) {
+      const { name, columns } = described[repository ?? filter.table]
+      const query = on.selectFrom(name).where(where(filter, repository))
+      return (columns.id ? query.select('id') : query.selectAll()).execute()
+    }
+    return {
+      repositories,
+      list,
+      orm,
+      where,
+      insert: (repository, row, on: any = orm) => on.insertInto(described[repository].name).values(row).execute(),
+      update: (filter, changes, on: any = orm) =>
+        on.updateTable(described[filter.table].name).set(changes).where(where(filter)).execute(),
+      transaction: (run) => orm.transaction().execute(run),
+    }
   },
 }

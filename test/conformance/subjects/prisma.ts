@@ -13,7 +13,8 @@ const TYPES = {
 
 function writeModel(table: TableDescription, all: TableDescription[], dialect: string): string {
   const { name, columns, references = {} } = table
-  const key = keyOf(table)
+  // Prisma has no model without a key.
+  const key = keyOf(table).length > 0 ? keyOf(table) : Object.keys(columns)
   const fields = Object.entries(columns).flatMap(([field, column]) => {
     const type = TYPES[dialect][column.type]
     if (type === undefined || column.list) return []
@@ -27,9 +28,7 @@ function writeModel(table: TableDescription, all: TableDescription[], dialect: s
   const incoming = all
     .filter((other) => other.references?.[name])
     .map((other) => `from_${other.name} ${other.name}[] @relation("${other.name}_${name}")`)
-  return [`model ${name} {`, ...fields, ...outgoing, ...incoming, `@@id([${key}])`, '@@schema("public")', '}'].join(
-    '\n',
-  )
+  return [`model ${name} {`, ...fields, ...outgoing, ...incoming, `@@id([${key}])`, '}'].join('\n')
 }
 
 /** Draws mostly the lookups that are relations of the schema. */
@@ -63,6 +62,7 @@ const FIELDS = ['id', 'parent', 'ref', 'member', 'role', 'flag', 'amount']
 export const prisma: Subject = {
   name: 'Prisma',
   lacksRecursion: true,
+  refusedActions: ['browse', 'merge', 'export'],
   drawn: {
     policies: 100,
     refusals: REFUSALS,
@@ -81,7 +81,16 @@ export const prisma: Subject = {
     const { prisma, schema } = await prismaOn(t, db, all.map((table) => writeModel(table, all, db.dialect)).join('\n'))
     const models = Object.fromEntries(Object.entries(described).map(([repository, { name }]) => [repository, name]))
     const { repositories, where } = fromPrisma<any, any>(prisma, { schema, models })
-    const list = (filter, name) => prisma[models[name]].findMany({ where: { AND: [where(filter, name)] } })
-    return { repositories, list }
+    const list = (filter, name?, on = prisma) =>
+      on[models[name ?? filter.table]].findMany({ where: { AND: [where(filter, name)] } })
+    return {
+      repositories,
+      list,
+      orm: prisma,
+      where,
+      insert: (name, data, on: any = prisma) => on[models[name]].create({ data }),
+      update: (filter, data, on: any = prisma) => on[models[filter.table]].updateMany({ where: where(filter), data }),
+      transaction: (run) => prisma.$transaction(run, { maxWait: 100_000, timeout: 100_000 }),
+    }
   },
 }
