@@ -5,6 +5,7 @@ import type { Context, Id, KeyValue } from '../common/types.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
 import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import { tableOfFilter } from '../query/filter-format.js'
+import type { ActionFilter } from '../rules/filter.js'
 import { readKey } from '../rules/values/paths.js'
 
 /**
@@ -34,6 +35,10 @@ export interface TableRepository<Row extends object> {
   /** Every lookup is made on `context.db`, if there is one. A copy of the repository does not have this member. */
   usesDb?: boolean
 }
+
+/** An action's filter, unless its table is known to be none of the store's. */
+export type FilterOfStore<Table extends string, Names> = ActionFilter<Table> &
+  ([Table & Names] extends [never] ? { readonly table: Names } : unknown)
 
 export type Keys = Readonly<Record<string, readonly KeyValue[]>>
 

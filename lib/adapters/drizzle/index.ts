@@ -11,6 +11,7 @@ import {
   createRepository,
   listedRepository,
   tableNamed,
+  type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
 import { connectionFinder, readArguments } from './arguments.js'
@@ -33,10 +34,14 @@ export interface DrizzleStore<Tables> {
   repositories: {
     [Name in TableNames<Tables>]: TableRepository<Extract<Tables[Name], Table | View>['$inferSelect']>
   }
-  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
-  where<Name extends TableNames<Tables>>(filter: ActionFilter<Name>, name?: NoInfer<Name>, alias?: Table | View): SQL
   /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
   where(filter: AccessFilter, name: TableNames<Tables>, alias?: Table | View): SQL
+  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
+  where<Listed extends string>(
+    filter: FilterOfStore<Listed, TableNames<Tables>>,
+    name?: NoInfer<Listed> & TableNames<Tables>,
+    alias?: Table | View,
+  ): SQL
 }
 
 type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table | View ? Name : never }[keyof Tables] &

@@ -123,7 +123,9 @@ function storageOf(column: Column): ToStored {
 
 export function describeColumnWrites(column: Column, isKey: boolean): WriteFacts {
   const { hasDefault, default: constant, defaultFn } = column
-  const isConstant = constant !== undefined && !is(constant, SQL) && defaultFn === undefined
+  // PostgreSQL reads the text of a default time in its own way: it may drop the zone, or assume that of the session.
+  const isTimeText = column.columnType === 'PgTimestampString' && constant !== null
+  const isConstant = constant !== undefined && !is(constant, SQL) && defaultFn === undefined && !isTimeText
   return describeWrites({
     toStored: column.generatedIdentity?.type === 'always' ? NO_VALUES : storageOf(column),
     isNullable: !column.notNull && !isKey,

@@ -63,21 +63,23 @@ async function readPostgres(db: AnyKysely, { schema, name }: ResolvedTable): Pro
     return {
       toStored: postgresStorage(column, identity === 'a' ? undefined : declared, keepsLocalTimes),
       isNullable,
-      fallback: identity === '' ? readPostgresDefault(expression ?? 'NULL') : undefined,
+      fallback: identity === '' ? readPostgresDefault(expression ?? 'NULL', column) : undefined,
       isComputed: isGenerated,
     }
   }
 }
 
+/** A constant of any other type, such as a time or a `real`, may change when it becomes a value of the column's type. */
+const EXACT_CAST = /^::(?:text|character varying|uuid|smallint|integer|bigint|numeric|double precision)$/
+
 /** PostgreSQL writes a constant with at most one cast. One with a length, or a second one, could change the value. */
-function readPostgresDefault(expression: string): WrittenColumn['fallback'] {
+function readPostgresDefault(expression: string, { labels }: PostgresType): WrittenColumn['fallback'] {
   const { literal, cast = '' } =
     /^(?<literal>'(?:[^'\\]|'')*'|[\w.]+)(?<cast>::[\w ."]+(?:\[\])?)?$/.exec(expression)?.groups ?? {}
   if (literal === undefined) return undefined
   if (literal === 'NULL') return { value: null }
   if (cast.endsWith('[]')) return literal === "'{}'" ? { value: [] } : undefined
-  // A time without a zone, and a `char`, do not stay as they are spelt when they become a value of another type.
-  if (/^::(?:bpchar|date|timestamp without)/.test(cast)) return undefined
+  if (cast !== '' && labels === null && !EXACT_CAST.test(cast)) return undefined
   if (literal === 'true' || literal === 'false') return { value: literal === 'true' }
   if (literal.startsWith("'")) return { value: unquoted(literal) }
   return /^\d/.test(literal) ? { value: literal } : undefined

@@ -30,6 +30,7 @@ import {
   createRepository,
   listedRepository,
   tableNamed,
+  type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
 import { connectionFor, isKysely } from './connections.js'
@@ -96,14 +97,14 @@ export interface KyselyStore<Database, Tables extends Record<string, KyselyTable
     > &
       Writes<ChangesOf<Database, TableName<Name, Tables[Name]>>>
   }
-  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
-  where<Name extends keyof Tables & string>(
-    filter: ActionFilter<Name>,
-    name?: NoInfer<Name>,
-    alias?: string,
-  ): RawBuilder<SqlBool>
   /** The condition that selects the rows of that repository which the filter allows. Give `alias` if the query has one. */
   where(filter: AccessFilter, name: keyof Tables & string, alias?: string): RawBuilder<SqlBool>
+  /** The condition that selects the rows which an action's filter allows. Give `alias` if the query has one. */
+  where<Listed extends string>(
+    filter: FilterOfStore<Listed, keyof Tables & string>,
+    name?: NoInfer<Listed> & keyof Tables & string,
+    alias?: string,
+  ): RawBuilder<SqlBool>
 }
 
 const TableSchema = Exact(

@@ -11,7 +11,14 @@ import { readFilter } from '../../query/filter-format.js'
 import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
 import { translateFilter } from '../../query/translate.js'
 import type { AccessFilter, ActionFilter, FilterRule } from '../../rules/filter.js'
-import { createRepository, listedRepository, mapValues, tableNamed, type TableRepository } from '../repository.js'
+import {
+  createRepository,
+  listedRepository,
+  mapValues,
+  tableNamed,
+  type FilterOfStore,
+  type TableRepository,
+} from '../repository.js'
 import { mistake, prismaBackend, type Database } from './backend.js'
 import { Clients } from './clients.js'
 import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
@@ -52,19 +59,27 @@ type ChangesOf<Delegate> = Delegate extends {
 
 type WhereOf<Delegate> = FindMany<Delegate> extends { where?: infer Filter } ? NonNullable<Filter> : never
 
+/** If the compiler does not know the filter's table, this is a type that every model takes as its `where`. */
+type WhereOfOne<
+  Client,
+  Models extends Record<string, keyof Client>,
+  Name extends keyof Models,
+  All = Name,
+> = Name extends unknown ? ([All] extends [Name] ? WhereOf<Client[Models[Name]]> : { AND: never[] }) : never
+
 /** What `fromPrisma` gives. */
 export interface PrismaStore<Client, Models extends Record<string, keyof Client>> {
   /** For the plugin's `repositories` option. */
   repositories: {
     [Name in keyof Models]: TableRepository<RowOf<Client[Models[Name]]>> & Writes<ChangesOf<Client[Models[Name]]>>
   }
-  /** The `where` that selects the rows which an action's filter allows. */
-  where<Name extends keyof Models & string>(
-    filter: ActionFilter<Name>,
-    name?: NoInfer<Name>,
-  ): WhereOf<Client[Models[Name]]>
   /** The `where` that selects the rows of that repository which the filter allows. */
   where<Name extends keyof Models & string>(filter: AccessFilter, name: Name): WhereOf<Client[Models[Name]]>
+  /** The `where` that selects the rows which an action's filter allows. */
+  where<Listed extends string, Name extends Listed & keyof Models = Listed & keyof Models>(
+    filter: FilterOfStore<Listed, keyof Models>,
+    name?: Name,
+  ): WhereOfOne<Client, Models, Name>
 }
 
 /** By the `provider` of the schema's datasource. */

@@ -93,6 +93,8 @@ const postgres: Record<string, Kind> = {
   tags: kind("text[] DEFAULT '{a,b}'", () => pg.text().array().default(['a', 'b']), _, 'String[] @default(["a", "b"])', []),
   rounded: kind('numeric(6, 2) DEFAULT 1.005', () => pg.numeric({ precision: 6, scale: 2 }).default('1.005'), 'number', 'Decimal? @default(1.005) @db.Decimal(6, 2)', 0, unknown),
   padded: kind("text DEFAULT 'a '::bpchar", _, 'text', _, 'a', unknown),
+  widened: kind("double precision DEFAULT '0.1'::real", _, 'number', _, 0, unknown),
+  offset: kind("timestamp DEFAULT '2026-01-31 12:00+02'", () => pg.timestamp({ mode: 'string' }).default('2026-01-31 12:00+02'), _, _, TIME, unknown),
   cut: kind("text DEFAULT 'abcd'::varchar(2)", _, 'text', _, 'a', unknown),
   user: kind('text DEFAULT CURRENT_USER', _, 'text', _, 'a', unknown),
   now: kind('timestamptz DEFAULT now()', () => pg.timestamp({ withTimezone: true }).defaultNow(), 'timestamp', 'DateTime? @default(now()) @db.Timestamptz', TIME, unknown),
