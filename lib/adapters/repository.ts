@@ -37,8 +37,9 @@ export interface TableRepository<Row extends object> {
 }
 
 /** An action's filter, unless its table is known to be none of the store's. */
-export type FilterOfStore<Table extends string, Names> = ActionFilter<Table> &
-  ([Table & Names] extends [never] ? { readonly table: Names } : unknown)
+export type FilterOfStore<Table extends string, Names> = [Table & Names] extends [never]
+  ? ActionFilter<Names & string>
+  : ActionFilter<Table>
 
 export type Keys = Readonly<Record<string, readonly KeyValue[]>>
 

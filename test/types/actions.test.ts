@@ -4,7 +4,7 @@ import { checkBeside } from '../docs/type-check.js'
 import { APP } from './action-app.js'
 
 const IMPORTS = `import { defineAccess, type Access, type ActionFilter, type Rule } from 'fastify-authorize'
-  import { access, db, docs, kysely, org, prisma, relations, repositories } from 'the-app'
+  import { access, db, docs, drizzleStore, kysely, kyselyStore, org, prisma, prismaStore, relations, repositories } from 'the-app'
   type Same<A, B> = 0 extends 1 & A ? false : [A, B] extends [B, A] ? true : false
   declare function typeOf<A>(value: A): { is<B>(...proof: Same<A, B> extends true ? [] : [never]): void }
   type Doc = typeof docs.$inferSelect\n`
@@ -54,6 +54,21 @@ const accepted = {
     await prisma.ticket.update({ where: { id: request.resources.ticket.id }, data: request.changes.ticket })
     await prisma.ticket.create({ data: { subject: '', ownerId: '', ...request.changes.ticket } })
     await prisma.ticket.create({ data: await authorizer.require('ticket.create', { changes: { subject: '', ownerId: '' } }) })`),
+  lists: handler(`
+    const [declared, read] = [await request.accessFilter(), await request.accessFilter('doc.read')]
+    const untyped: ActionFilter = read
+    const ofTickets = {} as ActionFilter<'ticket'>
+    for (const filter of [declared, untyped]) kysely.selectFrom('tasks').where(kyselyStore.where(filter))
+    kyselyStore.where({} as ActionFilter<'task'>, 'task', 't')
+    db.select().from(docs).where(drizzleStore.where(read) ?? drizzleStore.where(declared) ?? drizzleStore.where(untyped, 'doc'))
+    await prisma.ticket.findMany({ where: prismaStore.where(ofTickets) })
+    await prisma.ticket.findMany({ where: prismaStore.where(untyped) })
+    await prisma.ticket.findMany({ where: prismaStore.where(declared, 'ticket') })
+    prismaStore.where(ofTickets).subject
+    const client = {} as Record<'a' | 'b', typeof prisma.ticket>
+    const several = (await import('fastify-authorize/prisma')).fromPrisma(client, { schema: '' })
+    await client.a.findMany({ where: several.where(untyped) })
+    several.where(untyped, 'a').subject`),
   questions: handler(`
     typeOf(await request.can('doc.update', { id: 1, changes: { title: '' } })).is<boolean>()
     typeOf(await request.can('staff')).is<boolean>()
@@ -82,6 +97,9 @@ const accepted = {
 
 /** Each mistake, with the word that the compiler has to name. Many are right for another table than the one at hand. */
 const mistakes = [
+  ['folder', handler(`drizzleStore.where(await request.accessFilter('doc.read'), 'folder')`)],
+  ['doc', handler(`kyselyStore.where(await request.accessFilter('doc.read'))`)],
+  ['doc', handler(`prismaStore.where(await request.accessFilter('doc.read'))`)],
   ['dco', define(`{ relations: { dco: { folder: { to: 'folder', on: { id: 'folderId' } } } } }`)],
   ['foldr', relation(`{ to: 'foldr', on: { id: 'folderId' } }`)],
   ['title', relation(`{ to: 'folder', on: { title: 'folderId' } }`)],

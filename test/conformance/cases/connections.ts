@@ -110,7 +110,7 @@ async function checkPool(t, db, subject: Subject) {
   let fill
   // No transaction asks before the pool is used up, so a lookup on any other connection could never be made.
   const isFull = new Promise((resolve) => (fill = resolve))
-  app.post('/pages/:id', access([]), ({ authorizer, params: { id }, body }) =>
+  app.post('/pages/:id', access([{ authenticated: true }]), ({ authorizer, params: { id }, body }) =>
     transaction(async (db) => {
       if (++open === 10) fill()
       await isFull
