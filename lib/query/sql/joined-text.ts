@@ -62,16 +62,17 @@ export function mayJoinColumn(
 
 /** For a text that is declared to be a list: the rows on which the item stands between two separators, or its ends. */
 export function hasSeparatedItem(
-  { text }: Column,
+  { text, spelling: list }: Column,
   { spelling }: Column,
   separator: string,
   dialect: Dialect,
 ): Predicate {
-  if (text === undefined || spelling === undefined) return false
+  if (text === undefined || list === undefined || spelling === undefined) return false
   const enclosed = (value: Fragment): Fragment => sql`${separator} || ${value} || ${separator}`
   return and(
     text.readable,
     negation(dialect.contains(spelling, sql`${separator}`)),
-    dialect.contains(enclosed(text.value), enclosed(spelling)),
+    // Both are spellings, since PostgreSQL refuses to search a text for one of another collation.
+    dialect.contains(enclosed(list), enclosed(spelling)),
   )
 }
