@@ -37,7 +37,7 @@ export interface Subject {
   /** Set if it cannot translate `follow`. */
   lacksRecursion?: true
   /** The actions of `cases/workspace.ts` whose lists it cannot translate. */
-  refusedActions?: string[]
+  refusedActions?(dialect: string): string[]
   drawn: Pick<Run, 'policies' | 'refusals' | 'drawer'> & {
     /** The fields that policies may read. The default is all. */
     fields?(dialect: string): string[]

@@ -113,7 +113,7 @@ export function fromDrizzle<Tables extends object>(
     const { columns } = tableNamed(sqlTables, repository)
     // Keeping the condition out of the cache takes one parameter.
     const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: 2 }
-    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter as AccessFilter, options))
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
     return listCondition(pieces, setup, { repository, table: alias ?? tableNamed(sources, repository).table })
   }
   return { repositories, where } as unknown as DrizzleStore<Tables>

@@ -176,7 +176,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const repository = listedRepository(filter, given)
     const { name, columns } = tableNamed(tables, repository)
     const table = alias ?? name.at(-1)
-    const translate = (): SqlPiece[] => toSqlPieces(filter as AccessFilter, { dialect, columns, tables, table })
+    const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
     return listCondition(translations.sqlOf(filter, [repository, table], translate), {
       connectionTo: (related) => connectionFor(connectionOfFilter(filter), own, related),
       dialect: DIALECTS[dialect],

@@ -62,7 +62,7 @@ const FIELDS = ['id', 'parent', 'ref', 'member', 'role', 'flag', 'amount']
 export const prisma: Subject = {
   name: 'Prisma',
   lacksRecursion: true,
-  refusedActions: ['browse', 'merge', 'export'],
+  refusedActions: (dialect) => ['browse', 'merge', 'export', ...(dialect === 'sqlite' ? ['audit'] : [])],
   drawn: {
     policies: 100,
     refusals: REFUSALS,
