@@ -13,7 +13,7 @@ const packages = Object.entries(LOWEST).map(
   ([name, version]) => process.argv.slice(2).find((choice) => choice.startsWith(`${name}@`)) ?? `${name}@${version}`,
 )
 const testFiles = ['test/fastify', 'test/schemes'].flatMap((folder) =>
-  readdirSync(join(root, folder))
+  readdirSync(join(root, folder), { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.test.ts'))
     .map((file) => join(folder, file)),
 )

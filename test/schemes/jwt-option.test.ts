@@ -44,7 +44,7 @@ t.test('a bad option rejects register, with its place and no secret', async (t) 
     [[], 'jwt: is empty'],
     [[named, { secret, trusted: true }], 'jwt[1].trusted: must be a function'],
     [{ secret: { private: secret } }, 'missing public key'],
-    [{ secret, verify: { maxAge: 'soon' } }, 'The maxAge option must be'],
+    [{ secret, verify: { clockTolerance: -1 } }, 'The clockTolerance option must be'],
     [[named, named], /jwt\[1\]: .*namespace already used/],
     [[{ secret }, { secret }], 'jwt[1]: @fastify/jwt is already registered'],
     [{ secret }, 'jwt: @fastify/jwt is already registered', (app) => app.register(jwt, { secret })],
@@ -52,7 +52,8 @@ t.test('a bad option rejects register, with its place and no secret', async (t) 
   ]) {
     const app = bareApp(t)
     await before?.(app)
-    const error = await app.register(authorize, { jwt: option }).then(undefined, (error) => error)
+    const register = async () => void (await app.register(authorize, { jwt: option }))
+    const error = await register().catch((error) => error)
     t.match(error, { code: 'AUTH_CONFIG_INVALID', message: expected })
     t.notMatch(error.message, secret)
   }
