@@ -35,7 +35,10 @@ interface Entry<T> {
 const BYTES_PER_ENTRY = 512
 const BYTES_PER_VALUE = 48
 const BYTES_PER_OBJECT = 64
-/** An eviction leaves the cache this full, because a Map is slow to find its oldest entry again after each deletion. */
+/**
+ * An eviction leaves the cache this full, because a Map is slow to find its oldest entry again after each deletion.
+ * Evicting one token at a time costs about 10% in the benchmark `role`, if it is given twice the callers that fit.
+ */
 const FILL_AFTER_EVICTION = 0.9
 const HASHED_CHARACTERS = 10
 /** Storing a token spends one credit, and a hit earns one. With none left, a token has to come twice to be stored. */
@@ -148,7 +151,7 @@ function countOccurrences(part: string, text: string): number {
 
 /**
  * Gives the token's slot, which is its key in the Map. With the token itself as the key, the Map would hash all of it,
- * which costs more than the rest of a hit. A JWT ends in its signature, so its last characters are as good as random.
+ * which costs 5% in the benchmark `role`. A JWT ends in its signature, so its last characters are as good as random.
  */
 function hashToken(token: string): number {
   let hash = 0

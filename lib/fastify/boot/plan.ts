@@ -4,7 +4,6 @@ import { isOfResponse } from '../../authorizer/fields/field-rules.js'
 import type { WritingRoute } from '../../authorizer/fields/other-writes.js'
 import { ResponseFilter } from '../../authorizer/fields/response.js'
 import type { MaybePromise } from '../../common/maybe-promise.js'
-import { entryIn } from '../../common/objects.js'
 import { isStandardSchema } from '../../common/standard-schema.js'
 import { MISCONFIGURED } from '../../evaluate/evaluate.js'
 import type { Step } from '../../evaluate/in-turn.js'
@@ -12,7 +11,7 @@ import type { RepositoryMap } from '../../model/repositories.js'
 import { tablesIn } from '../../model/tables.js'
 import { denied, type Result } from '../../rules/result.js'
 import { leavesIn, type RuleNode } from '../../rules/tree.js'
-import { SchemeChain, signIn, type Authenticators } from '../../schemes/chain.js'
+import { SchemeChain, signIn } from '../../schemes/chain.js'
 import { credentialSetsOf, type CredentialSet } from '../../schemes/required-credentials.js'
 import type { AuthenticationContext } from '../../schemes/scheme.js'
 import { guardsAnswers, type AccessLevel, type RouteAccess } from './access.js'
@@ -56,14 +55,11 @@ export interface Plan extends ResolvedRoute {
 
 const NO_ACCESS = denied(undefined, 'AUTH_FORBIDDEN', 'This route grants access to no one')
 
-/** Routes with the same schemes share one chain. */
-const chains = new WeakMap<Authenticators, SchemeChain>()
-
 /** The route must have passed its checks. */
 export function compilePlan(route: RouteFacts, resolved: ResolvedRoute, hasOwnHook: boolean): Plan {
   const { isPreflight } = route
   const { access, signInSchemes, furtherSchemes } = resolved
-  const chain = entryIn(chains, signInSchemes, () => new SchemeChain(signInSchemes))
+  const chain = new SchemeChain(signInSchemes)
   const signsBody = [...signInSchemes.values(), ...furtherSchemes.values()].some(({ needsBody }) => needsBody)
   const buffer = signsBody ? 'first' : access.rawBody ? 'after' : 'never'
   const { first, second } = stepsOf(route, resolved, chain)

@@ -16,12 +16,12 @@ export function guardHandler(handler: Handler): Handler {
 }
 
 function runIfAllowed(handler: Handler, scope: unknown, args: [FastifyRequest, FastifyRequest?]): unknown {
-  const runHandler = (): unknown => Reflect.apply(handler, scope, args)
   // A WebSocket handler gets the socket first, and the request second.
   const [first, second] = args
   const state = findState(first) ?? (second ? findState(second) : undefined)
   const mayRun = state?.plan === undefined || (state.isAllowed && !state.plan.guardsAnswers)
-  return mayRun ? runHandler() : runChecked(state as GuardedState, runHandler)
+  if (mayRun) return Reflect.apply(handler, scope, args)
+  return runChecked(state as GuardedState, () => Reflect.apply(handler, scope, args))
 }
 
 function runChecked(state: GuardedState, runHandler: () => unknown): unknown {

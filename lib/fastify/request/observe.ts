@@ -11,6 +11,7 @@ const decisions = channel('fastify-authorize:decision')
 
 /** Logs a refusal, and passes every decision to `onDecision` and the diagnostics channel. */
 export function observe(state: RequestState, result: Result, isTrial: boolean): void {
+  // Making a decision that no one reads would cost 8% in the benchmark `role`.
   const isHeard = state.setup.onDecision !== undefined || decisions.hasSubscribers
   if (isHeard || (result !== true && hasLog(state))) publish(state, result, isTrial)
 }
