@@ -1,5 +1,5 @@
 import t from 'tap'
-import { copyOf } from '../../lib/common/objects.js'
+import { copyOf, withEntry } from '../../lib/common/objects.js'
 
 const nested = (depth, core) =>
   Array.from({ length: depth }).reduce((inner, _, i) => (i % 2 ? [inner] : { inner }), core)
@@ -27,4 +27,11 @@ t.test('a cycle is copied', async (t) => {
   for (let step = 0; step < 100; step++) copy = copy.self
   t.not(copy, original)
   t.equal(copy.name, 'a')
+})
+
+t.test('a copy with one more entry keeps __proto__ as a plain key', async (t) => {
+  const first = withEntry(undefined, '__proto__', { isAdmin: true })
+  const second = withEntry(first, 'doc', 1)
+  t.strictSame([Object.keys(first), Object.keys(second)], [['__proto__'], ['__proto__', 'doc']])
+  t.equal(second.isAdmin, undefined)
 })
