@@ -68,7 +68,7 @@ async function compare(drawn: DrawnApp, drawnRequests: DrawnRequest[], cache: bo
   const report = server.report()
   const routes = server.routes.map((route) => ({ route, demands: demandsOf(route.chain, settings) }))
   for (const [turn, request] of drawnRequests.entries()) {
-    stage.request = request
+    await stage.moveOnTo(request)
     const facts = factsOf(request)
     const counted = { ...facts, onOutcome: tally.countOutcome.bind(tally) }
     const send = server.prepare(request)

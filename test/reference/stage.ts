@@ -6,10 +6,13 @@ import { fitsKey } from './interpreter/related.js'
 
 // One drawn request in its two forms: as user code for the plugin, and as plain facts for the interpreter.
 
+/** Each ends a call that hangs. */
+const hanging: (() => void)[] = []
+
 function perform<T>({ manner, value }: Helper<T>, answer: (value: T) => unknown = (it) => it): any {
   if (manner === 'throws') throw new Error('down')
   if (manner === 'rejects') return Promise.reject(new Error('down'))
-  if (manner === 'hangs') return new Promise(() => {})
+  if (manner === 'hangs') return new Promise<void>((resolve) => hanging.push(resolve))
   if (manner === 'babbles') return 'yes'
   return manner === 'returns' ? answer(value) : Promise.resolve(answer(value))
 }
@@ -25,6 +28,13 @@ const FAILING_ID = 'a'
 /** User code that behaves as the current request says. */
 export class Stage {
   request!: DrawnRequest
+
+  /** The plugin holds lookups back while earlier ones have no answer, so those of the last request get theirs now. */
+  async moveOnTo(request: DrawnRequest): Promise<void> {
+    for (const end of hanging.splice(0)) end()
+    await Promise.resolve()
+    this.request = request
+  }
 
   private readonly checks = {
     ...Object.fromEntries(CHECKS.map((name) => [name, () => perform(this.request.checks[name])])),
