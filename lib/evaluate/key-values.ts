@@ -33,7 +33,7 @@ function valuesOfField(key: KeyField, value: unknown): KeyValues {
 }
 
 function usableValues({ clause }: KeyField, value: unknown, isUsable = (_scalar: Scalar): boolean => true): KeyValues {
-  const all = Array.from(clause.operator === 'in' ? keysIn(value) : [value], readScalar)
+  const all = clause.operator === 'in' ? Array.from(keysIn(value), readScalar) : [readScalar(value)]
   const values = all.filter((scalar): scalar is Scalar => !(scalar instanceof UnknownValue) && isUsable(scalar))
   return { values, isIncomplete: values.length < all.length }
 }

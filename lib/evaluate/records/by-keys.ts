@@ -5,7 +5,7 @@ import type { Context } from '../../common/types.js'
 import { adapterAccessOf } from '../../model/repositories.js'
 import { EvaluationError } from '../../rules/result.js'
 import type { Scalar } from '../../rules/values/scalars.js'
-import { distribute, matcherOf, mergeLookups, separateByCase, type Lookup } from './keys.js'
+import { distribute, isOnePlainLookup, matcherOf, mergeLookups, separateByCase, type Lookup } from './keys.js'
 import type { Asker, RecordBudget, RepositoryCalls } from './repository-calls.js'
 import { SharedLookups, type Fetch } from './shared-lookups.js'
 
@@ -70,6 +70,9 @@ export class KeyLookups {
   }
 
   private async fetch(lookups: readonly Lookup[], needsOnlyOne: boolean, asker: Asker): Promise<KeptAnswer[]> {
+    const fetchGroup = (group: readonly Lookup[]): Promise<readonly Answer[]> =>
+      needsOnlyOne ? this.fetchSamples(group, asker) : this.fetchAll(group, asker)
+    if (isOnePlainLookup(lookups)) return (await fetchGroup(lookups)).map(pack)
     const groups = separateByCase(lookups)
     if (groups === undefined) {
       const cause = `its keys spell a UUID in more than the limit of ${LIMITS.uuidSpellings} ways`
@@ -77,7 +80,7 @@ export class KeyLookups {
     }
     const answers = new Map<Lookup, KeptAnswer>()
     const answerGroup = async (group: readonly Lookup[]): Promise<void> => {
-      const own = await (needsOnlyOne ? this.fetchSamples(group, asker) : this.fetchAll(group, asker))
+      const own = await fetchGroup(group)
       group.forEach((lookup, index) => answers.set(lookup, pack(own[index] as Answer)))
     }
     await Promise.all(groups.map(answerGroup))
