@@ -20,8 +20,9 @@ export function modelSource(size: number, hasActions: boolean): string {
     const store = fromDrizzle(db, { ${each((table) => `${table},`)} })`
   const routes = each(
     (table) => `
-    server.get('/${table}/:id', { config: { authorize: [{ load: '${table}', id: { params: 'id' } }] } }, async () => '')
-    server.patch('/${table}/:id', { config: { authorize: [{ role: 'Admin' }] } }, async () => db.update(${table}).set({ title: '' }))`,
+    server.get('/${table}/:id', { config: { authorize: [{ load: '${table}', id: { params: 'id' } }] } }, async (request) => request.resources.${table})
+    server.patch('/${table}/:id', { config: { authorize: [{ load: '${table}', id: { params: 'id' } }] } },
+      async (request) => db.update(${table}).set(request.body as Partial<typeof ${table}.$inferSelect>))`,
   )
   if (!hasActions) return `${tables}\nserver.register(authorize, { repositories: store.repositories })\n${routes}`
 

@@ -8,7 +8,7 @@ export type IfRegistered<Then, Otherwise> = 'access' extends keyof Register ? Th
 
 type Member<Owner, Key> = NonNullable<Owner[Key & keyof Owner]>
 
-type Registered<Option> = Member<Member<Register, 'access'>, Option>
+type Registered<Option> = IfRegistered<Member<Member<Register, 'access'>, Option>, Record<never, never>>
 
 type Tables = Registered<'repositories'>
 type Actions = Registered<'actions'>
@@ -41,35 +41,44 @@ export type PolicyName = IfRegistered<(keyof Policies | keyof Registered<'polici
 /** The records of a repository that does not say what they hold have any field. */
 type WithFields<Row> = [keyof Row] extends [never] ? Record<string, unknown> : Row
 
+// Looking a table up in a mapped type is far less work for the compiler than `Tables[Table & keyof Tables]`.
+type Rows = { [Table in keyof Tables]: WithFields<RecordOf<Tables[Table]>> }
+type FieldNames = { [Table in keyof Rows]: FieldOf<Rows[Table]> }
+
+type For<Table, ByTable, Otherwise> = Table extends keyof ByTable ? ByTable[Table] : Otherwise
+
 /** A stored record of the table. */
-export type RowOf<Table> = IfRegistered<WithFields<RecordOf<Tables[Table & keyof Tables]>>, Record<string, unknown>>
+export type RowOf<Table> = For<Table, Rows, Record<string, unknown>>
 
 /** A value for some fields of these tables. */
-export type ByFieldOf<Table, Value, Fallback = Readonly<Record<string, Value>>> =
-  string extends FieldOf<RowOf<Table>> ? Fallback : { readonly [Field in FieldOf<RowOf<Table>>]?: Value }
+export type ByFieldOf<Table, Value, Fallback = Readonly<Record<string, Value>>> = ByName<
+  For<Table, FieldNames, string>,
+  Value,
+  Fallback
+>
+
+type ByName<Field, Value, Fallback> = string extends Field ? Fallback : { readonly [Name in Field & string]?: Value }
 
 /** For a repository whose ORM writes other types than it reads. The member exists only for the compiler. */
 export interface Writes<Changes> {
   readonly '~changes'?: Changes
 }
 
+type Changes = {
+  [Table in keyof Tables]: '~changes' extends keyof Tables[Table]
+    ? Member<Tables[Table], '~changes'>
+    : Partial<Rows[Table]>
+}
+
 /** Some fields of the table, as its ORM takes them in a write. */
-export type ChangesOf<Table> = IfRegistered<
-  '~changes' extends keyof Tables[Table & keyof Tables]
-    ? NonNullable<Tables[Table & keyof Tables]['~changes']>
-    : Partial<RowOf<Table>>,
-  Record<string, unknown>
->
+export type ChangesOf<Table> = For<Table, Changes, Record<string, unknown>>
 
 /** A record for each table. An entry of `Resources` adds a name, or replaces a table's type. */
-export type RequestResources = IfRegistered<
-  { [Table in Exclude<TableName, keyof Resources>]: RowOf<Table> } & Resources,
-  DeclaredOr<Resources, unknown>
->
+export type RequestResources = IfRegistered<Omit<Rows, keyof Resources> & Resources, DeclaredOr<Resources, unknown>>
 
 /** The changes for each table, and for each other name that `Resources` has. */
 export type RequestChanges = IfRegistered<
-  { [Table in TableName]: ChangesOf<Table> } & {
+  Changes & {
     [Name in Exclude<keyof Resources, TableName>]: Partial<ItemOf<Resources[Name]>>
   },
   Record<string, Record<string, unknown>>

@@ -49,6 +49,9 @@ interface MembershipIn<Model extends Names, Table, GrantTable> extends Pick<Memb
   grants?: GrantsIn<Model, Table, GrantTable> | undefined
 }
 
+/** Hides a type until the names are inferred. Reading it before then doubles the compiler's work for actions. */
+type OnceInferred<Checked> = Checked extends infer Same ? Same : never
+
 type OtherOptions = Omit<RuleOptions, 'repositories' | 'relations' | 'actions' | 'memberships'>
 
 /** The options of `defineAccess`, with only the names that the model has. */
@@ -60,7 +63,9 @@ interface AccessOptions<Model extends Names, Relations, Memberships> extends Oth
     }
   }
   /** What may be done to each table, by the table and then by the action's name. */
-  actions?: { readonly [Table in keyof Model['actions']]?: Readonly<Record<string, ActionDefinition<Model, Table>>> }
+  actions?: OnceInferred<{
+    readonly [Table in keyof Model['actions']]?: Readonly<Record<string, ActionDefinition<Model, Table>>>
+  }>
   /** Roles within organizations and the like, by the name that rules use in `on`. */
   memberships?: {
     readonly [Name in keyof Memberships]: MembershipIn<
