@@ -82,6 +82,12 @@ export type FieldRule = (
   rules: readonly Rule[]
 }
 
+/** Lets a program read `list.policy` and `list.as` without first asking which kind of list it has. */
+interface NoPolicy {
+  policy?: undefined
+  as?: undefined
+}
+
 /** The long form of an access: rules together with settings. */
 export interface AccessBlock {
   /** All of them must allow, after the rules of outer scopes. */
@@ -99,7 +105,7 @@ export interface AccessBlock {
   /** Rules that are evaluated and reported, never enforced. */
   trial?: readonly Rule[]
   /** The route answers with a filtered list. It needs a caller unless `anonymous`, and replaces an outer `list`. */
-  list?: DeclaredList | ActionList | readonly ActionList[]
+  list?: DeclaredList | ((ActionList | readonly ActionList[]) & NoPolicy)
   /** Who may write or see single fields. They add to those of outer scopes, also on a public route. */
   fields?: readonly FieldRule[]
   /** Why the route is safe as it is. It accepts the route's findings in the audit, and shows in the report. */

@@ -85,7 +85,7 @@ export interface CanRule extends RuleBase {
   /** In place of an id: the name of a record that an earlier rule loaded, or that a field rule's `as` names. */
   of?: string
   /** A record that does not fit counts as missing. */
-  where?: Readonly<Record<string, Operand | Comparison>>
+  where?: ByField<Operand | Comparison>
   /** The name under which `request.resources` and `request.changes` keep the result. The default is the table's. */
   as?: string
   /** What the handler will store, which it then finds in `request.changes`. In a list, later entries win. */

@@ -3,7 +3,9 @@ import { defineAccess } from '../../lib/index.js'
 import { checkBeside } from '../docs/type-check.js'
 import { APP } from './action-app.js'
 
-const IMPORTS = `import { defineAccess, type Access, type ActionFilter, type Rule } from 'fastify-authorize'
+t.setTimeout(300_000)
+
+const IMPORTS = `import { createAuthorizer, defineAccess, type Access, type ActionFilter, type Rule } from 'fastify-authorize'
   import { access, db, docs, drizzleStore, kysely, kyselyStore, org, prisma, prismaStore, relations, repositories } from 'the-app'
   type Same<A, B> = 0 extends 1 & A ? false : [A, B] extends [B, A] ? true : false
   declare function typeOf<A>(value: A): { is<B>(...proof: Same<A, B> extends true ? [] : [never]): void }
@@ -81,6 +83,15 @@ const accepted = {
     typeOf((await authorizer.explain('untyped.read', { record: { anything: 1 } })).text).is<string>()
     const declared: ActionFilter = await request.accessFilter()
     await request.accessFilter('staff', 'doc')`),
+  lists: `${route(`{ list: { can: 'doc.read', response: 'items' } }`)}
+    ${route(`{ list: [{ can: 'doc.read' }, { can: 'folder.read', response: ['*', 'folder'] }] }`)}
+    ${handler(`
+      await db.select().from(docs).where(drizzleStore.where(await request.accessFilter('doc.read')))
+      await db.select().from(docs).where(drizzleStore.where(await request.accessFilter(), 'doc'))
+      kysely.selectFrom('tasks').where(kyselyStore.where(await request.accessFilter('task.update')))
+      await prisma.ticket.findMany({ where: prismaStore.where(await request.accessFilter('ticket.update')) })`)}`,
+  'other callers': `typeOf(await createAuthorizer(access).for({ id: 'ann' }).require('doc.read', { id: 1 })).is<Doc>()
+    typeOf(await app.authorization.for(null).can('doc.read', { id: 1 })).is<boolean>()`,
   'repositories that are written in the call': `defineAccess(
     { note: { findById: async (id, { signal }) => ({ id, aborted: signal.aborted }) } },
     { relations: { note: { same: { to: 'note', on: { id: 'id' } } } }, actions: { note: { read: [{ via: 'same', can: 'read' }] } } },
@@ -161,6 +172,9 @@ const mistakes = [
   ['share.read', route(`[{ not: { can: 'share.read', id: { params: 'id' } } }]`)],
   ['folder.update', `const rule: Rule = { can: 'folder.update', id: { params: 'id' } }`],
   ['doc.raed', `app.authorize([{ can: 'doc.raed', id: { params: 'id' } }])`],
+  ['doc.raed', `app.authorize({ list: { can: 'doc.raed' } })`],
+  ['doc.raed', `app.authorize({ list: [{ can: 'doc.read' }, { can: 'doc.raed' }] })`],
+  ['doc.raed', `createAuthorizer(access).for(null).can('doc.raed', { id: 1 })`],
   ['dco', handler(`return request.resources.dco`)],
   ['titel', handler(`return request.resources.doc.titel`)],
   ['titel', handler(`return request.changes.doc.titel`)],
@@ -182,7 +196,14 @@ const refused = {
   'an action without a target': handler(`authorizer.can('doc.read')`),
 }
 
-const sources = [...Object.values(accepted), ...mistakes.map(([, code]) => code), ...Object.values(refused)]
+const LIST_IN_ROUTE = route(`{ list: { can: 'doc.raed' } }`)
+
+const sources = [
+  LIST_IN_ROUTE,
+  ...Object.values(accepted),
+  ...mistakes.map(([, code]) => code),
+  ...Object.values(refused),
+]
 const [app, ...results] = checkBeside(
   APP,
   sources.map((code) => IMPORTS + code),
@@ -211,6 +232,10 @@ t.test('a mistake is one error, which names the wrong word', async (t) => {
     const blamed = new RegExp(`([Tt]ype '(\\["[^']*)?"${word}"\\]?' is not|'${word}' does not exist)`)
     t.match(errors[0], blamed, word, { code })
   }
+})
+
+t.test('in a block on a route, the first line of the error shows the wrong word', async (t) => {
+  t.match(errorsOf(LIST_IN_ROUTE), [/^Type '{ list: { can: "doc.raed"; }; }' is not assignable/])
 })
 
 t.test('other wrong uses do not compile', async (t) => {

@@ -40,6 +40,26 @@ const accepted = {
     })`,
   'schemas of other libraries': `import Type from 'typebox'\nimport { z } from 'zod'
     ${route(`[{ claim: 'a', matches: z.string() }, { claim: 'a', matches: Type.String() }]`)}`,
+  'any names of actions, without Register': `import authorize, { createAuthorizer, defineAccess } from 'fastify-authorize'
+    import type { Access, ActionDefinition, ActionFilter, ActionRule, DefinedAccess, Relation } from 'fastify-authorize'
+    const b: Relation = { to: 'b', on: { id: 'bId' }, where: { kind: 'b' } }
+    const isOwner = { callerIs: ['b', 'c'] } as const satisfies ActionRule
+    const read: ActionDefinition = [isOwner, { via: 'b', can: 'c', rules: [{ field: 'd', equals: { field: 'e' } }] }]
+    app.register(authorize, { relations: { a: { b } }, actions: { a: { read, edit: { rules: [{ can: 'read' }], sets: ['f'] } } } })
+    const access: DefinedAccess = defineAccess({ a: { findById: () => ({ id: 1 }) } }, { actions: { a: { read: [{ callerIs: 'id' }] } } })
+    createAuthorizer(access).for(null).actions('x', ['y'], { ids: [1] })
+    ${route(`{ rules: [{ can: 'x.y', id: { params: 'id' }, changes: ['body', { z: 1 }] }], list: [{ can: 'x.y' }] }`)}
+    ${handler(`const filter: ActionFilter<'x'> = await request.accessFilter('x.y')
+      return [request.changes.x?.z, (await request.authorizer.require('x.y', { id: 1 })).z]`)}`,
+  'the policy of a list, read back': `declare const access: Extract<import('fastify-authorize').Access, { list?: unknown }>
+    const names: (string | undefined)[] = [access.list?.policy, access.list?.as]`,
+  // Each of these took the compiler several seconds while `Rule` had a member for each source and operator.
+  'rules in variables, mixed with written ones': `import type { Rule } from 'fastify-authorize'
+    declare const rules: Rule[]
+    declare const rule: Rule
+    ${route(`[...rules, { role: 'a' }, { anyOf: [...rules, rule, { scope: 'a' }] }]`)}
+    ${route(`[{ role: 'a' }, ...rules, { not: { claim: 'a', equals: 1 } }]`)}
+    ${route(`rules.length > 0 ? rules : [{ role: 'a' }, { anyOf: [{ claim: 'a', equals: 1 }] }]`)}`,
   'the raw body': handler(`const bytes: Buffer | undefined = request.rawBody; return bytes`),
   'the options': options(`{ schemes: { a: apiKey({ verify: async () => ({ id: 1 }) }) }, fallback: 'deny' }`),
 }
@@ -77,7 +97,7 @@ const explained = [
   [`[{ claim: 'a', equal: 1 }]`, `'equal' does not exist`],
   [`[{ claim: 'a', olderThan: '18' }]`, `property 'olderThan' are incompatible`],
   [`[{ claim: 'a', equals: { param: 'id' } }]`, `'param' does not exist`],
-  [`[{ load: 'a', id: { param: 'id' } }]`, `'param' does not exist in type 'Selector'`],
+  [`[{ load: 'a', id: { param: 'id' } }]`, `property 'param' are incompatible`],
   [`[{ load: 'a' }]`, `Property 'id' is missing`],
   [`[{ role: 'a', where: { b: 1 } }]`, /property 'where' are incompatible.\s+.*OnlyInAnotherKindOfRule/],
   [`[{ anyOf: [{ scope: 'a', on: { org: { params: 'id' } } }] }]`, `property 'on' are incompatible`],
@@ -131,6 +151,11 @@ const augmented = {
     `const token: string = app.jwt.sign({ sub: 'ann' })`,
     wrong(`app.register(authorize, { jwt: { secret: undefined } })`),
     wrong(`app.register(authorize, { jwt: { secret: 'a', trusted: (request) => request.nothing } })`),
+  ],
+  'an app may declare its own authorizer and changes': [
+    `declare module 'fastify' { interface FastifyRequest { changes: string[] | null; authorizer?: { name: string } } }`,
+    `app.decorateRequest('changes', null)`,
+    handler(`return request.changes?.join(request.authorizer?.name)`),
   ],
   'other plugins may declare rawBody, user, requirePrincipal and repositories': [
     `import '@fastify/jwt'`,
