@@ -39,6 +39,7 @@ import { ROW_READERS } from './rows.js'
 import { allColumns, listCondition, toExpression, type AnyKysely } from './sql.js'
 import { catalogReader } from './writes.js'
 
+export type { Writes } from '../../common/register.js'
 export type { TableRepository } from '../repository.js'
 
 /**

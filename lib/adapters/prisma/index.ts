@@ -27,6 +27,7 @@ import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './ro
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
 
+export type { Writes } from '../../common/register.js'
 export type { TableRepository } from '../repository.js'
 
 /** The client's properties that are models, such as `orgMember`. */
