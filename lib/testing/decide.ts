@@ -4,6 +4,7 @@ import { decisionOf, type Decision } from '../authorizer/decision.js'
 import { guardBodyField } from '../authorizer/fields/body.js'
 import { isOfResponse } from '../authorizer/fields/field-rules.js'
 import { ResponseFilter } from '../authorizer/fields/response.js'
+import { checkListed } from '../authorizer/listed-records.js'
 import { ConfigPath } from '../common/config-path.js'
 import { configError } from '../common/errors.js'
 import { isRecord } from '../common/objects.js'
@@ -13,9 +14,12 @@ import { resolveAccess, type RouteAccess } from '../fastify/boot/access.js'
 import { readDeclaration } from '../fastify/boot/declaration.js'
 import { checkDeclaredList } from '../fastify/boot/declared-list.js'
 import { followAccess, recordReadsOfRoute } from '../fastify/boot/follow-access.js'
+import { checkTablesOfAccess } from '../fastify/boot/route-checks.js'
 import { createSetup, OPTION_PROPERTIES, type Setup } from '../fastify/boot/setup.js'
-import { splitIntoSteps } from '../fastify/boot/steps.js'
+import { needsConnection, splitIntoSteps } from '../fastify/boot/steps.js'
 import type { Access, AuthorizeOptions, DeclaredList } from '../fastify/types.js'
+import { checkDefinitions } from '../model/definition-checks.js'
+import type { Definitions } from '../model/definitions.js'
 import { checkEnumValues } from '../model/enum-values.js'
 import { NOTHING_LOADED, type LeafVisitor, type Loaded } from '../model/record-flow.js'
 import type { RepositoryMap } from '../model/repositories.js'
@@ -37,6 +41,8 @@ export interface TracedDecision extends Decision {
   trace: TraceEntry[]
   /** For an allowed request to a declared list: the list, and what `request.accessFilter()` would give. */
   list?: DeclaredList & { filter: AccessFilter }
+  /** For an allowed request whose rules judge a write: what `request.changes` would hold, by the record's name. */
+  changes?: Record<string, Record<string, unknown>>
   /** For an allowed request whose input has a `response`: what is left of it for this caller. */
   response?: unknown
 }
@@ -70,16 +76,35 @@ export async function decide(rules: Access, input: DecideInput = {}): Promise<Tr
   const writes = access.fields.filter((it) => !isOfResponse(it)).map((it) => guardBodyField(it, writing))
   let result = await authorizer.decide(early)
   trace.step = 'late'
-  if (result === true) result = await authorizer.connect()
+  if (result === true && needsConnection(access, late)) result = await authorizer.connect()
   if (result === true) result = await authorizer.decide(late)
   if (result === true) result = await inTurn(writes, authorizer.context)
 
   let decision: TracedDecision = { ...decisionOf(result), trace: trace.entries }
+  const changes = authorizer.context.changes as TracedDecision['changes']
   if (decision.allowed && access.list) decision = { ...decision, ...(await listOf(access.list, authorizer)) }
-  if (!decision.allowed || input.response === undefined) return decision
-  const filter = new ResponseFilter(access.fields.filter(isOfResponse), false, tables)
-  const filtered = await filter.filter(input.response, authorizer.context)
-  return { ...decision, ...('payload' in filtered ? { response: filtered.payload } : decisionOf(filtered)) }
+  if (decision.allowed && input.response !== undefined) {
+    decision = { ...decision, ...(await guardResponse(access, input.response, authorizer)) }
+  }
+  return decision.allowed && changes ? { ...decision, changes } : decision
+}
+
+/** As on a route, the listed records are checked before any of their fields is taken out. */
+async function guardResponse(
+  { actionLists, fields }: RouteAccess,
+  response: unknown,
+  authorizer: CallerAuthorizer,
+): Promise<Partial<TracedDecision>> {
+  const failures = await Promise.all(actionLists.map((list) => checkListed(list, response, authorizer)))
+  const failure = failures.find((it) => it !== undefined)
+  if (failure !== undefined) {
+    if ('kind' in failure) return decisionOf(failure)
+    const message = `The route ${failure.cause}`
+    return { allowed: false, statusCode: 500, code: 'AUTH_CONFIG_INVALID', message, ...failure.detail }
+  }
+  const filter = new ResponseFilter(fields.filter(isOfResponse), false, tablesIn(authorizer.evaluator.repositories))
+  const filtered = await filter.filter(response, authorizer.context)
+  return 'payload' in filtered ? { response: filtered.payload } : decisionOf(filtered)
 }
 
 async function listOf({ policy, as }: DeclaredList, authorizer: CallerAuthorizer): Promise<Partial<TracedDecision>> {
@@ -99,7 +124,7 @@ function optionsIn(input: DecideInput): AuthorizeOptions {
 }
 
 async function checkedAccess(rules: unknown, input: DecideInput, setup: Setup): Promise<RouteAccess> {
-  const { parser, issues } = setup
+  const { parser, issues, definitions } = setup
   const path = new ConfigPath(issues, 'decide()')
   const declaration = readDeclaration(rules, path.at('rules'), parser)
   if (!declaration.declares && !declaration.fields)
@@ -113,11 +138,19 @@ async function checkedAccess(rules: unknown, input: DecideInput, setup: Setup): 
   // There is no URL or schema to check a selector against.
   const check: LeafVisitor = (leaf, before, place) => checkUsage(leaf, before, place, repositories)
   followAccess({ ...access, declarations: [{ ...declaration, trial: undefined }] }, path, () => check, given)
-  checkDeclaredList(access, setup.definitions, path)
+  checkDeclaredList(access, definitions, path)
+  checkTablesOfAccess(access, definitions, repositories, path)
+  if (describesTables(definitions)) checkDefinitions(definitions, [repositories], issues)
   checkEnumValues(recordReadsOfRoute(access, 'decide()', given), tablesIn(repositories), issues)
   await pendingChecks()
   if (issues.size > 0) throw configError(issues)
   return access
+}
+
+/** A test of policies alone may leave out the repositories that its rules do not reach. Any other needs them all. */
+function describesTables({ actions, relations, memberships }: Definitions): boolean {
+  const hasMore = [...memberships.values()].some(({ where, separator, grants }) => where[0] ?? separator ?? grants)
+  return actions.size > 0 || relations.length > 0 || hasMore
 }
 
 /** As on a route, a credential of a scheme that is not accepted signs no one in. */

@@ -37,7 +37,7 @@ export interface DecideInput extends AuthorizeOptions {
   query?: object | undefined
   /** The parsed body. */
   body?: unknown
-  /** What the handler would answer, for the rules of response fields. */
+  /** What the handler would answer, for the rules of response fields and for a list of an action. */
   response?: unknown
   /** The client's address. */
   ip?: string | undefined

@@ -31,6 +31,7 @@ export class TestEnvironment implements Environment {
     Object.defineProperties(this.request, {
       principal: { get: () => evaluator.principal },
       resources: { get: () => context.resources },
+      changes: { get: () => context.changes ?? {} },
       requirePrincipal: { value: () => requireId(evaluator.principal) },
       log: { value: SILENT_LOG },
     })

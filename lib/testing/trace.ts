@@ -50,7 +50,8 @@ export class Trace {
 
   private async explain(node: RuleNode, refusal: DeniedResult, context: EvaluationContext): Promise<Explanation> {
     const reason = answerFor(refusal).message
-    if (refusal.kind === 'error') return { reason, cause: refusal.cause }
+    // An action tells its caller nothing of its rules, and keeps the cause for the log.
+    if (refusal.kind === 'error') return { reason: refusal.why ?? reason, cause: refusal.cause }
     if (node.kind === 'load' && refusal.kind !== 'unauthenticated') return explainLoad(node, context)
     return { reason: node.kind === 'some' || node.kind === 'can' ? (refusal.why ?? reason) : reason }
   }

@@ -21,7 +21,7 @@ import type { ResolvedRoute } from './resolve-route.js'
 import { schemaReaderOf } from './route-checks.js'
 import type { RouteFacts } from './route.js'
 import { repositoriesIn } from './scopes.js'
-import { splitIntoSteps } from './steps.js'
+import { needsConnection, splitIntoSteps } from './steps.js'
 
 /** The request as the steps of a plan see it. */
 export interface PlanSubject extends AuthenticationContext {
@@ -106,7 +106,7 @@ function stepsOf(
   )
   const admission = admissionFor(access.level, chain)
   const early = deciding(rules.early)
-  const mayLookUp = [rules.late, access.trial, access.fields].some(({ length }) => length > 0)
+  const mayLookUp = needsConnection(access, rules.late)
   const late = [...(needsDb && mayLookUp ? [connect] : []), ...deciding(rules.late), ...bodyStepsOf(route, access)]
   if ([...signInSchemes.values()].some(({ isLate }) => isLate)) {
     return { first: [], second: [forgetEarlierWork, ...admission, ...early, ...late] }

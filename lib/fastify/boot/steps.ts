@@ -1,5 +1,6 @@
 import { originOf } from '../../rules/conditions/selectors.js'
 import { leavesIn, type Input, type LeafNode, type RuleNode } from '../../rules/tree.js'
+import type { RouteAccess } from './access.js'
 
 /** Rules that must all hold, split by when they can run. */
 export interface Steps {
@@ -7,6 +8,11 @@ export interface Steps {
   readonly early: RuleNode[]
   /** Once the request is validated. */
   readonly late: RuleNode[]
+}
+
+/** Whether the second step may look a record up, and so starts by asking the `db` option. */
+export function needsConnection({ trial, fields }: RouteAccess, late: readonly RuleNode[]): boolean {
+  return [late, trial, fields].some(({ length }) => length > 0)
 }
 
 /**
