@@ -41,7 +41,9 @@ function buildMetadata(
   setup: Setup,
 ): object {
   const withTokens = routes.filter(({ signInSchemes }) => [...signInSchemes.values()].some(({ isBearer }) => isBearer))
-  const scopes = withTokens.flatMap(({ access }) => scopesThatHelp(access.rules))
+  const scopes = withTokens.flatMap(({ access }) =>
+    scopesThatHelp([...access.rules, ...access.actionLists.map(({ rule }) => rule)]),
+  )
   // The plugin does not see routes that were declared before it loaded. With none to go by, every scheme counts.
   const schemes =
     withTokens.length > 0

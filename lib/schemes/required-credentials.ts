@@ -1,7 +1,7 @@
 import { LIMITS } from '../common/limits.js'
-import { toList } from '../common/objects.js'
+import { entryIn, toList } from '../common/objects.js'
 import type { StepUp } from '../rules/result.js'
-import { allOf, inSequence, isLeaf, partsOf, type RuleNode } from '../rules/tree.js'
+import { allOf, inSequence, isLeaf, partsOf, type LeafNode, type RuleNode } from '../rules/tree.js'
 import { millisecondsIn } from '../rules/values/durations.js'
 
 /** A set of credentials with which the rules can allow. */
@@ -9,6 +9,8 @@ export interface CredentialSet {
   readonly caller: boolean
   readonly schemes: readonly string[]
   readonly scopes: readonly string[]
+  /** Inside a recursive action: the set only leads to the next record, which needs a set of its own. */
+  readonly takesStep?: boolean | undefined
 }
 
 /** The alternative sets with which a rule can allow, and those with which it can deny. `not` swaps the two. */
@@ -19,22 +21,57 @@ interface Alternatives {
 
 const NOTHING: CredentialSet = { caller: false, schemes: [], scopes: [] }
 
+/** Many routes and actions name the same action. */
+const setsByRule = new WeakMap<RuleNode, readonly CredentialSet[]>()
+
 /** The alternative sets of credentials with which all the rules can hold. There is at least one. */
 export function credentialSetsOf(rules: readonly RuleNode[]): readonly CredentialSet[] {
-  return findAlternatives(allOf(rules)).allow
+  const { allow } = findAlternatives(allOf(rules))
+  // An action that does nothing but name itself never allows.
+  return allow.length > 0 ? allow : [NOTHING]
 }
 
 function findAlternatives(node: RuleNode): Alternatives {
   if (isLeaf(node)) {
     const { schemes = [], scopes = [] } = node.credentials ?? {}
     const own = [{ caller: node.needsCaller, schemes, scopes }]
-    const allow = node.kind === 'some' ? combineEachPair(own, credentialSetsOf(node.rules)) : own
-    return { allow, deny: [{ ...NOTHING, caller: node.needsCaller }] }
+    return { allow: combineEachPair(own, findInnerSets(node)), deny: [{ ...NOTHING, caller: node.needsCaller }] }
   }
   const parts = partsOf(node).map(findAlternatives)
   if (node.kind !== 'any' && node.kind !== 'not') return parts.reduce(both, { allow: [NOTHING], deny: [] })
   const { allow, deny } = parts.reduce(either)
   return node.kind === 'not' ? { allow: deny, deny: allow } : { allow, deny }
+}
+
+/** The sets with which the rules inside a leaf can allow. */
+function findInnerSets(leaf: LeafNode): readonly CredentialSet[] {
+  if (leaf.kind === 'action' && leaf.place === 'step') return [{ ...NOTHING, takesStep: true }]
+  // `every` also holds where it finds no record.
+  if (leaf.kind === 'some' && leaf.writtenAs === 'every') return [NOTHING]
+  const recursion = leaf.kind === 'action' || leaf.kind === 'can' ? leaf.action.recursion : undefined
+  const findSets = (rule: RuleNode): readonly CredentialSet[] => {
+    const { allow } = findAlternatives(rule)
+    return rule === recursion ? withStepsEnded(allow) : allow
+  }
+  return rulesInside(leaf)
+    .map((rule) => entryIn(setsByRule, rule, () => findSets(rule)))
+    .reduce(combineEachPair, [NOTHING])
+}
+
+/** A walk that allows ends at a record which needs no further step. */
+function withStepsEnded(sets: readonly CredentialSet[]): CredentialSet[] {
+  const ends = sets.filter(({ takesStep }) => !takesStep)
+  const steps = sets.filter(({ takesStep }) => takesStep).map((set) => ({ ...set, takesStep: undefined }))
+  return dedupeAndLimit([...ends, ...combineEachPair(steps, ends)])
+}
+
+/** The rules that judge a leaf's related records, or those of the action that it names. They all have to hold. */
+function rulesInside(leaf: LeafNode): readonly RuleNode[] {
+  if (leaf.kind === 'some') return leaf.rules
+  if (leaf.kind !== 'action' && leaf.kind !== 'can') return []
+  const { rules, recursion = rules, after } = leaf.action
+  if (leaf.kind === 'action') return leaf.place === 'step' ? [] : [recursion]
+  return leaf.changes && after ? [recursion, after] : [recursion]
 }
 
 /**
@@ -58,8 +95,9 @@ export function scopesToRequest(
 /** Every scope that the rules ask for, without those that they rule out with `not`. */
 export function scopesThatHelp(rules: readonly RuleNode[], isNegated = false): readonly string[] {
   return rules.flatMap((node) => {
-    if (isLeaf(node)) return isNegated ? [] : (node.credentials?.scopes ?? [])
-    return scopesThatHelp(partsOf(node), node.kind === 'not' ? !isNegated : isNegated)
+    if (!isLeaf(node)) return scopesThatHelp(partsOf(node), node.kind === 'not' ? !isNegated : isNegated)
+    const own = isNegated ? [] : (node.credentials?.scopes ?? [])
+    return [...own, ...new Set(scopesThatHelp(rulesInside(node), isNegated))]
   })
 }
 
@@ -91,14 +129,15 @@ function combineEachPair(left: readonly CredentialSet[], right: readonly Credent
     caller: one.caller || other.caller,
     schemes: [...new Set([...one.schemes, ...other.schemes])],
     scopes: [...new Set([...one.scopes, ...other.scopes])],
+    ...((one.takesStep || other.takesStep) && { takesStep: true }),
   })
   return dedupeAndLimit(left.flatMap((one) => right.map((other) => union(one, other))))
 }
 
 /** The number of alternatives can grow exponentially. Past the limit, those that ask for least are kept. */
 function dedupeAndLimit(sets: readonly CredentialSet[]): CredentialSet[] {
-  const identify = ({ caller, schemes, scopes }: CredentialSet): string =>
-    JSON.stringify([caller, schemes.toSorted(), scopes.toSorted()])
+  const identify = ({ caller, schemes, scopes, takesStep }: CredentialSet): string =>
+    JSON.stringify([caller, schemes.toSorted(), scopes.toSorted(), takesStep])
   const countCredentials = ({ caller, schemes, scopes }: CredentialSet): number =>
     (caller ? 1 : 0) + schemes.length + scopes.length
   const distinct = [...new Map(sets.map((set) => [identify(set), set])).values()]
