@@ -55,6 +55,19 @@ export function describeWithReason({ description, reason }: RouteReport): string
   return reason === undefined ? description : `${description} Reason: ${reason}`
 }
 
+/** The definitions that routes only name, so that each is written out once. */
+export interface Glossary {
+  readonly title: string
+  readonly entries: readonly (readonly [name: string, text: string])[]
+}
+
+export function listGlossaries({ registrations }: Report): Glossary[] {
+  return [
+    { title: 'Actions', entries: registrations.flatMap(({ actionTexts = {} }) => Object.entries(actionTexts)) },
+    { title: 'Relations', entries: registrations.flatMap(({ relationTexts = {} }) => Object.entries(relationTexts)) },
+  ].filter(({ entries }) => entries.length > 0)
+}
+
 export interface Warning {
   readonly text: string
   readonly routes: readonly string[]

@@ -6,7 +6,7 @@ import { entryIn, isList, isRecord } from '../common/objects.js'
 import { Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
 import { createsRecords } from '../rules/actions.js'
 import { originOf } from '../rules/conditions/selectors.js'
-import { parseFixedWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
+import { parseFixedWhere, showWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
 import { RuleListSchema, type RuleParser } from '../rules/parser.js'
 import { kindKeysOf } from '../rules/registry.js'
 import { allOf, INVALID, type Action, type AllNode, type LeafNode, type RelationDefinition } from '../rules/tree.js'
@@ -71,8 +71,9 @@ export function defineRelations(
     const path = root.at(from, name)
     const ofTable = entryIn(relations, from, () => new Map()).set(name, undefined)
     if (!checkShape(RelationSchema, written, path)) continue
-    const { to, on, where = {} } = written as WrittenRelation
-    ofTable.set(name, { name, from, to, on: Object.entries(on), where: parseFixedWhere(where, path) })
+    const { to, on, where } = written as WrittenRelation
+    const conditions = { where: parseFixedWhere(where ?? {}, path), shownWhere: where && showWhere(where) }
+    ofTable.set(name, { name, from, to, on: Object.entries(on), ...conditions })
   }
   return relations
 }
@@ -90,7 +91,15 @@ export function declareActions(option: unknown, policies: readonly string[], iss
     if (shortName === '' || shortName.includes('.')) path.report('needs a name without a dot, such as "read"')
     const written = readAction(given, path)
     const sets = written?.sets && [...written.sets]
-    const action: Action = { name, table, rules: NEVER_ALLOWS, after: undefined, sets, recursion: undefined }
+    const action: Action = {
+      name,
+      table,
+      rules: NEVER_ALLOWS,
+      writtenRules: [],
+      after: undefined,
+      sets,
+      recursion: undefined,
+    }
     if (!isList(given)) inLongForm.add(action)
     if (written?.after !== undefined && createsRecords(action)) {
       path.at('after').report('has no effect, since "rules" judge a new record as it would be; move its rules there')
@@ -116,6 +125,7 @@ export function parseActions(declared: readonly DeclaredAction[], parser: RulePa
         parser.parseList(written[key], pathOfRules(action, key, issues), { name: action.table, table: action.table }),
       )
     action.rules = parse('rules')
+    action.writtenRules = action.rules.parts
     action.after = written.after === undefined ? undefined : parse('after')
   }
   const actions = declared.map(({ action }) => action)

@@ -2,7 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { checkShape } from '../common/check-shape.js'
 import type { ConfigPath } from '../common/config-path.js'
 import { Exact, MapOf, Maybe, Name } from '../common/shapes.js'
-import { parseFixedWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
+import { parseFixedWhere, showWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
 import { RoleGraph, type Grants, type MembershipDefinition, type RoleDefinition } from '../rules/roles.js'
 import { checkRoles, RolesSchema } from './role-checks.js'
 
@@ -65,6 +65,7 @@ export function defineMembership(given: unknown, path: ConfigPath): MembershipDe
     roleField,
     roles: new RoleGraph(roles),
     where: parseFixedWhere(written.where ?? {}, path),
+    shownWhere: written.where && showWhere(written.where),
     separator,
     grants: grants && { ...grants, on: { ...grants.on } },
   }

@@ -20,6 +20,13 @@ export interface RuleBase {
 /** A rule as reports, traces and logs show it: plain JSON, with functions and possible secrets masked. */
 export type ShownRule = Readonly<Record<string, unknown>>
 
+/** The `where` of a relation or a membership, as reports show it. */
+export interface ShownWhere {
+  readonly written: ShownRule
+  /** One clause in English for each field. */
+  readonly clauses: readonly string[]
+}
+
 /** The rule that a node of the tree was parsed from. It is kept only to be shown. */
 export class RuleSource {
   private shown: ShownRule | undefined

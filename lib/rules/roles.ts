@@ -1,5 +1,6 @@
 import { entryIn } from '../common/objects.js'
 import type { FieldComparison } from './conditions/comparison.js'
+import type { ShownWhere } from './result.js'
 
 /** What a role brings with it. */
 export interface RoleDefinition {
@@ -15,6 +16,8 @@ export interface MembershipDefinition {
   readonly roleField: string
   readonly roles: RoleGraph
   readonly where: readonly FieldComparison[]
+  /** For reports. Not set if it has no `where`. */
+  readonly shownWhere: ShownWhere | undefined
   readonly separator: string | undefined
   readonly grants: Grants | undefined
 }

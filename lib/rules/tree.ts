@@ -3,7 +3,7 @@ import type { Key } from '../common/objects.js'
 import type { ClauseNode, ComparisonNode, FieldComparison } from './conditions/comparison.js'
 import type { SelectorNode } from './conditions/selectors.js'
 import type { RuleContext } from './context.js'
-import type { DeniedResult, Otherwise, Result, RuleSource, StepUp } from './result.js'
+import type { DeniedResult, Otherwise, Result, RuleSource, ShownWhere, StepUp } from './result.js'
 
 // The parser turns rules into this tree once, and everything else reads the tree. There are fewer kinds of node than
 // kinds of rule: a policy becomes an `all`, a role with `on` and a `via` become a `some`, and most other rules become
@@ -160,6 +160,8 @@ export interface SomeNode extends LeafBase, Relation<RuleNode> {
   readonly writtenAs: 'some' | 'on' | 'via' | 'every' | 'callerIs'
   /** Set if it follows an entry of the `relations` option. `where` is what the rule itself adds to that. */
   readonly via?: { readonly relation: RelationDefinition; readonly where: readonly FieldComparison[] }
+  /** For `via` and `every`: the rule in English, with these clauses in the place of its `rules`. */
+  describeWith?(clauses: readonly string[]): string
   /** The fields of the repository that the rule itself names, in the order in which it names them. */
   readonly fields: readonly string[]
   /** `lacking` is the refusal without a reason for the log. The others each give theirs. */
@@ -174,6 +176,8 @@ export interface RelationDefinition {
   /** Each field of the related table, with the field of this one that it has to equal. */
   readonly on: readonly (readonly [related: string, own: string])[]
   readonly where: readonly FieldComparison[]
+  /** For reports. Not set if it has no `where`. */
+  readonly shownWhere: ShownWhere | undefined
 }
 
 /** What may be done to a record of one table. Its rules read that record by the table's name, and no other. */
@@ -183,6 +187,8 @@ export interface Action {
   readonly table: string
   /** The rules are filled in once every action exists, since they may name any of them. */
   rules: AllNode
+  /** For reports: the same rules in the order in which they are written, which a recursion may change. */
+  writtenRules: readonly RuleNode[]
   /** For the record as a write would leave it, if they differ from `rules`. */
   after: AllNode | undefined
   /** The fields that a write may change, although rules read them. */

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import type { Uses } from '../../inspect/report/access-report.js'
 import { inOrder, addressKey, type Address } from '../../inspect/report/addresses.js'
 import { formatJson, type SavedReport } from '../formats/json.js'
 import { UNLISTED, type Report } from '../report.js'
@@ -15,9 +16,14 @@ export interface RouteChange extends Address {
   readonly causes: readonly string[]
 }
 
+export interface ChangeWithRoutes extends DefinitionChange {
+  /** The routes that use the definition or used it, if they are listed under it. */
+  readonly routes: readonly Address[] | undefined
+}
+
 export interface Changes {
   readonly routes: readonly RouteChange[]
-  readonly definitions: readonly DefinitionChange[]
+  readonly definitions: readonly ChangeWithRoutes[]
 }
 
 /** Compares data only. Descriptions are shown and never compared, because their wording may change between releases. */
@@ -41,9 +47,21 @@ export function compareReports(saved: SavedReport, report: Report): Changes {
   })
   const count = Math.max(saved.registrations.length, current.registrations.length)
   const definitions = Array.from({ length: count }, (_, index) =>
-    changedDefinitions(before.getDefinitions(index), after.getDefinitions(index)),
+    changedDefinitions(before.getDefinitions(index), after.getDefinitions(index)).map((change) => ({
+      ...change,
+      routes: change.usedAs && listRoutesUsing(change.usedAs, index, [...report.routes, ...saved.routes]),
+    })),
   )
   return { routes, definitions: definitions.flat() }
+}
+
+function listRoutesUsing(
+  { group, name }: NonNullable<DefinitionChange['usedAs']>,
+  index: number,
+  routes: readonly (Address & { registration?: number; uses?: Partial<Uses> })[],
+): Address[] {
+  const using = routes.filter(({ registration = 0, uses }) => registration === index && uses?.[group]?.includes(name))
+  return inOrder(using).map(({ method, url, constraints }) => ({ method, url, constraints }))
 }
 
 /** The server tells "é" as one code point from "é" as two, so that is a real change. But a reader cannot see it. */
@@ -75,12 +93,12 @@ function indexReport({ routes, unlisted, registrations }: SavedReport): IndexedR
 
 function pickComparedFields(route: Route | undefined): unknown {
   if (route === undefined) return undefined
-  const { access, schemes, rules, list, fields } = route
-  return { access, schemes, rules, list, fields }
+  const { access, schemes, rules, list, actionLists, fields } = route
+  return { access, schemes, rules, list, actionLists, fields }
 }
 
 function isOpen(route: Route | undefined): boolean {
-  if (route?.access === 'anonymous') return route.rules.length === 0 && route.list === undefined
+  if (route?.access === 'anonymous') return route.rules.length === 0 && (route.list ?? route.actionLists) === undefined
   return route?.access === 'public' || route?.access === 'outside'
 }
 

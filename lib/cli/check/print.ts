@@ -11,6 +11,8 @@ const SECTIONS: readonly (readonly [RouteChange['kind'], string, Style])[] = [
   ['changed', 'Changed', 'yellow'],
 ]
 
+const UNUSED = 'no route, but a handler or a job may depend on it'
+
 export function formatChanges({ routes, definitions }: Changes, terminal: Terminal): string[] {
   const detail = (name: string, text: string | undefined): string[] =>
     text === undefined ? [] : paragraph(`    ${name}: `, text, 'plain', terminal)
@@ -27,10 +29,12 @@ export function formatChanges({ routes, definitions }: Changes, terminal: Termin
     ])
     return section(title, style, entries)
   })
-  const redefined = definitions.map(({ label, was, now }) => [
+  const redefined = definitions.map(({ label, was, now, routes: affected }) => [
     ...paragraph('  ', label, 'bold', terminal),
     ...detail('was', JSON.stringify(was) ?? 'not defined'),
     ...detail('now', JSON.stringify(now) ?? 'not defined'),
+    ...detail('for', affected?.length === 0 ? UNUSED : undefined),
+    ...groupIntoRows(affected ?? []).flatMap((row) => detail('for', formatRowLabel(row))),
   ])
   return [...routeSections, ...section('Changed definitions', 'yellow', redefined)]
 }

@@ -26,9 +26,11 @@ export const SavedReportSchema = Type.Object({
       schemes: Texts,
       rules: Rules,
       list: Type.Optional(Type.Object({})),
+      actionLists: Type.Optional(Rules),
       fields: Type.Optional(Rules),
       reason: Type.Optional(Type.String()),
       description: Type.String(),
+      uses: Type.Optional(Type.Object({ actions: Texts, relations: Texts })),
       registration: Type.Optional(Type.Integer()),
     }),
   ),
@@ -41,6 +43,9 @@ export const SavedReportSchema = Type.Object({
       roles: Roles,
       policies: ByName(Rules),
       memberships: Type.Optional(ByName(Type.Object({ roles: Roles }))),
+      relations: Type.Optional(ByName(Type.Object({ to: Type.String(), on: ByName(Type.String()) }))),
+      actions: Type.Optional(ByName(Type.Object({ rules: Rules }))),
+      guardedFields: Type.Optional(ByName(Texts)),
     }),
   ),
 })
@@ -52,10 +57,14 @@ export function formatJson({ routes, unlisted, registrations }: Report): string 
   const saved = {
     version: FORMAT_VERSION,
     routes: routes.map((route) => {
-      const { method, url, constraints, access, schemes, rules, list, fields, reason, description } = route
+      const { method, url, constraints, access, schemes, rules, list, actionLists, fields, reason, description } = route
+      // With these, a later check can tell which routes used an action or a relation that is gone.
+      const { actions = [], relations = [] } = route.uses
+      const uses = actions.length > 0 ? { actions, relations } : undefined
       // Most apps register the plugin once, so the index 0 is left out.
       const registration = route.registration === 0 ? undefined : route.registration
-      return { method, url, constraints, access, schemes, rules, list, fields, reason, description, registration }
+      const declared = { access, schemes, rules, list, actionLists, fields, reason }
+      return { method, url, constraints, ...declared, description, uses, registration }
     }),
     unlisted,
     registrations: registrations.map(({ definitions }) => definitions),

@@ -1,4 +1,11 @@
-import { groupIntoRows, summarizeRows, describeWithReason, listWarnings, type Report } from '../report.js'
+import {
+  groupIntoRows,
+  summarizeRows,
+  describeWithReason,
+  listGlossaries,
+  listWarnings,
+  type Report,
+} from '../report.js'
 import { printable } from '../terminal.js'
 
 export function formatMarkdown(report: Report): string {
@@ -22,6 +29,12 @@ export function formatMarkdown(report: Report): string {
       return `| ${[prose(methods), code(url), level, prose(describeWithReason(row))].map(inCell).join(' | ')} |`
     }),
     '',
+    ...listGlossaries(report).flatMap(({ title, entries }) => [
+      `### ${title}`,
+      '',
+      ...entries.map(([name, text]) => `- ${code(name)}: ${prose(text)}`),
+      '',
+    ]),
   ].join('\n')
 }
 

@@ -3,6 +3,7 @@ import {
   groupIntoRows,
   summarizeRows,
   describeWithReason,
+  listGlossaries,
   type Report,
   type ReportedRoute,
   type Row,
@@ -25,7 +26,12 @@ const STYLE_OF: Record<ReportedRoute['access'], Style> = {
 export function formatTable(report: Report, terminal: Terminal): string {
   const rows = groupIntoRows(report.routes)
   const lines = inColumns(rows, terminal) ?? rows.flatMap((row) => stacked(row, terminal))
-  return [...lines, '', ...paragraph('', summarizeRows(rows), 'bold', terminal), ''].join('\n')
+  const glossaries = listGlossaries(report).flatMap(({ title, entries }) => [
+    ...paragraph('', title.toUpperCase(), 'bold', terminal),
+    ...entries.flatMap(([name, text]) => paragraph(GAP, `${name}: ${text}`, 'plain', terminal)),
+    '',
+  ])
+  return [...lines, '', ...glossaries, ...paragraph('', summarizeRows(rows), 'bold', terminal), ''].join('\n')
 }
 
 /** Undefined if the terminal is too narrow for columns. */

@@ -4,6 +4,8 @@ export interface Finding {
     | 'Any id will do'
     | 'The owner can be rewritten'
     | 'An open write'
+    | 'A write that is not judged'
+    | 'A list that is not checked'
     | 'A value that cannot occur'
     | 'A field that the schema lacks'
     | 'A field that no table has'

@@ -10,13 +10,16 @@ import type { Setup } from '../../fastify/boot/setup.js'
 import { describeUnguarded, unguardedPlacesOf } from '../../fastify/boot/unguarded-places.js'
 import { parseUrlPattern } from '../../fastify/boot/url-pattern.js'
 import type { Definitions } from '../../model/definitions.js'
+import { fieldsReadBy } from '../../rules/actions.js'
 import { describeValue, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
-import { inSequence, leavesIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
+import { inSequence, leavesIn, loadIn, type LeafNode, type RuleNode } from '../../rules/tree.js'
 import { EACH } from '../../rules/values/paths.js'
 import { areEqual } from '../../rules/values/scalars.js'
+import { credentialSetsOf } from '../../schemes/required-credentials.js'
 import { cellsOf } from '../report/cells.js'
+import { auditActionLists, auditWrites } from './action-findings.js'
 import { quoted, type Finding } from './finding.js'
-import { auditPolicies, auditRecordReads } from './record-findings.js'
+import { auditPolicies, auditRecordReads, recordReadsOfActions } from './record-findings.js'
 import { untiedIdsIn, type UntiedId } from './untied-ids.js'
 
 interface AuditedRoute {
@@ -47,7 +50,8 @@ export function auditRoute(
     find(route),
   )
   const reads = recordReadsOfRoute(resolved.access, facts.label)
-  return distinct([...findings, ...auditRecordReads(reads, tablesInScopes([facts.scope]), 'A rule')])
+  const ofActions = [...auditWrites(method, facts, resolved.access), ...auditActionLists(facts, resolved.access)]
+  return distinct([...findings, ...ofActions, ...auditRecordReads(reads, tablesInScopes([facts.scope]), 'A rule')])
 }
 
 function distinct(findings: readonly Finding[]): Finding[] {
@@ -64,8 +68,8 @@ function judgingRulesOf(rules: readonly RuleNode[]): RuleNode[] {
 }
 
 function anyId(route: AuditedRoute): Finding[] {
-  const { level, list } = route.resolved.access
-  if (level === 'public' || list !== undefined) return []
+  const { level, list, actionLists } = route.resolved.access
+  if (level === 'public' || list !== undefined || actionLists.length > 0) return []
   const open = openToAnyCaller(route)
   return open.length > 0 ? open : untiedRecords(route)
 }
@@ -110,12 +114,22 @@ function openToAnyCaller({ facts, resolved }: AuditedRoute): Finding[] {
   ]
 }
 
-function rewrittenOwner({ facts, resolved, leaves }: AuditedRoute): Finding[] {
+function rewrittenOwner({ facts, resolved, definitions, leaves }: AuditedRoute): Finding[] {
   const schema = schemaFor(facts, 'body')
-  const loads = leavesIn(resolved.access.rules, { nested: false }).filter((leaf) => leaf.kind === 'load')
+  const outermost = leavesIn(resolved.access.rules, { nested: false })
+  const cans = outermost.filter((leaf) => leaf.kind === 'can')
+  const writes = cans.filter(({ changes }) => changes !== undefined)
+  const loads = outermost.flatMap((leaf) => loadIn(leaf) ?? [])
   const loaded = loads.map(({ name }) => name)
   const selectors = selectorsOf(leaves)
+  // Where the route judges changes, the handler stores those, and an action's other records stay as they are.
+  const ofActions = writes.length > 0 ? [] : cans.flatMap(({ action }) => fieldsReadBy(action.rules, action.table))
+  const isJudged = (field: string): boolean =>
+    writes.some(
+      ({ action, changes }) => !changes?.includes('body') || definitions.guardedFields.get(action.table)?.has(field),
+    )
   const compared = [
+    ...ofActions,
     ...loads.flatMap(({ conditions }) => conditions.map(({ field }) => field)),
     ...selectors.flatMap((it) => (loaded.includes(recordNameIn(it) ?? '') ? it.keys.slice(1, 2).map(String) : [])),
   ]
@@ -126,16 +140,21 @@ function rewrittenOwner({ facts, resolved, leaves }: AuditedRoute): Finding[] {
     ),
   ]
   return compared
-    .filter((field) => !read.includes(field) && schemaReaderOf(facts).field(schema, [field]).status === 'declared')
+    .filter((field) => !read.includes(field) && !isJudged(field))
+    .filter((field) => schemaReaderOf(facts).field(schema, [field]).status === 'declared')
     .map((field) => ({
       title: 'The owner can be rewritten',
       cause: `The rules decide by a record's ${quoted(field)}, and the body may set ${quoted(field)} to anything.`,
-      advice: `Add fields: [{ body: ${quoted(field)}, rules: [{ role: "Admin" }] }], or take it out of the schema.`,
+      advice: ofActions.includes(field)
+        ? 'Give the "can" rule changes: "body", or take the field out of the schema.'
+        : `Add fields: [{ body: ${quoted(field)}, rules: [{ role: "Admin" }] }], or take it out of the schema.`,
     }))
 }
 
 function openWrite({ method, resolved, leaves }: AuditedRoute): Finding[] {
   if (!WRITES.includes(method)) return []
+  // An action that needs a caller lets no stranger in, except for an empty list of ids, which changes nothing.
+  if (credentialSetsOf(resolved.access.rules).every(({ caller }) => caller)) return []
   const [cell] = cellsOf(resolved, [{ roles: null }])
   // A further scheme, a function or a secret in a header may stand in for a credential.
   const mayAuthenticate =
@@ -226,6 +245,8 @@ export function auditApp(app: FastifyInstance, routes: RouteList, setup: Setup):
     })
   }
   const onRoutes = routes.known.flatMap(({ resolved }) => recordReadsOfRoute((resolved as ResolvedRoute).access, ''))
+  // The boot has checked what an action reads against its own table, in the policies that it names too.
+  const inActions = recordReadsOfActions(setup.definitions)
   const tables = tablesInScopes([app, ...routes.known.map(({ scope }) => scope)])
-  return distinct([...findings, ...auditPolicies(setup.definitions, onRoutes, tables)])
+  return distinct([...findings, ...auditPolicies(setup.definitions, [...onRoutes, ...inActions], tables)])
 }

@@ -1,7 +1,8 @@
 import { nearest } from '../../common/suggest.js'
+import { followActions } from '../../model/actions.js'
 import type { Definitions } from '../../model/definitions.js'
 import { impossibleValuesIn } from '../../model/enum-values.js'
-import { isNamedAfter, recordReadsOfPolicy, type RecordRead } from '../../model/record-reads.js'
+import { isNamedAfter, recordReadsOfLeaf, recordReadsOfPolicy, type RecordRead } from '../../model/record-reads.js'
 import type { Table } from '../../model/tables.js'
 import { quoted, type Finding } from './finding.js'
 
@@ -16,17 +17,23 @@ export function auditRecordReads(reads: readonly RecordRead[], tables: readonly 
   return [...values, ...reads.flatMap((read) => unknownField(read, tables, subject))]
 }
 
-/** The same for the rules of policies that only handlers use. `onRoutes` are the reads that the routes answer for. */
+export function recordReadsOfActions({ actions }: Definitions): RecordRead[] {
+  const reads: RecordRead[] = []
+  followActions(actions.values(), new Set(), (...at) => reads.push(...recordReadsOfLeaf(...at)))
+  return reads
+}
+
+/** The findings for the policies that only handlers use. `elsewhere` are the reads that routes and actions answer for. */
 export function auditPolicies(
   definitions: Definitions,
-  onRoutes: readonly RecordRead[],
+  elsewhere: readonly RecordRead[],
   tables: readonly Table[],
 ): Finding[] {
   const policies = [...definitions.policies].map(([name, rules]) => ({
     name,
     reads: recordReadsOfPolicy(name, rules),
   }))
-  const audited = new Set(onRoutes.map(({ rule }) => rule))
+  const audited = new Set(elsewhere.map(({ rule }) => rule))
   // One policy may load the record that another reads, and then there is no need to guess its table.
   const located = policies.flatMap(({ reads }) => reads).filter(({ repository }) => repository !== undefined)
   const isLocated = ({ rule, record }: RecordRead): boolean =>

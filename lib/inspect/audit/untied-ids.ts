@@ -1,7 +1,23 @@
 import { isDeepStrictEqual } from 'node:util'
+import { fieldsReadBy } from '../../rules/actions.js'
 import type { ComparisonNode } from '../../rules/conditions/comparison.js'
-import { describeValue, originOf, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
-import { allOf, isLeaf, leavesIn, partsOf, whereOf, type LeafNode, type RuleNode } from '../../rules/tree.js'
+import {
+  describeValue,
+  originOf,
+  parseSelector,
+  recordNameIn,
+  type SelectorNode,
+} from '../../rules/conditions/selectors.js'
+import {
+  allOf,
+  isLeaf,
+  leavesIn,
+  partsOf,
+  whereOf,
+  type CanNode,
+  type LeafNode,
+  type RuleNode,
+} from '../../rules/tree.js'
 
 // Finds records that are loaded by an id of the client's choice, and that nothing ties to the caller. Each rule links
 // the values that it compares, and a record is tied if a chain of links leads from it to the caller.
@@ -73,9 +89,21 @@ function untiedIdsOn(way: Way): UntiedId[] {
 
 const isOfClient = (selector: SelectorNode): boolean => originOf(selector) === 'client'
 const selectorsOf = ({ leaves }: Step): SelectorNode[] =>
-  leaves.flatMap(({ inputs }) => inputs).map(({ selector }) => selector)
-const readsCaller = ({ leaves }: Step): boolean => leaves.some(({ needsCaller }) => needsCaller)
+  leaves.flatMap((leaf) => (leaf.kind === 'can' ? valuesJudgedBy(leaf) : leaf.inputs.map(({ selector }) => selector)))
+// An action says who may have its record, so it ties that record to the caller whatever its rules are.
+const readsCaller = ({ leaves }: Step): boolean => leaves.some(({ needsCaller, kind }) => needsCaller || kind === 'can')
 const isSignIn = ({ leaf }: Step): boolean => isDeepStrictEqual(leaf.credentials, { caller: true })
+
+/** What names the record, and those of the changes that the action reads. */
+function valuesJudgedBy({ action, inputs, changes = [] }: CanNode): SelectorNode[] {
+  const fields = [action.rules, action.after ?? action.rules].flatMap((rules) => fieldsReadBy(rules, action.table))
+  const ofChanges = changes.flatMap((source) =>
+    source === 'body'
+      ? fields.map((field) => parseSelector({ body: field }))
+      : source.flatMap(({ field, selector }) => (selector && fields.includes(field) ? selector : [])),
+  )
+  return [...inputs.flatMap(({ selector, at }) => (at[0] === 'changes' ? [] : selector)), ...ofChanges]
+}
 
 /** The app's own code and a decision point may look at any record or parameter. */
 function callsOut({ leaves }: Step): boolean {
@@ -103,7 +131,7 @@ function checksTenant(step: Step): boolean {
 }
 
 function isPrivilege(step: Step): boolean {
-  if (isSignIn(step) || checksTenant(step)) return false
+  if (isSignIn(step) || checksTenant(step) || step.leaf.kind === 'can') return false
   return readsCaller(step) && selectorsOf(step).every((it) => originOf(it) === 'caller')
 }
 
@@ -119,7 +147,7 @@ function nodeOf(selector: SelectorNode): string {
 function recordsOf(step: Step): string[] {
   const { leaf } = step
   const read = selectorsOf(step).filter(({ source }) => source === 'resource')
-  return [...read.map(nodeOf), ...(leaf.kind === 'load' ? [`record ${leaf.name}`] : [])]
+  return [...read.map(nodeOf), ...(leaf.kind === 'load' || leaf.kind === 'can' ? [`record ${leaf.name}`] : [])]
 }
 
 /** The values that a rule holds together. */

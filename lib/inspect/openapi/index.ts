@@ -1,9 +1,9 @@
 import { codedError } from '../../common/errors.js'
 import { isRecord } from '../../common/objects.js'
-import type { RouteList } from '../../fastify/boot/resolve-route.js'
+import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { listCandidates, toEntry, type Entry, type Transform } from './candidates.js'
-import { asFields, withAccess, type Fields } from './operation.js'
+import { asFields, withAccess, withActions, type Fields } from './operation.js'
 import { readBasePaths } from './paths.js'
 import { RouteFinder } from './route-finder.js'
 import { SchemeCatalog } from './scheme-catalog.js'
@@ -16,7 +16,7 @@ export function documentAccess<Document extends object>(
   transform?: Transform | null,
 ): Document {
   assertUsable(document, routes)
-  const { paths, components, servers } = document as Fields
+  const { paths, components, servers, info } = document as Fields
   if (!isRecord(paths)) return { ...document }
   const ownSchemes = asFields(asFields(components).securitySchemes)
   const catalog = new SchemeCatalog(ownSchemes, setup.schemeNames)
@@ -27,13 +27,16 @@ export function documentAccess<Document extends object>(
   })
   const candidates = listCandidates(routes.known, document as Fields, operations, transform)
   const finder = new RouteFinder(candidates, operations, readBasePaths(servers), transform !== undefined)
-  const documented = {
-    ...document,
-    paths: mapOperations(paths, (operation, entry) => {
-      const route = finder.find(entry)?.resolved
-      return route === undefined ? operation : withAccess(operation, route, catalog)
-    }),
-  }
+  const found: ResolvedRoute[] = []
+  const withRoutes = mapOperations(paths, (operation, entry) => {
+    const route = finder.find(entry)?.resolved
+    if (route === undefined) return operation
+    found.push(route)
+    return withAccess(operation, route, catalog)
+  })
+  // The actions of routes that the document hides stay hidden too.
+  const fullInfo = withActions(info, found)
+  const documented = { ...document, ...(fullInfo && { info: fullInfo }), paths: withRoutes }
   if (catalog.added.size === 0) return documented
   const securitySchemes = { ...ownSchemes, ...Object.fromEntries(catalog.added) }
   return { ...documented, components: { ...asFields(components), securitySchemes } }

@@ -1,8 +1,9 @@
-import { isOfResponse } from '../../authorizer/fields/field-rules.js'
 import { isRecord } from '../../common/objects.js'
+import { enforcedRulesOf } from '../../fastify/boot/access.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import { leavesIn } from '../../rules/tree.js'
+import { definitionsReachedBy, describeActions, describeRelations } from '../report/actions.js'
 import { describeAccess } from '../report/describe.js'
+import { listRefusals } from './refusals.js'
 import type { SchemeCatalog } from './scheme-catalog.js'
 import { listSecurityRequirements } from './security.js'
 
@@ -31,24 +32,28 @@ function appendParagraph(description: unknown, paragraph: string): string {
   return description.endsWith(paragraph) ? description : `${description}\n\n${paragraph}`
 }
 
+/** A copy of the document's `info` that writes out the actions which these routes name, and their relations. */
+export function withActions(info: unknown, routes: readonly ResolvedRoute[]): Fields | undefined {
+  const { actions, relations } = definitionsReachedBy(routes.flatMap(({ access }) => enforcedRulesOf(access)))
+  if (actions.length === 0) return undefined
+  const section = (title: string, texts: Readonly<Record<string, string>>): string[] => {
+    const items = Object.entries(texts).map(([name, text]) => `- ${asMarkdownText(`"${name}": ${text}`)}`)
+    return items.length === 0 ? [] : [`**${title}**`, items.join('\n')]
+  }
+  const text = [...section('Actions', describeActions(actions)), ...section('Relations', describeRelations(relations))]
+  return { ...asFields(info), description: appendParagraph(asFields(info).description, text.join('\n\n')) }
+}
+
 /** The app's error handler decides the body, so only the operation's own `4XX` or `default` can describe it. */
-function describeRefusals({ access: { level, rules, fields } }: ResolvedRoute, own: Fields): Fields {
+function describeRefusals({ access }: ResolvedRoute, own: Fields): Fields {
   const { content } = asFields(own['4XX'] ?? own.default)
   const body = content === undefined ? {} : { content }
   const challenge = { description: 'The credentials that are accepted', schema: { type: 'string' } }
-  const asksForStepUp = leavesIn(rules).some(({ credentials }) => credentials?.stepUp)
-  const stepUp = asksForStepUp ? ', or a stronger or more recent sign-in is required (RFC 9470)' : ''
-  const unauthenticated = {
-    description: `A credential is missing, invalid or expired${stepUp}`,
-    headers: { 'WWW-Authenticate': challenge },
-    ...body,
-  }
-  return {
-    ...((level === 'authenticated' || level === 'anonymous') && { 401: unauthenticated }),
-    ...((level === 'denied' || rules.length > 0 || !fields.every(isOfResponse)) && {
-      403: { description: 'Access is refused', ...body },
-    }),
-  }
+  const responses = Object.entries(listRefusals(access)).map(([status, description]) => [
+    status,
+    { description, ...(status === '401' && { headers: { 'WWW-Authenticate': challenge } }), ...body },
+  ])
+  return Object.fromEntries(responses) as Fields
 }
 
 // Renderers make links of these whatever is escaped in them, but not inside a code span.

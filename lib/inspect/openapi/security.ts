@@ -9,10 +9,12 @@ type Requirement = Record<string, string[]>
 
 /** An operation's `security`. Nothing for a route whose schemes read no credential, since an empty list says "public". */
 export function listSecurityRequirements(route: ResolvedRoute, catalog: SchemeCatalog): Requirement[] | undefined {
-  const { level, rules } = route.access
+  const { level, rules, actionLists } = route.access
   if (level === 'public') return []
   if (level === 'denied') return [{ [catalog.nameOfNoAccess()]: [] }]
-  const needs = credentialSetsOf(rules)
+  // A caller who lacks what a listed action needs gets in, but finds the list empty. So those sets come first.
+  const forRecords = actionLists.length > 0 ? credentialSetsOf([...rules, ...actionLists.map(({ rule }) => rule)]) : []
+  const needs = [...forRecords, ...credentialSetsOf(rules)]
   const withoutCaller = level === 'anonymous' ? needs.filter(({ caller }) => !caller) : []
   const anonymous = withoutCaller.flatMap((need) => listRequirements(need, undefined, route, catalog))
   const signedIn = needs.flatMap((need) =>

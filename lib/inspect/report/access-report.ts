@@ -22,6 +22,8 @@ export interface RouteEntry {
   rules: Record<string, unknown>[]
   /** The list that the route declares, if any. */
   list?: { policy: string; as: string }
+  /** The entries of a `list` that names actions. `response` is the path of the records, or `false` if they go unchecked. */
+  actionLists?: { can: string; response: string[] | false }[]
   /** The rules for single fields, if there are any. Each has the keys of its path under `body` or `response`. */
   fields?: { body?: string[]; response?: string[]; as?: string; rules: Record<string, unknown>[] }[]
   /** The `reason` that accepts the route's findings in the audit, if any. */
@@ -50,6 +52,11 @@ export interface AccessReport {
   readonly definitions: ShownDefinitions
   /** Each policy in English. */
   readonly policyTexts: Readonly<Record<string, string>>
+  /** Each action and relation in English. An older copy of the package has neither. */
+  readonly actionTexts?: Readonly<Record<string, string>>
+  readonly relationTexts?: Readonly<Record<string, string>>
+  /** What the `where` of each membership that has one asks, in English. */
+  readonly membershipTexts?: Readonly<Record<string, string>>
   readonly routes: readonly RouteReport[]
   /** The audit's findings about the app as a whole. An older copy of the package has none. */
   readonly findings?: readonly Finding[]
@@ -62,8 +69,18 @@ export interface Note {
   readonly text: string
 }
 
+/** The definitions that a route depends on, also through others. An older copy of the package lacks the optional ones. */
+export interface Uses extends Names {
+  readonly schemes: string[]
+  readonly memberships?: string[]
+  readonly actions?: string[]
+  readonly relations?: string[]
+  /** The tables for which it judges changes. */
+  readonly writes?: string[]
+}
+
 export interface RouteReport extends RouteEntry, Pick<Address, 'constraints'> {
-  readonly uses: Names & { readonly schemes: string[]; readonly memberships?: string[] }
+  readonly uses: Uses
   /** What the route does to a request that gets in, such as filtering its list, in English. */
   readonly notes?: readonly Note[]
   readonly findings?: readonly Finding[]

@@ -1,23 +1,47 @@
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
+import type { Definitions } from '../../model/definitions.js'
 import type { RuleSource, ShownRule } from '../../rules/result.js'
-import type { MembershipDefinition, RoleGraph } from '../../rules/roles.js'
-import { leavesIn, nodesIn, type RuleNode } from '../../rules/tree.js'
+import type { Grants, MembershipDefinition, RoleGraph } from '../../rules/roles.js'
+import { leavesIn, nodesIn, type Action, type RelationDefinition, type RuleNode } from '../../rules/tree.js'
 import type { OAuthFacts, SecurityScheme } from '../../schemes/scheme.js'
+import { nameOfRelation } from './actions.js'
 import { compareText, sortedRecord } from './addresses.js'
 import type { MembershipRole } from './cells.js'
 
-/** The schemes, roles and policies of one registration, without secrets or anything that differs by deployment. */
+/** What one registration defines, without secrets or anything that differs by deployment. */
 export interface ShownDefinitions {
   readonly schemes: Readonly<Record<string, ShownScheme>>
   readonly roles: Readonly<Record<string, ShownRole>>
   readonly policies: Readonly<Record<string, readonly ShownRule[]>>
-  /** Absent where there are none. */
+  /** This and the following ones are absent where there are none. */
   readonly memberships?: Readonly<Record<string, ShownMembership>>
+  readonly relations?: Readonly<Record<string, ShownRelation>>
+  readonly actions?: Readonly<Record<string, ShownAction>>
+  /** For each table with actions: the fields beside its key that a write may change only through `sets`. */
+  readonly guardedFields?: Readonly<Record<string, readonly string[]>>
 }
 
-export interface ShownMembership extends Omit<MembershipDefinition, 'roles'> {
+export interface ShownMembership extends Pick<
+  MembershipDefinition,
+  'repository' | 'targetField' | 'userField' | 'roleField'
+> {
   readonly roles: ShownDefinitions['roles']
+  readonly where?: ShownRule
+  readonly separator?: string
+  readonly grants?: Grants
+}
+
+export interface ShownRelation {
+  readonly to: string
+  readonly on: Readonly<Record<string, string>>
+  readonly where?: ShownRule
+}
+
+export interface ShownAction {
+  readonly rules: readonly ShownRule[]
+  readonly after?: readonly ShownRule[]
+  readonly sets?: readonly string[]
 }
 
 export interface ShownScheme {
@@ -82,10 +106,45 @@ export function showDefinitions(
     })),
     roles: showRoles(definitions.roles),
     policies: mapValues(definitions.policies, showRules),
-    ...(definitions.memberships.size > 0 && {
-      memberships: mapValues(definitions.memberships, (it) => ({ ...it, roles: showRoles(it.roles) })),
+    ...(definitions.memberships.size > 0 && { memberships: mapValues(definitions.memberships, showMembership) }),
+    ...(definitions.relations.length > 0 && {
+      relations: sortedRecord(definitions.relations.map((it) => [nameOfRelation(it), showRelation(it)])),
+    }),
+    ...(definitions.actions.size > 0 && {
+      actions: mapValues(definitions.actions, showAction),
+      guardedFields: showGuardedFields(definitions),
     }),
   }
+}
+
+function showMembership(membership: MembershipDefinition): ShownMembership {
+  const { repository, targetField, userField, roleField, roles, shownWhere, separator, grants } = membership
+  return {
+    repository,
+    targetField,
+    userField,
+    roleField,
+    roles: showRoles(roles),
+    ...(shownWhere && { where: shownWhere.written }),
+    ...(separator !== undefined && { separator }),
+    ...(grants && { grants }),
+  }
+}
+
+function showRelation({ to, on, shownWhere }: RelationDefinition): ShownRelation {
+  return { to, on: sortedRecord(on), ...(shownWhere && { where: shownWhere.written }) }
+}
+
+function showAction({ writtenRules, after, sets }: Action): ShownAction {
+  return {
+    rules: showRules(writtenRules),
+    ...(after && { after: showRules(after.parts) }),
+    ...(sets && { sets: sortedNames(sets) }),
+  }
+}
+
+function showGuardedFields({ actions, guardedFields }: Definitions): Record<string, string[]> {
+  return sortedRecord([...actions.values()].map(({ table }) => [table, sortedNames(guardedFields.get(table))]))
 }
 
 function showRoles({ definitions }: RoleGraph): ShownDefinitions['roles'] {

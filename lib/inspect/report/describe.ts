@@ -1,5 +1,6 @@
 import { nameOfField } from '../../authorizer/fields/field-rules.js'
 import { capitalized } from '../../common/objects.js'
+import type { CheckedActionList } from '../../fastify/boot/list-declaration.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
 import { describeRules } from '../../rules/english.js'
 import type { Note } from './access-report.js'
@@ -9,7 +10,7 @@ export function describeAccess(route: ResolvedRoute): string {
   return [describeEntry(route), ...notesOn(route).map(({ text }) => text)].join(' ')
 }
 
-export function notesOn({ access: { list, fields } }: ResolvedRoute): Note[] {
+export function notesOn({ access: { list, actionLists, fields } }: ResolvedRoute): Note[] {
   const notes = fields.map((field): Note => {
     const holder = field.as === undefined ? '' : ` of each "${field.as}"`
     const label = field.part === 'body' ? 'write' : 'see'
@@ -19,8 +20,17 @@ export function notesOn({ access: { list, fields } }: ResolvedRoute): Note[] {
       text: `${capitalized(nameOfField(field))}${holder} ${verb} only if ${describeRules(field.rules)}.`,
     }
   })
-  if (list === undefined) return notes
+  if (list === undefined) return [...actionLists.map(noteOnActionList), ...notes]
   return [{ label: 'list', text: `Lists each "${list.as}" for which ${describeRules([list.rule])}.` }, ...notes]
+}
+
+function noteOnActionList({ action, keys }: CheckedActionList): Note {
+  const place = keys?.length ? ` at "${keys.join('.')}"` : ''
+  const caveat = keys === undefined ? ' The handler has to apply the filter, since its answer is not checked.' : ''
+  return {
+    label: 'list',
+    text: `Lists${place} each "${action.table}" that the action "${action.name}" allows.${caveat}`,
+  }
 }
 
 function describeEntry({ access, signInSchemes }: ResolvedRoute): string {

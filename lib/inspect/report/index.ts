@@ -5,9 +5,16 @@ import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.
 import { describeRoute, type RouteFacts } from '../../fastify/boot/route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { describeRules } from '../../rules/english.js'
-import type { RuleNode } from '../../rules/tree.js'
+import { leavesIn, type RuleNode } from '../../rules/tree.js'
 import { auditApp, auditRoute } from '../audit/index.js'
-import { REPORTER, type AccessReport, type Reporter, type RouteEntry } from './access-report.js'
+import { REPORTER, type AccessReport, type Reporter, type RouteEntry, type Uses } from './access-report.js'
+import {
+  definitionsReachedBy,
+  describeActions,
+  describeMemberships,
+  describeRelations,
+  nameOfRelation,
+} from './actions.js'
 import { listAddresses, describeConstraints, inOrder, type Address } from './addresses.js'
 import { cellsOf, columnsFor, type MembershipRole } from './cells.js'
 import {
@@ -32,11 +39,12 @@ export function routeReporter(
   table: RouteList,
   setup: Setup,
 ): { routes(): RouteEntry[]; [REPORTER]: Reporter } {
-  const { policies, roles, memberships } = setup.definitions
+  const { policies, roles, memberships, actions } = setup.definitions
   const allRules = (): RuleNode[] =>
     [
       ...addressedRoutes(table, app, setup).map(({ resolved }) => enforcedRulesOf(resolved.access)),
       ...policies.values(),
+      ...[...actions.values()].map(({ rules, after }) => (after ? [rules, after] : [rules])),
     ].flat()
   return {
     routes: () => addressedRoutes(table, app, setup).map((route) => toRouteEntry(route)),
@@ -71,7 +79,7 @@ function addressedRoutes({ isReady, known }: RouteList, app: FastifyInstance, { 
 
 function toRouteEntry(route: AddressedRoute): RouteEntry {
   const { method, url, constraints, resolved, reason } = route
-  const { list, fields } = resolved.access
+  const { list, actionLists, fields } = resolved.access
   const limit = constraints ? `For ${describeConstraints(route)}: ` : ''
   return {
     method,
@@ -80,6 +88,9 @@ function toRouteEntry(route: AddressedRoute): RouteEntry {
     schemes: [...resolved.signInSchemes.keys()],
     rules: showRules(resolved.access.rules),
     ...(list && { list: { policy: list.policy, as: list.as } }),
+    ...(actionLists.length > 0 && {
+      actionLists: actionLists.map(({ action, keys }) => ({ can: action.name, response: keys ? [...keys] : false })),
+    }),
     ...(fields.length > 0 && {
       fields: fields.map(({ part, keys, as, rules }) => ({
         [part]: [...keys],
@@ -89,6 +100,18 @@ function toRouteEntry(route: AddressedRoute): RouteEntry {
     }),
     ...(reason && { reason }),
     description: limit + describeAccess(resolved),
+  }
+}
+
+function findUses({ access, signInSchemes, furtherSchemes }: ResolvedRoute): Uses {
+  const { rules, actions, relations } = definitionsReachedBy(enforcedRulesOf(access))
+  return {
+    ...namesUsedBy(rules),
+    schemes: sortedNames([...signInSchemes.keys(), ...furtherSchemes.keys()]),
+    memberships: sortedNames(membershipsUsedBy(rules).map(({ name }) => name)),
+    actions: sortedNames(actions.map(({ name }) => name)),
+    relations: sortedNames(relations.map(nameOfRelation)),
+    writes: sortedNames(leavesIn(rules).flatMap((it) => (it.kind === 'can' && it.changes ? it.action.table : []))),
   }
 }
 
@@ -104,12 +127,11 @@ function buildAccessReport(
   return {
     definitions: showDefinitions(setup, all),
     policyTexts: mapValues(definitions.policies, describeRules),
+    actionTexts: describeActions([...definitions.actions.values()]),
+    relationTexts: describeRelations(definitions.relations),
+    membershipTexts: describeMemberships(definitions.memberships),
     routes: routes.map((route) => {
       const { resolved, facts, reason: _reason, ...address } = route
-      const schemes = sortedNames([...resolved.signInSchemes.keys(), ...resolved.furtherSchemes.keys()])
-      const rules = enforcedRulesOf(resolved.access)
-      const memberships = sortedNames(membershipsUsedBy(rules).map(({ name }) => name))
-      const uses = { ...namesUsedBy(rules), schemes, memberships }
       const cells = cellsOf(resolved, callers)
       const [, roleless, ...byRole] = cells
       // The roles that change nothing alone may still do so together.
@@ -120,7 +142,7 @@ function buildAccessReport(
       return {
         ...address,
         ...toRouteEntry(route),
-        uses,
+        uses: findUses(resolved),
         notes,
         findings,
         cells,

@@ -1,8 +1,10 @@
 import { Type, type TSchema } from '@sinclair/typebox'
 import type { ConfigPath } from '../../common/config-path.js'
+import { jsonSafe } from '../../common/json.js'
 import { isRecord } from '../../common/objects.js'
 import { Exact, MapOf } from '../../common/shapes.js'
 import type { ParseContext } from '../kind.js'
+import type { ShownRule, ShownWhere } from '../result.js'
 import {
   checkComparison,
   COMPARISON_PROPERTIES,
@@ -76,6 +78,10 @@ export function plainClause({ fallback, comparison }: FieldComparison): ClauseNo
 /** One clause in English for each of these fields of `where`, such as `its "status" is "open"`. */
 export function describeWhere(where: Where, fields: readonly string[], owner = 'its'): string[] {
   return fields.map((field) => describeComparison(`${owner} "${field}"`, asComparison(where[field] as Operand)))
+}
+
+export function showWhere(where: Where): ShownWhere {
+  return { written: jsonSafe(maskWhere(where)) as ShownRule, clauses: describeWhere(where, Object.keys(where)) }
 }
 
 export function maskWhere(where: Where): Where {

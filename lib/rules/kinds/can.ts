@@ -92,7 +92,7 @@ function parseOnRoute(rule: WrittenCan, parser: ParseContext): ParsedRule {
     action,
     read: actions.get(`${action.table}.${READ}`),
     name,
-    load: reference && parseLoad({ load: action.table, as: name, where, id, ids }, parser),
+    load: reference && parseLoad({ load: action.table, as: rule.as, where, id, ids }, parser),
     isAtHand: of !== undefined,
     changes: rule.changes && parseChanges(rule.changes, parser),
     describe: () => describeCan(rule, action),

@@ -7,7 +7,7 @@ import { describeWhere, maskWhere, parseWhere, plainClause, WhereSchema, type Wh
 import { describeRules, joinPhrases, phraseOf } from '../english.js'
 import { ruleSchema, type ParseContext, type ParsedRule, type RuleKind } from '../kind.js'
 import { denied, type RuleBase } from '../result.js'
-import type { KeyField, RelationDefinition, RuleNode, SomeNode } from '../tree.js'
+import type { KeyField, RelationDefinition, SomeNode } from '../tree.js'
 import { lookupRefusals, sortedKeys } from './some.js'
 
 /** What `via` and `every` ask of the records that a relation leads to. */
@@ -74,7 +74,8 @@ function parseRelated(key: 'via' | 'every', relationName: string, rule: Related,
     needsKeys: key === 'every',
     name,
     rules,
-    describe: () => describeRelated(key, relationName, rule, rules),
+    describe: () => describeRelated(key, relationName, rule, rules.length > 0 ? [describeRules(rules)] : []),
+    describeWith: (clauses) => describeRelated(key, relationName, rule, clauses),
   }
 }
 
@@ -122,15 +123,15 @@ export function searchOfRelation(
   }
 }
 
-function describeRelated(key: 'via' | 'every', relation: string, rule: Related, rules: readonly RuleNode[]): string {
+function describeRelated(key: 'via' | 'every', relation: string, rule: Related, judging: readonly string[]): string {
   const { where = {}, atLeast = 1, as } = rule
   let records = `its "${relation}" include a record`
   if (key === 'every') records = `its "${relation}" are all records`
   else if (atLeast > 1) records = `its "${relation}" include at least ${atLeast} records`
   const alias = as === undefined ? '' : ` (as "${as}")`
   const selecting = describeWhere(where, Object.keys(where))
-  const judging = rules.length > 0 ? [describeRules(rules)] : []
-  const inBrackets = (clauses: string[]): string => `such that [${joinPhrases('all', clauses.map(phraseOf)).text}]`
+  const inBrackets = (clauses: readonly string[]): string =>
+    `such that [${joinPhrases('all', clauses.map(phraseOf)).text}]`
   if (key === 'every' && selecting.length > 0) {
     return `those of its "${relation}"${alias} ${inBrackets(selecting)} are all records ${inBrackets(judging)}`
   }

@@ -1,3 +1,5 @@
+import type { Uses } from '../../../inspect/report/access-report.js'
+import { describeGrants } from '../../../inspect/report/actions.js'
 import type { Cell } from '../../../inspect/report/cells.js'
 import type { ShownDefinitions } from '../../../inspect/report/definitions.js'
 import type { Report } from '../../report.js'
@@ -6,7 +8,18 @@ import { ROLELESS, formatMembershipRole, type RouteRow } from './matrix.js'
 
 type Line = readonly [name: string, ...rest: (string | number | Markup)[]]
 
-/** Tables of the roles, memberships, policies and schemes. */
+const MEMBERSHIP_HEADINGS = [
+  'Membership',
+  'Repository',
+  'Target field',
+  'User field',
+  'Role field',
+  'Counts if',
+  'Separator',
+  'Further permissions',
+]
+
+/** Tables of the roles, memberships, actions, relations, policies and schemes. */
 export function glossary({ roles, membershipRoles, registrations }: Report, rows: readonly RouteRow[]): Markup {
   const columns = [
     ...roles.map((role) => ({ title: role, role, readRoles: (it: ShownDefinitions) => it.roles })),
@@ -25,22 +38,26 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
     const always = cells.filter((cell) => cell === true).length
     return [title, listed('includes'), listed('permissions'), always, cells.filter(Boolean).length - always]
   })
-  const countRoutesUsing = (registration: number, group: 'policies' | 'schemes', name: string): number =>
-    rows.filter((row) => row.registration === registration && row.uses[group].includes(name)).length
-  const policyLines = registrations.flatMap(({ policyTexts }, index) =>
-    Object.entries(policyTexts).map(([name, text]): Line => [
-      name,
-      english(text),
-      countRoutesUsing(index, 'policies', name),
-    ]),
-  )
-  const membershipLines = registrations.flatMap(({ definitions: { memberships = {} } }) =>
+  const countRoutesUsing = (registration: number, group: keyof Uses, name: string): number =>
+    rows.filter((row) => row.registration === registration && row.uses[group]?.includes(name)).length
+  const textLines = (texts: 'policyTexts' | 'actionTexts' | 'relationTexts', group: keyof Uses): Line[] =>
+    registrations.flatMap((registration, index) =>
+      Object.entries(registration[texts] ?? {}).map(([name, text]): Line => [
+        name,
+        english(text),
+        countRoutesUsing(index, group, name),
+      ]),
+    )
+  const membershipLines = registrations.flatMap(({ definitions: { memberships = {} }, membershipTexts = {} }) =>
     Object.entries(memberships).map(([name, it]): Line => [
       name,
       it.repository,
       it.targetField,
       it.userField,
       it.roleField,
+      it.where ? english(membershipTexts[name] as string) : '',
+      it.separator === undefined ? '' : JSON.stringify(it.separator),
+      it.grants ? english(describeGrants(it.grants)) : '',
     ]),
   )
   const schemeLines = registrations.flatMap(({ definitions }, index) =>
@@ -51,8 +68,10 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
   )
   return markup`
     ${section('Roles', ['Role', 'Includes', 'Grants', 'Routes: yes', 'Routes: if'], roleLines)}
-    ${section('Memberships', ['Membership', 'Repository', 'Target field', 'User field', 'Role field'], membershipLines)}
-    ${section('Policies', ['Policy', 'Holds if', 'Routes'], policyLines)}
+    ${section('Memberships', MEMBERSHIP_HEADINGS, membershipLines)}
+    ${section('Actions', ['Action', 'Rules', 'Routes'], textLines('actionTexts', 'actions'))}
+    ${section('Relations', ['Relation', 'Leads to', 'Routes'], textLines('relationTexts', 'relations'))}
+    ${section('Policies', ['Policy', 'Holds if', 'Routes'], textLines('policyTexts', 'policies'))}
     ${section('Schemes', ['Scheme', 'Kind', 'Sent in', 'Routes'], schemeLines)}`
 }
 
