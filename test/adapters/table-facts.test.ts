@@ -5,6 +5,7 @@ import { CamelCasePlugin, Kysely, SqliteDialect } from 'kysely'
 import t from 'tap'
 import { findWriteFacts, tableFactsOf } from '../../lib/model/table-facts.js'
 import { drizzleOn } from '../conformance/subjects/drizzle.js'
+import { createAuthorizer } from '../../lib/index.js'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
@@ -117,3 +118,15 @@ await onBoth(
     t.equal(await ownerOn(orm.withSchema('acme')), 'cat')
   },
 )
+
+t.test('a write cannot set a guarded column through a second field for it', async (t) => {
+  const db = openSqlite(t)
+  await db.query("CREATE TABLE docs AS SELECT 1 AS id, 'ann' AS author, 'a' AS title")
+  const columns = { id: { type: 'integer' }, ownerId: { type: 'text', name: 'author' } } as const
+  const tables = { doc: { name: 'docs', columns, otherFields: ['author', 'title'] } }
+  const { repositories } = fromKysely(kyselyOn(db), { dialect: 'sqlite', tables })
+  const actions = { doc: { update: [{ callerIs: 'ownerId' }] } }
+  const ann: any = createAuthorizer({ repositories, actions } as any).for({ id: 'ann' })
+  t.equal(await ann.can('doc.update', { id: 1, changes: { title: 'b' } }), true)
+  t.equal(await ann.can('doc.update', { id: 1, changes: { author: 'bob' } }), false)
+})

@@ -93,7 +93,9 @@ export class ChangeReader {
       const { otherNames = [], writtenThrough = [] } = this.facts[it] ?? {}
       const usual = usualRelationOf(it)
       const isNested = usual !== undefined && isSent(usual) && isRecord(source[usual])
-      return isNested || [...otherNames, ...writtenThrough].some(isSent) || findWrites(source, [it], []).isUnreadable
+      // Another name may be a field itself, if two fields are one column.
+      const hasOtherName = otherNames.some((name) => readKey(source, name) !== undefined)
+      return isNested || hasOtherName || writtenThrough.some(isSent) || findWrites(source, [it], []).isUnreadable
     })
     return field && `they may set the field "${field}" under another name`
   }
