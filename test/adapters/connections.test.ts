@@ -100,6 +100,16 @@ await onBoth(t, "Kysely's list keeps to the schema on which its filter was asked
   await t.rejects(seenByBob(main, acme), /is on the schema "acme", but the store keeps to/)
 })
 
+await onBoth(t, "Kysely refuses a tenant's schema for a name that it cannot put in one", async (t, db) => {
+  await db.query('CREATE TABLE "v1.docs" AS SELECT 1 AS id')
+  const base = kyselyOn(db)
+  const odd = { docs: { name: ['v1.docs'], columns: { id: integer } } }
+  const { docs } = fromKysely(base, { dialect: db.dialect, tables: odd }).repositories
+  const find = (on) => docs.findByIds([1], { db: on } as any)
+  t.strictSame(idsOf(await base.transaction().execute(find)), [1])
+  await t.rejects(find(base.withSchema('acme')), /cannot apply to the name "v1.docs"/)
+})
+
 const READ_AS_MEMBER: any = {
   relations: { doc: { members: { to: 'member', on: { orgId: 'orgId' } } } },
   actions: { doc: { read: [{ callerIs: ['members', 'userId'] }] } },

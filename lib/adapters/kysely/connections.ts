@@ -1,7 +1,7 @@
 // A lookup runs on the store's instance, or on `context.db`: a transaction, or the connection of a tenant.
 import { sql, type Kysely } from 'kysely'
 import { wrongConnection } from '../repository.js'
-import { resolveTable, wholeTable, type AnyKysely, type NamedTable } from './sql.js'
+import { isBeyondSchemas, resolveTable, wholeTable, type AnyKysely, type NamedTable } from './sql.js'
 
 export function isKysely(db: unknown): db is AnyKysely {
   return typeof (db as Partial<Kysely<unknown>> | null | undefined)?.selectFrom === 'function'
@@ -13,6 +13,10 @@ export function connectionFor(db: unknown, own: AnyKysely, table: NamedTable): A
   if (!isKysely(db)) throw wrongConnection('fromKysely', 'is not a Kysely instance or transaction')
   if (sampleSql(db) !== sampleSql(own)) {
     throw wrongConnection('fromKysely', "has another dialect than the store's instance, or spells names in another way")
+  }
+  if (isBeyondSchemas(table) && resolveTable(db, { ...table, name: ['any'] }).schema !== undefined) {
+    const cause = `has a schema, which Kysely cannot apply to the name "${table.name.join('.')}"`
+    throw wrongConnection('fromKysely', cause, 'rename the table, or choose the schema by the search_path')
   }
   const [ownSchema, givenSchema] = [resolveTable(own, table).schema, resolveTable(db, table).schema]
   if (ownSchema !== undefined && givenSchema !== undefined && ownSchema !== givenSchema) {

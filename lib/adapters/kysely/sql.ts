@@ -76,6 +76,11 @@ function someColumns({ name }: NamedTable, columns: Iterable<string>): RawBuilde
 /** Kysely splits a name at a dot or at " as ", and trims it. The app's own queries reach other names only in raw SQL too. */
 const isUsualName = (name: string): boolean => !/\.| as |^\s|\s$/.test(name)
 
+/** Whether the table has no schema of its own, and a name that `withSchema()` does not reach. */
+export function isBeyondSchemas({ name }: NamedTable): boolean {
+  return name.length === 1 && !name.every(isUsualName)
+}
+
 /** What `selectFrom` takes for the table. */
 function fromItem(name: readonly string[]): string {
   return name.every(isUsualName) ? name.join('.') : (sql.id(...name).as(name.at(-1) as string) as unknown as string)
