@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type, type TSchema } from '@sinclair/typebox'
 import { checkShape } from '../common/check-shape.js'
 import type { ConfigPath } from '../common/config-path.js'
 import { Exact, MapOf, Maybe, Name } from '../common/shapes.js'
@@ -17,7 +17,7 @@ interface WrittenMembership extends Pick<
   readonly grants?: Grants
 }
 
-export const FieldPairsSchema = {
+export const FieldPairsSchema: TSchema = {
   ...MapOf(Name, "an object such as { id: 'folderId' }, whose keys are fields of the other table"),
   minProperties: 1,
 }
