@@ -3,8 +3,9 @@ import { LIMITS } from '../common/limits.js'
 import { unknownName } from '../common/suggest.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
+import type { Store } from '../model/store.js'
 import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
-import { tableOfFilter } from '../query/filter-format.js'
+import { connectionOfFilter, tableOfFilter } from '../query/filter-format.js'
 import type { ActionFilter } from '../rules/filter.js'
 import { readKey } from '../rules/values/paths.js'
 
@@ -55,12 +56,14 @@ export interface TableSource {
   /** The most key values that one query may have. */
   readonly maxKeys: number
   acceptsKey(field: string, value: KeyValue): boolean
+  /** Set by an adapter for SQL. */
+  readonly store?: Store
   /** Gives the query on `db`, or on the store's own connection if that is undefined. Throws for a `db` that is unfit. */
   selectOn(db: unknown): Select
 }
 
-/** Every list has a value, and every value is accepted. */
-export type Select = (keys: Keys, limit: number) => PromiseLike<readonly object[]>
+/** Every list has a value, and every value is accepted. `selected` has further members for each row, in the ORM's terms. */
+export type Select = (keys: Keys, limit: number, selected?: object) => PromiseLike<readonly object[]>
 
 export function createRepository(name: string, source: TableSource): TableRepository<object> {
   const { fields, idField, primaryKey, maxKeys } = source
@@ -70,7 +73,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
     throw codedError('AUTH_CONFIG_INVALID', `In the repository "${name}", ${unknownName('field', field, fields)}`)
   }
 
-  async function find(keys: Keys, limit: number, context?: Context): Promise<object[]> {
+  async function find(keys: Keys, limit: number, context?: Context, selected?: object): Promise<object[]> {
     const select = source.selectOn(context?.db)
     const lists = Object.entries(keys).map(([field, values]): KeyList => {
       return [field, [...new Set(values)].filter((value) => acceptsKey(field, value))]
@@ -80,7 +83,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
     for (const [index, part] of [...splitKeys(lists, maxKeys)].entries()) {
       // The request may have timed out or gone during the statement before.
       if (index > 0) context?.signal?.throwIfAborted()
-      for (const row of await select(Object.fromEntries(part), limit - rows.length)) rows.push(row)
+      for (const row of await select(Object.fromEntries(part), limit - rows.length, selected)) rows.push(row)
       if (rows.length >= limit) break
     }
     // A rule would take such a field for NULL, and `exists: false` would then allow.
@@ -100,7 +103,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
       find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1, context),
   }
   const findWhere = (keys: Keys, context?: Context): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1, context)
-  const access: AdapterAccess = { methods: { ...byId, findWhere }, findUpTo: find }
+  const access: AdapterAccess = { name, store: source.store, methods: { ...byId, findWhere }, findUpTo: find }
   const repository = {
     ...byId,
     ...(idField === undefined && primaryKey.length > 1 && { keyFields: primaryKey }),
@@ -114,6 +117,22 @@ export function createRepository(name: string, source: TableSource): TableReposi
   // It is not enumerable, because a copy with a method of the app's own may ignore the connection.
   return Object.defineProperty(repository, 'usesDb', { value: true }) as TableRepository<object>
 }
+
+/** For a store: the rows that have one of the values in every field, with these further members. */
+export function selectRowsIn(
+  repository: object,
+  keys: Keys,
+  selected: object,
+  context: Context,
+): Promise<readonly object[]> {
+  const { findUpTo } = (repository as { [ADAPTER_ACCESS]: { findUpTo: Find } })[ADAPTER_ACCESS]
+  return findUpTo(keys, LIMITS.relatedRecordsInAll + 1, context, selected).then((rows) => {
+    if (rows.length <= LIMITS.relatedRecordsInAll) return rows
+    throw new RangeError(`the keys of one question fit more than the limit of ${LIMITS.relatedRecordsInAll} rows`)
+  })
+}
+
+type Find = (keys: Keys, limit: number, context?: Context, selected?: object) => Promise<object[]>
 
 /** For a `context.db` that the adapter cannot use. Its own connection in that place could read another tenant's rows. */
 export function wrongConnection(
@@ -165,6 +184,11 @@ export function listedRepository(filter: unknown, name: string | undefined): str
   const advice =
     "await accessFilter() and pass the very object that it gave, or name the repository for a policy's filter"
   throw codedError('AUTH_CONFIG_INVALID', `where(filter) needs an action's filter, which knows its table; ${advice}`)
+}
+
+/** A policy's filter may be run on any connection, so nothing that the store has learned of its own applies to it. */
+export function connectionOfList(filter: unknown): unknown {
+  return tableOfFilter(filter) === undefined ? 'unknown' : connectionOfFilter(filter)
 }
 
 /** The table that a list or a rule names. */

@@ -1,22 +1,34 @@
 import { entryIn } from '../common/objects.js'
 import { and } from '../common/partial-result.js'
 import type { RecordKey } from '../evaluate/actions/targets.js'
+import type { EvaluationContext } from '../evaluate/context.js'
+import { evaluate } from '../evaluate/evaluate.js'
 import { prepareFilter, type MakeFilter } from '../evaluate/partial/list.js'
 import { toFilterNode } from '../evaluate/partial/relation.js'
+import { storeOf } from '../model/repositories.js'
+import type { Store } from '../model/store.js'
 import { writeActionFilter } from '../query/filter-format.js'
 import { findRestrictions } from '../query/list-probes.js'
-import type { ActionFilter, FilterNode } from '../rules/filter.js'
-import { EvaluationError, unavailable } from '../rules/result.js'
+import { repositoriesReachedBy } from '../rules/actions.js'
+import { filterNodesIn, rowsReadBy, type ActionFilter, type FilterNode } from '../rules/filter.js'
+import { EvaluationError, unavailable, type DeniedResult } from '../rules/result.js'
 import { actionNode, type Action } from '../rules/tree.js'
 import { actionNamed, askActions } from './ask-action.js'
 import type { CallerAuthorizer } from './authorizer.js'
+import { withCallerKeys } from './caller-keys.js'
 import { TargetReader } from './targets.js'
 
-const filters = new WeakMap<Action, MakeFilter>()
+const filters = new WeakMap<Action, Map<boolean, MakeFilter>>()
 
 /** Throws if the action cannot be a filter. */
-export function filterOfAction(action: Action): MakeFilter {
-  return entryIn(filters, action, () => prepareFilter(actionNode(action), `The action "${action.name}"`, action.table))
+export function filterOfAction(action: Action, keepsLookups = false): MakeFilter {
+  const title = `The action "${action.name}"`
+  const prepare = (): MakeFilter => prepareFilter(actionNode(action), title, action.table, { evaluate, keepsLookups })
+  return entryIn(
+    entryIn(filters, action, () => new Map()),
+    keepsLookups,
+    prepare,
+  )
 }
 
 /** The rows for which the action allows, or with `{ id }` that one row if it does. */
@@ -25,15 +37,37 @@ export async function actionFilter(authorizer: CallerAuthorizer, name: string, t
   const { table } = action
   const reader = new TargetReader(`accessFilter("${name}")`, authorizer.repositoryNamed(table))
   const ofRow = target === undefined || filterOfKey(table, reader.readId(target))
-  const makeFilter = filterOfAction(action)
   return askActions(authorizer, [action], undefined, async ({ context }) => {
-    const result = await makeFilter(context)
-    if (!('filter' in result)) throw authorizer.errorOf(result)
-    const filter = toFilterNode(and(ofRow, result.filter))
+    const filter = await findFilter(action, ofRow, context)
+    if ('code' in filter) throw authorizer.errorOf(filter)
     const restrictions = await findRestrictions(filter, context.evaluator.repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
     return writeActionFilter(name, table, filter, restrictions)
   })
+}
+
+async function findFilter(
+  action: Action,
+  ofRow: FilterNode | boolean,
+  context: EvaluationContext,
+): Promise<FilterNode | DeniedResult> {
+  const { table, rules } = action
+  const store = storeOf(context.evaluator.repositories, [table, ...repositoriesReachedBy(rules)])
+  const whole = store && (await filterOfAction(action, true)(context))
+  if (store && whole && 'filter' in whole && canList(store, action, toFilterNode(whole.filter))) {
+    const filter = toFilterNode(and(ofRow, whole.filter))
+    // The filter of one row goes into a write, which must see the data as it is by then.
+    const resolved = ofRow === true ? await withCallerKeys(filter, table, store, context) : filter
+    return resolved instanceof EvaluationError ? unavailable(undefined, resolved) : resolved
+  }
+  const result = await filterOfAction(action)(context)
+  return 'filter' in result ? toFilterNode(and(ofRow, result.filter)) : result
+}
+
+/** Only a lookup that reads no row can be made in another way, so only an action that has one is tried. */
+function canList(store: Store, action: Action, filter: FilterNode): boolean {
+  const hasChoice = filterNodesIn(filter).some((node) => node.kind === 'some' && rowsReadBy(node).length === 0)
+  return !hasChoice || store.canList(action.table, filter)
 }
 
 function filterOfKey(name: string, key: RecordKey | undefined): FilterNode | false {

@@ -3,11 +3,11 @@ import { codedError } from '../common/errors.js'
 import type { MaybePromise } from '../common/maybe-promise.js'
 import { isList } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
-import { Judge } from '../evaluate/actions/judge.js'
-import { answerQuestion, type Answer, type Question } from '../evaluate/actions/question.js'
+import type { Judge } from '../evaluate/actions/judge.js'
+import { answerQuestion, rulesAskedBy, type Answer, type Question } from '../evaluate/actions/question.js'
 import { findTargets, keyOfRecord, type Target } from '../evaluate/actions/targets.js'
 import { EvaluationContext } from '../evaluate/context.js'
-import { evaluateAll } from '../evaluate/evaluate.js'
+import { judgeIn } from '../evaluate/evaluate.js'
 import { READ, repositoriesReachedBy, shortName, unknownAction } from '../rules/actions.js'
 import { unavailable, type DeniedResult, type Result } from '../rules/result.js'
 import type { Action } from '../rules/tree.js'
@@ -39,11 +39,12 @@ export function askActions<T>(
   actions: readonly Action[],
   ownTable: string | undefined,
   question: (judge: Judge) => MaybePromise<T>,
+  needsRecords = false,
 ): MaybePromise<T> {
   const tables = actions.flatMap(({ rules, after }) => [rules, after ?? rules].flatMap(repositoriesReachedBy))
   return authorizer.ask(ownTable === undefined ? tables : [ownTable, ...tables], true, ({ evaluator, verdicts }) => {
-    const context = new EvaluationContext(evaluator, { ...authorizer.context.resources }, { verdicts })
-    return question(new Judge(context, evaluateAll))
+    const context = new EvaluationContext(evaluator, { ...authorizer.context.resources }, { verdicts, needsRecords })
+    return question(judgeIn(context))
   })
 }
 
@@ -78,26 +79,32 @@ export function askAbout(
   const repository = authorizer.repositoryNamed(table)
   const { key, record, changes } = new TargetReader(`${method}("${name}")`, repository).readOne(target, action)
   const read = method === 'require' ? authorizer.evaluator.definitions.actions.get(`${table}.${READ}`) : undefined
-  return askActions(authorizer, read ? [action, read] : [action], key && table, async (judge) => {
-    let targets: Target[] | undefined = record && [{ key: keyOfRecord(record, repository), record }]
-    if (key === undefined) judge.context.evaluator.loader.expectQuestions(1)
-    else targets = await findTargets(table, [key.value], judge.context)
-    const question: Question = {
-      action,
-      read,
-      name: table,
-      source: undefined,
-      targets,
-      areGiven: record !== undefined,
-      changes: changes === undefined ? undefined : [changes],
-      isYesOrNo: method !== 'require',
-      checks: method === 'explain' ? [] : undefined,
-    }
-    // Reading a value can run the app's code, such as a getter, and that may throw.
-    const failed = (cause: unknown): DeniedResult =>
-      unavailable(undefined, judge.context.fail('reading a value', cause))
-    return { question, judge, answer: await answerQuestion(question, judge).catch(failed) }
-  })
+  return askActions(
+    authorizer,
+    read ? [action, read] : [action],
+    key && table,
+    async (judge) => {
+      let targets: Target[] | undefined = record && [{ key: keyOfRecord(record, repository), record }]
+      if (key === undefined) judge.context.evaluator.loader.expectQuestions(1)
+      else targets = await findTargets(table, [key.value], rulesAskedBy({ action, read }), judge)
+      const question: Question = {
+        action,
+        read,
+        name: table,
+        source: undefined,
+        targets,
+        areGiven: record !== undefined,
+        changes: changes === undefined ? undefined : [changes],
+        isYesOrNo: method !== 'require',
+        checks: method === 'explain' ? [] : undefined,
+      }
+      // Reading a value can run the app's code, such as a getter, and that may throw.
+      const failed = (cause: unknown): DeniedResult =>
+        unavailable(undefined, judge.context.fail('reading a value', cause))
+      return { question, judge, answer: await answerQuestion(question, judge).catch(failed) }
+    },
+    method === 'explain',
+  )
 }
 
 /** For each record, which of the actions allow. */
@@ -118,8 +125,10 @@ export async function allowedActions(
   const { keys, records = [] } = reader.readMany(targets, actions)
   return askActions(authorizer, actions, keys && table, async (judge) => {
     judge.context.evaluator.loader.expectQuestions(records.length)
+    const rules = actions.map((action) => action.rules)
+    await judge.statements.prepareGiven(judge.intend(table, rules), records)
     const found = keys
-      ? await findTargets(table, keys, judge.context)
+      ? await findTargets(table, keys, rules, judge)
       : records.map((record) => ({ key: undefined, record }))
     const columns = await Promise.all(actions.map((action) => judge.anew().judgeTargets(action, found)))
     const isAllowed = (result: Result): boolean => {

@@ -2,10 +2,10 @@
 // step's outcome comes from the evaluator itself, so the explanation cannot disagree with the answer.
 import { LIMITS } from '../common/limits.js'
 import { entryIn } from '../common/objects.js'
-import { Judge } from '../evaluate/actions/judge.js'
+import type { Judge } from '../evaluate/actions/judge.js'
 import { keyOfRecord, type RecordKey } from '../evaluate/actions/targets.js'
 import type { EvaluationContext, Judging } from '../evaluate/context.js'
-import { evaluate, evaluateAll } from '../evaluate/evaluate.js'
+import { evaluate, evaluateAll, judgeIn } from '../evaluate/evaluate.js'
 import { findRelated } from '../evaluate/some.js'
 import { testFields } from '../rules/conditions/comparison.js'
 import { fieldSelector } from '../rules/conditions/selectors.js'
@@ -116,7 +116,7 @@ class Explainer {
     const record = context.resources?.[node.record] as object
     const isShown = this.shown.get(rules)?.has(record)
     this.add(depth, outcome, `${name} for ${nameOfRecord(table, record, context)}${isShown ? ', as above' : ''}`, node)
-    if (!isShown) await this.explainRules(rules, table, record, new Judge(context, evaluateAll), depth + 1)
+    if (!isShown) await this.explainRules(rules, table, record, judgeIn(context), depth + 1)
   }
 
   /** Of many records, it shows those first that have the outcome of the whole rule. */

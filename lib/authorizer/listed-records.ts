@@ -51,7 +51,7 @@ async function judgeListed(action: Action, records: object[], judge: Judge): Pro
   const { name, table } = action
   const repository = judge.context.evaluator.loader.repositoryNamed(table)
   const keys = records.map((record) => keyOfRecord(record, repository))
-  const stored = await findTargets(table, keys, judge.context)
+  const stored = await findTargets(table, keys, [action.rules], judge)
   const detailOf = ({ key }: Target): object => ({ action: name, recordId: key && showKey(key) })
   const targets: Target[] = []
   for (const [index, target] of stored.entries()) {
@@ -67,6 +67,8 @@ async function judgeListed(action: Action, records: object[], judge: Judge): Pro
     }
     targets.push({ key: target.key, record })
   }
+  const given = records.filter((_record, index) => stored[index]?.record === undefined)
+  await judge.statements.prepareGiven(judge.intend(table, [action.rules]), given)
   const results = await judge.judgeTargets(action, targets)
   const refusals = results.filter((result) => result !== true)
   const refusal = refusals.find(({ kind }) => kind === 'error') ?? refusals[0]

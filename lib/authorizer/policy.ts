@@ -2,6 +2,7 @@ import { ConfigPath } from '../common/config-path.js'
 import { codedError, configError } from '../common/errors.js'
 import { entryIn } from '../common/objects.js'
 import { nearest, unknownName } from '../common/suggest.js'
+import { evaluate } from '../evaluate/evaluate.js'
 import { prepareFilter, type MakeFilter } from '../evaluate/partial/list.js'
 import type { Definitions } from '../model/definitions.js'
 import type { RepositoryMap } from '../model/repositories.js'
@@ -51,7 +52,9 @@ export class Policy {
 
   /** Throws if the policy cannot filter a list of that record. */
   filterOf(record: string): MakeFilter {
-    return entryIn(this.filters, record, () => prepareFilter(this.node, `The policy "${this.name}"`, record))
+    return entryIn(this.filters, record, () =>
+      prepareFilter(this.node, `The policy "${this.name}"`, record, { evaluate, keepsLookups: false }),
+    )
   }
 
   /** Checks every branch of the policy, so that a misuse shows for every caller and not only for some. */

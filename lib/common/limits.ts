@@ -7,6 +7,7 @@ export const LIMITS = {
   followSteps: 100,
   judgedRecords: 100_000,
   atLeast: 1000,
+  resolvedKeys: 10_000,
   recordsPerQuestion: 10_000,
   explainedSteps: 1000,
   explainedRecords: 10,

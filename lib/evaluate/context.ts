@@ -34,6 +34,8 @@ export interface QuestionOptions {
   readonly noteStep?: (record: object) => void
   /** Set while the data is judged as a write would leave it. */
   readonly pendingWrite?: PendingWrite
+  /** Set if related records are to be fetched, even where the database could judge them. */
+  readonly needsRecords?: boolean
 }
 
 /** What the contexts of many records share while one rule judges them together. */
@@ -56,6 +58,10 @@ const NO_OPTIONS: QuestionOptions = {}
 export class EvaluationContext implements RuleContext, Asker {
   /** What `can` rules have allowed the handler to store, by the record's name. It is replaced as `resources` is. */
   changes: Resources | undefined = undefined
+  /** Whether a `not` stands around the rule that is running. */
+  isNegated = false
+  /** Inside an action: the results that the database has already given for the lookups of its record. */
+  lookupResults: ReadonlyMap<RuleNode, Result> | undefined = undefined
 
   constructor(
     readonly evaluator: Evaluator,

@@ -4,7 +4,6 @@ import { recordUseOf } from '../rules/record-use.js'
 import {
   denied,
   EvaluationError,
-  noPrincipal,
   unavailable,
   undecided,
   withOtherwise,
@@ -14,8 +13,11 @@ import {
 import type { LeafNode, NotNode, RuleNode, TestNode } from '../rules/tree.js'
 import { evaluateCan } from './actions/can.js'
 import { Judge } from './actions/judge.js'
+import type { Evaluators } from './actions/statements.js'
 import { Judging, type EvaluationContext } from './context.js'
+import { withInputs } from './inputs.js'
 import { evaluateLoad } from './load.js'
+import { prepareTest } from './partial/list.js'
 import { evaluateSome } from './some.js'
 
 /** The result for a rule with a mistake. The boot stops before any request could reach one. */
@@ -55,6 +57,16 @@ export function evaluateForEach(
   context.evaluator.loader.expectQuestions(records.length)
   const results = records.map((record) => evaluateAll(rules, context.withRecord(name, record, judging)))
   return allOfMaybe(results)
+}
+
+const EVALUATORS: Evaluators = {
+  evaluateRules: evaluateAll,
+  prepareTest: (rule, table) => prepareTest(rule, table, evaluate),
+}
+
+/** Decides actions at this point of an evaluation. */
+export function judgeIn(context: EvaluationContext): Judge {
+  return new Judge(context, EVALUATORS)
 }
 
 function evaluateWithOtherwise(node: RuleNode, context: EvaluationContext): MaybePromise<Result> {
@@ -111,36 +123,14 @@ function mergeAlternatives(earlier: DeniedResult | undefined, later: DeniedResul
 
 /** Swaps allowed and denied. Every other result stays as it is. */
 function evaluateNot({ part, source }: NotNode, context: EvaluationContext): MaybePromise<Result> {
-  const { resources, changes } = context
+  const { resources, changes, isNegated } = context
+  context.isNegated = true
   return andThen(evaluate(part, context), (result): Result => {
+    context.isNegated = isNegated
     context.restore(resources, changes)
     if (result === true) return denied(source, 'AUTH_FORBIDDEN', 'The request meets a condition that rules it out')
     return result.kind === 'denied' ? true : result
   })
-}
-
-/** Runs a leaf once it has the caller and the attributes that it needs, so that it can read them without waiting. */
-export function withInputs<Leaf extends LeafNode, Value>(
-  leaf: Leaf,
-  context: EvaluationContext,
-  run: (leaf: Leaf, context: EvaluationContext) => MaybePromise<Value>,
-  computed = 0,
-): MaybePromise<Value | DeniedResult> {
-  if (leaf.needsCaller && context.caller === null) return noPrincipal(leaf.source)
-  const attribute = leaf.attributes[computed]
-  if (attribute !== undefined) {
-    return andThen(context.computeAttribute(attribute), (error) =>
-      error === undefined ? withInputs(leaf, context, run, computed + 1) : unavailable(leaf.source, error),
-    )
-  }
-  // Reading a value can run the app's code, such as a getter, `toJSON` or the clock, and that may throw.
-  const failed = (cause: unknown): DeniedResult => unavailable(leaf.source, context.fail('reading a value', cause))
-  try {
-    const result = run(leaf, context)
-    return result instanceof Promise ? result.catch(failed) : result
-  } catch (cause) {
-    return failed(cause)
-  }
 }
 
 function evaluateLeaf(leaf: LeafNode, context: EvaluationContext): MaybePromise<Result> {
@@ -152,11 +142,11 @@ function evaluateLeaf(leaf: LeafNode, context: EvaluationContext): MaybePromise<
     case 'load':
       return evaluateLoad(leaf, context)
     case 'some':
-      return evaluateSome(leaf, context, evaluateAll)
+      return context.lookupResults?.get(leaf) ?? evaluateSome(leaf, context, evaluateAll)
     case 'action':
-      return new Judge(context, evaluateAll).judgeNode(leaf)
+      return judgeIn(context).judgeNode(leaf)
     case 'can':
-      return evaluateCan(leaf, new Judge(context, evaluateAll))
+      return evaluateCan(leaf, judgeIn(context))
   }
 }
 

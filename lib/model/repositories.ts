@@ -1,5 +1,6 @@
 import type { Context, Id, KeyValue, Repository } from '../common/types.js'
 import { readId } from '../rules/values/scalars.js'
+import type { Store } from './store.js'
 
 // How the plugin talks to a repository, whether it is an adapter's, a Mongoose model or the app's own.
 
@@ -7,6 +8,9 @@ export type RepositoryMap = Readonly<Record<string, Repository>>
 
 /** What an adapter's repository can do beyond its public methods. */
 export interface AdapterAccess {
+  /** The repository's name in its store, which the app may have registered under another. */
+  readonly name: string
+  readonly store: Store | undefined
   /** The methods that the adapter made. */
   readonly methods: Readonly<Partial<Record<'findById' | 'findByIds' | 'findWhere', unknown>>>
   /** Like `findWhere`, but it stops after that many rows. */
@@ -23,6 +27,15 @@ export function adapterAccessOf(repository: Repository): AdapterAccess | undefin
   const own: AdapterAccess['methods'] = repository
   const { findById, findByIds, findWhere } = access.methods
   return own.findById === findById && own.findByIds === findByIds && own.findWhere === findWhere ? access : undefined
+}
+
+/** The store that has all of these repositories, under these very names. */
+export function storeOf(repositories: RepositoryMap, names: readonly string[]): Store | undefined {
+  const stores = names.map((name) => {
+    const access = repositories[name] && adapterAccessOf(repositories[name])
+    return access?.name === name ? access.store : undefined
+  })
+  return stores.every((store) => store === stores[0]) ? stores[0] : undefined
 }
 
 export function idFieldOf(repository: Repository): string {

@@ -85,6 +85,8 @@ export interface JoinPlan<Atom extends object, Table, Field> {
   readonly follow: { readonly next: Table; readonly steps: readonly FollowStep<Atom, Field>[] } | undefined
   /** If set, `some` needs that many rows, and `none` holds for fewer. */
   readonly atLeast: number | undefined
+  /** Whether the related rows are known to be many. */
+  readonly isBroad: boolean
   /** Whether a `not` stands between this rule and a `some` around it. */
   readonly isNegatedInLookup: boolean
   readonly refusal: Refusal
@@ -106,15 +108,18 @@ export interface Selection<Atom extends object, Table> {
   readonly condition: Formula<Atom>
 }
 
-/** Finds the rows of one table that lead, in any number of steps, to some first rows. */
+/** A recursive query over the rows of one table. Each step is a selection whose condition reads `found`. */
 export interface Recursion<Atom extends object, Table, Field> {
-  /** The rows that have been found so far, as a table that a step's condition reads. */
+  /** The rows that have been found so far. Once the steps are given, it is also a table that a join can read. */
   readonly found: Table
-  /** Each step selects the rows that lead to one of `found`. It gives the tests for the row that has these fields. */
-  finish(
-    first: Selection<Atom, Table>,
-    steps: readonly Selection<Atom, Table>[],
+  /** `first` is a selection, or else gives each field of the one row at which the query starts. */
+  define(first: Selection<Atom, Table> | ((field: string) => Field), steps: readonly Selection<Atom, Table>[]): void
+  /** Holds if one of the rows that are found meets the condition. */
+  some(condition: Formula<Atom>): Formula<Atom>
+  /** The tests of whether the row with these fields is among those that are found. */
+  has(
     identity: { readonly fields: ReadonlyMap<string, Field>; readonly isKey: boolean },
+    isBroad: boolean,
   ): { readonly isFound: Formula<Atom>; readonly isNotFound: Formula<Atom> }
 }
 
@@ -126,6 +131,8 @@ export interface Backend<Atom extends object, Table, Field> {
   readonly advice?: string
   /** Whether the rules of a `some` can read the records around it. */
   readonly readsOuterRecords: boolean
+  /** Set if the filter is about a few known rows. Each search then starts from those, and not from the caller's. */
+  readonly startsFromRow?: boolean
   /** The time for a filter that was copied or written by hand, and so has none of its own. */
   timeForCopy(operator: OperatorName, refusal: Refusal): number
 
@@ -151,6 +158,8 @@ export interface Backend<Atom extends object, Table, Field> {
   acceptsKey(key: Field, value: unknown): boolean
   /** The rows that have one of these accepted values. */
   matchValues(key: Field, values: readonly Literal[], form: KeyForm): Omit<KeyMatch<Atom>, 'isUsable'>
+  /** The rows that a join would match with one of these keys. A back end has it if it can do better than `matchValues`. */
+  matchSet?(field: Field, values: readonly string[]): Formula<Atom>
   /** The rows that have the value of `source`, where that is not absent. */
   matchField(key: Field, source: Field, form: KeyForm): KeyMatch<Atom>
   join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>

@@ -6,7 +6,7 @@ import { entryIn, toList } from '../common/objects.js'
 import type { KeyValue } from '../common/types.js'
 import type { RepositoryMap } from '../model/repositories.js'
 import type { RuleContext } from '../rules/context.js'
-import { filterPartsOf, type FilterNode, type FilterRelationNode } from '../rules/filter.js'
+import { filterNodesIn, type FilterNode, type FilterRelationNode } from '../rules/filter.js'
 import type { EvaluationError } from '../rules/result.js'
 import { leavesIn, whereOf, type LeafNode, type RuleNode } from '../rules/tree.js'
 
@@ -126,10 +126,6 @@ async function askProbes(
       return answer
     },
   }
-}
-
-function filterNodesIn(node: FilterNode): FilterNode[] {
-  return [node, ...filterPartsOf(node).flatMap(filterNodesIn)]
 }
 
 function toLookup({ name, keys, rules }: FilterRelationNode): Lookup {

@@ -1,5 +1,6 @@
 import type { PartialResult } from '../common/partial-result.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
+import type { FilterNode } from '../rules/filter.js'
 import type { Backend, Refusal } from './backend.js'
 import { ONLY_FIELDS } from './filter-format.js'
 
@@ -8,6 +9,11 @@ export interface Translated<Atom extends object> extends PartialResult<Atom> {
   /** Whether it allows only rows with given ids, which an index can find. */
   readonly isSelective?: boolean
 }
+
+export type TranslateRule<Atom extends object, Table, Field> = (
+  rule: FilterNode,
+  record: CurrentRecord<Atom, Table, Field>,
+) => Translated<Atom>
 
 /** A field as a rule reads it. */
 export interface ReadField<Field> {

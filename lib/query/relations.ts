@@ -1,32 +1,23 @@
-// Translates a `some` rule: how its keys find related rows, and when those rows allow or deny the outer one.
-import { isList } from '../common/objects.js'
-import { and, combinePartial, or } from '../common/partial-result.js'
-import type { Literal, SelectorNode } from '../rules/conditions/selectors.js'
-import type { FilterNode, FilterRelationNode } from '../rules/filter.js'
-import { keysIn } from '../rules/values/joined-text.js'
-import { readId } from '../rules/values/scalars.js'
-import {
-  refusalFor,
-  type Backend,
-  type JoinKey,
-  type JoinPlan,
-  type KeyForm,
-  type KeyMatch,
-  type Refusal,
-} from './backend.js'
-import { mayBeIds, translateCondition } from './conditions.js'
-import { CurrentRecord, type ReadField, type Translated } from './records.js'
+// Translates a `some` rule: which related rows it finds, and when those rows allow or deny the outer one.
+import { and, combinePartial, type Formula } from '../common/partial-result.js'
+import type { SelectorNode } from '../rules/conditions/selectors.js'
+import type { FilterRelationNode } from '../rules/filter.js'
+import { refusalFor, type Backend, type JoinPlan, type Refusal } from './backend.js'
+import { translateCondition } from './conditions.js'
+import { matchKeys, matchKeyToField } from './keys.js'
+import { CurrentRecord, type Translated, type TranslateRule } from './records.js'
+import { Walk } from './recursion.js'
 
 /** Allows where a related row is allowed. Denies where the keys are usable and every related row is denied. */
 export function translateRelation<Atom extends object, Table, Field>(
   rule: FilterRelationNode,
   outer: CurrentRecord<Atom, Table, Field>,
   isNegatedInLookup: boolean,
-  translateRule: (rule: FilterNode, related: CurrentRecord<Atom, Table, Field>) => Translated<Atom>,
+  translateRule: TranslateRule<Atom, Table, Field>,
 ): Translated<Atom> {
   const { backend } = outer
   const refusal = refusalFor(backend, `the rule { some: ${JSON.stringify(rule.repository)} }`)
-  const table = backend.relatedTable(rule, refusal)
+  const { table, rules, isWalk } = rowsOf(rule, backend, translateRule, refusal)
   const keys = matchKeys(rule, table, outer, refusal)
   const follow = planFollow(backend, rule, table, refusal)
   const join = backend.join({
@@ -35,6 +26,7 @@ export function translateRelation<Atom extends object, Table, Field>(
     keys,
     follow,
     atLeast: rule.atLeast,
+    isBroad: rule.isBroad === true,
     isNegatedInLookup,
     refusal,
   })
@@ -44,39 +36,49 @@ export function translateRelation<Atom extends object, Table, Field>(
     const subject: SelectorNode = { source: 'resource', keys: [rule.name, field], fallback }
     return translateCondition({ subject, comparison }, related, (...operand) => related.readOuter(...operand))
   })
-  const parts = [...conditions, ...rule.rules.map((inner) => translateRule(inner, related))]
+  const parts = [...conditions, ...rules.map((inner) => translateRule(inner, related))]
   const { allows, denies } = combinePartial('all', parts)
 
   // If ids narrow the related rows down whatever the outer row is, it is faster to find them once.
-  const startsFromIds = [...keys, ...parts].some((part) => part.isSelective) && !related.readsOuter
-  const someFromRelated = startsFromIds ? join.someFromRelated : undefined
+  const startsFromIds = isWalk || rule.isBroad || [...keys, ...parts].some((part) => part.isSelective)
+  const someFromRelated =
+    startsFromIds && !related.readsOuter && !backend.startsFromRow ? join.someFromRelated : undefined
   // A row whose followed field is unusable may lead to rows that the query does not find, so it prevents a denial.
   const isRowDenied = and(denies, ...(follow?.steps ?? []).map(({ match }) => match.isUsable))
   return {
     allows: someFromRelated ? someFromRelated(allows) : join.some(allows),
-    denies: and(...keys.map(({ match }) => match.isUsable), join.none(backend.fails(isRowDenied))),
+    denies: !isWalk && and(...keys.map(({ match }) => match.isUsable), join.none(backend.fails(isRowDenied))),
     isSelective: someFromRelated !== undefined,
   }
 }
 
-/** How each key of the rule finds rows of the table, for a row of the outer one. */
-export function matchKeys<Atom extends object, Table, Field>(
+/** The rows that a relation finds, if it reads no outer row. */
+export function translateSelection<Atom extends object, Table, Field>(
   rule: FilterRelationNode,
-  table: Table,
-  outer: CurrentRecord<Atom, Table, Field>,
+  backend: Backend<Atom, Table, Field>,
+  translateRule: TranslateRule<Atom, Table, Field>,
   refusal: Refusal,
-): (JoinKey<Atom, Field> & { readonly isSelective: boolean })[] {
-  const { backend } = outer
-  return rule.keys.map(({ field: name, clause: { operator, operand, selector } }) => {
-    const field = backend.field(table, name, refusal, false)
-    const form = { takesList: operator === 'in', byId: rule.byId, needsValue: rule.needsKeys, refusal }
-    const source = selector && outer.read(selector, refusal, true)
-    const match = source
-      ? matchKeyToField(backend, field, source, form)
-      : matchKeyToLiteral(backend, field, operand, form)
-    const isSelective = source === undefined && mayBeIds(backend, field, operand)
-    return { field, source: source?.field, hasDefault: source?.fallback !== undefined, match, isSelective }
-  })
+): { readonly table: Table; readonly condition: Formula<Atom> } {
+  const { table, rules } = rowsOf(rule, backend, translateRule, refusal)
+  const row = new CurrentRecord(backend, table, rule.name)
+  const keys = matchKeys(rule, table, row, refusal).map(({ match }) => match.matches)
+  return { table, condition: and(...keys, ...rules.map((inner) => translateRule(inner, row).allows)) }
+}
+
+/** If all that a relation asks is a recursive action, the rows of that action's query stand for its table. */
+function rowsOf<Atom extends object, Table, Field>(
+  rule: FilterRelationNode,
+  backend: Backend<Atom, Table, Field>,
+  translateRule: TranslateRule<Atom, Table, Field>,
+  refusal: Refusal,
+): { readonly table: Table; readonly rules: FilterRelationNode['rules']; readonly isWalk: boolean } {
+  const { rules, name, follow, atLeast } = rule
+  const [only, other] = rules
+  const isWalk = only?.kind === 'recursion' && only.holdsFor === 'some' && only.name === name && other === undefined
+  if (!isWalk || follow !== undefined || atLeast !== undefined || backend.startsFromRow) {
+    return { table: backend.relatedTable(rule, refusal), rules, isWalk: false }
+  }
+  return { table: new Walk(only, backend, translateRule).backwards().found, rules: [], isWalk }
 }
 
 function planFollow<Atom extends object, Table, Field>(
@@ -98,40 +100,4 @@ function planFollow<Atom extends object, Table, Field>(
     return { followed, nextKey, nextFollowed, match }
   })
   return { next, steps }
-}
-
-/** A value that cannot be looked up finds no row, and makes the key unusable. */
-export function matchKeyToLiteral<Atom extends object, Table, Field>(
-  backend: Backend<Atom, Table, Field>,
-  key: Field,
-  literal: unknown,
-  form: KeyForm,
-): KeyMatch<Atom> {
-  const given = form.takesList ? keysIn(literal) : [literal]
-  const usable = given.filter(
-    (value) => !isList(value) && backend.acceptsKey(key, value) && (!form.byId || readId(value) !== undefined),
-  )
-  return { ...backend.matchValues(key, usable as Literal[], form), isUsable: usable.length === given.length }
-}
-
-function matchKeyToField<Atom extends object, Table, Field>(
-  backend: Backend<Atom, Table, Field>,
-  key: Field,
-  { field: source, fallback }: ReadField<Field>,
-  form: KeyForm,
-): KeyMatch<Atom> {
-  const isAbsent = backend.isAbsent(source)
-  const present = backend.matchField(key, source, form)
-  if (fallback !== undefined) {
-    const byDefault = matchKeyToLiteral(backend, key, fallback, form)
-    return {
-      matches: or(present.matches, and(isAbsent, byDefault.matches)),
-      mayMatch: or(present.mayMatch, and(isAbsent, byDefault.mayMatch)),
-      isUsable: or(and(backend.fails(isAbsent), present.isUsable), and(isAbsent, byDefault.isUsable)),
-    }
-  }
-  // An absent value finds no row, which denies. For some rules it leaves them undecided instead.
-  const isUsable =
-    form.byId || form.needsValue ? and(backend.fails(isAbsent), present.isUsable) : or(isAbsent, present.isUsable)
-  return { ...present, isUsable }
 }

@@ -2,12 +2,13 @@
 // neither is undecided, so `not` swaps the two and never negates one.
 import { and, combinePartial, isTooLarge, TOO_LARGE, type Formula } from '../common/partial-result.js'
 import { fieldSelector } from '../rules/conditions/selectors.js'
-import type { FilterKeyNode, FilterNode } from '../rules/filter.js'
+import type { FilterKeyNode, FilterNode, FilterSetNode } from '../rules/filter.js'
 import { refusalFor, type Backend } from './backend.js'
 import { translateCondition } from './conditions.js'
+import { matchKeyToLiteral } from './keys.js'
 import { CurrentRecord, type Translated } from './records.js'
 import { translateRecursion } from './recursion.js'
-import { matchKeyToLiteral, translateRelation } from './relations.js'
+import { translateRelation } from './relations.js'
 
 /** The rows of the table that the filter allows. Throws, naming the rule, where the back end cannot say exactly that. */
 export function translateFilter<Atom extends object, Table, Field>(
@@ -18,6 +19,14 @@ export function translateFilter<Atom extends object, Table, Field>(
   const { allows } = translateNode(filter, new CurrentRecord(backend, listed), false)
   if (isTooLarge(allows)) throw refusalFor(backend, 'the filter')(TOO_LARGE)
   return allows
+}
+
+/** For a rule that stands under no `not`. */
+export function translateRule<Atom extends object, Table, Field>(
+  node: FilterNode,
+  record: CurrentRecord<Atom, Table, Field>,
+): Translated<Atom> {
+  return translateNode(node, record, false)
 }
 
 function translateNode<Atom extends object, Table, Field>(
@@ -33,9 +42,11 @@ function translateNode<Atom extends object, Table, Field>(
         translateNode(rule, related, isNegatedInLookup),
       )
     case 'recursion':
-      return translateRecursion(node, record, (rule, row) => translateNode(rule, row, false))
+      return translateRecursion(node, record, translateRule)
     case 'key':
       return translateKey(node, record)
+    case 'set':
+      return translateSet(node, record)
     case 'not':
       return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
     case 'all':
@@ -58,4 +69,16 @@ function translateKey<Atom extends object, Table, Field>(
     return matchKeyToLiteral(record.backend, column, value, { takesList: false, byId: false, refusal }).matches
   })
   return { allows: and(...matches), denies: false }
+}
+
+function translateSet<Atom extends object, Table, Field>(
+  { name, field, values }: FilterSetNode,
+  record: CurrentRecord<Atom, Table, Field>,
+): Translated<Atom> {
+  const { backend } = record
+  const refusal = refusalFor(backend, `the keys of "${field}"`)
+  const column = record.read(fieldSelector(name, field), refusal).field
+  const form = { takesList: true, byId: false, refusal }
+  const allows = backend.matchSet?.(column, values) ?? matchKeyToLiteral(backend, column, values, form).matches
+  return { allows, denies: false, isSelective: true }
 }

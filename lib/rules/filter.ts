@@ -1,6 +1,6 @@
 import type { ComparisonNode } from './conditions/comparison.js'
 import type { Modifiers, Operators } from './conditions/operators.js'
-import type { Literal, SelectorNode } from './conditions/selectors.js'
+import { recordNameIn, type Literal, type SelectorNode } from './conditions/selectors.js'
 import type { Relation } from './tree.js'
 
 // A filter is what is left of a policy for a list, once everything but the listed record is known. The app gets it as
@@ -86,6 +86,7 @@ export type FilterNode =
   | FilterRelationNode
   | FilterRecursionNode
   | FilterKeyNode
+  | FilterSetNode
 
 export interface FilterConditionNode {
   readonly kind: 'condition'
@@ -98,6 +99,10 @@ export interface FilterConditionNode {
 
 export interface FilterRelationNode extends Relation<FilterNode> {
   readonly kind: 'some'
+  /** Set if the caller's id, claims or attributes choose among its rows, so that they are likely to be few. */
+  readonly isOfCaller?: boolean | undefined
+  /** Set if its rows were found to have more keys than are passed as values. */
+  readonly isBroad?: boolean
 }
 
 /**
@@ -115,6 +120,8 @@ export interface FilterRecursionNode {
   readonly holdsFor: 'some' | 'every'
   readonly own: FilterNode
   readonly steps: readonly FilterStep[]
+  /** Set if it was found to allow more rows than are passed as values. */
+  readonly isBroad?: boolean
 }
 
 /** One way from a row to the next. It is taken only where `guards`, and the rules of each relation, allow. */
@@ -129,6 +136,15 @@ export interface FilterKeyNode {
   readonly kind: 'key'
   readonly name: string
   readonly key: Readonly<Record<string, string | number | bigint>>
+}
+
+/** Allows the rows that a join would match with one of these keys, which were read from the database. It never denies. */
+export interface FilterSetNode {
+  readonly kind: 'set'
+  readonly name: string
+  readonly field: string
+  /** At least one. */
+  readonly values: readonly string[]
 }
 
 /** The nodes directly below this one. */
@@ -146,4 +162,20 @@ export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
     default:
       return []
   }
+}
+
+/** This node and all below it. */
+export function filterNodesIn(node: FilterNode): FilterNode[] {
+  return [node, ...filterPartsOf(node).flatMap(filterNodesIn)]
+}
+
+/** The names of the rows outside the node that it reads. */
+export function rowsReadBy(node: FilterNode): string[] {
+  if (node.kind === 'recursion' || node.kind === 'key' || node.kind === 'set') return [node.name]
+  const inner = filterPartsOf(node).flatMap(rowsReadBy)
+  if (node.kind !== 'condition' && node.kind !== 'some') return inner
+  const clauses = node.kind === 'some' ? node.keys.map(({ clause }) => clause) : node.comparison.clauses
+  const operands = clauses.flatMap(({ selector }) => recordNameIn(selector) ?? [])
+  if (node.kind === 'condition') return [String(node.subject.keys[0]), ...operands]
+  return [...operands, ...inner.filter((name) => name !== node.name)]
 }

@@ -1,5 +1,5 @@
 // Drizzle has a set of classes for each database. This table is the only place in the adapter that tells them apart.
-import { is, type Table } from 'drizzle-orm'
+import { getTableName, getViewName, is, View, type Table } from 'drizzle-orm'
 import * as pg from 'drizzle-orm/pg-core'
 import * as sqlite from 'drizzle-orm/sqlite-core'
 import type { DialectName } from '../../query/sql/dialects/index.js'
@@ -12,6 +12,8 @@ export interface DrizzleDialect {
   isTableOrView(value: unknown): boolean
   /** The primary keys that are declared on the table, and not on one of its columns. */
   primaryKeys(table: Table): readonly { columns: readonly { name: string }[] }[]
+  /** The names of a table or view in the database. */
+  nameOf(table: Table | View): { readonly schema: string | undefined; readonly name: string }
   /** A table with one column, which has no name of its own. */
   tableWithField(name: string, field: string): Table
 }
@@ -23,6 +25,12 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
     isDatabase: (db) => is(db, pg.PgDatabase),
     isTableOrView: (value) => is(value, pg.PgTable) || is(value, pg.PgView) || is(value, pg.PgMaterializedView),
     primaryKeys: (table) => pg.getTableConfig(table as pg.PgTable).primaryKeys,
+    nameOf(table) {
+      if (is(table, pg.PgTable)) return pg.getTableConfig(table)
+      return is(table, pg.PgView)
+        ? pg.getViewConfig(table)
+        : pg.getMaterializedViewConfig(table as pg.PgMaterializedView)
+    },
     tableWithField: (name, field) => pg.pgTable(name, { [field]: pg.text() }),
   },
   {
@@ -31,6 +39,7 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
     isDatabase: (db) => is(db, sqlite.BaseSQLiteDatabase),
     isTableOrView: (value) => is(value, sqlite.SQLiteTable) || is(value, sqlite.SQLiteView),
     primaryKeys: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable).primaryKeys,
+    nameOf: (table) => ({ schema: undefined, name: is(table, View) ? getViewName(table) : getTableName(table) }),
     tableWithField: (name, field) => sqlite.sqliteTable(name, { [field]: sqlite.text() }),
   },
 ]

@@ -1,4 +1,4 @@
-import { and, type SQL, type Table, type View } from 'drizzle-orm'
+import { and, sql, type SQL, type Table, type View } from 'drizzle-orm'
 import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlColumn } from '../../query/sql/options.js'
@@ -9,11 +9,14 @@ import {
   mapValues,
   MAX_SQL_KEYS,
   createRepository,
+  connectionOfList,
   listedRepository,
+  selectRowsIn,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
+import { SqlStore } from '../sql-store.js'
 import { connectionFinder, readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
@@ -73,8 +76,29 @@ export function fromDrizzle<Tables extends object>(
     columns: mapValues(fields, ({ mapping }): SqlColumn => mapping?.declared ?? { type: 'text' }),
   }))
 
-  const repositories = mapValues(sources, ({ table, fields }, repository) => {
-    const { columns } = tableNamed(sqlTables, repository)
+  const store = new SqlStore<SQL>({
+    dialect,
+    tables: sqlTables,
+    aliasOf: (repository) => repository,
+    schemaOf: () => undefined,
+    storedNamesOf(repository) {
+      const { table, fields } = tableNamed(sources, repository)
+      const { schema, name } = setup.dialect.nameOf(table)
+      return Object.values(fields).map((field) => [schema, name, field.name])
+    },
+    // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL, but not one level down.
+    write: (pieces, repository) =>
+      sql`${toDrizzleSql(pieces, sources, { repository, table: tableNamed(sources, repository).table })}`,
+    selectRows: (repository, ...given) => selectRowsIn(tableNamed(repositories, repository), ...given),
+    async selectValues(_repository, selected, db) {
+      const query = connectionFor(db)
+        .select(selected)
+        .from(sql`(SELECT 1) AS authorize_once`)
+      return (await query.where(undefined).limit(1).$withCache(false))[0] ?? {}
+    },
+  })
+
+  const repositories: Record<string, object> = mapValues(sources, ({ table, fields }, repository) => {
     const selection = mapValues(fields, (field) => selectExactly(field, table))
     const primaryKey = findPrimaryKey(table, setup.dialect)
     return createRepository(repository, {
@@ -83,13 +107,15 @@ export function fromDrizzle<Tables extends object>(
       idField: findIdField(fields, primaryKey),
       primaryKey,
       maxKeys: MAX_SQL_KEYS,
+      store,
       acceptsKey(key, value) {
         const { column, mapping } = fields[key] as Field
         return mapping ? acceptsKey(mapping.declared, value, traits) : acceptsCustomKey(column, value, traits)
       },
       selectOn(db) {
         const connection = connectionFor(db)
-        return (keys, limit) => {
+        const { columns } = store.optionsFor(repository, db)
+        return (keys, limit, selected) => {
           const conditions = Object.entries(keys).map(([key, values]) => {
             const field = fields[key] as Field
             if (field.mapping === undefined) return matchCustomKeys(field, table, values)
@@ -97,7 +123,7 @@ export function fromDrizzle<Tables extends object>(
             return toDrizzleSql(pieces, sources, { repository, table })
           })
           return connection
-            .select(selection)
+            .select({ ...selection, ...selected })
             .from(table)
             .where(and(...conditions))
             .limit(limit)
@@ -110,11 +136,11 @@ export function fromDrizzle<Tables extends object>(
   const translations = cacheOfPieces()
   function where(filter: AccessFilter | ActionFilter, name?: string, alias?: Table | View): SQL {
     const repository = listedRepository(filter, name)
-    const { columns } = tableNamed(sqlTables, repository)
+    const { table } = tableNamed(sources, repository)
     // Keeping the condition out of the cache takes one parameter.
-    const options = { dialect, columns, table: repository, tables: sqlTables, firstParameter: 2 }
+    const options = { ...store.optionsFor(repository, connectionOfList(filter)), firstParameter: 2 }
     const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
-    return listCondition(pieces, setup, { repository, table: alias ?? tableNamed(sources, repository).table })
+    return listCondition(pieces, setup, { repository, table: alias ?? table })
   }
   return { repositories, where } as unknown as DrizzleStore<Tables>
 }

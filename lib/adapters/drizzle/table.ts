@@ -22,7 +22,7 @@ export type Selected = Column | SQL.Aliased
 /** The part of a Drizzle database that the adapter uses. It is the same for every driver. */
 export interface Database {
   select(fields: Record<string, Selected | SQL>): {
-    from(table: Table | View): {
+    from(table: Table | View | SQL): {
       toSQL(): { sql: string }
       where(condition: SQL | undefined): {
         limit(limit: number): { $withCache(enabled: false): PromiseLike<object[]> }

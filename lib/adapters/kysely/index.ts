@@ -28,15 +28,27 @@ import {
   mapValues,
   MAX_SQL_KEYS,
   createRepository,
+  connectionOfList,
   listedRepository,
+  selectRowsIn,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
+import { SqlStore } from '../sql-store.js'
 import { connectionFor, isKysely } from './connections.js'
-import { describeFields } from './names.js'
+import { describeFields, storedName } from './names.js'
 import { ROW_READERS } from './rows.js'
-import { allColumns, listCondition, toExpression, type AnyKysely } from './sql.js'
+import {
+  aliased,
+  allColumns,
+  listCondition,
+  resolveTable,
+  toExpression,
+  withRelatedTables,
+  type AnyKysely,
+  type ListSetup,
+} from './sql.js'
 import { catalogReader } from './writes.js'
 
 export type { Writes } from '../../common/register.js'
@@ -139,52 +151,82 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     columns,
   }))
 
-  const repositories = mapValues(options.tables, ({ columns, idField, keyFields, otherFields = [] }, repository) => {
-    const source = tableNamed(tables, repository)
-    const table = source.name.at(-1) as string
-    // SQLite may take an unknown name for a string, unless the table's name stands before it.
-    const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
-      column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
-    )
-    const reader = ROW_READERS[dialect]({ table, columns, otherFields })
-    const from = sql`SELECT ${sql.join([sql`*`, ...renamed, ...reader.selections])} FROM ${allColumns(source)} AS ${sql.id(table)}`
-    const facts = describeFields(db, columns, otherFields)
-    const readCatalog = catalogReader(dialect, source, facts)
-    return createRepository(repository, {
-      fields: [...Object.keys(columns), ...otherFields],
-      facts,
-      findWriteFacts: async (given) => readCatalog(connectionFor(given, own, source)),
-      idField: keyFields ? undefined : (idField ?? (columns.id && 'id')),
-      primaryKey: [...(keyFields ?? [])],
-      maxKeys: MAX_SQL_KEYS,
-      acceptsKey: (field, value) =>
-        columns[field] !== undefined && acceptsKey(columns[field], value, DIALECTS[dialect]),
-      selectOn(given) {
-        const connection = connectionFor(given, own, source)
-        return async (keys, limit) => {
-          const condition = toExpression(keysToSqlPieces(keys, { dialect, columns, table }))
-          const query = sql<Record<string, unknown>>`${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
-          const { rows } = await query.execute(connection)
-          for (const row of rows) reader.convert(row)
-          return rows
-        }
-      },
-    })
+  const setupFor = (given: unknown): ListSetup => ({
+    connectionTo: (related) => connectionFor(given, own, related),
+    dialect: DIALECTS[dialect],
+    tables,
   })
+  const store = new SqlStore<RawBuilder<unknown>>({
+    dialect,
+    tables,
+    aliasOf: (repository) => tableNamed(tables, repository).name.at(-1) as string,
+    schemaOf: (repository) => resolveTable(own, tableNamed(tables, repository)).schema,
+    storedNamesOf(repository) {
+      const table = tableNamed(tables, repository)
+      const { schema, name } = resolveTable(own, table)
+      const columns = Object.entries(table.columns).map(([field, column]) => toList(column.name ?? field).at(-1))
+      return columns.map((column) => [schema, name, storedName(own, column as string)])
+    },
+    write: (pieces, _repository, given) => withRelatedTables(pieces, setupFor(given)).expression,
+    selectRows: (repository, ...given) => selectRowsIn(tableNamed(repositories, repository), ...given),
+    async selectValues(repository, selected, given) {
+      const connection = connectionFor(given, own, tableNamed(tables, repository))
+      return (await sql<object>`SELECT ${sql.join(aliased(selected))}`.execute(connection)).rows[0] ?? {}
+    },
+  })
+
+  const repositories: Record<string, object> = mapValues(
+    options.tables,
+    ({ columns, idField, keyFields, otherFields = [] }, repository) => {
+      const source = tableNamed(tables, repository)
+      const table = source.name.at(-1) as string
+      // SQLite may take an unknown name for a string, unless the table's name stands before it.
+      const renamed = Object.entries(columns).flatMap(([field, { name: column }]) =>
+        column === undefined ? [] : sql`${sql.id(table, ...toList(column).slice(-1))} AS ${sql.id(field)}`,
+      )
+      const reader = ROW_READERS[dialect]({ table, columns, otherFields })
+      const selections = [sql`*`, ...renamed, ...reader.selections]
+      const from = sql`FROM ${allColumns(source)} AS ${sql.id(table)}`
+      const facts = describeFields(db, columns, otherFields)
+      const readCatalog = catalogReader(dialect, source, facts)
+      return createRepository(repository, {
+        fields: [...Object.keys(columns), ...otherFields],
+        facts,
+        findWriteFacts: async (given) => readCatalog(connectionFor(given, own, source)),
+        idField: keyFields ? undefined : (idField ?? (columns.id && 'id')),
+        primaryKey: [...(keyFields ?? [])],
+        maxKeys: MAX_SQL_KEYS,
+        store,
+        acceptsKey: (field, value) =>
+          columns[field] !== undefined && acceptsKey(columns[field], value, DIALECTS[dialect]),
+        selectOn(given) {
+          const connection = connectionFor(given, own, source)
+          const known = store.optionsFor(repository, given).columns
+          return async (keys, limit, selected = {}) => {
+            const condition = toExpression(keysToSqlPieces(keys, { dialect, columns: known, table }))
+            const all = sql.join([...selections, ...aliased(selected)])
+            const query = sql<Record<string, unknown>>`SELECT ${all} ${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
+            const { rows } = await query.execute(connection)
+            for (const row of rows) reader.convert(row)
+            return rows
+          }
+        },
+      })
+    },
+  )
 
   const translations = cacheOfPieces()
   function where(filter: AccessFilter | ActionFilter, given?: string, alias?: string): RawBuilder<SqlBool> {
     const repository = listedRepository(filter, given)
-    const { name, columns } = tableNamed(tables, repository)
-    const table = alias ?? name.at(-1)
-    const translate = (): SqlPiece[] => toSqlPieces(filter, { dialect, columns, tables, table })
-    return listCondition(translations.sqlOf(filter, [repository, table], translate), {
-      connectionTo: (related) => connectionFor(connectionOfFilter(filter), own, related),
-      dialect: DIALECTS[dialect],
-      tables,
-    })
+    const table = alias ?? tableNamed(tables, repository).name.at(-1)
+    const translate = (): SqlPiece[] =>
+      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table })
+    return listCondition(
+      translations.sqlOf(filter, [repository, table], translate),
+      setupFor(connectionOfFilter(filter)),
+    )
   }
-  return { repositories, where } as KyselyStore<Database, Tables>
+  return { repositories, where } as unknown as KyselyStore<Database, Tables>
 }
 
 function checkArguments(db: unknown, options: KyselyOptions<Record<string, KyselyTable>>): void {

@@ -23,7 +23,7 @@ export interface NamedTable {
   readonly columns: SqlOptions['columns']
 }
 
-interface Setup {
+export interface ListSetup {
   /** The instance on which the filter's own lookups read that table. */
   connectionTo(table: NamedTable): AnyKysely
   readonly dialect: Dialect
@@ -97,27 +97,44 @@ export function toExpression(
   return sql<SqlBool>`${sql.join(parts, sql``)}`
 }
 
-/** The condition for the app's own query, whose plugins then apply to the related tables too. */
-export function listCondition(pieces: readonly SqlPiece[], setup: Setup): RawBuilder<SqlBool> {
+/** Each expression under its name, for a `SELECT`. */
+export function aliased(selected: object): RawBuilder<unknown>[] {
+  return Object.entries(selected).map(([name, expression]) => sql`${expression} AS ${sql.id(name)}`)
+}
+
+/** Writes each related table as a subquery, so that the plugins of the query around it apply to that table too. */
+export function withRelatedTables(
+  pieces: readonly SqlPiece[],
+  setup: ListSetup,
+): { expression: RawBuilder<SqlBool>; tables: Map<string, NamedTable> } {
+  const tables = new Map<string, NamedTable>()
   const subqueries = new Map<string | undefined, RawBuilder<unknown>>()
-  const checks: RawBuilder<unknown>[] = []
   for (const [repository, columns] of relatedColumns(pieces)) {
     const declared = tableNamed(setup.tables, repository)
     const table = withSchemaOf(setup.connectionTo(declared), declared)
+    tables.set(repository, table)
     subqueries.set(repository, someColumns(table, columns))
-    const check = setup.dialect.hiddenTableCheck?.(repository)
-    // A CTE cannot hide a table that is named with its schema.
-    if (check === undefined || table.name.length > 1) continue
-    const row = expressionBuilder<AnyTables>()
-      .selectFrom(fromItem(table.name))
-      .select(sql`COALESCE(${sql.id(...table.name)}.*)`.as('row'))
-    checks.push(sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`)
   }
-  const condition = toExpression(withoutSchemas(pieces), ({ kind, name, repository }) => {
+  const expression = toExpression(withoutSchemas(pieces), ({ kind, name, repository }) => {
     const subquery = kind === 'table' ? subqueries.get(repository) : undefined
     return subquery ?? sql.id(name)
   })
-  return checks.length === 0 ? condition : sql<SqlBool>`(${sql.join([condition, ...checks], sql` AND `)})`
+  return { expression, tables }
+}
+
+/** The condition for the app's own query. */
+export function listCondition(pieces: readonly SqlPiece[], setup: ListSetup): RawBuilder<SqlBool> {
+  const { expression, tables } = withRelatedTables(pieces, setup)
+  const checks = [...tables].flatMap(([repository, table]) => {
+    const check = setup.dialect.hiddenTableCheck?.(repository)
+    // A CTE cannot hide a table that is named with its schema.
+    if (check === undefined || table.name.length > 1) return []
+    const row = expressionBuilder<AnyTables>()
+      .selectFrom(fromItem(table.name))
+      .select(sql`COALESCE(${sql.id(...table.name)}.*)`.as('row'))
+    return [sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`]
+  })
+  return checks.length === 0 ? expression : sql<SqlBool>`(${sql.join([expression, ...checks], sql` AND `)})`
 }
 
 /** Drops the schema, and the dot after it, from each related table. `someColumns` writes the whole name. */

@@ -11,7 +11,7 @@ import { isAbsent, readId, UnknownValue } from '../../rules/values/scalars.js'
 import type { EvaluationContext } from '../context.js'
 import { readIds } from '../load.js'
 import type { Judge } from './judge.js'
-import { answerQuestion, findLackingField } from './question.js'
+import { answerQuestion, findLackingField, rulesAskedBy } from './question.js'
 import { because, findTargets, keyOfRecord, type RecordKey, type Target } from './targets.js'
 
 export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> {
@@ -23,7 +23,9 @@ export async function evaluateCan(node: CanNode, judge: Judge): Promise<Result> 
   else if (load !== undefined) {
     const keys = readKeys(load, context)
     if (!Array.isArray(keys)) return keys
-    targets = (await findTargets(action.table, keys, context)).map((target) => matchWhere(target, load, context))
+    targets = (await findTargets(action.table, keys, rulesAskedBy(node), judge)).map((target) =>
+      matchWhere(target, load, context),
+    )
   }
   const changes = node.changes?.map((it) => readSource(it, context))
   const question = { action, read, name, source, targets, areGiven: isAtHand, changes, namesId: load?.isMany }

@@ -2,40 +2,58 @@ import { LIMITS } from '../../common/limits.js'
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
 import { NO_USE } from '../../rules/record-use.js'
-import { denied, unavailable, type Result } from '../../rules/result.js'
+import { denied, unavailable, type DeniedResult, type Result } from '../../rules/result.js'
 import type { Action, ActionNode, AllNode } from '../../rules/tree.js'
 import { EvaluationContext, Judging, type QuestionOptions } from '../context.js'
 import type { PendingWrite } from '../records/pending-write.js'
-import type { EvaluateRules } from '../some.js'
 import { Verdicts } from '../verdicts.js'
-import type { Target } from './targets.js'
+import { Statements, type Evaluators, type Intent } from './statements.js'
 import { Walk } from './walk.js'
 
 /** What a step gives while its own record is judged. The walk adds the next record's result afterwards. */
 const LEFT_TO_THE_WALK = denied(undefined, 'AUTH_ACTION_DENIED', 'The action allows for no record further on')
 
-/** Questions that share their verdicts share their walks. */
-const walks = new WeakMap<Verdicts, Map<Action, Walk>>()
+/** Questions that share their verdicts share these too. */
+interface Shared {
+  readonly walks: Map<Action, Walk>
+  readonly statements: Statements
+}
+
+const shared = new WeakMap<Verdicts, Shared>()
 
 /** Decides actions for records. An action's rules see no other record than their own, wherever they are asked. */
 export class Judge {
+  readonly statements: Statements
   private readonly judging: Judging
+  private readonly walks: Map<Action, Walk>
 
   constructor(
     readonly context: EvaluationContext,
-    private readonly evaluateRules: EvaluateRules,
+    private readonly evaluators: Evaluators,
   ) {
     this.judging = context.judging ?? new Judging(context)
+    const create = (): Shared => ({ walks: new Map(), statements: new Statements(evaluators) })
+    const { walks, statements } = entryIn(shared, this.judging.verdicts, create)
+    this.walks = walks
+    this.statements = statements
+  }
+
+  /** Says that these rules are about to be judged for records of the table. */
+  intend(table: string, rules: readonly AllNode[]): Intent {
+    const { context } = this
+    // Among many records, one verdict may serve a rule under a `not` and another that is not.
+    return { table, rules, isNegated: context.isNegated || context.judging !== undefined, context }
   }
 
   judge(action: Action, record: object): MaybePromise<Result> {
     const { rules, table, recursion } = action
-    if (recursion !== undefined) return this.walkOf(action, recursion).resultFor(record)
+    if (recursion !== undefined && !this.statements.resultsFor(record))
+      return this.walkOf(action, recursion).resultFor(record)
     return this.judging.verdicts.resultOf(rules, record, NO_USE, undefined, () => this.judgeBy(rules, table, record))
   }
 
   /** One result for each target. They are judged together, so that their lookups share calls. */
-  judgeTargets(action: Action, targets: readonly Target[]): Promise<Result[]> {
+  judgeTargets(action: Action, targets: readonly { record?: object; lack?: DeniedResult }[]): Promise<Result[]> {
     return Promise.all(targets.map(async ({ record, lack }) => lack ?? this.judge(action, record as object)))
   }
 
@@ -49,12 +67,14 @@ export class Judge {
   }
 
   judgeBy(rules: AllNode, table: string, record: object): MaybePromise<Result> {
-    return this.evaluateRules(rules.parts, this.contextFor(table, record))
+    return this.evaluators.evaluateRules(rules.parts, this.contextFor(table, record))
   }
 
   contextFor(table: string, record: object): EvaluationContext {
     const { evaluator, options } = this.context
-    return new EvaluationContext(evaluator, { [table]: record }, options, this.judging)
+    const context = new EvaluationContext(evaluator, { [table]: record }, options, this.judging)
+    context.lookupResults = this.statements.resultsFor(record)
+    return context
   }
 
   /** A judge with the same verdicts, whose work counts against the limit by itself. */
@@ -69,13 +89,12 @@ export class Judge {
 
   private with(options: QuestionOptions, judging: Judging): Judge {
     const { evaluator, resources } = this.context
-    return new Judge(new EvaluationContext(evaluator, resources, options, judging), this.evaluateRules)
+    return new Judge(new EvaluationContext(evaluator, resources, options, judging), this.evaluators)
   }
 
   private walkOf(action: Action, rules: AllNode): Walk {
     const { outermost, verdicts } = this.judging
-    const known = entryIn(walks, verdicts, () => new Map())
-    return entryIn(known, action, () => {
+    return entryIn(this.walks, action, () => {
       const { evaluator, options } = this.context
       // The walk serves many questions, so its work is counted apart from theirs.
       const judging = new Judging(outermost, verdicts)

@@ -10,7 +10,7 @@ import {
   type ShownId,
   type Result,
 } from '../../rules/result.js'
-import type { Action } from '../../rules/tree.js'
+import type { Action, AllNode } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { UnknownValue } from '../../rules/values/scalars.js'
 import type { Judge } from './judge.js'
@@ -42,9 +42,18 @@ export function findLackingField(action: Action, record: object, isWrite: boolea
   return rules.flatMap((it) => fieldsReadBy(it, action.table)).find((field) => readKey(record, field) === undefined)
 }
 
+/** The rules that may be judged for a stored record: the action's, and those that choose between 403 and 404. */
+export function rulesAskedBy({ action, read }: Pick<Asked, 'action' | 'read'>): AllNode[] {
+  return read === undefined ? [action.rules] : [action.rules, read.rules]
+}
+
 export async function answerQuestion(question: Question, judge: Judge): Promise<Answer> {
   const { action, targets = [], changes } = question
   const refusals = new Refusals(question, judge.context)
+  if (question.areGiven) {
+    const records = targets.flatMap(({ record }) => record ?? [])
+    await judge.statements.prepareGiven(judge.intend(action.table, rulesAskedBy(question)), records)
+  }
   const results = await judge.judgeTargets(action, targets)
   const failed = findFailure(results)
   if (failed !== undefined) {

@@ -1,15 +1,14 @@
 // Finds the records that an action is asked about.
-import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { isRecord } from '../../common/objects.js'
 import type { Id, Repository } from '../../common/types.js'
 import { acceptsId, acceptsKey, idFieldOf, keyFieldsOf } from '../../model/repositories.js'
 import { denied, EvaluationError, unavailable, undecided, type DeniedResult, type ShownId } from '../../rules/result.js'
-import type { KeyField } from '../../rules/tree.js'
+import type { AllNode, KeyField } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
 import { readId } from '../../rules/values/scalars.js'
-import type { EvaluationContext } from '../context.js'
 import type { Found } from '../records/by-id.js'
-import { Matches } from '../records/by-keys.js'
+import type { Matches } from '../records/by-keys.js'
+import type { Judge } from './judge.js'
 
 /** The value of each field of a table's key. */
 export type RecordKey = Readonly<Record<string, Id>>
@@ -57,12 +56,14 @@ export function showKey(key: RecordKey): ShownId {
   return entries.length === 1 ? String(Object.values(key)[0]) : Object.fromEntries(entries)
 }
 
-/** One target for each key, in their order. All keys have the same fields. */
-export function findTargets(
+/** One target for each key, in their order. All keys have the same fields. `rules` are about to be judged for them. */
+export async function findTargets(
   table: string,
   keys: readonly (RecordKey | undefined)[],
-  context: EvaluationContext,
-): MaybePromise<Target[]> {
+  rules: readonly AllNode[],
+  judge: Judge,
+): Promise<Target[]> {
+  const { context } = judge
   const { loader } = context.evaluator
   const repository = loader.repositoryNamed(table)
   const fields = Object.keys(keys.find((key) => key !== undefined) ?? {}).sort()
@@ -70,37 +71,29 @@ export function findTargets(
   const isUsable = (key: RecordKey | undefined): boolean =>
     key !== undefined &&
     fields.every((it) => (isById ? acceptsId(repository, key[it] as Id) : acceptsKey(repository, it, key[it] as Id)))
-  const usable = keys.map((key) => (isUsable(key) ? fields.map((field) => key?.[field] as Id) : undefined))
-  const values = usable.filter((it) => it !== undefined)
+  const usable = keys.map((key) => (isUsable(key) ? fields.map((field) => [key?.[field] as Id]) : undefined))
+  const lookups = usable.filter((it) => it !== undefined)
   loader.expectQuestions(keys.length)
-  const found = isById
-    ? loader.findByIds(table, values.flat(), values.length > 1, context)
-    : findByFields(table, fields, values, context)
-  return andThen<Looked[], Target[]>(found, (records) => {
-    let next = 0
-    return keys.map((key, index) => targetOf(key, usable[index] ? (records[next++] as Looked) : UNUSABLE_ID))
-  })
-}
 
-function findByFields(
-  repository: string,
-  fields: readonly string[],
-  values: readonly (readonly Id[])[],
-  context: EvaluationContext,
-): MaybePromise<Looked[]> {
-  if (values.length === 0) return []
-  const clause: KeyField['clause'] = { operator: 'equals', operand: undefined, selector: undefined }
-  const keys = fields.map((field) => ({ field, clause }))
-  const lookups = values.map((key) => key.map((value) => [value]))
-  return andThen(context.evaluator.loader.findRelated({ repository, keys }, lookups, false, context), (answers) =>
-    lookups.map((_lookup, index): Looked => {
-      // Past a limit, one error stands for all lookups.
-      const answer = answers[index] ?? (answers[0] as EvaluationError)
-      if (!(answer instanceof Matches)) return answer
-      const [record = null, other] = answer.records
-      if (other === undefined) return record ?? (answer.hasStray ? UNUSABLE_ID : null)
-      const cause = new TypeError(`it has several records with the same ${fields.join(' and ')}, which must be a key`)
-      return context.fail(`the repository "${repository}"`, cause)
-    }),
-  )
+  async function lookUp(): Promise<readonly Looked[]> {
+    const judged = await judge.statements.findStored(judge.intend(table, rules), fields, lookups)
+    if (judged === undefined && isById) return loader.findByIds(table, lookups.flat(2), lookups.length > 1, context)
+    const clause: KeyField['clause'] = { operator: 'equals', operand: undefined, selector: undefined }
+    const relation = { repository: table, keys: fields.map((field) => ({ field, clause })) }
+    const answers = judged ?? (await loader.findRelated(relation, lookups, false, context))
+    // Past a limit, one error stands for all lookups.
+    return lookups.map((_lookup, index) => onlyRecordIn(answers[index] ?? (answers[0] as EvaluationError)))
+  }
+
+  function onlyRecordIn(answer: Matches | EvaluationError): Looked {
+    if (answer instanceof EvaluationError) return answer
+    const [record, other] = answer.records
+    if (other === undefined) return record ?? (answer.hasStray ? UNUSABLE_ID : null)
+    const cause = new TypeError(`it has several records with the same ${fields.join(' and ')}, which must be a key`)
+    return context.fail(`the repository "${table}"`, cause)
+  }
+
+  const records = lookups.length === 0 ? [] : await lookUp()
+  let next = 0
+  return keys.map((key, index) => targetOf(key, usable[index] ? (records[next++] as Looked) : UNUSABLE_ID))
 }

@@ -84,10 +84,11 @@ export class Write {
     return this.judgeAll(after, judge.after(new PendingWrite(action.table, identity, stored, after)))
   }
 
-  private judgeAll(records: readonly object[], judge: Judge): Promise<Result[]> {
+  private async judgeAll(records: readonly object[], judge: Judge): Promise<Result[]> {
     const { action } = this
     const { after, rules, table } = action
     for (const record of records) this.checks.push({ record, rules: after ?? rules, judge })
+    await judge.statements.prepareGiven(judge.intend(table, [after ?? rules]), records)
     return Promise.all(records.map(async (it) => (after ? judge.judgeBy(after, table, it) : judge.judge(action, it))))
   }
 

@@ -6,11 +6,12 @@ import { idFieldOf } from '../../model/repositories.js'
 import { fieldSelector } from '../../rules/conditions/selectors.js'
 import type { FilterNode } from '../../rules/filter.js'
 import { recordUseOf } from '../../rules/record-use.js'
-import type { DeniedResult } from '../../rules/result.js'
+import type { DeniedResult, Result } from '../../rules/result.js'
 import {
   allOf,
   inSequence,
   isLeaf,
+  leavesIn,
   type ActionNode,
   type LeafNode,
   type LoadNode,
@@ -19,7 +20,7 @@ import {
   type SomeNode,
 } from '../../rules/tree.js'
 import type { EvaluationContext } from '../context.js'
-import { evaluate, withInputs } from '../evaluate.js'
+import { withInputs } from '../inputs.js'
 import { prepareComparison } from './comparison.js'
 import { preparePartial, remainderOf, type Knowledge, type Remainder } from './evaluate.js'
 import { prepareRecursion } from './recursion.js'
@@ -33,11 +34,16 @@ export type MakeFilter = (context: EvaluationContext) => MaybePromise<{ filter: 
  * Throws if the rules cannot be a filter. That does not depend on the request, so it shows for every caller.
  * `title` starts the message, as `The policy "readDoc"` does.
  */
-export function prepareFilter(rules: RuleNode, title: string, record: string): MakeFilter {
+export function prepareFilter(
+  rules: RuleNode,
+  title: string,
+  record: string,
+  settings: Omit<ListSettings, 'refuse'>,
+): MakeFilter {
   const refuse: Refuse = (cause) => {
     throw codedError('AUTH_CONFIG_INVALID', `${title} cannot filter a list of "${record}" records: ${cause}`)
   }
-  const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), refuse))
+  const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), { ...settings, refuse }))
   return (context) =>
     andThen(reduce(context), ({ allows, error }) => {
       if (error !== undefined) return error
@@ -47,6 +53,22 @@ export function prepareFilter(rules: RuleNode, title: string, record: string): M
     })
 }
 
+/** What is left of one rule of an action for the database, lookups and all. Throws if it cannot be a filter. */
+export function prepareTest(rule: RuleNode, table: string, evaluate: ListSettings['evaluate']): Reduce {
+  const refuse: Refuse = (cause) => {
+    throw new TypeError(cause)
+  }
+  return preparePartial(rule, new ListKnowledge(Rows.listing(table), { evaluate, refuse, keepsLookups: true }))
+}
+
+interface ListSettings {
+  /** Decides a rule that reads no row. It is passed in, because it calls this file in turn. */
+  readonly evaluate: (node: RuleNode, context: EvaluationContext) => MaybePromise<Result>
+  readonly refuse: Refuse
+  /** Set if a lookup that reads no row becomes a subquery too, so that no statement is made for it. */
+  readonly keepsLookups: boolean
+}
+
 /** A list knows everything about the request, but not its rows. */
 class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
   /** For each load that reads a row: the rules after it that read what it loads, and so belong inside its lookup. */
@@ -54,13 +76,14 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
 
   constructor(
     private readonly rows: Rows,
-    private readonly refusePolicy: Refuse,
+    private readonly settings: ListSettings,
     /** Inside a recursive action: what stands in place of each step. */
     private readonly step?: Remainder<FilterNode>,
   ) {}
 
   prepareWhole(node: RuleNode): Reduce | undefined {
-    if (!this.readsRow(node)) return (context) => andThen(evaluate(node, context), remainderOf)
+    const isKept = this.settings.keepsLookups && leavesIn([node]).some(({ kind }) => kind === 'some')
+    if (!isKept && !this.readsRow(node)) return (context) => andThen(this.settings.evaluate(node, context), remainderOf)
     if (isLeaf(node)) return this.prepareLeaf(node)
     this.findLoadsThatVaryByRow(node)
     const regrouped = this.groupDependents(inSequence([node]))
@@ -120,7 +143,7 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
     if (place === 'step') return () => this.step as Remainder<FilterNode>
     const { inner, alias } = this.rows.enterAction(record, action.table)
     const prepare = (rules: RuleNode, step = this.step): Reduce =>
-      preparePartial(rules, new ListKnowledge(inner, this.refusePolicy, step))
+      preparePartial(rules, new ListKnowledge(inner, this.settings, step))
     const { rules, recursion } = action
     if (recursion === undefined || place !== undefined) return prepare(rules)
     return prepareRecursion(action, alias, (step) => prepare(recursion, step))
@@ -161,8 +184,7 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
     return {
       rows: this.rows,
       refuse,
-      prepareRules: (rules, rows) =>
-        preparePartial(allOf(rules), new ListKnowledge(rows, this.refusePolicy, this.step)),
+      prepareRules: (rules, rows) => preparePartial(allOf(rules), new ListKnowledge(rows, this.settings, this.step)),
     }
   }
 
@@ -206,6 +228,6 @@ class ListKnowledge implements Knowledge<FilterNode, EvaluationContext> {
   }
 
   private refuserOf(leaf: LeafNode): Refuse {
-    return (cause) => this.refusePolicy(`${cause}, in the rule that ${leaf.describe()}`)
+    return (cause) => this.settings.refuse(`${cause}, in the rule that ${leaf.describe()}`)
   }
 }

@@ -1,9 +1,10 @@
 import { andThen } from '../../common/maybe-promise.js'
 import { combinePartial, isTooLarge, UNDECIDED, writeFormula, type Formula } from '../../common/partial-result.js'
+import { leavesReachedBy } from '../../rules/actions.js'
 import type { ClauseNode } from '../../rules/conditions/comparison.js'
-import { fieldSelector } from '../../rules/conditions/selectors.js'
+import { fieldSelector, originOf, type SelectorNode } from '../../rules/conditions/selectors.js'
 import { filterPartsOf, type FilterNode, type FilterRelationNode } from '../../rules/filter.js'
-import type { KeyField, Relation, RuleNode } from '../../rules/tree.js'
+import { allOf, type KeyField, type LeafNode, type Relation, type RuleNode } from '../../rules/tree.js'
 import type { EvaluationContext } from '../context.js'
 import { readKeyValues } from '../key-values.js'
 import { prepareComparison } from './comparison.js'
@@ -56,6 +57,7 @@ export function prepareRelation(relation: Relation<RuleNode>, place: RelationPla
     return prepareComparison(subject, subject, comparison, rows, refuse)
   })
   const reduceRules = place.prepareRules(relation.rules, inner)
+  const isOfCaller = isChosenByCaller(relation)
 
   return (context) => {
     const reduced = keyReducers.map((reduce) => reduce(context))
@@ -70,6 +72,7 @@ export function prepareRelation(relation: Relation<RuleNode>, place: RelationPla
       byId,
       needsKeys,
       atLeast,
+      isOfCaller,
       conditions: [],
       rules: [],
     }
@@ -94,6 +97,15 @@ export function prepareRelation(relation: Relation<RuleNode>, place: RelationPla
       },
     )
   }
+}
+
+function isChosenByCaller({ keys, conditions, rules }: Relation<RuleNode>): boolean {
+  const own = [...keys.map(({ clause }) => clause), ...conditions.flatMap(({ comparison }) => comparison.clauses)]
+  const isOfCaller = (selector: SelectorNode | undefined): boolean =>
+    selector !== undefined && (originOf(selector) === 'caller' || selector.source === 'attribute')
+  const readsCaller = (leaf: LeafNode): boolean =>
+    leaf.kind !== 'test' && (leaf.needsCaller || leaf.attributes.length > 0)
+  return own.some(({ selector }) => isOfCaller(selector)) || leavesReachedBy(allOf(rules)).some(readsCaller)
 }
 
 interface ReducedKey {

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../common/limits.js'
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
-import type { Id, Repository } from '../../common/types.js'
+import type { Context, Id, Repository } from '../../common/types.js'
 import { adapterAccessOf, idFieldOf } from '../../model/repositories.js'
 import { EvaluationError } from '../../rules/result.js'
 import type { KeyField, SomeNode } from '../../rules/tree.js'
@@ -77,6 +77,15 @@ export class RecordLoader {
     const create = (): KeyLookups => new KeyLookups(known.calls, this.budget, fields, orderByVariety(keys))
     known.byKeys ??= new Map()
     return entryIn(known.byKeys, JSON.stringify(fields), create).find(lookups, needsOnlyOne, asker)
+  }
+
+  /** A statement of the repository's store. It is timed and bounded as a lookup is. */
+  runStatement<T>(
+    repository: string,
+    asker: Asker,
+    run: (context: Context) => Promise<T>,
+  ): MaybePromise<T | EvaluationError> {
+    return this.lookupsIn(repository).calls.call(asker, run, (answer) => answer as T)
   }
 
   /** A `load` takes whatever record the repository finds for an id. A related record has to fit its key. */

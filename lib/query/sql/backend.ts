@@ -4,17 +4,18 @@ import { compareFields, fails } from './field-comparison.js'
 import { negation, sql, type Fragment } from './fragment.js'
 import { SqlJoin } from './join.js'
 import { acceptsKey } from './key-values.js'
-import { matchField, matchValues } from './keys.js'
+import { matchField, matchSet, matchValues } from './keys.js'
 import { compareWithLiteral } from './literal-comparison.js'
 import { SqlRecursion } from './recursion.js'
 import { RelatedTable, type Field, type Statement, type Table } from './tables.js'
 
 /** The back end for all SQL dialects. */
-export function sqlBackend(statement: Statement): Backend<Fragment, Table, Field> {
+export function sqlBackend(statement: Statement, startsFromRow = false): Backend<Fragment, Table, Field> {
   const { dialect, options } = statement
   return {
     name: 'toSql',
     readsOuterRecords: true,
+    startsFromRow,
     timeForCopy(_operator, refusal) {
       if (options.now !== undefined) return options.now
       throw refusal('only the very object that accessFilter gave knows its time; for a copy, pass the option "now"')
@@ -29,6 +30,7 @@ export function sqlBackend(statement: Statement): Backend<Fragment, Table, Field
     compareFields,
     acceptsKey: (key, value) => acceptsKey(key.declared, value, dialect),
     matchValues,
+    matchSet,
     matchField,
     join: (plan) => new SqlJoin(plan, statement),
     recursion: (table, refusal) => new SqlRecursion(table, statement, refusal),

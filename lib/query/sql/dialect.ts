@@ -127,6 +127,19 @@ export interface HiddenTableCheck {
   readonly after: string
 }
 
+/** The kinds of value that can be sent as the field of a row. A time is sent as epoch milliseconds. */
+export type GivenType = 'text' | 'integer' | 'boolean' | 'timestamp'
+
+/** A table and one of its columns, as the database spells them. */
+export type StoredName = readonly [schema: string | undefined, table: string, column: string]
+
+export interface Catalog {
+  /** A text that describes these columns. It never fails, also for one that does not exist. */
+  query(names: readonly StoredName[]): Fragment
+  /** For each column: its declaration, made as exact as the text allows, or nothing if that does not confirm it. */
+  confirm(text: string, declared: readonly SqlColumn[]): (SqlColumn | undefined)[]
+}
+
 export interface Dialect extends DialectTraits, TextFunctions {
   readonly maxParameters: number
   /** The character that encloses a name. */
@@ -143,6 +156,16 @@ export interface Dialect extends DialectTraits, TextFunctions {
   exactValue(name: Fragment, declared: SqlColumn): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */
   isSelectedBy(value: Fragment, query: Fragment): Fragment
+  /** The same for a query with many rows. The database then tests each row of the list, and can stop at a page's end. */
+  isAmongMany(value: Fragment, query: Fragment): Fragment
+  /** Whether a key is one of these, which are as `textsAsJson` gave them. They are one parameter. */
+  isInSet(key: Fragment, values: readonly string[], declared: SqlColumn): Predicate
+  /** An aggregate that gives the texts as a JSON list. A text that JSON would change becomes `null`. */
+  textsAsJson(text: Fragment): Fragment
+  /** A table of the rows in a JSON list of lists. Its columns are `c1`, `c2` and so on, and `n` counts the rows from 0. */
+  rowsFromJson(json: string, types: readonly GivenType[]): Fragment
+  /** Tells the real types of columns. Only a database in which a column has one has this. */
+  readonly catalog?: Catalog
   /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */
   tuneForList?(predicate: Predicate): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */

@@ -14,7 +14,7 @@ import {
   type Predicate,
 } from './fragment.js'
 import { readKey } from './keys.js'
-import type { Field, RelatedTable, Statement, Table } from './tables.js'
+import type { Field, JoinedTable, RelatedTable, Statement, Table } from './tables.js'
 
 /** The recursive query for `follow`. */
 interface Walk {
@@ -30,16 +30,18 @@ const keyValue = (field: Field): Fragment => readKey(field).value
 export class SqlJoin implements Join<Fragment> {
   readonly someFromRelated: Join<Fragment>['someFromRelated']
   private readonly dialect: Dialect
-  private readonly table: RelatedTable
+  private readonly table: JoinedTable
   private readonly keys: readonly JoinKey<Fragment, Field>[]
   private readonly walk: Walk | undefined
   private readonly atLeast: number | undefined
+  private readonly isBroad: boolean
 
-  constructor({ related, keys, follow, atLeast }: JoinPlan<Fragment, Table, Field>, statement: Statement) {
+  constructor({ related, keys, follow, atLeast, isBroad }: JoinPlan<Fragment, Table, Field>, statement: Statement) {
     this.dialect = statement.dialect
-    this.table = related as RelatedTable
+    this.table = related as JoinedTable
     this.keys = keys
     this.atLeast = atLeast
+    this.isBroad = isBroad
     this.walk = follow && { found: statement.newAlias(), next: follow.next as RelatedTable, steps: follow.steps }
     this.someFromRelated = this.isReversible() ? (condition) => this.reversed(condition) : undefined
   }
@@ -96,7 +98,10 @@ export class SqlJoin implements Join<Fragment> {
     const sources = joined.map(({ source }) => readKey(source as Field))
     const outerValues = sources.map(({ value }) => value)
     const outer = separated(outerValues, ', ')
-    const isSelected = joined.length === 1 ? dialect.isSelectedBy(outer, query) : sql`(${outer}) IN (${query})`
+    const isSelected =
+      joined.length === 1
+        ? dialect[this.isBroad ? 'isAmongMany' : 'isSelectedBy'](outer, query)
+        : sql`(${outer}) IN (${query})`
     return and(isSelected, ...sources.map(({ readable }) => readable))
   }
 

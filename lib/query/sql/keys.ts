@@ -35,6 +35,13 @@ export function matchValues(
   return { matches: find(false), mayMatch: find(true) }
 }
 
+/** The values are one parameter, so the SQL is the same for any number of them. */
+export function matchSet(field: Field, values: readonly string[]): Predicate {
+  const { value, readable } = readKey(field)
+  const isInSet = field.dialect.isInSet(value, values, field.declared)
+  return field.dialect.enforcesTypes ? isInSet : and(isInSet, readable)
+}
+
 function canJoin({ declared: { type }, dialect }: Field, source: Field, { byId }: KeyForm): boolean {
   const sourceType = source.declared.type
   if (sourceType === 'boolean') return type === 'boolean' && !byId

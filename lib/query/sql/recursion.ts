@@ -4,6 +4,7 @@ import { and, or } from '../../common/partial-result.js'
 import type { Recursion, Refusal, Selection } from '../backend.js'
 import {
   constant,
+  none,
   select,
   separated,
   sql,
@@ -12,21 +13,24 @@ import {
   type Predicate,
   type Select,
 } from './fragment.js'
-import type { Field, RelatedTable, Statement, Table } from './tables.js'
+import type { Field, JoinedTable, Statement, Table } from './tables.js'
 
 type Rows = Selection<Fragment, Table>
-type Finish = Recursion<Fragment, Table, Field>['finish']
+type SqlOf = Recursion<Fragment, Table, Field>
 
 /**
- * The query holds only those fields of the rows that the steps read, and those that identify a row. `UNION` drops a row
- * that it has seen, so a cycle ends.
+ * The query holds only those fields of the rows that are read from it. `UNION` drops a row that it has seen, so a
+ * cycle ends.
  */
-export class SqlRecursion implements Recursion<Fragment, Table, Field> {
-  readonly found: Table = { field: (name) => this.field(name) }
+export class SqlRecursion implements SqlOf, JoinedTable {
+  readonly found: Table = this
   private readonly alias: Identifier
   private readonly fields = new Map<string, Field>()
+  private first: Parameters<SqlOf['define']>[0] = { tables: [], condition: false }
+  private steps: readonly Rows[] = []
 
   constructor(
+    /** The table whose declarations the fields have. */
     private readonly table: Table,
     private readonly statement: Statement,
     private readonly refusal: Refusal,
@@ -34,28 +38,11 @@ export class SqlRecursion implements Recursion<Fragment, Table, Field> {
     this.alias = statement.newAlias()
   }
 
-  finish(...[first, steps, { fields, isKey }]: Parameters<Finish>): ReturnType<Finish> {
-    if (first.condition === false) return { isFound: false, isNotFound: true }
-    const { dialect } = this.statement
-    const own = [...fields.values()].map((field) => this.exact(field))
-    const theirs = [...fields.keys()].map((name) => this.exact(this.field(name)))
-    const query = this.query(first, steps)
-    if (!isKey) {
-      const isSame = (value: Fragment, other: Fragment): Predicate =>
-        or(sql`${value} = ${other}`, and(sql`${value} IS NULL`, sql`${other} IS NULL`))
-      const areSame = and(...own.map((value, index) => isSame(value, theirs[index] as Fragment)))
-      const isFound = sql`EXISTS (${query} ${select([constant(1)], sql`${this.alias}`, areSame)})`
-      return { isFound, isNotFound: sql`NOT ${isFound}` }
-    }
-    const keys = sql`${query} SELECT ${separated(theirs, ', ')} FROM ${this.alias}`
-    const isAmong = sql`(${separated(own, ', ')}) IN (${keys})`
-    return {
-      isFound: own.length === 1 ? dialect.isSelectedBy(own[0] as Fragment, keys) : isAmong,
-      isNotFound: and(...own.map((value) => sql`${value} IS NOT NULL`), dialect.fails(isAmong)),
-    }
+  get from(): Fragment {
+    return sql`(${this.query()} SELECT * FROM ${this.alias}) AS ${this.alias}`
   }
 
-  private field(name: string): Field {
+  field(name: string): Field {
     return entryIn(this.fields, name, () => {
       const column = `c${this.fields.size + 1}`
       const original = this.table.field(name, this.refusal, false)
@@ -63,21 +50,54 @@ export class SqlRecursion implements Recursion<Fragment, Table, Field> {
     })
   }
 
-  private query(first: Rows, steps: readonly Rows[]): Fragment {
-    const { alias, statement } = this
-    const start = this.select(first)
-    const names = start[0].map((_value, index) => constant(`c${index + 1}`))
+  define(...[first, steps]: Parameters<SqlOf['define']>): void {
+    this.first = first
+    this.steps = steps
+  }
+
+  some(condition: Predicate): Predicate {
+    return condition !== false && sql`EXISTS (${this.query()} ${select([constant(1)], sql`${this.alias}`, condition)})`
+  }
+
+  has(...[{ fields, isKey }, isBroad]: Parameters<SqlOf['has']>): ReturnType<SqlOf['has']> {
+    const { dialect } = this.statement
+    const own = [...fields.values()].map((field) => this.exact(field))
+    const theirs = [...fields.keys()].map((name) => this.exact(this.field(name)))
+    if (!isKey) {
+      const isSame = (value: Fragment, other: Fragment): Predicate =>
+        or(sql`${value} = ${other}`, and(sql`${value} IS NULL`, sql`${other} IS NULL`))
+      const isFound = this.some(and(...own.map((value, index) => isSame(value, theirs[index] as Fragment))))
+      return { isFound, isNotFound: none(isFound) }
+    }
+    const keys = sql`${this.query()} SELECT ${separated(theirs, ', ')} FROM ${this.alias}`
+    const [only, other] = own as [Fragment, ...Fragment[]]
+    const isAmong = other === undefined ? dialect.isAmongMany(only, keys) : sql`(${separated(own, ', ')}) IN (${keys})`
+    return {
+      isFound: other === undefined && !isBroad ? dialect.isSelectedBy(only, keys) : isAmong,
+      isNotFound: and(...own.map((value) => sql`${value} IS NOT NULL`), dialect.fails(isAmong)),
+    }
+  }
+
+  private query(): Fragment {
+    const { alias, statement, first, steps } = this
+    const values = typeof first === 'function' ? this.valuesOf(first) : this.select(first)[0]
+    const start = typeof first === 'function' ? sql`SELECT ${separated(values, ', ')}` : select(...this.select(first))
+    const names = values.map((_value, index) => constant(`c${index + 1}`))
     const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step))
-    const parts = [select(...start), ...(later.length === 0 ? [] : [statement.dialect.selectForEach(alias, ...later)])]
+    const parts = later.length === 0 ? [start] : [start, statement.dialect.selectForEach(alias, ...later)]
     return sql`WITH RECURSIVE ${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
   }
 
-  /** A column may take two values for equal that the rules tell apart. Its exact form beside it keeps both rows. */
   private select({ tables, condition }: Rows): Select {
-    const fields = [...this.fields.keys()].map((name) => (tables.at(-1) as Table).field(name, this.refusal, false))
-    const values = new Set([...fields.map(({ name }) => name), ...fields.map((field) => this.exact(field))])
-    const from = tables.map((table) => (table as RelatedTable).from)
-    return [[...values], separated(from, ' CROSS JOIN '), condition]
+    const values = this.valuesOf((name) => (tables.at(-1) as Table).field(name, this.refusal, false))
+    const from = tables.map((table) => (table as JoinedTable).from)
+    return [values, separated(from, ' CROSS JOIN '), condition]
+  }
+
+  /** A column may take two values for equal that the rules tell apart. Its exact form beside it keeps both rows. */
+  private valuesOf(read: (name: string) => Field): Fragment[] {
+    const fields = [...this.fields.keys()].map(read)
+    return [...new Set([...fields.map(({ name }) => name), ...fields.map((field) => this.exact(field))])]
   }
 
   private exact({ name, declared }: Field): Fragment {

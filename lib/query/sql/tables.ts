@@ -6,6 +6,9 @@ import type { Column, ColumnUse, Dialect, ListColumn, TypeCheck } from './dialec
 import { Identifier, qualified, sql, type Fragment, type Predicate } from './fragment.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 
+/** The declarations that have been found to agree with the database's catalog, and so need no check in a statement. */
+export const VERIFIED_COLUMNS = new WeakSet<SqlColumn>()
+
 /** What all parts of one condition share: its aliases, and the columns whose types have to be checked. */
 export class Statement {
   private readonly typeChecks = new Map<string, TypeCheck>()
@@ -27,6 +30,7 @@ export class Statement {
 
   /** Has the column's type checked once. The check covers each use that is added to the returned set. */
   checkType(id: string, column: Omit<TypeCheck, 'uses'>): Set<ColumnUse> {
+    if (VERIFIED_COLUMNS.has(column.declared)) return new Set()
     return entryIn(this.typeChecks, id, () => ({ ...column, uses: new Set<ColumnUse>() })).uses
   }
 
@@ -91,6 +95,12 @@ export interface Table {
   field(name: string, refusal: Refusal, isInSubquery: boolean): Field
 }
 
+/** A table that a subquery reads. */
+export interface JoinedTable extends Table {
+  /** The table with its alias, for `FROM`. Read it only after every field that is needed. */
+  readonly from: Fragment
+}
+
 /** The table of the app's own query. */
 export class ListedTable implements Table {
   constructor(private readonly statement: Statement) {}
@@ -113,8 +123,7 @@ export class ListedTable implements Table {
 }
 
 /** The table of a repository, under one alias in a subquery. */
-export class RelatedTable implements Table {
-  /** The table with its alias, for `FROM`. */
+export class RelatedTable implements JoinedTable {
   readonly from: Fragment
   private readonly alias: Identifier
   private readonly names: readonly string[]

@@ -6,12 +6,12 @@ import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import { readKey } from '../../rules/values/paths.js'
 import { refusalFor, untranslatable } from '../backend.js'
 import { readFilter, tableOfFilter } from '../filter-format.js'
-import { matchKeyToLiteral } from '../relations.js'
+import { matchKeyToLiteral } from '../keys.js'
 import { translateFilter } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
-import { flatten, Identifier, type Predicate, type SqlPiece, type Value } from './fragment.js'
+import { flatten, Identifier, sql, type Fragment, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
 import { ListedTable, Statement } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
@@ -83,7 +83,8 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
   const { tree } = readFilter(filter, 'the filter given to toSql', refuse)
-  const allows = translateFilter(tree, sqlBackend(statement), new ListedTable(statement))
+  const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
+  const allows = translateFilter(tree, sqlBackend(statement, isOfOneRow), new ListedTable(statement))
   const tuned = statement.dialect.tuneForList?.(allows) ?? allows
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
@@ -103,11 +104,19 @@ export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]
   return toPieces(and(...matches), statement)
 }
 
-function startStatement(options: SqlOptions): Statement {
+export function startStatement(options: SqlOptions): Statement {
   const issues = new Set<string>()
   checkOptions(options, new ConfigPath(issues, 'the options of toSql'))
   if (issues.size > 0) throw configError(issues)
   return new Statement(DIALECTS[options.dialect], options)
+}
+
+/** For an expression that gives a value. It fails the statement if a column is not of its declared type. */
+export function toExpressionPieces(value: Fragment, statement: Statement): SqlPiece[] {
+  const check = statement.typeCheck()
+  const pieces = writeOut(check === true ? value : sql`CASE WHEN ${check} THEN ${value} END`, statement, true)
+  if (pieces instanceof Error) throw pieces
+  return pieces
 }
 
 function toPieces(predicate: Predicate, statement: Statement): SqlPiece[] {
@@ -117,9 +126,9 @@ function toPieces(predicate: Predicate, statement: Statement): SqlPiece[] {
 }
 
 /** Gives an error if the condition is too large for the database. */
-function writeOut(predicate: Predicate, statement: Statement): SqlPiece[] | Error {
+function writeOut(predicate: Predicate, statement: Statement, isChecked = false): SqlPiece[] | Error {
   const { dialect, options } = statement
-  const pieces = flatten(and(predicate, statement.typeCheck()), dialect.junction)
+  const pieces = flatten(and(predicate, isChecked || statement.typeCheck()), dialect.junction)
   if (pieces === undefined) return refuse('the filter', TOO_LARGE)
   const count = pieces.filter((piece) => typeof piece !== 'string' && 'value' in piece).length
   const fits = (options.firstParameter ?? 1) - 1 + count <= dialect.maxParameters

@@ -3,7 +3,7 @@ import { cacheKeyOf } from '../filter-format.js'
 import type { SqlPiece } from './fragment.js'
 
 const MAX_ENTRIES = 2000
-const MAX_KEY_LENGTH = 4000
+const MAX_KEY_LENGTH = 8000
 const MAX_SQL_LENGTH = 8000
 
 /** The SQL of recent filters. A caller gets an equal filter page after page, and translating it is the slowest step. */
@@ -15,7 +15,15 @@ export class TranslationCache<Sql> {
 
   /** `options` is whatever else the SQL depends on. Unless it is plain data, nothing is kept. */
   sqlOf(filter: unknown, options: unknown, translate: () => Sql): Sql {
-    const key = keyOf(filter, options)
+    return this.sqlByKey(keyOf(filter, options), translate)
+  }
+
+  /** For SQL that depends on nothing but this plain data. */
+  sqlOfData(data: unknown, translate: () => Sql): Sql {
+    return this.sqlByKey(JSON.stringify(data, withoutBigints), translate)
+  }
+
+  private sqlByKey(key: string | undefined, translate: () => Sql): Sql {
     if (key === undefined || key.length > MAX_KEY_LENGTH) return translate()
     let sql = this.entries.get(key)
     if (sql === undefined) {
@@ -30,6 +38,12 @@ export class TranslationCache<Sql> {
 /** For a query builder, which takes the SQL in pieces. A piece holds about twenty characters. */
 export function cacheOfPieces(): TranslationCache<readonly SqlPiece[]> {
   return new TranslationCache((pieces) => pieces.length * 20)
+}
+
+/** An app's own `BigInt.prototype.toJSON` may round, so this reads the value from its holder. */
+function withoutBigints(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key]
+  return typeof original === 'bigint' ? { bigint: String(original) } : value
 }
 
 function keyOf(filter: unknown, options: unknown): string | undefined {

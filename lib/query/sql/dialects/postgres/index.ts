@@ -1,8 +1,9 @@
 import { writeFormula } from '../../../../common/partial-result.js'
-import type { Dialect, ListColumn } from '../../dialect.js'
-import { bare, joined, select, separated, sql, type Fragment } from '../../fragment.js'
+import type { Dialect, GivenType, ListColumn } from '../../dialect.js'
+import { bare, constant, joined, select, separated, sql, type Fragment } from '../../fragment.js'
 import { acceptsKey } from '../../key-values.js'
 import type { SqlColumn } from '../../options.js'
+import { catalog } from './catalog.js'
 import { arrayLiteral, COLUMNS, isAmong, separateByCommas } from './columns.js'
 import { hiddenTableCheck } from './hidden-tables.js'
 import { hashKeySearches, KeySearch } from './key-search.js'
@@ -22,6 +23,13 @@ function list(name: Fragment, { type, storage }: SqlColumn): ListColumn {
       return sql`${name} && ${arrayLiteral(operands.map(String))}`
     },
   }
+}
+
+const FROM_JSON: Record<GivenType, (text: Fragment) => Fragment> = {
+  text: (text) => text,
+  integer: (text) => sql`${text}::bigint`,
+  boolean: (text) => sql`${text}::boolean`,
+  timestamp: (text) => sql`(timestamptz 'epoch' + (${text} || ' milliseconds')::interval)`,
 }
 
 export const postgres: Dialect = {
@@ -47,6 +55,24 @@ export const postgres: Dialect = {
     return isExact && !isList ? name : sql`${name}::text COLLATE "C"`
   },
   isSelectedBy: (value, query) => new KeySearch(value, query),
+  // IS TRUE keeps the planner from making a join of it, for which it would expect only a few rows.
+  isAmongMany: (value, query) => sql`(${new KeySearch(value, query).hashed}) IS TRUE`,
+  isInSet(key, values, { type }) {
+    if (type !== 'integer') return sql`${key} = ANY (${arrayLiteral(values)})`
+    // Without a cast the values have the column's own type, and only then does PostgreSQL put them in a hash table.
+    const fitsInteger = values.every((value) => Math.abs(Number(value)) < 2 ** 31)
+    return sql`${key} = ANY (${`{${values.join()}}`}${constant(fitsInteger ? '' : '::bigint[]')})`
+  },
+  textsAsJson: (text) => sql`json_agg(${text})::text`,
+  rowsFromJson(json, types) {
+    const columns = types.map((type, index) => {
+      const text = constant(`(value ->> ${index})`)
+      return sql`${FROM_JSON[type](text)} AS ${constant(`c${index + 1}`)}`
+    })
+    const selected = separated([...columns, sql`ordinality - 1 AS n`], ', ')
+    return sql`(SELECT ${selected} FROM json_array_elements(${json}::text::json) WITH ORDINALITY)`
+  },
+  catalog,
   tuneForList: hashKeySearches,
   hiddenTableCheck,
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,

@@ -1,6 +1,6 @@
 import { and, or } from '../../../../common/partial-result.js'
 import type { Dialect, ListColumn } from '../../dialect.js'
-import { bare, select, separated, sql, type Fragment } from '../../fragment.js'
+import { bare, constant, select, separated, sql, type Fragment } from '../../fragment.js'
 import { MAX_SAFE } from '../../numbers.js'
 import type { SqlColumn } from '../../options.js'
 import { column, isAmong, separateByCommas } from './columns.js'
@@ -44,6 +44,18 @@ export const sqlite: Dialect = {
   },
   exactValue: (name, { type }) => (type === 'integer' ? name : sql`${name} COLLATE BINARY`),
   isSelectedBy: (value, query) => sql`${value} IN (${query})`,
+  // The plus sign keeps SQLite from using an index, through which it would find and sort all rows for one page.
+  isAmongMany: (value, query) => sql`+${value} IN (${query})`,
+  isInSet(key, values, { type }) {
+    const json = type === 'integer' ? `[${values.join()}]` : JSON.stringify(values)
+    return sql`${key} IN (SELECT +value FROM json_each(${json}))`
+  },
+  // Some versions end a JSON string at NUL.
+  textsAsJson: (text) => sql`json_group_array(CASE WHEN instr(${text}, char(0)) = 0 THEN ${text} END)`,
+  rowsFromJson(json, types) {
+    const columns = types.map((_type, index) => constant(`json_extract(value, '$[${index}]') AS c${index + 1}`))
+    return sql`(SELECT ${separated([...columns, sql`key AS n`], ', ')} FROM json_each(${json}))`
+  },
   startsWith: (text, start) => sql`instr(${text}, ${start}) = 1`,
   // On text, `substr` and `length` stop at NUL.
   endsWith: (text, end) => sql`substr(CAST(${text} AS BLOB), -length(CAST(${end} AS BLOB))) = CAST(${end} AS BLOB)`,

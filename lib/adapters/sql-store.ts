@@ -1,0 +1,145 @@
+// What the adapters for SQL share beyond their repositories: the statements that answer a whole question.
+import { LIMITS } from '../common/limits.js'
+import type { Context, KeyValue } from '../common/types.js'
+import type { KeySet, Store, Truths } from '../model/store.js'
+import { writeActionFilter } from '../query/filter-format.js'
+import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
+import { flatten, type SqlPiece } from '../query/sql/fragment.js'
+import type { SqlOptions } from '../query/sql/options.js'
+import { givenRowTests, keySets, rowTests, ROWS_JSON } from '../query/sql/questions.js'
+import { toSqlPieces } from '../query/sql/to-sql.js'
+import { cacheOfPieces } from '../query/sql/translation-cache.js'
+import type { FilterNode } from '../rules/filter.js'
+import { KnownTables, type SqlTables, type TableNames } from './column-types.js'
+import { toGivenRows } from './given-rows.js'
+
+/** Expressions that a statement selects, by name. */
+export type Selected<Expression> = Readonly<Record<string, Expression>>
+
+/** What a store needs from its ORM. `db` is the question's connection, or undefined for the store's own. */
+export interface SqlDriver<Expression> extends TableNames {
+  readonly dialect: DialectName
+  readonly tables: SqlTables
+  /** The name by which the store's own statements know the repository's table. */
+  aliasOf(repository: string): string
+  /** SQL about a row of that repository, in the ORM's own form. Throws for a column that SQL cannot read. */
+  write(pieces: readonly SqlPiece[], repository: string, db: unknown): Expression
+  /** The rows with these keys, each with these further members. */
+  selectRows(
+    repository: string,
+    keys: Record<string, KeyValue[]>,
+    selected: Selected<Expression>,
+    context: Context,
+  ): Promise<readonly object[]>
+  /** One row with these members, from the connection that the repository's lookups use. */
+  selectValues(repository: string, selected: Selected<Expression>, db: unknown): PromiseLike<object>
+}
+
+/** Single words, so that no plugin renames them. */
+const ANSWER = 'authorizeanswer'
+const TYPES = 'authorizetypes'
+
+export class SqlStore<Expression> implements Store {
+  private readonly known: KnownTables
+  private readonly translations = cacheOfPieces()
+
+  constructor(private readonly driver: SqlDriver<Expression>) {
+    this.known = new KnownTables(driver.tables, DIALECTS[driver.dialect].catalog, driver)
+  }
+
+  /** The options with which SQL about the repository's rows is written. */
+  optionsFor(repository: string, db: unknown): SqlOptions {
+    const tables = this.known.tablesFor(repository, db)
+    const { columns } = tables[repository] as SqlTables[string]
+    return { dialect: this.driver.dialect, columns, table: this.driver.aliasOf(repository), tables }
+  }
+
+  async testStored(
+    table: string,
+    keys: Record<string, KeyValue[]>,
+    tests: readonly FilterNode[],
+    context: Context,
+  ): Promise<Map<object, Truths> | undefined> {
+    const selected = this.select(table, context.db, tests, (options) => rowTests(tests, options))
+    if (selected === undefined) return undefined
+    const rows = await this.driver.selectRows(table, keys, selected, context)
+    return new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
+  }
+
+  async testGiven(
+    table: string,
+    records: readonly Readonly<Record<string, unknown>>[],
+    tests: readonly FilterNode[],
+    { db }: Context,
+  ): Promise<(Truths | undefined)[] | undefined> {
+    const { types, json, places } = toGivenRows(records)
+    if (places.every((place) => place === undefined)) return undefined
+    const selected = this.select(table, db, [tests, types], (options) => givenRowTests(tests, types, options), json)
+    if (selected === undefined) return undefined
+    const answers = JSON.parse(this.takeAnswer(await this.driver.selectValues(table, selected, db), table)) as string[]
+    const byPlace = new Map(answers.map((answer) => answer.split(':') as [string, string]))
+    return places.map((place) => byPlace.get(String(place)))
+  }
+
+  async findKeys(
+    table: string,
+    sets: readonly KeySet[],
+    { db }: Context,
+  ): Promise<(string[] | undefined)[] | undefined> {
+    if (sets.length === 0 && this.known.queryFor(table, db) === undefined) return []
+    const wanted = sets.map(({ relation, field }) => ({ relation, field }))
+    const selected = this.select(table, db, { wanted }, (options) => keySets(wanted, options))
+    if (selected === undefined) return undefined
+    const answer = this.takeAnswer(await this.driver.selectValues(table, selected, db), table)
+    return (JSON.parse(answer) as (string | null)[][]).map((keys) => {
+      // A driver reads bytes that are no UTF-8 as U+FFFD, which would be another key.
+      const isExact = keys.length <= LIMITS.resolvedKeys && keys.every((key) => key !== null && !key.includes('\ufffd'))
+      return isExact ? [...new Set(keys as string[])] : undefined
+    })
+  }
+
+  canList(table: string, tree: FilterNode): boolean {
+    const filter = writeActionFilter('', table, tree, undefined)
+    return this.select(table, undefined, { tree }, (options) => toSqlPieces(filter, options)) !== undefined
+  }
+
+  /** What a statement has to select for its answer. `subject` is all that the SQL depends on, apart from `rowsJson`. */
+  private select(
+    table: string,
+    db: unknown,
+    subject: object,
+    translate: (options: SqlOptions) => SqlPiece[],
+    rowsJson?: string,
+  ): Selected<Expression> | undefined {
+    const { driver, known } = this
+    const options = this.optionsFor(table, db)
+    // A letter in front keeps a plugin that parses JSON from reading the text.
+    const asText = (pieces: readonly SqlPiece[]): Expression => driver.write(["'a' || ", ...pieces], table, db)
+    try {
+      const pieces = this.translations.sqlOfData([table, known.versionOf(options.tables), subject], () =>
+        translate(options),
+      )
+      const isRows = (piece: SqlPiece): boolean =>
+        typeof piece === 'object' && 'value' in piece && piece.value === ROWS_JSON
+      const answer = asText(
+        rowsJson === undefined ? pieces : pieces.map((it) => (isRows(it) ? { value: rowsJson } : it)),
+      )
+      const query = known.queryFor(table, db)
+      const types = query && flatten(query, DIALECTS[driver.dialect].junction)
+      return types ? { [ANSWER]: answer, [TYPES]: asText(types) } : { [ANSWER]: answer }
+    } catch (error) {
+      if ((error as { code?: unknown }).code === 'AUTH_CONFIG_INVALID') return undefined
+      throw error
+    }
+  }
+
+  /** Takes the store's own members out of the row. */
+  private takeAnswer(row: Partial<Record<typeof ANSWER | typeof TYPES, string | null>>, table: string): string {
+    const { [ANSWER]: answer, [TYPES]: types } = row
+    if (typeof answer !== 'string') throw new TypeError('its statement gave no answer; has a plugin changed the row?')
+    if (types !== undefined) this.known.learn(table, types?.slice(1) ?? '')
+    delete row[TYPES]
+    delete row[ANSWER]
+    return answer.slice(1)
+  }
+}

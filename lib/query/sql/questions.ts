@@ -1,0 +1,81 @@
+// Writes the expressions by which a store answers questions. Each gives one text, since every driver reads that alike.
+import { LIMITS } from '../../common/limits.js'
+import { and } from '../../common/partial-result.js'
+import type { KeySet } from '../../model/store.js'
+import type { FilterNode } from '../../rules/filter.js'
+import { refusalFor } from '../backend.js'
+import { translateSelection } from '../relations.js'
+import { translateFilter, translateRule } from '../translate.js'
+import { sqlBackend } from './backend.js'
+import type { GivenType } from './dialect.js'
+import { bare, constant, select, separated, sql, type Fragment, type SqlPiece } from './fragment.js'
+import { readKey } from './keys.js'
+import type { SqlColumn, SqlOptions } from './options.js'
+import { Field, ListedTable, type JoinedTable, type Statement, type Table } from './tables.js'
+import { startStatement, toExpressionPieces } from './to-sql.js'
+
+/** Stands for the JSON of the rows in the SQL of `givenRowTests`, so that the SQL can be kept. */
+export const ROWS_JSON = '\0rows'
+
+const GIVEN_COLUMNS: Readonly<Record<GivenType, SqlColumn>> = {
+  text: { type: 'text', storage: 'plain' },
+  integer: { type: 'integer', storage: 'strict' },
+  boolean: { type: 'boolean', asBoolean: true },
+  timestamp: { type: 'timestamp', storage: 'milliseconds', asDate: true },
+}
+
+/** For each row of the listed table, a digit for each test. */
+export function rowTests(tests: readonly FilterNode[], options: SqlOptions): SqlPiece[] {
+  const statement = startStatement(options)
+  return toExpressionPieces(digitsOf(tests, new ListedTable(statement), statement), statement)
+}
+
+/** The same for rows that are sent as JSON. It gives a JSON list, in which each row has its number, a colon and its digits. */
+export function givenRowTests(
+  tests: readonly FilterNode[],
+  types: Readonly<Record<string, GivenType>>,
+  options: SqlOptions,
+): SqlPiece[] {
+  const statement = startStatement(options)
+  const { dialect } = statement
+  const alias = statement.newAlias()
+  const rows: Table = {
+    field(name) {
+      const column = `c${Object.keys(types).indexOf(name) + 1}`
+      const declared = GIVEN_COLUMNS[types[name] as GivenType]
+      return new Field(statement, sql`${alias}.${constant(column)}`, declared, `${alias.name}.${column}`, new Set())
+    },
+  }
+  const answers = dialect.textsAsJson(sql`${alias}.n || ':' || ${digitsOf(tests, rows, statement)}`)
+  const from = sql`${dialect.rowsFromJson(ROWS_JSON, Object.values(types))} AS ${alias}`
+  return toExpressionPieces(sql`(SELECT ${answers} FROM ${from})`, statement)
+}
+
+/** A JSON list that has, for each set, the list of its keys as texts. It stops one key past the limit. */
+export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[] {
+  const statement = startStatement(options)
+  const backend = sqlBackend(statement)
+  const lists = sets.map(({ relation, field }) => {
+    const refusal = refusalFor(backend, `the rule { some: ${JSON.stringify(relation.repository)} }`)
+    const { table, condition } = translateSelection(relation, backend, translateRule, refusal)
+    const key = field === undefined ? { value: sql`1`, readable: true } : readKey(table.field(field, refusal, false))
+    // A relation finds nothing by a key that cannot be read. But a row of a walk is allowed whatever its own id is.
+    const isOfOwnRows = relation.keys.length === 0 && relation.rules[0]?.kind === 'recursion'
+    const isKept = and(condition, sql`${key.value} IS NOT NULL`, isOfOwnRows || key.readable)
+    const value =
+      key.readable === true || !isOfOwnRows ? key.value : sql`CASE WHEN ${bare(key.readable)} THEN ${key.value} END`
+    const query = select([sql`${value} AS k`], (table as JoinedTable).from, isKept)
+    const limit = constant(field === undefined ? 1 : LIMITS.resolvedKeys + 1)
+    const list = statement.dialect.textsAsJson(sql`CAST(k AS text)`)
+    return sql`COALESCE((SELECT ${list} FROM (${query} LIMIT ${limit}) AS ${statement.newAlias()}), '[]')`
+  })
+  return toExpressionPieces(sql`'[' || ${separated(lists, " || ',' || ")} || ']'`, statement)
+}
+
+function digitsOf(tests: readonly FilterNode[], table: Table, statement: Statement): Fragment {
+  const backend = sqlBackend(statement, true)
+  const digits = tests.map(
+    (test) => sql`CASE WHEN ${bare(translateFilter(test, backend, table))} THEN '1' ELSE '0' END`,
+  )
+  return digits.length === 0 ? sql`''` : separated(digits, ' || ')
+}
