@@ -10,7 +10,7 @@ import { describeWhere, maskWhere, WhereSchema, type Where } from '../conditions
 import { ruleSchema, type ParseContext, type ParsedRule, type RecordAtHand, type RuleKind } from '../kind.js'
 import type { RuleBase } from '../result.js'
 import { actionNode, type Action, type ChangeSource } from '../tree.js'
-import { isCompositeId, parseLoad, type CompositeId } from './load.js'
+import { describeId, isCompositeId, parseLoad, type CompositeId } from './load.js'
 
 type WrittenChanges = 'body' | Readonly<Record<string, unknown>>
 
@@ -149,10 +149,7 @@ function describeCan({ id, ids, of, where = {}, changes }: WrittenCan, action: A
   let record = `the new "${table}" record`
   if (of !== undefined) record = `the record "${of}"`
   else if (ids !== undefined) record = `every "${table}" record named by ${describeSelector(ids)}`
-  else if (id !== undefined) {
-    const selectors = isCompositeId(id) ? Object.values(id) : [id]
-    record = `the "${table}" record named by ${selectors.map(describeSelector).join(' with ')}`
-  }
+  else if (id !== undefined) record = `the "${table}" record named by ${describeId(id)}`
   const isUpdate = changes !== undefined && (id ?? ids ?? of) !== undefined
   const allows = `the action "${action.name}" allows for ${record}${isUpdate ? ', also with its changes' : ''}`
   return [allows, ...describeWhere(where, Object.keys(where))].join(' and ')

@@ -45,6 +45,10 @@ export function isCompositeId(id: Selector | CompositeId): id is CompositeId {
   return Object.values(id).some(isRecord)
 }
 
+export function describeId(id: Selector | CompositeId): string {
+  return (isCompositeId(id) ? Object.values(id) : [id]).map(describeSelector).join(' with ')
+}
+
 interface WrittenLoad {
   readonly load: string
   readonly as?: string | undefined
@@ -70,7 +74,7 @@ export function parseLoad(rule: WrittenLoad, parser: ParseContext): ParsedRule<L
     refusals: loadRefusals(parser.source, name, id, isMany),
     describeField: (field) => describeWhere(where, [field]).join(),
     describe() {
-      const record = `${isMany ? 'every' : 'the'} "${repository}" record named by ${describeSelector(reference)}`
+      const record = `${isMany ? 'every' : 'the'} "${repository}" record named by ${describeId(reference)}`
       const alias = rule.as === undefined ? '' : ` (as "${name}")`
       return [`${record}${alias} exists`, ...describeWhere(where, Object.keys(where))].join(' and ')
     },

@@ -114,6 +114,8 @@ t.test('writes, new records, records at hand and lists of ids', async (t) => {
     /^the new "doc" record is such that \[.*"draft"\] and the changes set only/,
     /^the changes set only/,
   ])
+  const composite = await cellsFor(t, { can: 'doc.purge', id: { id, folderId: { query: 'in' } } })
+  t.match(composite[3], /^the "doc" record named by the URL parameter "id" with .*"in" exists$/)
   const atHand = await cellsFor(t, { load: 'doc', id }, { can: 'doc.purge', of: 'doc' })
   t.strictSame(atHand.slice(1, 4), [false, false, exists('doc')])
   t.match((await cellsFor(t, { can: 'doc.purge', ids: { body: 'ids' } })).slice(1, 4), [

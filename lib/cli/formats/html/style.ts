@@ -81,7 +81,7 @@ output { margin-left: auto }
 .glossary table { width: 100%; max-width: 64rem; border-spacing: 0 }
 .glossary :is(th, td) { padding: 0.4rem 1rem 0.4rem 0; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top }
 .glossary th { min-width: 4.5rem; font-weight: 600 }
-.glossary thead th { color: var(--muted); font-size: 0.8125rem }
+.glossary thead th { color: var(--muted); font-size: 0.8125rem; overflow-wrap: normal }
 footer { padding-block: 2rem; font-size: 0.8125rem }
 `
 
