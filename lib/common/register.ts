@@ -10,21 +10,23 @@ type Member<Owner, Key> = NonNullable<Owner[Key & keyof Owner]>
 
 type Registered<Option> = IfRegistered<Member<Member<Register, 'access'>, Option>, Record<never, never>>
 
+type NameOf<Declared> = Extract<keyof Declared, string>
+
 type Tables = Registered<'repositories'>
 type Actions = Registered<'actions'>
 
 /** The name of a repository. */
-export type TableName = IfRegistered<keyof Tables & string, string>
+export type TableName = IfRegistered<NameOf<Tables>, string>
 
 /** An action's name without its table, such as `read`. */
 export type ActionOf<Table extends string> = IfRegistered<
-  Table extends keyof Actions ? keyof Actions[Table] & string : `(${Table} has no actions)`,
+  Table extends keyof Actions ? NameOf<Actions[Table]> : `(${Table} has no actions)`,
   string
 >
 
 /** An action's full name, such as `doc.read`. */
 export type ActionName = IfRegistered<
-  { [Table in keyof Actions & string]: `${Table}.${ActionOf<Table>}` }[keyof Actions & string],
+  { [Table in NameOf<Actions>]: `${Table}.${ActionOf<Table>}` }[NameOf<Actions>],
   string
 >
 
@@ -36,7 +38,7 @@ export type TableOf<Action extends string> = Action extends `${infer First}.${in
   : string
 
 /** If any string passed for a policy, so would a misspelt action. */
-export type PolicyName = IfRegistered<(keyof Policies | keyof Registered<'policies'>) & string, NameIn<Policies>>
+export type PolicyName = IfRegistered<NameOf<Policies & Registered<'policies'>>, NameIn<Policies>>
 
 /** The records of a repository that does not say what they hold have any field. */
 type WithFields<Row> = [keyof Row] extends [never] ? Record<string, unknown> : Row

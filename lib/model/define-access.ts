@@ -26,7 +26,7 @@ interface NamesOf<Stores, Relations, Actions, Memberships, Policy extends string
   actions: { [Table in TablesOf<Stores, Relations, Actions>]: keyof Member<Actions, Table> & string }
   // Where there are none, they may be given to the plugin directly.
   memberships: OrElse<keyof Memberships & string, string>
-  policies: OrElse<Policy | (keyof Policies & string), string>
+  policies: OrElse<Policy | Extract<keyof Policies, string>, string>
 }
 
 type Targets<Relations> = { [Name in keyof Relations]: Member<Relations[Name], 'to', string> & string }
