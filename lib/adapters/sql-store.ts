@@ -39,6 +39,15 @@ export interface SqlDriver<Expression> extends TableNames {
 const ANSWER = 'authorizeanswer'
 const TYPES = 'authorizetypes'
 
+/** A letter in front keeps a plugin that parses JSON from reading the text. */
+const PREFIX = "'a' || "
+
+function withRows(pieces: readonly SqlPiece[], json: string): SqlPiece[] {
+  return pieces.map((piece) =>
+    typeof piece === 'object' && 'value' in piece && piece.value === ROWS_JSON ? { value: json } : piece,
+  )
+}
+
 export class SqlStore<Expression> implements Store {
   private readonly known: KnownTables
   private readonly translations = cacheOfPieces()
@@ -113,20 +122,13 @@ export class SqlStore<Expression> implements Store {
   ): Selected<Expression> | undefined {
     const { driver, known } = this
     const options = this.optionsFor(table, db)
-    // A letter in front keeps a plugin that parses JSON from reading the text.
-    const asText = (pieces: readonly SqlPiece[]): Expression => driver.write(["'a' || ", ...pieces], table, db)
     try {
-      const pieces = this.translations.sqlOfData([table, known.versionOf(options.tables), subject], () =>
-        translate(options),
-      )
-      const isRows = (piece: SqlPiece): boolean =>
-        typeof piece === 'object' && 'value' in piece && piece.value === ROWS_JSON
-      const answer = asText(
-        rowsJson === undefined ? pieces : pieces.map((it) => (isRows(it) ? { value: rowsJson } : it)),
-      )
+      const key = [table, known.versionOf(options.tables), subject]
+      const pieces = this.translations.sqlOfData(key, () => [PREFIX, ...translate(options)])
+      const answer = driver.write(rowsJson === undefined ? pieces : withRows(pieces, rowsJson), table, db)
       const query = known.queryFor(table, db)
       const types = query && flatten(query, DIALECTS[driver.dialect].junction)
-      return types ? { [ANSWER]: answer, [TYPES]: asText(types) } : { [ANSWER]: answer }
+      return types ? { [ANSWER]: answer, [TYPES]: driver.write([PREFIX, ...types], table, db) } : { [ANSWER]: answer }
     } catch (error) {
       if ((error as { code?: unknown }).code === 'AUTH_CONFIG_INVALID') return undefined
       throw error

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { Column, is, sql, type SQL, type SQLChunk, type Table, type View } from 'drizzle-orm'
+import { Column, is, sql, SQL, StringChunk, type SQLChunk, type Table, type View } from 'drizzle-orm'
 import { codedError } from '../../common/errors.js'
 import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
@@ -45,28 +45,53 @@ export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }:
  */
 export function toDrizzleSql(pieces: readonly SqlPiece[], sources: Setup['sources'], listed: Listed): SQL {
   const chunks: SQLChunk[] = []
-  for (const piece of pieces) {
-    if (typeof piece === 'string') chunks.push(sql.raw(piece))
-    else if ('value' in piece) chunks.push(sql.param(piece.value))
-    else if (piece.kind === 'alias') chunks.push(sql.identifier(`authorize_${piece.name}`))
-    else if (piece.kind === 'table') chunks.push(tableNamed(sources, piece.name).table)
-    else {
-      const repository = piece.repository ?? listed.repository
-      const field = tableNamed(sources, repository).fields[piece.name] as Field
-      const { key, name, column, mapping } = field
-      if (mapping === undefined) {
-        const kind = is(column, Column) ? `a ${column.getSQLType()} column, or a custom type` : UNTYPED
-        throw unreadable(`${repository}.${key} is ${kind}`)
-      }
-      // The table or its alias, and a dot, were written before the column.
-      const [qualifier] = chunks.splice(-2)
-      const isListed = piece.repository === undefined
-      const reference = isListed ? referenceTo(field, listed.table) : sql`${qualifier}.${sql.identifier(name)}`
-      if (reference === undefined) throw unreadable(`the alias has no column for ${repository}.${key}`)
-      chunks.push(mapping.convert?.(reference) ?? reference)
-    }
+  // Drizzle takes over a microsecond for each chunk, so text and the names in it are put together first.
+  let text = ''
+  const add = (chunk: SQLChunk): void => {
+    chunks.push(new StringChunk(text), chunk)
+    text = ''
   }
-  return sql.join(chunks)
+  for (let index = 0; index < pieces.length; index++) {
+    const piece = pieces[index] as SqlPiece
+    // A column follows its table or alias, and a dot.
+    const column = pieces[index + 2]
+    if (typeof piece === 'string') text += piece
+    else if ('value' in piece) add(sql.param(piece.value))
+    else if (pieces[index + 1] === '.' && column instanceof Identifier && column.kind === 'column') {
+      const reference = writeColumn(piece, column, sources, listed)
+      if (typeof reference === 'string') text += reference
+      else add(reference)
+      index += 2
+    } else if (piece.kind === 'alias') text += writeAlias(piece)
+    else add(tableNamed(sources, piece.name).table)
+  }
+  return new SQL([...chunks, new StringChunk(text)])
+}
+
+const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
+const writeAlias = ({ name }: Identifier): string => quoted(`authorize_${name}`)
+
+function writeColumn(
+  alias: Identifier,
+  piece: Identifier,
+  sources: Setup['sources'],
+  listed: Listed,
+): SQLChunk | string {
+  const repository = piece.repository ?? listed.repository
+  const field = tableNamed(sources, repository).fields[piece.name] as Field
+  const { key, name, column, mapping } = field
+  if (mapping === undefined) {
+    const kind = is(column, Column) ? `a ${column.getSQLType()} column, or a custom type` : UNTYPED
+    throw unreadable(`${repository}.${key} is ${kind}`)
+  }
+  if (piece.repository !== undefined) {
+    const text = `${writeAlias(alias)}.${quoted(name)}`
+    return mapping.convert?.(sql.raw(text)) ?? text
+  }
+  const reference = referenceTo(field, listed.table)
+  if (reference === undefined) throw unreadable(`the alias has no column for ${repository}.${key}`)
+  return mapping.convert?.(reference) ?? reference
 }
 
 const UNTYPED = "computed by a view, and so has no type; declare the view's columns"

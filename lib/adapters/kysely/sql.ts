@@ -91,10 +91,16 @@ export function toExpression(
   pieces: readonly SqlPiece[],
   writeName: (identifier: Identifier) => RawBuilder<unknown> = ({ name }) => sql.id(name),
 ): RawBuilder<SqlBool> {
-  const parts = pieces.map((piece) =>
-    typeof piece === 'string' ? sql.raw(piece) : 'value' in piece ? sql.val(piece.value) : writeName(piece),
-  )
-  return sql<SqlBool>`${sql.join(parts, sql``)}`
+  const texts = ['']
+  const values: RawBuilder<unknown>[] = []
+  for (const piece of pieces) {
+    if (typeof piece === 'string') texts.push(`${texts.pop()}${piece}`)
+    else {
+      values.push('value' in piece ? sql.val(piece.value) : writeName(piece))
+      texts.push('')
+    }
+  }
+  return sql<SqlBool>(Object.assign(texts, { raw: texts }), ...values)
 }
 
 /** Each expression under its name, for a `SELECT`. */

@@ -38,11 +38,14 @@ export function prepareComparison(
     }
     return (context) => conditionOn(field, { ...clause, selector: otherField }, comparison, context)
   })
-  return (context) =>
-    combinePartial(
-      'all',
-      clauses.map((reduce) => reduce(context)),
-    )
+  // No other operator allows an absent value, so beside one, a leading `exists` matters only for denying.
+  const [first] = comparison.clauses
+  const startsWithExists = first?.operator === 'exists' && first.operand === true && clauses.length > 1
+  return (context) => {
+    const parts = clauses.map((reduce) => reduce(context))
+    const { allows, denies } = combinePartial('all', parts)
+    return { allows: startsWithExists ? combinePartial('all', parts.slice(1)).allows : allows, denies }
+  }
 }
 
 function conditionOn(

@@ -89,7 +89,8 @@ export function bare(predicate: Predicate): Predicate {
 export type Select = Parameters<typeof select>
 
 export function select(values: readonly Fragment[], from: Fragment, where: Predicate): Fragment {
-  return sql`SELECT ${separated(values, ', ')} FROM ${from} WHERE ${bare(where)}`
+  const all = sql`SELECT ${separated(values, ', ')} FROM ${from}`
+  return where === true ? all : sql`${all} WHERE ${bare(where)}`
 }
 
 export function exists(from: Fragment, where: Predicate): Predicate {

@@ -1,4 +1,5 @@
 // Writes the expressions by which a store answers questions. Each gives one text, since every driver reads that alike.
+import { randomUUID } from 'node:crypto'
 import { LIMITS } from '../../common/limits.js'
 import { and } from '../../common/partial-result.js'
 import type { KeySet } from '../../model/store.js'
@@ -14,8 +15,8 @@ import type { SqlColumn, SqlOptions } from './options.js'
 import { Field, ListedTable, type JoinedTable, type Statement, type Table } from './tables.js'
 import { startStatement, toExpressionPieces } from './to-sql.js'
 
-/** Stands for the JSON of the rows in the SQL of `givenRowTests`, so that the SQL can be kept. */
-export const ROWS_JSON = '\0rows'
+/** Stands for the JSON of the rows in the SQL of `givenRowTests`, so that the SQL can be kept. No caller can guess it. */
+export const ROWS_JSON = `rows ${randomUUID()}`
 
 const GIVEN_COLUMNS: Readonly<Record<GivenType, SqlColumn>> = {
   text: { type: 'text', storage: 'plain' },

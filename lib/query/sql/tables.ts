@@ -12,19 +12,18 @@ export const VERIFIED_COLUMNS = new WeakSet<SqlColumn>()
 /** What all parts of one condition share: its aliases, and the columns whose types have to be checked. */
 export class Statement {
   private readonly typeChecks = new Map<string, TypeCheck>()
-  private readonly takenNames: ReadonlySet<string>
+  private takenNames: ReadonlySet<string> | undefined
   private aliasCount = 0
 
   constructor(
     readonly dialect: Dialect,
     readonly options: SqlOptions,
-  ) {
-    this.takenNames = declaredNames(options)
-  }
+  ) {}
 
   /** A name that hides no table or column that the condition reads. */
   newAlias(): Identifier {
     const name = `t${++this.aliasCount}`
+    this.takenNames ??= declaredNames(this.options)
     return this.takenNames.has(name) ? this.newAlias() : new Identifier('alias', name)
   }
 

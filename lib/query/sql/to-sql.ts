@@ -43,7 +43,12 @@ export function toSql(filter: AccessFilter, options: SqlOptions): SqlCondition
 export function toSql(filter: AccessFilter | ActionFilter, given: ActionSqlOptions): SqlCondition {
   const options = withOwnTable(filter, given)
   // The options are the user's objects and may have changed, so their content is part of the key.
-  const { text, values } = translations.sqlOf(filter, options, () => toText(toSqlPieces(filter, options), options))
+  const { text, values } = translations.sqlOf(filter, options, () => {
+    const issues = new Set<string>()
+    checkOptions(options, new ConfigPath(issues, 'the options of toSql'))
+    if (issues.size > 0) throw configError(issues)
+    return toText(toSqlPieces(filter, options), options)
+  })
   // The app may add its own parameters to the list.
   return { text, values: [...values] }
 }
@@ -104,10 +109,8 @@ export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]
   return toPieces(and(...matches), statement)
 }
 
+/** An adapter has checked its options when it was made, so only `toSql` checks them. */
 export function startStatement(options: SqlOptions): Statement {
-  const issues = new Set<string>()
-  checkOptions(options, new ConfigPath(issues, 'the options of toSql'))
-  if (issues.size > 0) throw configError(issues)
   return new Statement(DIALECTS[options.dialect], options)
 }
 

@@ -20,7 +20,7 @@ export class TranslationCache<Sql> {
 
   /** For SQL that depends on nothing but this plain data. */
   sqlOfData(data: unknown, translate: () => Sql): Sql {
-    return this.sqlByKey(JSON.stringify(data, withoutBigints), translate)
+    return this.sqlByKey(keyOfData(data), translate)
   }
 
   private sqlByKey(key: string | undefined, translate: () => Sql): Sql {
@@ -40,8 +40,16 @@ export function cacheOfPieces(): TranslationCache<readonly SqlPiece[]> {
   return new TranslationCache((pieces) => pieces.length * 20)
 }
 
-/** An app's own `BigInt.prototype.toJSON` may round, so this reads the value from its holder. */
-function withoutBigints(this: Record<string, unknown>, key: string, value: unknown): unknown {
+/** JSON has no bigints, and an app's own `BigInt.prototype.toJSON` may round them. */
+function keyOfData(data: unknown): string | undefined {
+  try {
+    return JSON.stringify(data, 'toJSON' in BigInt.prototype ? keepBigints : undefined)
+  } catch {
+    return undefined
+  }
+}
+
+function keepBigints(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const original = this[key]
   return typeof original === 'bigint' ? { bigint: String(original) } : value
 }
