@@ -2,7 +2,7 @@ import { Kind, type TArray, type TObject, type TSchema } from '@sinclair/typebox
 import { Value } from '@sinclair/typebox/value'
 import type { ConfigPath } from './config-path.js'
 import { isList, isRecord } from './objects.js'
-import { unknownKey } from './suggest.js'
+import { nearest, unknownKey } from './suggest.js'
 
 /**
  * Reports every mismatch between a value and a TypeBox schema, and returns whether there was none.
@@ -18,6 +18,7 @@ export function checkShape(schema: TSchema, value: unknown, path: ConfigPath): b
   }
   if (isList(value) && choices.list !== undefined) return checkList(choices.list, value, path)
   if (choices.others.some((other) => Value.Check(other, value))) return true
+  if (value === null && schema.adviceForNull !== undefined) return fail(path, `is null; ${schema.adviceForNull}`)
   return fail(path, `must be ${schema.description}`)
 }
 
@@ -66,7 +67,9 @@ function checkList(schema: TArray, list: readonly unknown[], path: ConfigPath): 
 function checkObject(schemas: readonly TObject[], value: Record<string, unknown>, path: ConfigPath): boolean {
   const keys = Object.keys(value)
   const schema = pickLikeliestSchema(schemas, keys)
-  if (keys.length < (schema.minProperties ?? 0)) return fail(path, 'is empty; fill it in or leave it out')
+  if (keys.length < (schema.minProperties ?? 0)) {
+    return fail(path, `is empty; ${schema.adviceForEmpty ?? 'fill it in or leave it out'}`)
+  }
   const fits = keys.map((key) => {
     const expected = Object.hasOwn(schema.properties, key) ? schema.properties[key] : schema.additionalProperties
     if (typeof expected === 'object') return checkShape(expected, value[key], path.at(key))
@@ -74,8 +77,11 @@ function checkObject(schemas: readonly TObject[], value: Record<string, unknown>
     return fail(path.at(key), describeStrayKey(key, schema, schemas))
   })
   const lacking = (schema.required ?? []).filter((key) => !keys.includes(key))
+  const strays = keys.filter((key) => !schemas.some(({ properties }) => Object.hasOwn(properties, key)))
   for (const key of lacking) {
     const alternatives = schemas.flatMap(({ required = [] }) => required.filter((name) => !keys.includes(name)))
+    // A misspelt key has been reported with its right spelling.
+    if (strays.some((stray) => nearest(stray, lacking.length === 1 ? alternatives : [key]) !== undefined)) continue
     path.report(`lacks "${lacking.length === 1 ? [...new Set(alternatives)].join('" or "') : key}"`)
   }
   return lacking.length === 0 && fits.every(Boolean)

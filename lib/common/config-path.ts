@@ -35,6 +35,11 @@ export class ConfigPath {
     this.issues.add(`${this.toString()}: ${issue}`)
   }
 
+  /** Takes back an issue that has turned out to follow from another one, which has been reported. */
+  retract(issue: string): void {
+    this.issues.delete(`${this.toString()}: ${issue}`)
+  }
+
   toString(): string {
     const path = this.keys.map(formatKey).join('').replace(/^\./, '')
     return path === '' ? this.owner : `${this.owner} at ${path}`

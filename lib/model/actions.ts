@@ -3,8 +3,8 @@ import { Type } from '@sinclair/typebox'
 import { checkShape } from '../common/check-shape.js'
 import { ConfigPath } from '../common/config-path.js'
 import { entryIn, isList, isRecord } from '../common/objects.js'
-import { Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
-import { createsRecords } from '../rules/actions.js'
+import { Anything, Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
+import { createsRecords, leavesReachedBy } from '../rules/actions.js'
 import { originOf } from '../rules/conditions/selectors.js'
 import { parseFixedWhere, showWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
 import { RuleListSchema, type RuleParser } from '../rules/parser.js'
@@ -16,7 +16,7 @@ import { ownWhere } from './record-reads.js'
 import { linkActions } from './recursion.js'
 
 const byTable = (what: string): ReturnType<typeof Maybe> =>
-  Maybe(MapOf(MapOf(Type.Unknown(), `an object of ${what}, by name`), `an object of ${what}, by table`))
+  Maybe(MapOf(Maybe(MapOf(Anything, `an object of ${what}, by name`)), `an object of ${what}, by table`))
 
 export const RelationsSchema = byTable('relations')
 export const ActionsSchema = byTable('actions')
@@ -55,8 +55,11 @@ const NEVER_ALLOWS = allOf([INVALID])
 /** The actions that are written as `{ rules }`, so that the place of a mistake has that key. */
 const inLongForm = new WeakSet<Action>()
 
+/** The rules of each action in the order in which they are written, which a recursion changes. */
+const asWritten = new WeakMap<Action, Pick<Action, 'rules' | 'after'>>()
+
 function entriesByTable(option: unknown): [table: string, name: string, written: unknown][] {
-  return Object.entries((option ?? {}) as Record<string, object>).flatMap(([table, entries]) =>
+  return Object.entries((option ?? {}) as Record<string, object | undefined>).flatMap(([table, entries = {}]) =>
     Object.entries(entries).map(([name, written]): [string, string, unknown] => [table, name, written]),
   )
 }
@@ -70,6 +73,10 @@ export function defineRelations(
   for (const [from, name, written] of entriesByTable(option)) {
     const path = root.at(from, name)
     const ofTable = entryIn(relations, from, () => new Map()).set(name, undefined)
+    if (typeof (option as Record<string, { to?: unknown }>)[from]?.to === 'string') {
+      root.at(from).report(`is one relation; put it under the table that it leads from: { table: { ${from}: … } }`)
+      continue
+    }
     if (!checkShape(RelationSchema, written, path)) continue
     const { to, on, where } = written as WrittenRelation
     const conditions = { where: parseFixedWhere(where ?? {}, path), shownWhere: where && showWhere(where) }
@@ -127,6 +134,7 @@ export function parseActions(declared: readonly DeclaredAction[], parser: RulePa
     action.rules = parse('rules')
     action.writtenRules = action.rules.parts
     action.after = written.after === undefined ? undefined : parse('after')
+    asWritten.set(action, { rules: action.rules, after: action.after })
   }
   const actions = declared.map(({ action }) => action)
   followActions(actions, issues, (leaf, _before, path) => checkMeansTheSameEverywhere(leaf, path))
@@ -145,7 +153,9 @@ function pathOfRules(action: Action, key: 'rules' | 'after', issues: Set<string>
 export function followActions(actions: Iterable<Action>, issues: Set<string>, visit: LeafVisitor): void {
   const seen = new Map<unknown, Set<string>>()
   const visitOnce: LeafVisitor = (leaf, before, path) => {
-    const tables = JSON.stringify(before.maybe.map(({ name, repository }) => [name, repository]))
+    const tables = JSON.stringify(
+      before.maybe.map(({ name, repository, hidesAnother }) => [name, repository, hidesAnother]),
+    )
     const known = entryIn(seen, leaf.source?.rule, () => new Set())
     if (!known.has(tables)) visit(leaf, before, path)
     known.add(tables)
@@ -153,14 +163,24 @@ export function followActions(actions: Iterable<Action>, issues: Set<string>, vi
   for (const action of actions) {
     const atHand = withRecord(action.table, NOTHING_LOADED, action.table)
     for (const key of ['rules', 'after'] as const) {
-      followRules(action[key]?.parts ?? [], atHand, pathOfRules(action, key, issues), visitOnce)
+      followRules(asWritten.get(action)?.[key]?.parts ?? [], atHand, pathOfRules(action, key, issues), visitOnce)
     }
   }
 }
 
+/** Whether the action reaches a rule that no action may have. That has been reported where the rule stands. */
+export function dependsOnRequest({ rules }: Action): boolean {
+  const issues = new Set<string>()
+  for (const leaf of leavesReachedBy(rules)) checkMeansTheSameEverywhere(leaf, new ConfigPath(issues, ''))
+  return issues.size > 0
+}
+
 function checkMeansTheSameEverywhere(leaf: LeafNode, path: ConfigPath): void {
   const advice = 'an action means the same everywhere, so put this rule on the route, beside { can }'
-  if (leaf.kind === 'load' || leaf.kind === 'can' || (leaf.kind === 'test' && leaf.readsRequest)) {
+  if (leaf.kind === 'can') {
+    return path.report('is a "can" rule of a route, which an action cannot use; write { can } in the action itself')
+  }
+  if (leaf.kind === 'load' || (leaf.kind === 'test' && leaf.readsRequest)) {
     const [key] = kindKeysOf(leaf.source?.rule as object)
     return path.report(`has "${key}"; ${leaf.kind === 'test' ? advice : 'inside an action, write { via } or { some }'}`)
   }

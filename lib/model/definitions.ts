@@ -11,6 +11,7 @@ import { RoleGraph, type MembershipDefinition, type MembershipMap, type RoleDefi
 import type { Rule } from '../rules/rule.js'
 import type { Action, RelationDefinition, RuleNode } from '../rules/tree.js'
 import { ActionsSchema, declareActions, defineRelations, parseActions, RelationsSchema } from './actions.js'
+import { FollowOnMistakes } from './follow-on-mistakes.js'
 import { findGuardedFields } from './guarded-fields.js'
 import { defineMembership, MembershipSchema } from './memberships.js'
 import { checkRoles, RolesSchema } from './role-checks.js'
@@ -75,6 +76,7 @@ export interface Definitions {
   readonly actions: ReadonlyMap<string, Action>
   /** By table: the fields that an action, a relation or a membership reads. */
   readonly guardedFields: ReadonlyMap<string, ReadonlySet<string>>
+  readonly followOnMistakes: FollowOnMistakes
   /** Set if each lookup needs a connection, because the app has the `db` option. */
   readonly needsDb: boolean
   readonly attributes: ReadonlyMap<string, Attribute>
@@ -119,13 +121,14 @@ export function defineRules(
   const maps = [options.policies, options.attributes, options.memberships, options.repositories, ...byTable]
   const isBroken =
     maps.some((option) => option !== undefined && !isRecord(option)) ||
-    byTable.some((option) => !Object.values(option ?? {}).every(isRecord))
+    byTable.some((option) => Object.values(option ?? {}).some((it) => it !== undefined && !isRecord(it)))
   const attributes = mapOf(options.attributes)
   const memberships = defineMemberships(isBroken ? {} : options.memberships, path.at('memberships'))
   const relationsByTable = defineRelations(isBroken ? {} : written.relations, path.at('relations'))
   const declared = declareActions(isBroken ? {} : written.actions, Object.keys(options.policies ?? {}), issues)
   const actions = new Map(declared.map(({ action }) => [action.name, action]))
   const graph = new RoleGraph(roles)
+  const followOnMistakes = new FollowOnMistakes()
   const parser = new RuleParser({
     names: {
       role: isRecord(options.roles) ? new Set(Object.keys(options.roles)) : undefined,
@@ -140,6 +143,7 @@ export function defineRules(
     ),
     relations: relationsByTable,
     actions,
+    reportInTable: (...mistake) => followOnMistakes.report(...mistake),
     isBroken,
   })
   const { timeout = DEFAULT_TIMEOUT, now = (): number => Date.now() } = options
@@ -155,6 +159,7 @@ export function defineRules(
     relations,
     actions,
     guardedFields: findGuardedFields([...actions.values()], relations, [...memberships.values()]),
+    followOnMistakes,
     needsDb: written.db !== undefined,
     attributes,
     timeout,

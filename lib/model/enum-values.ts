@@ -52,6 +52,11 @@ function impossibleValueIn(table: Table, read: RecordRead): ImpossibleValue | un
   return impossible.length === 0 || isHarmless ? undefined : { read, table, values, meant }
 }
 
+/** Whether the literal is a value of the enum in another case, or as the database spells it. */
+export function isMisspeltValue(literal: unknown, facts: FieldFacts): boolean {
+  return valuesSpeltLike(literal, facts, facts.values ?? []).length > 0
+}
+
 function valuesSpeltLike(literal: unknown, { storedValues = {} }: FieldFacts, values: readonly string[]): string[] {
   const spellings = [...Object.entries(storedValues), ...values.map((value) => [value, value] as const)]
   return spellings.filter(([spelling]) => areEqual(spelling, literal, true) === true).map(([, value]) => value)

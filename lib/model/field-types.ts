@@ -46,6 +46,8 @@ export function findMisfit(
 ): string | undefined {
   const { operator, selector } = clause
   if (operator === 'exists' || operator === 'matches') return undefined
+  // The parser has reported an operator that cannot take the clock.
+  if (selector?.source === 'now' && OPERATORS[operator].takes !== 'date') return undefined
   const misfit = findUnreadable(subject, operator, 'includes') ?? findUnreadable(operand, operator, 'in')
   if (misfit !== undefined || subject === undefined || OPERATORS[operator].takes !== 'value') return misfit
   if (operand !== undefined && !COMPARABLE[subject.type].includes(operand.type)) {
@@ -74,7 +76,7 @@ function findUnreadable(
   return field.type === 'timestamp' ? `${misfit}; use "before" or "after"` : misfit
 }
 
-function canHold(type: FieldType, literal: unknown): boolean {
+export function canHold(type: FieldType, literal: unknown): boolean {
   const text = String(literal)
   if (type === 'boolean') return typeof areEqual(true, literal, false) === 'boolean'
   if (type === 'uuid') return UUID.test(text)

@@ -20,6 +20,7 @@ interface WrittenMembership extends Pick<
 export const FieldPairsSchema: TSchema = {
   ...MapOf(Name, "an object such as { id: 'folderId' }, whose keys are fields of the other table"),
   minProperties: 1,
+  adviceForEmpty: "give a pair of fields, such as { id: 'folderId' }",
 }
 
 const GrantsSchema = Exact(

@@ -10,6 +10,8 @@ export interface Binding {
   readonly repository: string | undefined
   /** Set if a `load` gave it the name. */
   readonly load?: LoadNode
+  /** Set if an enclosing record has the same name. */
+  readonly hidesAnother?: boolean
 }
 
 /** The records at one point of an evaluation. */
@@ -70,7 +72,7 @@ export function withRecord(name: string, { surely, maybe }: Loaded, repository?:
   const others = maybe.filter((binding) => binding.name !== name)
   return {
     surely: surely && new Set([...surely, name]),
-    maybe: [...others, { name, repository }],
+    maybe: [...others, { name, repository, hidesAnother: others.length < maybe.length }],
     ended: [],
     writes: [],
   }

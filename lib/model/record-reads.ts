@@ -1,7 +1,7 @@
 import { pathOfPolicy, type ConfigPath } from '../common/config-path.js'
 import type { ComparisonNode, FieldComparison } from '../rules/conditions/comparison.js'
 import { OPERATORS } from '../rules/conditions/operators.js'
-import { recordNameIn } from '../rules/conditions/selectors.js'
+import { recordNameIn, type SelectorNode } from '../rules/conditions/selectors.js'
 import type { RuleBase } from '../rules/result.js'
 import { loadIn, whereOf, type LeafNode, type LoadNode, type RuleNode, type SomeNode } from '../rules/tree.js'
 import { followRules, NOTHING_LOADED, type Loaded } from './record-flow.js'
@@ -23,6 +23,19 @@ export interface RecordRead {
   /** Set if the comparison has all the roles that meet a rule, some of which may exist only to be included by others. */
   readonly isOfRoles?: true
   readonly isListed?: boolean
+}
+
+/** A field of a table. */
+export interface Column {
+  readonly repository: string
+  readonly field: string
+}
+
+/** The field that the selector reads, if it is one of a record whose repository is known. */
+export function fieldReadBy(selector: SelectorNode, { maybe }: Loaded): Column | undefined {
+  const [, field] = selector.keys
+  const repository = maybe.find(({ name }) => name === recordNameIn(selector))?.repository
+  return repository === undefined || field === undefined ? undefined : { repository, field: String(field) }
 }
 
 /** The reads of a policy that a handler may give any record. */

@@ -73,7 +73,16 @@ function linkCycle(cycle: Cycle): string | undefined {
   }
   for (const action of members) action.rules = withStepLast(action.rules, cycle) as AllNode
   head.recursion = markSteps(head, cycle)
-  return undefined
+  if (canHoldWithoutStep(head.recursion)) return undefined
+  return ' in every alternative, so no chain of records could end; put the step in an "anyOf", beside a rule that allows'
+}
+
+function canHoldWithoutStep(node: RuleNode): boolean {
+  if (node.kind === 'any') return node.parts.some(canHoldWithoutStep)
+  if (node.kind === 'all') return node.parts.every(canHoldWithoutStep)
+  if (node.kind === 'some') return node.rules.every(canHoldWithoutStep)
+  if (node.kind !== 'action' || node.place === undefined) return true
+  return node.place === 'before step' && canHoldWithoutStep(node.action.rules)
 }
 
 function findObstacle(node: RuleNode, cycle: Cycle): string | undefined {

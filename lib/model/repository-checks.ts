@@ -42,12 +42,18 @@ const GIVE_EACH_FIELD = '; if its table has no single id, give "id" an object wi
 
 /** Why the repository cannot be used in that way. */
 export function repositoryIssues(repositories: RepositoryMap, { repository: name, keys, at }: RepositoryUse): string[] {
-  if (repositories[name] === undefined) return [unknownName('repository', name, Object.keys(repositories))]
+  if (repositories[name] === undefined) {
+    const known = Object.keys(repositories).filter((it) => it !== name)
+    return [unknownName('repository', name, known)]
+  }
   const repository = Object(repositories[name]) as Record<string, unknown>
-  const { idField = 'id' } = repository
+  const { idField = 'id', keyFields } = repository
   const has = (method: string): boolean => typeof repository[method] === 'function'
   const title = `the repository "${name}"`
   const isById = keys === undefined || (keys.length === 1 && keys[0] === idField && !has('findWhere'))
+  if (isById && at === 'can' && isList(keyFields) && keyFields.length > 1) {
+    return [`the key of ${title} is ${keyFields.join(' and ')}; give "id" an object with a selector for each`]
+  }
   const advice = at === 'can' ? GIVE_EACH_FIELD : FIND_BY_KEY
   if (isById && !has('findById')) return [`${title} has no findById method${has('findWhere') ? advice : ''}`]
   if (!isById && !has('findWhere')) {
@@ -65,7 +71,12 @@ export function repositoryIssues(repositories: RepositoryMap, { repository: name
 export function checkRecordField(repositories: RepositoryMap, name: string, field: string, path: ConfigPath): void {
   if (mayHaveField(repositories, name, field)) return
   const repository = repositories[name] as Required<Repository>
-  const cause = relationAdvice(repository, field) ?? unknownName('field', field, repository.recordFields)
+  const { recordFields } = repository
+  // A foreign key is often called after its relation, which is too far from it to pass for a misspelling.
+  const key = recordFields.find((it) => it === `${field}Id` || it === `${field}_id`)
+  const cause =
+    relationAdvice(repository, field) ??
+    (key ? `unknown field "${field}"; did you mean "${key}"?` : unknownName('field', field, recordFields))
   path.report(`in the repository "${name}", ${cause}`)
 }
 

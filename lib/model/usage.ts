@@ -3,7 +3,9 @@ import type { ConfigPath } from '../common/config-path.js'
 import { nearest, unknownName } from '../common/suggest.js'
 import { recordNameIn, type SelectorNode } from '../rules/conditions/selectors.js'
 import { loadIn, type CanNode, type LeafNode, type LoadNode, type RuleNode } from '../rules/tree.js'
+import { checkValuesOfCan } from './value-checks.js'
 import { followRules, NOTHING_LOADED, type Loaded } from './record-flow.js'
+import { fieldReadBy } from './record-reads.js'
 import { keyFieldsOf, type RepositoryMap } from './repositories.js'
 import { checkRecordField, checkRepository, mayHaveField, repositoryUseOf } from './repository-checks.js'
 
@@ -25,7 +27,8 @@ export function checkUsage(leaf: LeafNode, before: Loaded, path: ConfigPath, rep
   if (leaf.kind === 'can') checkCan(leaf, before, path, repositories)
 }
 
-function checkCan(leaf: CanNode, { maybe, writes }: Loaded, path: ConfigPath, repositories: RepositoryMap): void {
+function checkCan(leaf: CanNode, before: Loaded, path: ConfigPath, repositories: RepositoryMap): void {
+  const { maybe, writes } = before
   const { action, name, load, changes = [] } = leaf
   const { table } = action
   const binding = leaf.isAtHand ? maybe.find((it) => it.name === name) : undefined
@@ -42,9 +45,7 @@ function checkCan(leaf: CanNode, { maybe, writes }: Loaded, path: ConfigPath, re
   if (given && given.length === load?.key?.length && needed.some((field) => !given.includes(field))) {
     path.at('id').report(`does not name one record; the key of "${table}" is ${needed.join(' and ')}`)
   }
-  for (const { field } of changes.flatMap((source) => (source === 'body' ? [] : source))) {
-    checkRecordField(repositories, table, field, path.at('changes', field))
-  }
+  checkValuesOfCan(leaf, before, path, repositories)
   const judgesOthers = (other: CanNode): boolean => other.name === name && !isDeepStrictEqual(other.changes, changes)
   if (leaf.changes && writes.some(judgesOthers)) {
     path
@@ -73,17 +74,7 @@ export function checkLookups(
   })
 }
 
-/** The field that the selector reads, if it is one of a record whose repository is known. */
-export function fieldReadBy(
-  selector: SelectorNode,
-  { maybe }: Loaded,
-): { repository: string; field: string } | undefined {
-  const [, field] = selector.keys
-  const repository = maybe.find(({ name }) => name === recordNameIn(selector))?.repository
-  return repository === undefined || field === undefined ? undefined : { repository, field: String(field) }
-}
-
-export function checkIsLoaded(selector: SelectorNode, { surely, maybe, ended }: Loaded, path: ConfigPath): void {
+function checkIsLoaded(selector: SelectorNode, { surely, maybe, ended }: Loaded, path: ConfigPath): void {
   const name = recordNameIn(selector)
   if (name === undefined || surely === undefined || surely.has(name)) return
   if (maybe.some((binding) => binding.name === name)) {

@@ -1,5 +1,5 @@
 import { entryIn } from '../common/objects.js'
-import { unknownName } from '../common/suggest.js'
+import { nearest, unknownName } from '../common/suggest.js'
 import { recordNameIn } from './conditions/selectors.js'
 import { leavesIn, loadIn, type Action, type AllNode, type LeafNode, type RuleNode } from './tree.js'
 
@@ -17,10 +17,25 @@ export function createsRecords(action: Action): boolean {
   return shortName(action).startsWith('create')
 }
 
+/** For a name that is used outside an action, and so must have its table. */
 export function unknownAction(name: string, actions: ReadonlyMap<string, Action>): string {
-  const meant = [...actions.values()].find((action) => shortName(action) === name)
-  if (meant === undefined) return unknownName('action', name, actions.keys())
-  return `unknown action "${name}"; outside an action, put its table in front, as in "${meant.name}"`
+  const all = [...actions.values()]
+  const meant = all.filter((action) => shortName(action) === name).map((action) => `"${action.name}"`)
+  if (meant.length > 0) {
+    return `unknown action "${name}"; outside an action, put its table in front, as in ${meant.slice(0, 3).join(' or ')}`
+  }
+  // With a long table name, any of its actions would pass for a misspelling.
+  const ofTable = all.filter(({ table }) => name.startsWith(`${table}.`))
+  const [first] = ofTable
+  if (first === undefined) return unknownName('action', name, actions.keys())
+  const isNear = (it: Action): boolean => nearest(name.slice(it.table.length + 1), [shortName(it)]) !== undefined
+  if (ofTable.some(isNear))
+    return unknownName(
+      'action',
+      name,
+      ofTable.filter(isNear).map((it) => it.name),
+    )
+  return `unknown action "${name}"; the table "${first.table}" has ${ofTable.map(shortName).join(', ')}`
 }
 
 export function asksActions(rules: readonly RuleNode[]): boolean {
@@ -67,8 +82,14 @@ function findFields(rules: readonly RuleNode[], name: string): string[] {
   })
 }
 
-/** The repositories in which these rules may look records up. */
+/** The repositories in which these rules may look records up. To choose its refusal, a `can` also asks `read`. */
 export function repositoriesReachedBy(rules: AllNode): string[] {
-  const names = leavesReachedBy(rules).flatMap((leaf) => (leaf.kind === 'some' ? leaf : loadIn(leaf))?.repository ?? [])
+  const withRead = (leaf: LeafNode): LeafNode[] =>
+    leaf.kind === 'can' && leaf.read && (leaf.load || leaf.isAtHand)
+      ? [leaf, ...leavesReachedBy(leaf.read.rules)]
+      : [leaf]
+  const names = leavesReachedBy(rules)
+    .flatMap(withRead)
+    .flatMap((leaf) => (leaf.kind === 'some' ? leaf : loadIn(leaf))?.repository ?? [])
   return [...new Set(names)]
 }

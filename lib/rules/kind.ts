@@ -43,6 +43,10 @@ export interface ParseContext {
   membership(name: string, path: ConfigPath): MembershipDefinition | undefined
   /** The same for a relation of the record at hand. */
   relation(name: string, path: ConfigPath): RelationDefinition | undefined
+  /** Gives nothing for a name that no action has. That has then been reported. */
+  action(name: string, path: ConfigPath): Action | undefined
+  /** Reports a name that the table lacks. The message is taken back if the table's own name turns out to be wrong. */
+  reportInTable(table: string, path: ConfigPath, issue: string): void
   /** Checks a selector that is written at those keys of the rule, and makes it one of the rule's inputs. */
   input(selector: Selector, at: readonly Key[], options?: { readonly allowsEach: boolean }): SelectorNode
   /** Parses a rule inside this one. Give `record` if that rule is about another record than this one. */

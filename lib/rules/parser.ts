@@ -26,6 +26,8 @@ export interface Vocabulary {
   /** By table and then by name. One that has a mistake is `undefined`. */
   readonly relations: ReadonlyMap<string, ReadonlyMap<string, RelationDefinition | undefined>>
   readonly actions: ReadonlyMap<string, Action>
+  /** Reports a relation or action that the table lacks. */
+  readonly reportInTable: ParseContext['reportInTable']
   /** Set if a whole option has a mistake. Each rule that names one of its entries would then look like a further one. */
   readonly isBroken?: boolean
 }
@@ -39,6 +41,7 @@ const NOTHING_DEFINED: Vocabulary = {
   policies: new Map(),
   relations: new Map(),
   actions: new Map(),
+  reportInTable: (_table, path, issue) => path.report(issue),
 }
 
 /** A node, with its depth and size once its policies are written out. */
@@ -65,6 +68,7 @@ export const RuleListSchema = ListOf(Type.Unknown(), 'a list of one or more rule
 const SHALLOW_SCHEMAS = new Map(KINDS.map((kind) => [kind, kind.schema(Type.Unknown())]))
 
 const MOST_USED_KEYS = ['authenticated', 'role', 'anyRole', 'scope', 'permission']
+const RELATION_KEYS = ['via', 'every']
 const TOO_DEEP = `is nested more than ${LIMITS.ruleDepth} deep`
 
 /** Turns rules into a tree, and reports each mistake that does not depend on where the rules are used. */
@@ -90,9 +94,11 @@ export class RuleParser {
 
   /** Reports a name that no action has. */
   findAction(name: string, path: ConfigPath): Action | undefined {
-    const { actions, isBroken } = this.vocabulary
-    if (!actions.has(name) && !isBroken) path.report(unknownAction(name, actions))
-    return actions.get(name)
+    const { actions, policies, reportInTable, isBroken } = this.vocabulary
+    if (actions.has(name) || isBroken) return actions.get(name)
+    if (policies.has(name)) path.report(`"${name}" is a policy, and no action; name it with "policy"`)
+    else reportInTable(name.replace(/\.[^.]*$/, ''), path, unknownAction(name, actions))
+    return undefined
   }
 
   expectName(what: NameKind, name: string, path: ConfigPath): void {
@@ -122,8 +128,10 @@ export class RuleParser {
   private parseByKind(rule: RuleBase, path: ConfigPath, position: Position): Measured {
     const [key, ...otherKeys] = kindKeysOf(rule)
     if (key === undefined) return failAt(path, explainMissingKind(rule))
-    if (otherKeys.length > 0)
-      return failAt(path, `has "${[key, ...otherKeys].join('" and "')}"; write one rule for each`)
+    if (otherKeys.length > 0) return failAt(path, explainSeveralKinds([key, ...otherKeys]))
+    // Without its "via", such a rule would be taken for one about the record at hand.
+    const misspelt = key === 'can' ? Object.keys(rule).find((it) => nearest(it, RELATION_KEYS)) : undefined
+    if (misspelt !== undefined) return failAt(path.at(misspelt), unknownKey(misspelt, RELATION_KEYS))
     const kind = KIND_BY_KEY.get(key) as RuleKind
     const fits = checkShape(SHALLOW_SCHEMAS.get(kind) as TSchema, rule, path)
     if (!fits && !kind.parsesMalformed) return FAILED
@@ -156,7 +164,7 @@ export class RuleParser {
       parts.push(part)
       return part.node
     }
-    const { roles, relations, actions } = this.vocabulary
+    const { roles, relations, actions, reportInTable } = this.vocabulary
     const { record } = position
     return {
       path,
@@ -172,10 +180,15 @@ export class RuleParser {
       relation: (name, at) => {
         const { table } = record as RecordAtHand
         const known = relations.get(table)
-        if (!known?.has(name))
-          at.report(`in the table "${table}", ${unknownName('relation', name, known?.keys() ?? [])}`)
-        return known?.get(name)
+        if (known?.has(name)) return known.get(name)
+        const cause = known?.has(name.split('.')[0] as string)
+          ? `a dot is part of a relation's name; to go further, put another "via" in its "rules"`
+          : unknownName('relation', name, known?.keys() ?? [])
+        reportInTable(table, at, `in the table "${table}", ${cause}`)
+        return undefined
       },
+      action: (name, at) => this.findAction(name, at),
+      reportInTable,
       input: (written, at, options) => {
         const selector = resolveField(parseSelector(written), record, path.at(...at))
         if (selector.source === 'attribute') this.expectName('attribute', String(selector.keys[0]), path.at(...at))
@@ -193,7 +206,10 @@ export class RuleParser {
   }
 
   private resolvePolicy(name: string, path: ConfigPath): readonly Measured[] {
-    const { policies } = this.vocabulary
+    const { policies, actions } = this.vocabulary
+    if (!policies.has(name) && actions.has(name)) {
+      return [failAt(path.at('policy'), `"${name}" is an action, and no policy; name it with "can"`)]
+    }
     if (!policies.has(name)) return [failAt(path.at('policy'), unknownName('policy', name, policies.keys()))]
     if (this.policyTrail.includes(name)) {
       const cycle = [...this.policyTrail.slice(this.policyTrail.indexOf(name)), name]
@@ -261,6 +277,16 @@ function explainNonRule(value: unknown): string {
     return `is a function where a rule belongs; ${advice}`
   }
   return "must be a rule, such as { role: 'Admin' } or { policy: 'name' }"
+}
+
+/** Beside a relation, the other key is most likely about the related record, which a rule of its own would not be. */
+function explainSeveralKinds(keys: readonly string[]): string {
+  const [relation, ...otherRelations] = keys.filter((key) => RELATION_KEYS.includes(key))
+  const isNested = relation !== undefined && otherRelations.length === 0
+  const advice = isNested
+    ? `put a rule about the related record in the "rules" of "${relation}"`
+    : 'write one rule for each'
+  return `has "${keys.join('" and "')}"; ${advice}`
 }
 
 function explainMissingKind(rule: object): string {

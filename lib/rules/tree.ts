@@ -208,7 +208,15 @@ export interface ActionNode extends LeafBase {
 }
 
 /** One entry of `changes`: the body, or values for some fields. */
-export type ChangeSource = 'body' | readonly { field: string; literal: unknown; selector: SelectorNode | undefined }[]
+export type ChangeSource = 'body' | readonly ChangedField[]
+
+interface ChangedField {
+  readonly field: string
+  readonly literal: unknown
+  readonly selector: SelectorNode | undefined
+  /** Where in the rule it is written, for error messages. */
+  readonly at: readonly Key[]
+}
 
 /** `{ can }` on a route. With neither `load` nor `of`, it judges a new record. */
 export interface CanNode extends LeafBase {

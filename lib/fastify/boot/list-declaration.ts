@@ -37,7 +37,7 @@ export function readLists(
   path: ConfigPath,
   parser: RuleParser,
 ): { list: CheckedList } | { actionLists: CheckedActionList[] } | undefined {
-  if (!isList(given) && !(isRecord(given) && ('can' in given || 'response' in given))) {
+  if (!isList(given) && !namesAction(given)) {
     if (!checkShape(PolicyListSchema, given, path)) return undefined
     const { policy, as } = given as DeclaredList
     return { list: { policy, as, rule: parser.parseRule({ policy }, path), path } }
@@ -50,7 +50,17 @@ export function readLists(
   return entries.every((it) => it !== undefined) ? { actionLists: entries } : undefined
 }
 
+/** An object with a key of neither form is taken for an action's, which is the usual one. */
+function namesAction(given: unknown): boolean {
+  if (!isRecord(given)) return false
+  return 'can' in given || (Object.keys(given).length > 0 && !('policy' in given) && !('as' in given))
+}
+
 function readEntry(entry: unknown, path: ConfigPath, parser: RuleParser): CheckedActionList | undefined {
+  if (isRecord(entry) && 'policy' in entry && !('can' in entry)) {
+    path.report('names a policy, which cannot be one of several entries; write list: { policy, as }, or name an action')
+    return undefined
+  }
   if (!checkShape(ActionListSchema, entry, path)) return undefined
   const { can, response = [] } = entry as ActionList
   const action = parser.findAction(can, path.at('can'))

@@ -69,6 +69,7 @@ export interface Operator {
 
 const OneValue = Type.Union([...LiteralSchema.anyOf, ...SELECTOR_SCHEMAS], {
   description: 'one value (a non-empty string, a number or a boolean) or a selector; for a list, use "in"',
+  adviceForNull: 'to ask for a missing value or NULL, write exists: false',
 })
 
 const ManyValues = Type.Union([ListOf(LiteralSchema, 'a list of values'), ...SELECTOR_SCHEMAS], {

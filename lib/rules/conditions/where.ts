@@ -23,6 +23,7 @@ export type Where = Readonly<Record<string, Operand | Comparison>>
 
 const FieldSchema = Type.Union([OPERATORS.equals.schema, withSomeOperator(Exact(COMPARISON_PROPERTIES))], {
   description: 'one value, a selector or an object of operators; for a list, use { in: [...] }',
+  adviceForNull: 'to ask for NULL, write { exists: false }',
 })
 
 export const WhereSchema: TSchema = { ...MapOf(FieldSchema, 'an object of fields'), minProperties: 1 }

@@ -3,7 +3,7 @@ import { checkShape } from '../../common/check-shape.js'
 import { isList, toList } from '../../common/objects.js'
 import { ListOf, MapOf, Name } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
-import { createsRecords, READ, shortName, unknownAction } from '../actions.js'
+import { createsRecords, READ, shortName } from '../actions.js'
 import { describeSelector, maskSelector } from '../conditions/display.js'
 import { isSelector, SelectorSchema, type Selector } from '../conditions/selectors.js'
 import { describeWhere, maskWhere, WhereSchema, type Where } from '../conditions/where.js'
@@ -58,7 +58,8 @@ export const can: RuleKind<WrittenCan> = {
   }),
 }
 
-function parseInAction(rule: WrittenCan, { name, table }: RecordAtHand, { actions, path }: ParseContext): ParsedRule {
+function parseInAction(rule: WrittenCan, { name, table }: RecordAtHand, parser: ParseContext): ParsedRule {
+  const { actions, path } = parser
   const other = Object.keys(rule).find((key) => key !== 'can' && key !== 'otherwise')
   if (other !== undefined) {
     path.at(other).report('works only on a route; inside an action, write { can } or { via, can }')
@@ -67,10 +68,11 @@ function parseInAction(rule: WrittenCan, { name, table }: RecordAtHand, { action
   const own = [...actions.values()].filter((action) => action.table === table)
   const action = own.find((it) => shortName(it) === rule.can || it.name === rule.can)
   if (action === undefined) {
+    const names = own.map((it) => (rule.can.includes('.') ? it.name : shortName(it)))
     const cause = actions.has(rule.can)
-      ? `"${rule.can}" cannot be asked; for a related record, write { via, can }`
-      : unknownName('action', rule.can, own.map(shortName))
-    path.at('can').report(`in the table "${table}", ${cause}`)
+      ? `there is no "${rule.can}"; to ask it of a related record, write { via, can } with a relation to that table`
+      : unknownName('action', rule.can, names)
+    parser.reportInTable(table, path.at('can'), `in the table "${table}", ${cause}`)
     return { kind: 'invalid' }
   }
   return { ...actionNode(action), record: name }
@@ -78,8 +80,7 @@ function parseInAction(rule: WrittenCan, { name, table }: RecordAtHand, { action
 
 function parseOnRoute(rule: WrittenCan, parser: ParseContext): ParsedRule {
   const { actions, path } = parser
-  const action = actions.get(rule.can)
-  if (action === undefined) path.at('can').report(unknownAction(rule.can, actions))
+  const action = parser.action(rule.can, path.at('can'))
   if (action === undefined || !checkValues(rule, parser) || !checkTarget(rule, action, parser)) {
     return { kind: 'invalid' }
   }
@@ -132,6 +133,7 @@ function parseChanges(changes: NonNullable<WrittenCan['changes']>, parser: Parse
     const at = isList(changes) ? ['changes', index] : ['changes']
     return Object.entries(entry).map(([field, given]) => ({
       field,
+      at: [...at, field],
       literal: given,
       selector: isSelector(given) ? parser.input(given, [...at, field]) : undefined,
     }))

@@ -289,7 +289,9 @@ export class ActionDrawer {
 
   private commonCondition(records: InReach): object {
     const { pick } = this.random
-    const outer = (field: string) => ({ resource: [pick(records).name, field] })
+    // The boot refuses `resource` for the record at hand, if that hides an enclosing one.
+    const outer = (field: string, record = pick(records)) =>
+      record === records.at(-1) ? { field } : { resource: [record.name, field] }
     return pick([
       { field: 'flag', equals: true },
       { field: 'flag', equals: true, default: false },
