@@ -5,6 +5,7 @@ import { ConfigPath } from '../common/config-path.js'
 import { entryIn, isList, isRecord } from '../common/objects.js'
 import { Anything, Exact, MapOf, Maybe, Name, NameList } from '../common/shapes.js'
 import { createsRecords, leavesReachedBy } from '../rules/actions.js'
+import type { FieldComparison } from '../rules/conditions/comparison.js'
 import { originOf } from '../rules/conditions/selectors.js'
 import { parseFixedWhere, showWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
 import { RuleListSchema, type RuleParser } from '../rules/parser.js'
@@ -169,10 +170,16 @@ export function followActions(actions: Iterable<Action>, issues: Set<string>, vi
 }
 
 /** Whether the action reaches a rule that no action may have. That has been reported where the rule stands. */
-export function dependsOnRequest({ rules }: Action): boolean {
+export function hasForbiddenRule({ rules }: Action): boolean {
   const issues = new Set<string>()
   for (const leaf of leavesReachedBy(rules)) checkMeansTheSameEverywhere(leaf, new ConfigPath(issues, ''))
-  return issues.size > 0
+  // The `where` of a relation or a membership is not the rule's own.
+  const where = leavesReachedBy(rules).flatMap((leaf) => (leaf.kind === 'some' ? leaf.conditions : []))
+  return issues.size > 0 || where.some(hasMatches)
+}
+
+function hasMatches({ comparison }: Pick<FieldComparison, 'comparison'>): boolean {
+  return comparison.clauses.some(({ operator }) => operator === 'matches')
 }
 
 function checkMeansTheSameEverywhere(leaf: LeafNode, path: ConfigPath): void {
@@ -188,7 +195,5 @@ function checkMeansTheSameEverywhere(leaf: LeafNode, path: ConfigPath): void {
     if (originOf(selector) === 'client') path.at(...at).report(`reads "${selector.source}"; ${advice}`)
   }
   const inWhere = leaf.kind === 'some' && leaf.writtenAs !== 'on' ? ownWhere(leaf) : []
-  for (const { comparison } of leaf.kind === 'condition' ? [leaf] : inWhere) {
-    if (comparison.clauses.some(({ operator }) => operator === 'matches')) path.report(`has "matches"; ${advice}`)
-  }
+  if (leaf.kind === 'condition' ? hasMatches(leaf) : inWhere.some(hasMatches)) path.report(`has "matches"; ${advice}`)
 }

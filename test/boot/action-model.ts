@@ -1,4 +1,5 @@
 // A correct model on Drizzle's tables, and a way to boot it with one mistake added.
+import { inspect } from 'node:util'
 import { drizzle } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
@@ -8,7 +9,7 @@ import { access, guardedApp, ok } from '../support/app.js'
 const id = () => pg.integer().primaryKey()
 const status = () => pg.text({ enum: ['open', 'closed'] })
 
-export const { repositories } = fromDrizzle(drizzle.mock(), {
+const { repositories } = fromDrizzle(drizzle.mock(), {
   doc: pg.pgTable('doc', {
     id: id(),
     folderId: pg.integer(),
@@ -66,7 +67,7 @@ const MODEL = {
 const isPlain = (value) => value?.constructor === Object
 
 /** The model with these entries added or replaced. */
-export function modelWith(change) {
+function modelWith(change) {
   const merge = (base, more, depth) => {
     if (depth === 0 || !isPlain(base) || !isPlain(more)) return more
     const merged = Object.entries(more).map(([key, value]) => [key, merge(base[key], value, depth - 1)])
@@ -83,7 +84,7 @@ function mistakesIn(error) {
 }
 
 /** Boots an app whose routes use the model in every way, and that has one more route with `route` as its access. */
-export async function mistakesOfApp(t, { route, ...change }) {
+export async function byApp(t, { route, ...change }) {
   try {
     const app = await guardedApp(t, modelWith(change))
     app.get('/docs', access({ list: { can: 'doc.read' } }), ok)
@@ -98,11 +99,31 @@ export async function mistakesOfApp(t, { route, ...change }) {
   }
 }
 
-export function mistakesOfWorker(change) {
+export function byWorker(_t, change) {
   try {
     createAuthorizer(modelWith(change))
     return []
   } catch (error) {
     return mistakesIn(error)
+  }
+}
+
+export async function byBoth(t, change) {
+  const mistakes = await byApp(t, change)
+  if (change.route === undefined) t.strictSame(byWorker(t, change), mistakes, 'createAuthorizer() finds the same')
+  return mistakes
+}
+
+/** Each case is a change of the model, and a part of the one message that it must give. */
+export async function expectMistakes(t, boot, cases) {
+  for (const [change, expected] of cases) {
+    const mistakes = await boot(t, change)
+    t.ok(mistakes.length === 1 && mistakes[0].includes(expected), expected, { mistakes })
+  }
+}
+
+export async function expectNone(t, boot, changes) {
+  for (const change of changes) {
+    t.strictSame(await boot(t, change), [], inspect(change, { depth: 5, breakLength: Infinity }).slice(0, 100))
   }
 }

@@ -2,7 +2,7 @@ import { filterOfAction } from '../../authorizer/action-filter.js'
 import { Policy } from '../../authorizer/policy.js'
 import type { ConfigPath } from '../../common/config-path.js'
 import { unknownName } from '../../common/suggest.js'
-import { dependsOnRequest } from '../../model/actions.js'
+import { hasForbiddenRule } from '../../model/actions.js'
 import type { Definitions } from '../../model/definitions.js'
 import type { RouteAccess } from './access.js'
 
@@ -14,7 +14,7 @@ export function checkDeclaredList(
 ): void {
   // A handler whose records are checked may find them in any way.
   for (const { action, keys, path } of actionLists) {
-    if (keys === undefined && !dependsOnRequest(action))
+    if (keys === undefined && !hasForbiddenRule(action))
       reportThrown(() => filterOfAction(action), path.seenFrom(route))
   }
   if (list === undefined || list.rule.kind === 'invalid') return
