@@ -183,3 +183,18 @@ t.test('a failed batch is a 503, also behind an id that is known to be missing',
   ]
   t.equal((await decide(rules, { principal, repositories, body: { ids: [1, 2] } })).statusCode, 503)
 })
+
+t.test('a repository that asks about the records which it is fetching does not get a yes', async (t) => {
+  let inner
+  const findByIds = (_ids, { request }) => {
+    inner ??= request.can('exists')
+    return []
+  }
+  const options = {
+    repositories: { docs: { findById: () => null, findByIds } },
+    policies: { exists: [{ load: 'docs', ids: { query: 'id' } }] },
+  }
+  const response = await ask(t, [{ policy: 'exists' }], { options, query: { id: '1' } })
+  t.equal(response.verdict, '404 AUTH_RESOURCE_NOT_FOUND')
+  t.equal(await inner, false)
+})

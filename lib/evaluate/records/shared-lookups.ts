@@ -62,7 +62,11 @@ export class SharedLookups<Answer extends object | null> {
       for (const pending of fresh) pending.call = call
     }
     const calls = new Set<Promise<void>>()
-    for (const entry of entries) if (entry instanceof Pending && entry.call) calls.add(entry.call)
+    for (const entry of entries) {
+      if (!(entry instanceof Pending) || entry.answer !== undefined) continue
+      // A repository may itself ask for what it is just being asked for. Its call has then not even been returned yet.
+      calls.add(entry.call ?? Promise.resolve().then(() => entry.call))
+    }
     const readAnswers = (): Answer[] =>
       entries.map((entry) => (entry instanceof Pending ? (entry.answer as Answer) : entry))
     if (calls.size === 0) return readAnswers()
