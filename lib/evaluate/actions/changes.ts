@@ -1,13 +1,13 @@
 // Works out what a write would store. Whatever is in doubt here refuses the write, so that the handler never stores
 // anything but what was judged.
 import { isDeepStrictEqual } from 'node:util'
-import { isRecord } from '../../common/objects.js'
+import { isList, isRecord } from '../../common/objects.js'
 import type { Repository } from '../../common/types.js'
 import type { Definitions } from '../../model/definitions.js'
 import { acceptsKey, adapterAccessOf, keyFieldsOf } from '../../model/repositories.js'
 import type { StoredValue, TableFacts } from '../../model/table-facts.js'
 import { isParsed, readKey } from '../../rules/values/paths.js'
-import { readScalar, UnknownValue } from '../../rules/values/scalars.js'
+import { readScalar, UnknownValue, unwrapped } from '../../rules/values/scalars.js'
 import { findWrites, usualRelationOf } from '../../rules/values/writes.js'
 
 /** What a write gives the fields of one table. */
@@ -18,8 +18,10 @@ export interface Changes {
   readonly changed: ReadonlyMap<string, unknown>
 }
 
-/** A key that a database may take for an operator or a path. */
-const MAY_BE_NO_FIELD = /^\$|[.[]|^__proto__$/
+/** A query builder may trim any other key, or take it for an operator, a path or an alias. */
+const PLAIN_NAME = /^[\p{L}_][\p{L}\p{N}_]*$/u
+/** The prototype, and SQLite's other names for an integer key. */
+const RESERVED_NAME = /^(?:__proto__|rowid|_rowid_|oid)$/i
 
 /** Reads the changes to one table. Each method gives an `UnknownValue` that names the cause, if it cannot tell. */
 export class ChangeReader {
@@ -45,20 +47,22 @@ export class ChangeReader {
     const changed = new Map<string, unknown>()
     for (const [field, value] of given) {
       const exact = this.toStored(field, value)
-      if (!this.guarded.includes(field)) {
-        written.set(field, exact === undefined ? value : exact.written)
-        continue
-      }
       const old = stored.map((record) => readKey(record, field))
-      if (old.length > 0 && old.every((it) => isSameValue(it, exact === undefined ? value : exact.read))) {
-        // The stored value is written back as it is, and not in the spelling that was sent, or else not at all.
-        const kept = old.every((it) => isDeepStrictEqual(it, old[0])) ? this.toStored(field, old[0]) : undefined
+      const isSame = (it: unknown): boolean => isSameValue(it, value) || (!!exact && isSameValue(it, exact.read))
+      const isUnchanged = old.length > 0 && old.every(isSame)
+      if (!this.guarded.includes(field)) {
+        // A row that is sent back as it was read has values that its ORM would not take, such as a generated column's.
+        const isEcho = isUnchanged && Object.hasOwn(this.facts, field) && (value === null || typeof value !== 'object')
+        if (exact !== undefined || !isEcho) written.set(field, exact === undefined ? value : exact.written)
+      } else if (isUnchanged) {
+        const kept = this.toStoredAgain(field, old)
         if (kept !== undefined) written.set(field, kept.written)
-        continue
+      } else if (exact === undefined) {
+        return new UnknownValue(`the field "${field}" may not store its value as it is given`)
+      } else {
+        written.set(field, exact.written)
+        changed.set(field, exact.read)
       }
-      if (exact === undefined) return new UnknownValue(`the field "${field}" may not store its value as it is given`)
-      written.set(field, exact.written)
-      changed.set(field, exact.read)
     }
     return { written: Object.fromEntries(written), changed }
   }
@@ -85,41 +89,66 @@ export class ChangeReader {
     const isSent = (key: string): boolean => !isField(key) && readKey(source, key) !== undefined
     const relation = this.relations.find(isSent)
     if (relation !== undefined) return `the key "${relation}" names a relation`
-    // Without a list of fields, every key would be passed on to the database.
-    if (recordFields === undefined && Object.keys(source).some((key) => MAY_BE_NO_FIELD.test(key))) {
-      return 'a key may be an operator or a path'
-    }
     const field = this.guarded.find((it) => {
       const { otherNames = [], writtenThrough = [] } = this.facts[it] ?? {}
       const usual = usualRelationOf(it)
       const isNested = usual !== undefined && isSent(usual) && isRecord(source[usual])
-      // Another name may be a field itself, if two fields are one column.
-      const hasOtherName = otherNames.some((name) => readKey(source, name) !== undefined)
-      return isNested || hasOtherName || writtenThrough.some(isSent) || findWrites(source, [it], []).isUnreadable
+      // Another name may be a field too, if two fields share a column.
+      const isRenamed = [...otherNames, ...writtenThrough].some((key) => readKey(source, key) !== undefined)
+      const isInherited = readKey(source, it) !== undefined && !Object.prototype.propertyIsEnumerable.call(source, it)
+      return isNested || isRenamed || isInherited || findWrites(source, [it], []).isUnreadable
     })
-    return field && `they may set the field "${field}" under another name`
+    if (field !== undefined) return `they may set the field "${field}" in another way`
+    if (recordFields !== undefined || !Object.keys(source).some((key) => this.mayBeNoField(key, source[key]))) return
+    return `a key may be an operator, a path or a relation; list the fields in the repository's "recordFields"`
+  }
+
+  /** Without a list of fields, every key is passed on to the database. An ORM may take a nested object for a relation. */
+  private mayBeNoField(key: string, value: unknown): boolean {
+    if (value === undefined || this.guarded.includes(key)) return false
+    if (!PLAIN_NAME.test(key) || RESERVED_NAME.test(key)) return true
+    const isNested = (it: unknown): boolean => typeof it === 'object' && it !== null && !isValueObject(it)
+    if (isList(value) ? value.some(isNested) : isNested(value)) return true
+    return this.guarded.some((field) => usualRelationOf(field) === key)
   }
 
   /** An adapter knows what its columns do with a value. A hand-written repository is trusted to store a scalar as it is. */
   private toStored(field: string, value: unknown): StoredValue | undefined {
     const { repository, facts } = this
     if (Object.hasOwn(facts, field) || adapterAccessOf(repository)) return facts[field]?.toStored?.(value)
-    if (value === null || value === '') return { written: value, read: value }
+    const isKey = keyFieldsOf(repository).includes(field)
+    // A database may put a key of its own in place of an empty one.
+    if (value === null || value === '') return isKey ? undefined : { written: value, read: value }
     const scalar = readScalar(value)
     if (scalar instanceof UnknownValue || (isRecord(value) && !isValueObject(value))) return undefined
-    const isKey = keyFieldsOf(repository).includes(field)
     return isKey && !acceptsKey(repository, field, scalar) ? undefined : { written: value, read: value }
+  }
+
+  /** The stored value, and not the spelling that was sent. Gives nothing unless writing it is sure to change nothing. */
+  private toStoredAgain(field: string, [first, ...others]: readonly unknown[]): StoredValue | undefined {
+    // A column may hold microseconds, which a Date has lost.
+    if (first instanceof Date || !others.every((it) => isDeepStrictEqual(it, first))) return undefined
+    const kept = this.toStored(field, first)
+    return kept && isSameValue(first, kept.read) ? kept : undefined
   }
 }
 
 /** Such as a Date or an ObjectId. A plain object with a `toJSON` may be stored as something else than it shows. */
 function isValueObject(value: object): boolean {
-  return !Object.hasOwn(value, 'toJSON')
+  return !Object.hasOwn(value, 'toJSON') && unwrapped(value) !== value
 }
 
 /** Whether the two are one value, also where one is its spelling as text, as `'5'` is of `5`. */
 function isSameValue(stored: unknown, sent: unknown): boolean {
   if (isDeepStrictEqual(stored, sent)) return true
-  const [left, right] = [readScalar(stored), readScalar(sent)]
-  return !(left instanceof UnknownValue) && !(right instanceof UnknownValue) && String(left) === String(right)
+  if (isList(stored) && isList(sent)) {
+    return stored.length === sent.length && stored.every((element, index) => isSameValue(element, sent[index]))
+  }
+  // An ORM may store the text 'false' as true, and an object as something else than its `toJSON` shows.
+  const spell = (value: unknown): string | undefined => {
+    const scalar = readScalar(value)
+    const isSpelt = !(scalar instanceof UnknownValue) && typeof scalar !== 'boolean'
+    return isSpelt && (!isRecord(value) || isValueObject(value)) ? String(scalar) : undefined
+  }
+  return spell(stored) !== undefined && spell(stored) === spell(sent)
 }

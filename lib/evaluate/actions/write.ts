@@ -80,8 +80,7 @@ export class Write {
     const leaves = leavesReachedBy(action.after ?? action.rules)
     const readsOwnTable = leaves.some((leaf) => leaf.kind === 'some' && leaf.repository === action.table)
     if (isUnchanged || !readsOwnTable || results.some((result) => result !== true)) return results
-    const identity = keyFields.length > 0 ? keyFields : reader.guarded
-    return this.judgeAll(after, judge.after(new PendingWrite(action.table, identity, stored, after)))
+    return this.judgeAll(after, judge.after(new PendingWrite(action.table, keyFields, stored, after)))
   }
 
   private judgeAll(records: readonly object[], judge: Judge): Promise<Result[]> {
