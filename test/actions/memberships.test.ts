@@ -73,7 +73,9 @@ const MODELS = {
     rule: { anyRole: ['member'] },
     cases: [
       ...['member', 'admin,x', 'x,member', 'x,admin,y'].map((role) => [[{ role }], 'allowed']),
-      ...['members', 'nonmember,x', 'x,members', 'x, member', 'x,Admin'].map((role) => [[{ role }], 'denied']),
+      ...['members', 'nonmember,x', 'x,members', 'x,Admin'].map((role) => [[{ role }], 'denied']),
+      // Nothing is trimmed, but a denial would let `not` allow.
+      [[{ role: 'x, member' }], 'undecided'],
       [[{ role: null }], 'undecided'],
     ],
   },
@@ -108,7 +110,7 @@ const MODELS = {
     cases: [
       [[{ role: 'x,clerk' }], 'allowed', [['clerk', 'export']]],
       [[{ role: 'x,clerks' }], 'denied', [['clerk', 'export']]],
-      [[{ role: 'x,clerk' }], 'denied', [['x,clerk', 'export']]],
+      [[{ role: 'x,clerk,y' }], 'allowed', [['clerk', 'export']]],
       [[{ role: 'admin,clerk' }], 'denied'],
     ],
   },
