@@ -1,5 +1,5 @@
 import { entryIn } from '../common/objects.js'
-import type { MembershipDefinition } from '../rules/roles.js'
+import type { MembershipDefinition } from '../rules/membership-definition.js'
 import type { Action, RelationDefinition } from '../rules/tree.js'
 import { followActions } from './actions.js'
 import { recordReadsOfLeaf } from './record-reads.js'

@@ -3,7 +3,8 @@ import { checkShape } from '../common/check-shape.js'
 import type { ConfigPath } from '../common/config-path.js'
 import { Exact, MapOf, Maybe, Name } from '../common/shapes.js'
 import { parseFixedWhere, showWhere, WhereSchema, type Where } from '../rules/conditions/where.js'
-import { RoleGraph, type Grants, type MembershipDefinition, type RoleDefinition } from '../rules/roles.js'
+import type { Grants, MembershipDefinition } from '../rules/membership-definition.js'
+import { RoleGraph, type RoleDefinition } from '../rules/roles.js'
 import { checkRoles, RolesSchema } from './role-checks.js'
 
 /** An entry that fits `MembershipSchema`. */

@@ -4,7 +4,8 @@ import type { Key } from '../common/objects.js'
 import { Exact, Name } from '../common/shapes.js'
 import type { Selector, SelectorNode } from './conditions/selectors.js'
 import type { RuleBase, RuleSource } from './result.js'
-import type { MembershipDefinition, RoleGraph } from './roles.js'
+import type { MembershipDefinition } from './membership-definition.js'
+import type { RoleGraph } from './roles.js'
 import type { Action, LeafFacts, NodeBase, RelationDefinition, RuleNode } from './tree.js'
 
 /** A kind of rule: how it is written, and which node of the tree it becomes. */

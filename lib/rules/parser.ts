@@ -11,7 +11,8 @@ import type { NameKind, ParseContext, ParsedRule, RecordAtHand, RuleKind } from 
 import { MAKES_REMOTE_RULES } from './kinds/remote.js'
 import { KIND_BY_KEY, kindKeysOf, KINDS, maskRule } from './registry.js'
 import { RuleSource, type RuleBase } from './result.js'
-import { RoleGraph, type MembershipMap } from './roles.js'
+import type { MembershipMap } from './membership-definition.js'
+import { RoleGraph } from './roles.js'
 import { INVALID, type Action, type Input, type LeafFacts, type RelationDefinition, type RuleNode } from './tree.js'
 
 /** What the plugin's options define, and rules may refer to. */

@@ -1,7 +1,7 @@
 // A route only names its action. This finds what lies behind the name, and writes that out in English.
 import { actionsReachedBy } from '../../rules/actions.js'
 import { describeRules } from '../../rules/english.js'
-import type { Grants, MembershipMap } from '../../rules/roles.js'
+import type { Grants, MembershipMap } from '../../rules/membership-definition.js'
 import { leavesIn, type Action, type RelationDefinition, type RuleNode } from '../../rules/tree.js'
 import { sortedRecord } from './addresses.js'
 

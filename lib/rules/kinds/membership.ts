@@ -7,7 +7,7 @@ import { describeSelector, maskSelector } from '../conditions/display.js'
 import { parseSelector, SelectorSchema, type Selector } from '../conditions/selectors.js'
 import type { ParseContext, ParsedRule } from '../kind.js'
 import { denied, type RuleBase } from '../result.js'
-import type { Grants, MembershipDefinition } from '../roles.js'
+import type { Grants, MembershipDefinition } from '../membership-definition.js'
 import { allOf, type Credentials, type KeyField, type RuleNode } from '../tree.js'
 import { lookupRefusals, sortedKeys } from './some.js'
 
