@@ -4,7 +4,8 @@ import type { Key } from '../common/objects.js'
 import { Exact, Name } from '../common/shapes.js'
 import type { Selector, SelectorNode } from './conditions/selectors.js'
 import type { RuleBase, RuleSource } from './result.js'
-import type { MembershipDefinition, RoleGraph } from './roles.js'
+import type { MembershipDefinition } from './membership-definition.js'
+import type { RoleGraph } from './roles.js'
 import type { Action, LeafFacts, NodeBase, RelationDefinition, RuleNode } from './tree.js'
 
 /** A kind of rule: how it is written, and which node of the tree it becomes. */
@@ -43,6 +44,10 @@ export interface ParseContext {
   membership(name: string, path: ConfigPath): MembershipDefinition | undefined
   /** The same for a relation of the record at hand. */
   relation(name: string, path: ConfigPath): RelationDefinition | undefined
+  /** Gives nothing for a name that no action has. That has then been reported. */
+  action(name: string, path: ConfigPath): Action | undefined
+  /** Reports a name that the table lacks. The message is taken back if the table's own name turns out to be wrong. */
+  reportInTable(table: string, path: ConfigPath, issue: string): void
   /** Checks a selector that is written at those keys of the rule, and makes it one of the rule's inputs. */
   input(selector: Selector, at: readonly Key[], options?: { readonly allowsEach: boolean }): SelectorNode
   /** Parses a rule inside this one. Give `record` if that rule is about another record than this one. */
