@@ -1,7 +1,7 @@
 // What the adapters for SQL share beyond their repositories: the statements that answer a whole question.
 import { LIMITS } from '../common/limits.js'
 import type { Context, KeyValue } from '../common/types.js'
-import type { KeySet, Store, Truths } from '../model/store.js'
+import type { KeySet, PendingChange, Store, Truths } from '../model/store.js'
 import { writeActionFilter } from '../query/filter-format.js'
 import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
 import { flatten, type SqlPiece } from '../query/sql/fragment.js'
@@ -71,8 +71,8 @@ export class SqlStore<Expression> implements Store {
   ): Promise<Map<object, Truths> | undefined> {
     const selected = this.select(table, context.db, tests, (options) => rowTests(tests, options))
     if (selected === undefined) return undefined
-    const rows = await this.driver.selectRows(table, keys, selected, context)
-    return new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
+    const rows = await this.unlessTooComplex(this.driver.selectRows(table, keys, selected, context))
+    return rows && new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
   }
 
   async testGiven(
@@ -80,12 +80,15 @@ export class SqlStore<Expression> implements Store {
     records: readonly Readonly<Record<string, unknown>>[],
     tests: readonly FilterNode[],
     { db }: Context,
+    change?: PendingChange,
   ): Promise<(Truths | undefined)[] | undefined> {
     const { types, json, places } = toGivenRows(records)
     if (places.every((place) => place === undefined)) return undefined
-    const selected = this.select(table, db, [tests, types], (options) => givenRowTests(tests, types, options), json)
-    if (selected === undefined) return undefined
-    const answers = JSON.parse(this.takeAnswer(await this.driver.selectValues(table, selected, db), table)) as string[]
+    const translate = (options: SqlOptions): SqlPiece[] =>
+      givenRowTests(tests, types, options, change && { ...change, table })
+    const selected = this.select(table, db, [tests, types, change], translate, json)
+    const answers = await this.selectJson<string[]>(table, selected, db)
+    if (answers === undefined) return undefined
     const byPlace = new Map(answers.map((answer) => answer.split(':') as [string, string]))
     return places.map((place) => byPlace.get(String(place)))
   }
@@ -98,9 +101,7 @@ export class SqlStore<Expression> implements Store {
     if (sets.length === 0 && this.known.queryFor(table, db) === undefined) return []
     const wanted = sets.map(({ relation, field }) => ({ relation, field }))
     const selected = this.select(table, db, { wanted }, (options) => keySets(wanted, options))
-    if (selected === undefined) return undefined
-    const answer = this.takeAnswer(await this.driver.selectValues(table, selected, db), table)
-    return (JSON.parse(answer) as (string | null)[][]).map((keys) => {
+    return (await this.selectJson<(string | null)[][]>(table, selected, db))?.map((keys) => {
       // A driver reads bytes that are no UTF-8 as U+FFFD, which would be another key.
       const isExact = keys.length <= LIMITS.resolvedKeys && keys.every((key) => key !== null && !key.includes('\ufffd'))
       return isExact ? [...new Set(keys as string[])] : undefined
@@ -131,6 +132,26 @@ export class SqlStore<Expression> implements Store {
       return types ? { [ANSWER]: answer, [TYPES]: driver.write([PREFIX, ...types], table, db) } : { [ANSWER]: answer }
     } catch (error) {
       if ((error as { code?: unknown }).code === 'AUTH_CONFIG_INVALID') return undefined
+      throw error
+    }
+  }
+
+  private async selectJson<T>(
+    table: string,
+    selected: Selected<Expression> | undefined,
+    db: unknown,
+  ): Promise<T | undefined> {
+    const row = selected && (await this.unlessTooComplex(this.driver.selectValues(table, selected, db)))
+    return row && (JSON.parse(this.takeAnswer(row, table)) as T)
+  }
+
+  /** An ORM may wrap the driver's error. */
+  private async unlessTooComplex<T>(running: PromiseLike<T>): Promise<T | undefined> {
+    try {
+      return await running
+    } catch (error) {
+      const { message, cause = { message } } = error as { message: string; cause?: { message: string } }
+      if (DIALECTS[this.driver.dialect].isTooComplex?.(cause.message)) return undefined
       throw error
     }
   }

@@ -12,8 +12,15 @@ export interface KeySet {
   readonly field: string | undefined
 }
 
+/** New values for some rows of the table. A field whose new value is not known has `undefined`. */
+export interface PendingChange {
+  readonly keyField: string
+  readonly ids: readonly KeyValue[]
+  readonly values: readonly (readonly [field: string, value?: unknown])[]
+}
+
 /**
- * Each method makes one statement, and makes none and gives nothing if some part has no exact SQL. A test reads the row
+ * Each method makes one statement. It gives nothing if some part has no SQL that is exact and that the database takes. A test reads the row
  * that it is about by the table's name.
  */
 export interface Store {
@@ -24,12 +31,16 @@ export interface Store {
     tests: readonly FilterNode[],
     context: Context,
   ): Promise<Map<object, Truths> | undefined>
-  /** The same for rows whose fields are given as values. A row that has a value which cannot be sent gets nothing. */
+  /**
+   * The same for rows whose fields are given as values. A row that has a value which cannot be sent gets nothing.
+   * With a change, the truths are followed by those of the same tests on the data as the change would leave it.
+   */
   testGiven(
     table: string,
     rows: readonly Readonly<Record<string, unknown>>[],
     tests: readonly FilterNode[],
     context: Context,
+    change?: PendingChange,
   ): Promise<(Truths | undefined)[] | undefined>
   /** For a list of the table. A set with more keys than the limit, or with one that is no plain text, gets nothing. */
   findKeys(table: string, sets: readonly KeySet[], context: Context): Promise<(string[] | undefined)[] | undefined>

@@ -119,7 +119,11 @@ export function fromDrizzle<Tables extends object>(
           const conditions = Object.entries(keys).map(([key, values]) => {
             const field = fields[key] as Field
             if (field.mapping === undefined) return matchCustomKeys(field, table, values)
-            const pieces = keysToSqlPieces({ [key]: values }, { dialect, columns, table: repository })
+            const pieces = keysToSqlPieces(
+              { [key]: values },
+              { dialect, columns, table: repository },
+              selected !== undefined,
+            )
             return toDrizzleSql(pieces, sources, { repository, table })
           })
           return connection

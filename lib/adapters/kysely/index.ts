@@ -202,9 +202,11 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
         selectOn(given) {
           const connection = connectionFor(given, own, source)
           const known = store.optionsFor(repository, given).columns
-          return async (keys, limit, selected = {}) => {
-            const condition = toExpression(keysToSqlPieces(keys, { dialect, columns: known, table }))
-            const all = sql.join([...selections, ...aliased(selected)])
+          return async (keys, limit, selected) => {
+            const condition = toExpression(
+              keysToSqlPieces(keys, { dialect, columns: known, table }, selected !== undefined),
+            )
+            const all = sql.join([...selections, ...aliased(selected ?? {})])
             const query = sql<Record<string, unknown>>`SELECT ${all} ${from} WHERE ${condition} LIMIT ${sql.lit(limit)}`
             const { rows } = await query.execute(connection)
             for (const row of rows) reader.convert(row)

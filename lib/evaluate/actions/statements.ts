@@ -1,9 +1,9 @@
 // Answers the lookups of actions in one statement, however deep they go, where all their tables are in one store.
 // The evaluator then finds those results here. Whatever has no exact SQL, it looks up as usual.
 import { entryIn } from '../../common/objects.js'
-import type { KeyValue } from '../../common/types.js'
+import type { Context, KeyValue } from '../../common/types.js'
 import { storeOf } from '../../model/repositories.js'
-import type { Store } from '../../model/store.js'
+import type { PendingChange, Store } from '../../model/store.js'
 import { tableFactsOf } from '../../model/table-facts.js'
 import { fieldsReadBy, repositoriesReachedBy } from '../../rules/actions.js'
 import { EvaluationError, unavailable, type Result } from '../../rules/result.js'
@@ -38,7 +38,8 @@ interface Batch<Item, Answer> {
   readonly answers: Promise<readonly Answer[] | undefined>
 }
 
-const fieldsByLookup = new WeakMap<SomeNode, AllNode>()
+/** Each lookup as a list of rules, for which the fields that it reads are remembered. */
+const asRules = new WeakMap<SomeNode, AllNode>()
 
 /** The statements of questions that are asked together. */
 export class Statements {
@@ -86,35 +87,55 @@ export class Statements {
 
   /** Answers the lookups for records that are at hand. */
   async prepareGiven(intent: Intent, records: readonly object[]): Promise<void> {
-    const { table, context } = intent
     const store = storeFor(intent)
     if (store === undefined || records.length === 0) return
-    await this.inBatch(table, intent, records, async (intents, all) => {
-      const tests = await this.testsFor(intents)
-      const { lookups } = tests
-      const fields = lookups.flatMap((it) =>
-        fieldsReadBy(
-          entryIn(fieldsByLookup, it, () => allOf([it])),
-          table,
-        ),
-      )
-      const rows = all.map((record) => Object.fromEntries(fields.map((field) => [field, readField(record, field)])))
-      const found =
-        tests.tests.length === 0
-          ? all.map(() => '')
-          : await context.evaluator.loader.runStatement(table, context, (it) =>
-              store.testGiven(table, rows, tests.tests, it),
-            )
-      for (const [index, record] of all.entries()) {
-        if (found instanceof EvaluationError)
-          this.keep(
-            record,
-            lookups.map((it) => [it, unavailable(it.source, found)]),
-          )
-        else if (found?.[index] !== undefined) this.keep(record, tests.resultsFor(found[index]))
+    await this.inBatch(intent.table, intent, records, (intents, all) => this.testGiven(store, intents, all))
+  }
+
+  /** The same, and in the same statement for `later`, which judges them beside the data as the change would leave it. */
+  async prepareChanged(
+    intent: Intent,
+    records: readonly object[],
+    change: PendingChange,
+    later: Statements,
+  ): Promise<void> {
+    const store = storeFor(intent)
+    if (store !== undefined) await this.testGiven(store, [intent], records, { change, later })
+  }
+
+  private async testGiven(
+    store: Store,
+    intents: readonly Intent[],
+    records: readonly object[],
+    write?: { readonly change: PendingChange; readonly later: Statements },
+  ): Promise<undefined> {
+    const { table, context } = intents[0] as Intent
+    const tests = await this.testsFor(intents)
+    const { lookups } = tests
+    const fields = lookups.flatMap((lookup) =>
+      fieldsReadBy(
+        entryIn(asRules, lookup, () => allOf([lookup])),
+        table,
+      ),
+    )
+    const rows = records.map((record) => Object.fromEntries(fields.map((field) => [field, readField(record, field)])))
+    const run = (it: Context): ReturnType<Store['testGiven']> =>
+      store.testGiven(table, rows, tests.tests, it, write?.change)
+    const found =
+      tests.tests.length === 0
+        ? records.map(() => '')
+        : await context.evaluator.loader.runStatement(table, context, run)
+    for (const [index, record] of records.entries()) {
+      if (found instanceof EvaluationError)
+        this.keep(
+          record,
+          lookups.map((it) => [it, unavailable(it.source, found)]),
+        )
+      else if (found?.[index] !== undefined) {
+        this.keep(record, tests.resultsFor(found[index]))
+        write?.later.keep(record, tests.resultsFor(found[index].slice(tests.tests.length)))
       }
-      return undefined
-    })
+    }
   }
 
   private keep(record: object, results: readonly (readonly [SomeNode, Result])[]): void {

@@ -1,12 +1,14 @@
 // Judges the changes of a write: which fields it may set, and the record as it would be.
 import { isDeepStrictEqual } from 'node:util'
+import type { Id } from '../../common/types.js'
 import { keyFieldsOf } from '../../model/repositories.js'
+import type { PendingChange } from '../../model/store.js'
 import type { TableFacts } from '../../model/table-facts.js'
 import { leavesReachedBy } from '../../rules/actions.js'
 import type { Result } from '../../rules/result.js'
 import type { Action, AllNode } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
-import { UnknownValue } from '../../rules/values/scalars.js'
+import { readId, UnknownValue } from '../../rules/values/scalars.js'
 import { PendingWrite } from '../records/pending-write.js'
 import { ChangeReader, type Changes } from './changes.js'
 import type { Judge } from './judge.js'
@@ -76,18 +78,34 @@ export class Write {
     )
     const isUnchanged = changed.size === 0 && !reader.guarded.some((field) => reader.facts[field]?.changesOnUpdate)
     if (isUnchanged && action.after === undefined) return stored.map(() => true)
+    const rules = action.after ?? action.rules
+    const readsOwnTable = leavesReachedBy(rules).some((it) => it.kind === 'some' && it.repository === action.table)
+    if (isUnchanged || !readsOwnTable) return this.judgeAll(after, judge)
+
+    const later = judge.after(new PendingWrite(action.table, keyFields, stored, after))
+    const change = this.pendingChange(changed)
+    if (change)
+      await judge.statements.prepareChanged(judge.intend(action.table, [rules]), after, change, later.statements)
     const results = await this.judgeAll(after, judge)
-    const leaves = leavesReachedBy(action.after ?? action.rules)
-    const readsOwnTable = leaves.some((leaf) => leaf.kind === 'some' && leaf.repository === action.table)
-    if (isUnchanged || !readsOwnTable || results.some((result) => result !== true)) return results
-    return this.judgeAll(after, judge.after(new PendingWrite(action.table, keyFields, stored, after)))
+    return results.some((result) => result !== true) ? results : this.judgeAll(after, later)
+  }
+
+  /** The write as a database can lay it over its rows, if they are the very rows that were judged. */
+  private pendingChange(changed: Changes['changed']): PendingChange | undefined {
+    const { keyFields, reader, stored } = this
+    const [keyField, other] = keyFields
+    if (keyField === undefined || other !== undefined || this.mayBePartial) return undefined
+    const unknown = reader.guarded.filter((field) => reader.facts[field]?.changesOnUpdate && !changed.has(field))
+    const ids = stored.map((record) => readId(readKey(record, keyField)) as Id)
+    return { keyField, ids, values: [...changed, ...unknown.map((field) => [field] as const)] }
   }
 
   private async judgeAll(records: readonly object[], judge: Judge): Promise<Result[]> {
     const { action } = this
     const { after, rules, table } = action
     for (const record of records) this.checks.push({ record, rules: after ?? rules, judge })
-    await judge.statements.prepareGiven(judge.intend(table, [after ?? rules]), records)
+    const open = records.filter((record) => judge.statements.resultsFor(record) === undefined)
+    await judge.statements.prepareGiven(judge.intend(table, [after ?? rules]), open)
     return Promise.all(records.map(async (it) => (after ? judge.judgeBy(after, table, it) : judge.judge(action, it))))
   }
 

@@ -160,10 +160,14 @@ export interface Dialect extends DialectTraits, TextFunctions {
   isAmongMany(value: Fragment, query: Fragment): Fragment
   /** Whether a key is one of these, which are as `textsAsJson` gave them. They are one parameter. */
   isInSet(key: Fragment, values: readonly string[], declared: SqlColumn): Predicate
-  /** An aggregate that gives the texts as a JSON list. A text that JSON would change becomes `null`. */
+  /** An aggregate that gives the texts as a JSON list. */
   textsAsJson(text: Fragment): Fragment
   /** A table of the rows in a JSON list of lists. Its columns are `c1`, `c2` and so on, and `n` counts the rows from 0. */
   rowsFromJson(json: string, types: readonly GivenType[]): Fragment
+  /** Holds wherever the value is not NULL, but makes the planner expect few such rows, if its estimate matters. */
+  expectFew?(value: Fragment): Fragment
+  /** Whether the error says that a statement was too deep or too large to be prepared, so that nothing has run. */
+  isTooComplex?(message: string): boolean
   /** Tells the real types of columns. Only a database in which a column has one has this. */
   readonly catalog?: Catalog
   /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */

@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto'
 import { LIMITS } from '../../common/limits.js'
 import { and } from '../../common/partial-result.js'
-import type { KeySet } from '../../model/store.js'
+import type { KeyValue } from '../../common/types.js'
+import type { KeySet, PendingChange } from '../../model/store.js'
 import type { FilterNode } from '../../rules/filter.js'
 import { refusalFor } from '../backend.js'
 import { translateSelection } from '../relations.js'
@@ -10,7 +11,8 @@ import { translateFilter, translateRule } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import type { GivenType } from './dialect.js'
 import { bare, constant, select, separated, sql, type Fragment, type SqlPiece } from './fragment.js'
-import { readKey } from './keys.js'
+import { acceptsKey } from './key-values.js'
+import { matchValues, readKey } from './keys.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 import { Field, ListedTable, type JoinedTable, type Statement, type Table } from './tables.js'
 import { startStatement, toExpressionPieces } from './to-sql.js'
@@ -36,6 +38,7 @@ export function givenRowTests(
   tests: readonly FilterNode[],
   types: Readonly<Record<string, GivenType>>,
   options: SqlOptions,
+  change?: PendingChange & { readonly table: string },
 ): SqlPiece[] {
   const statement = startStatement(options)
   const { dialect } = statement
@@ -47,14 +50,43 @@ export function givenRowTests(
       return new Field(statement, sql`${alias}.${constant(column)}`, declared, `${alias.name}.${column}`, new Set())
     },
   }
-  const answers = dialect.textsAsJson(sql`${alias}.n || ':' || ${digitsOf(tests, rows, statement)}`)
+  const digits = [digitsOf(tests, rows, statement)]
+  if (change !== undefined) {
+    statement.rewrite = (table, field, stored) =>
+      table === change.table ? changedField(field, change, stored) : stored(field)
+    digits.push(digitsOf(tests, rows, statement))
+  }
+  const answers = dialect.textsAsJson(sql`${alias}.n || ':' || ${separated(digits, ' || ')}`)
   const from = sql`${dialect.rowsFromJson(ROWS_JSON, Object.values(types))} AS ${alias}`
-  return toExpressionPieces(sql`(SELECT ${answers} FROM ${from})`, statement)
+  return toExpressionPieces(sql`(${select([answers], from, dialect.expectFew?.(sql`${alias}.n`) ?? true)})`, statement)
+}
+
+/** The field as the change would leave it. */
+function changedField(name: string, { keyField, ids, values }: PendingChange, stored: (field: string) => Field): Field {
+  const field = stored(name)
+  const entry = values.find(([changed]) => changed === name)
+  if (entry === undefined) return field
+  const refusal = refusalFor({ name: 'toSql' }, `the change of "${name}"`)
+  const { matches } = matchValues(stored(keyField), ids, { takesList: true, byId: false, refusal })
+  const value = toColumnValue(entry[1], field)
+  if (value === undefined) throw refusal('its new value cannot be sent')
+  return field.copiedTo(sql`(CASE WHEN ${bare(matches)} THEN ${value} ELSE ${field.name} END)`, field.id)
+}
+
+/** A text has no cast, so that it takes the column's own type, such as an enum. */
+function toColumnValue(value: unknown, { declared, dialect }: Field): Fragment | undefined {
+  const { type, list } = declared
+  if (value === null) return sql`NULL`
+  if (type === 'boolean' && typeof value === 'boolean') return constant(value ? 'TRUE' : 'FALSE')
+  if (list || !acceptsKey(declared, value, dialect)) return undefined
+  if (type === 'integer') return sql`CAST(${String(value as KeyValue)} AS bigint)`
+  return (type === 'text' || type === 'uuid') && typeof value === 'string' ? sql`${value}` : undefined
 }
 
 /** A JSON list that has, for each set, the list of its keys as texts. It stops one key past the limit. */
 export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[] {
   const statement = startStatement(options)
+  const { dialect } = statement
   const backend = sqlBackend(statement)
   const lists = sets.map(({ relation, field }) => {
     const refusal = refusalFor(backend, `the rule { some: ${JSON.stringify(relation.repository)} }`)
@@ -67,7 +99,11 @@ export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[
       key.readable === true || !isOfOwnRows ? key.value : sql`CASE WHEN ${bare(key.readable)} THEN ${key.value} END`
     const query = select([sql`${value} AS k`], (table as JoinedTable).from, isKept)
     const limit = constant(field === undefined ? 1 : LIMITS.resolvedKeys + 1)
-    const list = statement.dialect.textsAsJson(sql`CAST(k AS text)`)
+    // Some versions of SQLite end a JSON string at NUL, which would make another key of it.
+    const text = dialect.storesNul
+      ? sql`CASE WHEN instr(k, char(0)) = 0 THEN CAST(k AS text) END`
+      : sql`CAST(k AS text)`
+    const list = dialect.textsAsJson(text)
     return sql`COALESCE((SELECT ${list} FROM (${query} LIMIT ${limit}) AS ${statement.newAlias()}), '[]')`
   })
   return toExpressionPieces(sql`'[' || ${separated(lists, " || ',' || ")} || ']'`, statement)

@@ -14,6 +14,8 @@ export class Statement {
   private readonly typeChecks = new Map<string, TypeCheck>()
   private takenNames: ReadonlySet<string> | undefined
   private aliasCount = 0
+  /** While it is set, it may give another value for a field of a related table. `stored` gives its fields as they are. */
+  rewrite: ((repository: string, field: string, stored: (field: string) => Field) => Field) | undefined
 
   constructor(
     readonly dialect: Dialect,
@@ -148,7 +150,8 @@ export class RelatedTable implements JoinedTable {
 
   /** One object for each field, so that a test of it which two conditions need is written once. */
   field(field: string, refusal: Refusal): Field {
-    return entryIn(this.fields, field, () => this.newField(field, refusal))
+    const stored = (name: string): Field => this.newField(name, refusal)
+    return entryIn(this.fields, field, () => this.statement.rewrite?.(this.repository, field, stored) ?? stored(field))
   }
 
   private newField(field: string, refusal: Refusal): Field {

@@ -96,15 +96,23 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   return pieces instanceof Error ? toPieces(allows, statement) : pieces
 }
 
-/** For a repository's `findWhere`: the condition that finds the same rows as a `some` with these keys. */
-export function keysToSqlPieces(keys: Readonly<Record<string, readonly unknown[]>>, options: SqlOptions): SqlPiece[] {
+/**
+ * For a repository's `findWhere`: the condition that finds the same rows as a `some` with these keys.
+ * `isForTests` is set if the statement runs subqueries for each of those rows.
+ */
+export function keysToSqlPieces(
+  keys: Readonly<Record<string, readonly unknown[]>>,
+  options: SqlOptions,
+  isForTests = false,
+): SqlPiece[] {
   const statement = startStatement(options)
   const backend = sqlBackend(statement)
   const table = new ListedTable(statement)
   const matches = Object.entries(keys).map(([name, values]) => {
     const refusal = refusalFor(backend, `a lookup by "${name}"`)
     const key = table.field(name, refusal, false)
-    return matchKeyToLiteral(backend, key, values, { takesList: true, byId: false, refusal }).mayMatch
+    const { mayMatch } = matchKeyToLiteral(backend, key, values, { takesList: true, byId: false, refusal })
+    return and(mayMatch, (isForTests && values.length > 1 && statement.dialect.expectFew?.(key.name)) || true)
   })
   return toPieces(and(...matches), statement)
 }

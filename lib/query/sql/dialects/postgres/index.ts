@@ -73,6 +73,9 @@ export const postgres: Dialect = {
     return sql`(SELECT ${selected} FROM json_array_elements(${json}::text::json) WITH ORDINALITY)`
   },
   catalog,
+  // PostgreSQL compiles a statement that it expects to cost much. For 1,000 rows with a walk each, that took 500 ms and
+  // the statement itself 100.
+  expectFew: (value) => sql`num_nulls(${value}) = 0`,
   tuneForList: hashKeySearches,
   hiddenTableCheck,
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,

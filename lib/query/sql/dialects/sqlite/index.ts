@@ -50,12 +50,12 @@ export const sqlite: Dialect = {
     const json = type === 'integer' ? `[${values.join()}]` : JSON.stringify(values)
     return sql`${key} IN (SELECT +value FROM json_each(${json}))`
   },
-  // Some versions end a JSON string at NUL.
-  textsAsJson: (text) => sql`json_group_array(CASE WHEN instr(${text}, char(0)) = 0 THEN ${text} END)`,
+  textsAsJson: (text) => sql`json_group_array(${text})`,
   rowsFromJson(json, types) {
     const columns = types.map((_type, index) => constant(`json_extract(value, '$[${index}]') AS c${index + 1}`))
     return sql`(SELECT ${separated([...columns, sql`key AS n`], ', ')} FROM json_each(${json}))`
   },
+  isTooComplex: (message) => /parser stack overflow|Expression tree is too large|Recursion limit/.test(message),
   startsWith: (text, start) => sql`instr(${text}, ${start}) = 1`,
   // On text, `substr` and `length` stop at NUL.
   endsWith: (text, end) => sql`substr(CAST(${text} AS BLOB), -length(CAST(${end} AS BLOB))) = CAST(${end} AS BLOB)`,
