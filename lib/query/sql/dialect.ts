@@ -143,8 +143,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   exactValue(name: Fragment, declared: SqlColumn): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */
   isSelectedBy(value: Fragment, query: Fragment): Fragment
-  /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */
-  tuneForList?(predicate: Predicate): Predicate
+  /** The same condition in a form that suits the database better as the `WHERE` of a list. It may be longer. */
+  tuneForList?(predicate: Predicate, newAlias: () => Identifier): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */
   hiddenTableCheck?(repository: string): HiddenTableCheck
   /** True, but fails the query if a column is not of its declared type. */

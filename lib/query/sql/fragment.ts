@@ -24,10 +24,25 @@ export class Fragment {
   ) {}
 }
 
+interface SubqueryParts {
+  readonly select: Fragment
+  readonly readsOuter: boolean
+  /** The definition of a recursive table that `select` reads. It never reads an outer row. */
+  readonly recursion?: Fragment | undefined
+}
+
+/** A query inside another, which keeps its parts so that a dialect can move them. */
+export class Subquery extends Fragment {
+  constructor(readonly parts: SubqueryParts) {
+    const { select, recursion } = parts
+    super(recursion ? ['WITH RECURSIVE ', ' ', ''] : ['', ''], recursion ? [recursion, select] : [select])
+  }
+}
+
 export type Predicate = Formula<Fragment>
 
 /** An error replaces a part that has no exact SQL. It is thrown only if that part ends up in the query. */
-type Slot = Value | Predicate | Identifier | Error
+export type Slot = Value | Predicate | Identifier | Error
 
 export function sql(texts: readonly string[], ...slots: Slot[]): Fragment {
   return new Fragment(texts, slots)
@@ -93,7 +108,8 @@ export function select(values: readonly Fragment[], from: Fragment, where: Predi
 }
 
 export function exists(from: Fragment, where: Predicate): Predicate {
-  return where !== false && sql`EXISTS (SELECT 1 FROM ${from} WHERE ${bare(where)})`
+  if (where === false) return false
+  return sql`EXISTS (${new Subquery({ select: select([constant(1)], from, where), readsOuter: true })})`
 }
 
 /** For what `exists` gives. */

@@ -9,6 +9,7 @@ import {
   select,
   separated,
   sql,
+  Subquery,
   type Fragment,
   type Identifier,
   type Predicate,
@@ -66,7 +67,8 @@ export class SqlJoin implements Join<Fragment> {
     const isFound = equalsFound(keyFields, found)
     const leadsOn = and(isFound, ...steps.map((step) => step.match[match]))
     const recursion = this.recursion(walk, start, sql`${table.from} CROSS JOIN ${next.from}`, leadsOn)
-    return sql`EXISTS (${recursion} ${dialect.selectForEach(found, [[constant(1)], table.from, and(isFound, condition)])})`
+    const passing = dialect.selectForEach(found, [[constant(1)], table.from, and(isFound, condition)])
+    return sql`EXISTS (WITH RECURSIVE ${recursion} ${passing})`
   }
 
   /** Whether indexes can also lead from the related rows back to the outer ones. */
@@ -92,7 +94,9 @@ export class SqlJoin implements Join<Fragment> {
     if (where === false) return false
     const joined = keys.filter(({ source }) => source)
     const relatedValues = joined.map(({ field }) => keyValue(field))
-    const query = walk ? this.walkBackwards(walk, where) : select(relatedValues, table.from, where)
+    const query = walk
+      ? this.walkBackwards(walk, where)
+      : new Subquery({ select: select(relatedValues, table.from, where), readsOuter: false })
     const sources = joined.map(({ source }) => readKey(source as Field))
     const outerValues = sources.map(({ value }) => value)
     const outer = separated(outerValues, ', ')
@@ -109,7 +113,8 @@ export class SqlJoin implements Join<Fragment> {
       readKey(nextFollowed).readable,
     ])
     const leadsToFound = and(equalsFound(followed, found), ...readable)
-    return sql`${this.recursion(walk, condition, next.from, leadsToFound)} SELECT * FROM ${found}`
+    const recursion = this.recursion(walk, condition, next.from, leadsToFound)
+    return new Subquery({ recursion, select: sql`SELECT * FROM ${found}`, readsOuter: false })
   }
 
   /** `UNION` drops a key that it has seen, so a cycle ends. */
@@ -119,7 +124,7 @@ export class SqlJoin implements Join<Fragment> {
     const nextKeys = steps.map(({ nextKey }) => keyValue(nextKey))
     const first = select(firstKeys, this.table.from, start)
     const later = this.dialect.selectForEach(found, [nextKeys, from, step])
-    return sql`WITH RECURSIVE ${found}(${separated(names, ', ')}) AS (${first} UNION ${later})`
+    return sql`${found}(${separated(names, ', ')}) AS (${first} UNION ${later})`
   }
 }
 

@@ -7,6 +7,7 @@ import {
   select,
   separated,
   sql,
+  Subquery,
   type Fragment,
   type Identifier,
   type Predicate,
@@ -39,15 +40,17 @@ export class SqlRecursion implements Recursion<Fragment, Table, Field> {
     const { dialect } = this.statement
     const own = [...fields.values()].map((field) => this.exact(field))
     const theirs = [...fields.keys()].map((name) => this.exact(this.field(name)))
-    const query = this.query(first, steps)
+    const recursion = this.definition(first, steps)
     if (!isKey) {
       const isSame = (value: Fragment, other: Fragment): Predicate =>
         or(sql`${value} = ${other}`, and(sql`${value} IS NULL`, sql`${other} IS NULL`))
       const areSame = and(...own.map((value, index) => isSame(value, theirs[index] as Fragment)))
-      const isFound = sql`EXISTS (${query} ${select([constant(1)], sql`${this.alias}`, areSame)})`
+      const same = select([constant(1)], sql`${this.alias}`, areSame)
+      const isFound = sql`EXISTS (${new Subquery({ recursion, select: same, readsOuter: true })})`
       return { isFound, isNotFound: sql`NOT ${isFound}` }
     }
-    const keys = sql`${query} SELECT ${separated(theirs, ', ')} FROM ${this.alias}`
+    const found = sql`SELECT ${separated(theirs, ', ')} FROM ${this.alias}`
+    const keys = new Subquery({ recursion, select: found, readsOuter: false })
     const isAmong = sql`(${separated(own, ', ')}) IN (${keys})`
     return {
       isFound: own.length === 1 ? dialect.isSelectedBy(own[0] as Fragment, keys) : isAmong,
@@ -63,13 +66,13 @@ export class SqlRecursion implements Recursion<Fragment, Table, Field> {
     })
   }
 
-  private query(first: Rows, steps: readonly Rows[]): Fragment {
+  private definition(first: Rows, steps: readonly Rows[]): Fragment {
     const { alias, statement } = this
     const start = this.select(first)
     const names = start[0].map((_value, index) => constant(`c${index + 1}`))
     const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step))
     const parts = [select(...start), ...(later.length === 0 ? [] : [statement.dialect.selectForEach(alias, ...later)])]
-    return sql`WITH RECURSIVE ${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
+    return sql`${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
   }
 
   /** A column may take two values for equal that the rules tell apart. Its exact form beside it keeps both rows. */

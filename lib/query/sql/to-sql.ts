@@ -84,7 +84,7 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   if (typeof filter === 'boolean') return toPieces(filter, statement)
   const { tree } = readFilter(filter, 'the filter given to toSql', refuse)
   const allows = translateFilter(tree, sqlBackend(statement), new ListedTable(statement))
-  const tuned = statement.dialect.tuneForList?.(allows) ?? allows
+  const tuned = statement.dialect.tuneForList?.(allows, () => statement.newAlias()) ?? allows
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
   return pieces instanceof Error ? toPieces(allows, statement) : pieces

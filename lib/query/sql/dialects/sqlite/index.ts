@@ -5,6 +5,7 @@ import { MAX_SAFE } from '../../numbers.js'
 import type { SqlColumn } from '../../options.js'
 import { column, isAmong, separateByCommas } from './columns.js'
 import { shallowJunction } from './junctions.js'
+import { hoistSubqueries } from './subqueries.js'
 
 /** JSON text, which the app parses. An element that is no text, safe number or declared boolean is read as NULL. */
 function list(name: Fragment, { type }: SqlColumn): ListColumn {
@@ -44,6 +45,7 @@ export const sqlite: Dialect = {
   },
   exactValue: (name, { type }) => (type === 'integer' ? name : sql`${name} COLLATE BINARY`),
   isSelectedBy: (value, query) => sql`${value} IN (${query})`,
+  tuneForList: hoistSubqueries,
   startsWith: (text, start) => sql`instr(${text}, ${start}) = 1`,
   // On text, `substr` and `length` stop at NUL.
   endsWith: (text, end) => sql`substr(CAST(${text} AS BLOB), -length(CAST(${end} AS BLOB))) = CAST(${end} AS BLOB)`,
