@@ -1,17 +1,21 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import t from 'tap'
+import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { toSql } from '../../lib/index.js'
+import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { onBoth } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
-import { MODELS } from './policies.js'
+import { ACTIONS } from './actions.js'
+import { MORE_ACTIONS } from './more-actions.js'
+import { POLICIES } from './policies.js'
 
 const folder = process.env.MODELS_DIR
 if (!folder) throw new Error('Set MODELS_DIR to the folder of the sample models')
 
 const SQL_TYPES = {
-  postgres: { text: 'text', boolean: 'boolean', timestamp: 'timestamptz' },
-  sqlite: { text: 'TEXT', boolean: 'INTEGER', timestamp: 'TEXT' },
+  postgres: { text: 'text', integer: 'integer', boolean: 'boolean', timestamp: 'timestamptz' },
+  sqlite: { text: 'TEXT', integer: 'INTEGER', boolean: 'INTEGER', timestamp: 'TEXT' },
 }
 
 const mapValues = (object, map) =>
@@ -35,35 +39,72 @@ async function createTable(db, name, { columns, rows }) {
     const { values, add } = parameters(db)
     await db.query(`INSERT INTO "${name}" VALUES (${row.map(add).join()})`, values)
   }
+  // Without statistics, PostgreSQL expects thousands of rows, and takes seconds to compile a recursive query.
+  await db.query(`ANALYZE "${name}"`)
 }
 
-function repositoryOn(db, name) {
+function repositoryOn(db, name, { columns }) {
   const findWhere = (keys) => {
     const { values, add } = parameters(db)
     const tests = Object.entries<any[]>(keys).map(([field, wanted]) => `"${field}" IN (${wanted.map(add).join()})`)
     return db.query(`SELECT * FROM "${name}" WHERE ${tests.join(' AND ')}`, values)
   }
+  if (!columns.id) return { findWhere }
   return { findWhere, findById: async (id) => (await findWhere({ id: [id] }))[0] }
 }
 
+/** Hand-written repositories, and lists by `toSql`. */
+function byHand(db, tables) {
+  async function select(filter, table) {
+    const { text, values } = toSql(filter, { dialect: db.dialect, table, columns: tables[table].columns, tables })
+    return db.query(`SELECT id FROM "${table}" WHERE ${text}`, values)
+  }
+  return { repositories: mapValues(tables, (table, name) => repositoryOn(db, name, table)), select }
+}
+
+/** With an adapter, the boot also checks every field and join against the tables. */
+function byKysely(db, tables) {
+  const orm = kyselyOn(db)
+  const { repositories, where } = fromKysely(orm, { dialect: db.dialect, tables })
+  return { repositories, select: (filter, table) => orm.selectFrom(table).select('id').where(where(filter)).execute() }
+}
+
+/** How each way to write a model guards one record and asks for a list, and what a signed-in caller is refused with. */
+const asPolicies = {
+  models: POLICIES,
+  refusal: 403,
+  declare(action, table, { policies }) {
+    const policy = `${action} ${table}` in policies ? `${action} ${table}` : action
+    return { rules: [{ load: table, id: { query: 'id' }, as: 'row' }, { policy }], filter: [policy, 'row'] }
+  },
+}
+const asActions = {
+  models: { ...ACTIONS, ...MORE_ACTIONS },
+  // No model has an action called `read`, so a refused record is hidden.
+  refusal: 404,
+  declare: (action, table) => ({
+    rules: [{ can: `${table}.${action}`, id: { query: 'id' } }],
+    filter: [`${table}.${action}`],
+  }),
+}
+
 /** An app with a route for one record and a route for the list, for each action and table. It gives a way to ask it. */
-async function serve(t, db, model, options) {
+async function serve(t, db, model, options, { declare, connect }) {
   for (const [name, table] of Object.entries(model.tables)) await createTable(db, name, table)
   const tables = mapValues(model.tables, ({ columns }) => ({ columns: mapValues(columns, (type) => ({ type })) }))
-  const repositories = mapValues(tables, (_table, name) => repositoryOn(db, name))
+  const { repositories, select } = connect(db, tables)
   let clock = 0
   const app = await guardedApp(t, { ...options, repositories, now: () => clock })
   for (const path of new Set([...model.checks, ...model.lists].map(({ action, table }) => `${action} ${table}`))) {
     const [action, table] = path.split(' ')
-    const policy = path in options.policies ? path : action
-    const rules = [{ load: table, id: { query: 'id' }, as: 'row' }, { policy }]
+    const { rules, filter } = declare(action, table, options)
     app.get(`/one/${action}/${table}`, access({ anonymous: true, rules }), ok)
     app.get(`/all/${action}/${table}`, access({ anonymous: true }), async (request) => {
-      const filter = await request.accessFilter(policy, 'row')
-      const { text, values } = toSql(filter, { dialect: db.dialect, table, columns: tables[table].columns, tables })
-      return (await db.query(`SELECT id FROM "${table}" WHERE ${text}`, values)).map(({ id }) => id).sort()
+      const rows = await select(await request.accessFilter(...filter), table)
+      return rows.map(({ id }) => id).sort()
     })
   }
+  await app.ready()
   return (what, { user, action, table, now }, id = '') => {
     clock = now ? Date.parse(now) : Date.now()
     const headers = user === null ? {} : bearer(app, { sub: user, ...model.claims?.[user] })
@@ -71,17 +112,25 @@ async function serve(t, db, model, options) {
   }
 }
 
-await onBoth(t, 'the sample models get the answers of their authors, by real requests and by SQL', async (t, db) => {
-  const counts = { checks: 0, lists: 0 }
-  for (const file of readdirSync(folder).filter((name) => name.endsWith('.json'))) {
+const files = (subfolder) =>
+  readdirSync(join(folder, subfolder))
+    .filter((name) => name.endsWith('.json'))
+    .map((name) => join(subfolder, name))
+
+/** Holds the models in these files to their authors' answers, and counts those. */
+async function checkModels(t, db, names, way) {
+  const counts = { models: 0, checks: 0, lists: 0 }
+  for (const file of names) {
     const model = JSON.parse(readFileSync(join(folder, file), 'utf8'))
     // Through JSON, so that no rule can be a function.
-    const ask = await serve(t, db, model, JSON.parse(JSON.stringify(MODELS[basename(file, '.json')])))
+    const ask = await serve(t, db, model, JSON.parse(JSON.stringify(way.models[basename(file, '.json')])), way)
     for (const check of model.checks) {
       const name = `${file}: ${check.user} ${check.action} ${check.id}`
-      const refusal = check.user === null ? 401 : 403
+      const refusal = check.user === null ? 401 : way.refusal
       t.equal((await ask('one', check, check.id)).statusCode, check.allowed ? 200 : refusal, name)
-      t.equal((await ask('all', check)).json().includes(check.id), check.allowed, `${name}, by SQL`)
+      const listed = await ask('all', check)
+      if (listed.statusCode !== 200) throw new Error(`${name}: the list fails with ${listed.body}`)
+      t.equal(listed.json().includes(check.id), check.allowed, `${name}, by SQL`)
       counts.checks++
     }
     for (const list of model.lists) {
@@ -95,6 +144,21 @@ await onBoth(t, 'the sample models get the answers of their authors, by real req
       t.strictSame((await ask('all', list)).json(), list.ids.toSorted(), `${name}, by SQL`)
       counts.lists++
     }
+    counts.models++
   }
-  t.strictSame(counts, { checks: 75, lists: 8 })
+  return counts
+}
+
+t.setTimeout(120_000)
+
+for (const [title, connect] of Object.entries({ 'hand-written repositories': byHand, Kysely: byKysely })) {
+  await onBoth(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
+    const counts = await checkModels(t, db, [...files(''), ...files('more')], { ...asActions, connect })
+    t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
+  })
+}
+
+await onBoth(t, 'as policies, the first twelve get them too', async (t, db) => {
+  const counts = await checkModels(t, db, files(''), { ...asPolicies, connect: byHand })
+  t.strictSame(counts, { models: 12, checks: 75, lists: 8 })
 })

@@ -2,12 +2,10 @@
 // Nine models are from github.com/openfga/sample-stores (Copyright 2022 Okta, Inc.), and three from
 // github.com/cedar-policy/cedar-examples (Copyright Cedar Contributors), both under the Apache License 2.0.
 // Each policy is named for its action, and is about the record `row`.
+import { allOf, anyOf, me, membership } from './words.js'
 
-const me = { principal: 'id' }
 const of = (record, field) => ({ resource: [record, field] })
 const row = (field) => of('row', field)
-const anyOf = (...rules) => ({ anyOf: rules })
-const allOf = (...rules) => ({ allOf: rules })
 const some = (repository, where, ...rules) => ({ some: repository, where, ...(rules.length > 0 && { rules }) })
 const isMe = (selector) => ({ ...selector, equals: me })
 const is = (selector, value) => ({ ...selector, equals: value })
@@ -21,11 +19,6 @@ const inGroupOrBelow = (members, key, links, group) =>
     ...some(links, { parentId: group }, some(members, { [key]: of(links, 'childId'), userId: me })),
     follow: { parentId: 'childId' },
   })
-
-const membership = (repository, targetField, roles) => ({
-  ...{ repository, targetField, userField: 'userId', roleField: 'role' },
-  roles,
-})
 
 function customRoles() {
   const isAssignee = anyOf(
@@ -240,7 +233,7 @@ function temporalAccess() {
 }
 
 /** The plugin's options for each model, by the name of its file. */
-export const MODELS = {
+export const POLICIES = {
   'custom-roles': customRoles(),
   'document-cloud': documentCloud(),
   entitlements: entitlements(),
