@@ -6,7 +6,7 @@ import type { Subject, Tables } from '../subject.js'
 export const title = 'for drawn policies and callers, the list has exactly the rows that can() allows'
 
 export const seed = Number(process.env.TEST_SEED ?? 20280229)
-const scale = Number(process.env.TEST_SCALE ?? 1)
+export const scale = Number(process.env.TEST_SCALE ?? 1)
 
 /** In every drawn table, the field that refers to each table. */
 export const REFERENCES = { docs: 'parent', folders: 'parent', shares: 'parent', tags: 'ref', users: 'token' }

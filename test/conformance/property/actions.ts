@@ -1,6 +1,6 @@
 // Drawn actions as lists. The rows that the database selects must be those that the reference interpreter allows, and
 // those that can() allows.
-import { toSql, type ActionFilter } from '../../../lib/index.js'
+import { toSql } from '../../../lib/index.js'
 import { requestMaker } from '../../query/support.js'
 import { describeCase } from '../../reference/actions/agreement.js'
 import { ActionDrawer } from '../../reference/actions/draw.js'
@@ -9,6 +9,7 @@ import { Repositories } from '../../reference/actions/repositories.js'
 import { ATTRIBUTES, worldIn, type Scene } from '../../reference/actions/scene.js'
 import { COLUMNS, drawTables, KEYS } from '../../reference/actions/tables.js'
 import { actionOutcome, rulesReachedFrom } from '../../reference/interpreter/actions.js'
+import type { Store } from './action-stores.js'
 import { isTooDeep, REFUSALS } from './check.js'
 import { Random } from './random.js'
 import { SQL_TYPES, type Table } from './tables.js'
@@ -21,14 +22,10 @@ export interface Run {
   callers: number
   /** For how many callers the features that decide are counted. */
   sampled: number
-  /** Connects an adapter to the tables. Without it, repositories are hand-written and lists go through `toSql`. */
-  connect?: () => Promise<Store>
-}
-
-interface Store {
-  repositories: Record<string, any>
-  /** Runs the list, and gives its rows. */
-  list(filter: ActionFilter, table: string): Promise<any[]>
+  /** An adapter's. Without it, repositories are hand-written and lists go through `toSql`. */
+  store?: Store
+  /** Prisma counts on foreign keys, so for it every reference has to lead to a row. */
+  hasForeignKeys?: boolean
 }
 
 /** What was compared. A case is one row under one action for one caller. */
@@ -47,6 +44,13 @@ export class Tally {
   tooDeep = 0
   /** Of a sample of the cases, how many each feature decided. */
   decidedBy = noInfluence()
+}
+
+/** PostgreSQL can take minutes to compile a deep drawn query that then runs in milliseconds. */
+async function switchOffJit(db): Promise<void> {
+  const [{ name }] = await db.query('SELECT current_database() AS name')
+  await db.query(`ALTER DATABASE ${name} SET jit = off`)
+  await db.query('SET jit = off')
 }
 
 /** Stores the rows, each with its number in the column `position`, and gives them as the driver reads them. */
@@ -83,8 +87,8 @@ function storeBySql(db, scene: Scene): Store {
 }
 
 /** Counts an error that is no fault, and throws any other. */
-function excuse(error: any, action: string, scene: Scene, tally: Tally): void {
-  const [cause] = REFUSALS.exec(error.message) ?? []
+function excuse(error: any, action: string, scene: Scene, refusals: RegExp, tally: Tally): void {
+  const [cause] = refusals.exec(error.message) ?? []
   const readsOutage = rulesReachedFrom(action, scene.settings).some(({ attribute }) => attribute === 'down')
   if (error.code === 'AUTH_UNAVAILABLE' && readsOutage) tally.unavailable++
   else if (cause) tally.refused[cause] = (tally.refused[cause] ?? 0) + 1
@@ -95,11 +99,12 @@ function excuse(error: any, action: string, scene: Scene, tally: Tally): void {
 /** Draws tables, actions and callers, and gives a description of each list that is wrong. */
 export async function checkActionLists(t, db, run: Run, tally: Tally): Promise<string[]> {
   const random = new Random(run.seed)
-  const drawn = drawTables(random, run.size)
-  const drawer = new ActionDrawer(random, drawn, run.connect !== undefined).drawActions(run.actions)
+  const drawn = drawTables(random, run.size, run.hasForeignKeys)
+  const drawer = new ActionDrawer(random, drawn, run.store !== undefined).drawActions(run.actions)
+  if (db.dialect === 'postgres') await switchOffJit(db)
   const tables = await storeTables(db, drawn)
   const scene: Scene = { settings: drawer.settings, tables, dialect: db.dialect, claims: null }
-  const { repositories, list } = (await run.connect?.()) ?? storeBySql(db, scene)
+  const { repositories, list, refusals = REFUSALS } = run.store ?? storeBySql(db, scene)
   const requestOf = await requestMaker(t, { ...drawer.settings, repositories, attributes: ATTRIBUTES })
 
   async function compare(request, world, table: string, action: string): Promise<object | undefined> {
@@ -139,7 +144,7 @@ export async function checkActionLists(t, db, run: Run, tally: Tally): Promise<s
     for (const { table, name } of drawer.drawn) {
       for (const action of [`${table}.${name}`, `${table}.not_${name}`]) {
         const details = await compare(request, world, table, action)
-          .catch((error) => excuse(error, action, scene, tally))
+          .catch((error) => excuse(error, action, scene, refusals, tally))
           .catch((error) => ({ error: (error.cause ?? error).message }))
         if (details) wrong.push(describeCase(action, scene, details))
       }

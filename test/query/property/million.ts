@@ -1,19 +1,13 @@
-import { randomInt } from 'node:crypto'
-import { parseArgs } from 'node:util'
-import { openPostgres, openSqlite, withoutPostgres } from '../support.js'
-import { fillTable } from '../table.js'
+import * as actions from '../../conformance/property/actions.js'
 import { checkLists, listBySql, Tally } from '../../conformance/property/check.js'
 import { createTables } from '../../conformance/property/tables.js'
+import { readFlags, showProgress } from '../../support/long-run.js'
+import { openPostgres, openSqlite, withoutPostgres } from '../support.js'
+import { fillTable } from '../table.js'
 
-// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>]
+// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions]
 
-const { values } = parseArgs({ options: { seed: { type: 'string' }, cases: { type: 'string' } } })
-const seed = Number(values.seed ?? randomInt(2 ** 30))
-const cases = Number(values.cases ?? 1_000_000)
-if (!Number.isSafeInteger(seed) || !Number.isSafeInteger(cases) || cases < 1) {
-  console.error('--seed takes an integer, and --cases a positive one')
-  process.exit(2)
-}
+const { seed, cases, parts } = readFlags()
 
 /** Gives `body` something with tap's `teardown`, and cleans up after it. */
 async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
@@ -25,21 +19,15 @@ async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
   }
 }
 
-console.log(`Seed ${seed}${withoutPostgres ? `, on SQLite alone (${withoutPostgres})` : ''}`)
-await withTeardown(async (t) => {
-  const databases = [openSqlite(t), ...(withoutPostgres ? [] : [await openPostgres(t)])]
-  const things = await Promise.all(databases.map(fillTable))
-  const tallies = Object.fromEntries(databases.map(({ dialect }) => [dialect, new Tally()]))
-  const total = () => Object.values(tallies).reduce((sum, tally) => sum + tally.cases, 0)
-  for (let batch = seed; total() < cases; batch++) {
-    for (const [index, db] of databases.entries()) {
-      const tables = { ...(await createTables(db, batch, { docs: 40, hasStrays: true })), things: things[index] }
-      for (const [listed, policies, lookups] of [
-        ['docs', 200, 14],
-        ['things', 50, 3],
-      ] as const) {
+/** Each part prepares a database. It gives its tally, and a function that checks one batch and describes what is wrong. */
+const PARTS = {
+  async policies(db) {
+    const [tally, things] = [new Tally(), await fillTable(db)]
+    async function check(t, seed: number) {
+      const tables = { ...(await createTables(db, seed, { docs: 40, hasStrays: true })), things }
+      const checkTable = async (listed: string, policies: number, lookups: number) => {
         const run = {
-          seed: batch,
+          seed,
           policies,
           lookups,
           dialect: db.dialect,
@@ -47,17 +35,45 @@ await withTeardown(async (t) => {
           listed,
           list: listBySql(db, tables, listed),
         }
-        const { wrong } = await withTeardown((t) => checkLists(t, run, tallies[db.dialect]))
-        if (wrong.length === 0) continue
-        console.error(
-          `${wrong.length} on ${db.dialect}, the shortest:\n${wrong.sort((a, b) => a.length - b.length)[0]}`,
-        )
-        console.error(`To see it again: npm run test:million:sql -- --seed=${batch} --cases=1`)
-        process.exitCode = 1
+        return (await checkLists(t, run, tally)).wrong
       }
+      return [...(await checkTable('docs', 200, 14)), ...(await checkTable('things', 50, 3))]
     }
-    if (process.exitCode) return
-    console.log(`${total().toLocaleString('en-US')} cases agree, after ${Math.round(process.uptime())} s`)
+    return { tally, check }
+  },
+  async actions(db) {
+    const tally = new actions.Tally()
+    const check = (t, seed: number) =>
+      actions.checkActionLists(
+        t,
+        db,
+        { seed, size: 24, actions: 16, callers: 3, sampled: Number(seed % 4 === 0) },
+        tally,
+      )
+    return { tally, check }
+  },
+}
+
+/** Whether all cases agree. */
+async function runPart(part: string, databases): Promise<boolean> {
+  const runs = await Promise.all(databases.map(async (db) => ({ dialect: db.dialect, ...(await PARTS[part](db)) })))
+  const total = () => runs.reduce((sum, { tally }) => sum + tally.cases, 0)
+  for (let batch = seed; total() < cases; batch++) {
+    for (const { dialect, check } of runs) {
+      const wrong = await withTeardown<string[]>((t) => check(t, batch))
+      if (wrong.length === 0) continue
+      console.error(`${wrong.length} on ${dialect}, the shortest:\n${wrong.sort((a, b) => a.length - b.length)[0]}`)
+      console.error(`To see it again: npm run test:million:sql -- --only=${part} --seed=${batch} --cases=1`)
+      return false
+    }
+    showProgress(part, total())
   }
-  console.log(tallies)
+  for (const { dialect, tally } of runs) console.log(dialect, tally)
+  return true
+}
+
+console.log(`Seed ${seed}${withoutPostgres ? `, on SQLite alone (${withoutPostgres})` : ''}`)
+await withTeardown(async (t) => {
+  const databases = [openSqlite(t), ...(withoutPostgres ? [] : [await openPostgres(t)])]
+  for (const part of parts) if (!(await runPart(part, databases))) process.exitCode = 1
 })

@@ -37,6 +37,7 @@ export class ActionDrawer {
   readonly settings: Record<'relations' | 'actions' | 'memberships' | 'policies', Record<string, any>>
   private readonly awkward: Drawer
   private count = 0
+  private cycles = 0
   /** The least room that was left anywhere in the action that is being drawn. */
   private leastRoom = DEPTH
 
@@ -89,8 +90,8 @@ export class ActionDrawer {
   private membership(isJoined = this.random.oneIn(2)): object {
     const { pick } = this.random
     const on = pick([{ team: 'team', role: 'role' }, { team: 'team', role: 'role' }, { role: 'role' }])
-    const where = () =>
-      pick([this.fixedWhere(), { until: { after: { now: true } } }, { until: { inFuture: true }, flag: true }])
+    const expiries = [{ until: { after: { now: true } } }, { until: { inFuture: true }, flag: true }]
+    const where = () => pick([this.fixedWhere(), ...(this.isTyped ? [] : expiries)])
     return {
       ...{ repository: 'member', targetField: 'team', userField: 'owner', roleField: 'role', roles: MEMBER_ROLES },
       ...(isJoined && { separator: ',' }),
@@ -147,7 +148,10 @@ export class ActionDrawer {
   /** Every way round passes the first action, as the boot demands. */
   private cycle(first: string) {
     const { oneIn, pick, list } = this.random
-    const tables = [first, ...(oneIn(4) ? list(1, 2, () => (oneIn(2) ? first : pick(this.neighbours(first)))) : [])]
+    const tables = [
+      first,
+      ...(++this.cycles % 3 === 0 ? list(1, 2, () => (oneIn(2) ? first : pick(this.neighbours(first)))) : []),
+    ]
     const members = tables.map((table) => ({ table, name: this.reserve(table) }))
     const shapes = new Set<Shape>(members.length > 1 ? ['mutual'] : [])
     for (const [index, { table, name }] of members.entries()) {

@@ -73,12 +73,13 @@ export const RELATIONS = {
 const upTo = (count: number) => Array.from({ length: count }, (_, index) => index + 1)
 
 /** `size` is the number of folders. The other tables grow with it. */
-export function drawTables(random: Random, size: number): Record<string, Table> {
+export function drawTables(random: Random, size: number, hasForeignKeys = false): Record<string, Table> {
   const { pick, oneIn } = random
   const teams = upTo(Math.ceil(size / 2))
   const orNull = (value: unknown) => (oneIn(9) ? null : value)
-  const folder = () => orNull(oneIn(15) ? 99 : 1 + random.below(size))
-  const team = () => orNull(oneIn(15) ? pick(['', 'T1', 'gone']) : `t${pick(oneIn(2) ? teams : [1, 2])}`)
+  const isLooseEnd = () => oneIn(15) && !hasForeignKeys
+  const folder = () => orNull(isLooseEnd() ? 99 : 1 + random.below(size))
+  const team = () => orNull(isLooseEnd() ? pick(['', 'T1', 'gone']) : `t${pick(oneIn(2) ? teams : [1, 2])}`)
   const common = () => ({
     owner: orNull(oneIn(25) ? '' : pick([...USERS, 'cy', 'dee', 'eve', 'Ann'])),
     flag: orNull(!oneIn(4)),
@@ -98,7 +99,9 @@ export function drawTables(random: Random, size: number): Record<string, Table> 
     doc: upTo(size).map((id) => ({ id, ...(oneIn(2) ? pick(seatRows) : { folder: folder(), team: team() }) })),
     team: teams.map((id) => ({ id: `t${id}`, parent: id > 1 && !oneIn(3) ? `t${id - 1}` : team() })),
     seat: seatRows,
-    link: upTo(size).map((id) => (oneIn(2) ? { source: id, target: id + 1 } : { source: folder(), target: folder() })),
+    link: upTo(size).map((id) =>
+      oneIn(2) ? { source: id, target: (id % size) + 1 } : { source: folder(), target: folder() },
+    ),
     member: upTo(size + 10).map(() => ({
       team: team(),
       owner: orNull(pick(USERS)),

@@ -48,6 +48,9 @@ export function equal(left: unknown, right: unknown, ignoreCase = false): Outcom
 /** A number as an exact fraction. Choice: a plain decimal may have a plus sign. */
 function fraction(value: unknown): [bigint, bigint] | undefined {
   const one = scalar(value)
+  // JavaScript spells a small number with an exponent, which text may not have.
+  const [digits, exponent] = typeof one === 'number' ? String(one).split('e-') : []
+  if (exponent) return [fraction(digits)![0], fraction(digits)![1] * 10n ** BigInt(exponent)]
   if (one === undefined || !/^[+-]?\d+(\.\d+)?$/.test(String(one))) return undefined
   const [whole, decimals = ''] = String(one).split('.')
   return [BigInt(whole + decimals), 10n ** BigInt(decimals.length)]
