@@ -8,6 +8,7 @@ export const LIMITS = {
   judgedRecords: 100_000,
   atLeast: 1000,
   recordsPerQuestion: 10_000,
+  judgedTogether: 1000,
   explainedSteps: 1000,
   explainedRecords: 10,
   uuidSpellings: 4,

@@ -7,6 +7,7 @@ import { READ } from '../authzen/mock.js'
 import { appWith, AUDIENCE, serve, startIssuer } from '../schemes/oidc/issuer.js'
 import { access, ask, bearer, guardedApp, ok, SECRET, verdictOf } from '../support/app.js'
 import { table } from '../support/tables.js'
+import { ACTION_EXCESSES } from './action-excesses.js'
 import { signed } from './tokens.js'
 
 // Inputs far past the limits. Each row is what must come of it, and how to try it. capped.ts runs them.
@@ -218,6 +219,7 @@ export const EXCESSES = {
   together: {
     'a field rule on 200 rows in deep trees, for 20 requests at once': [/^200 200$/, withTrees],
   },
+  actions: ACTION_EXCESSES,
   responses: {
     'a key set of 1 GiB': [TOO_LONG, (t) => floodedKeys(t, false)],
     'a key set that unzips to 1 GiB': [TOO_LONG, (t) => floodedKeys(t, true)],

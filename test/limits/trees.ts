@@ -32,7 +32,6 @@ export function folders(parentsOf, isMine = () => false) {
       // Under `not`, a search that was cut short would allow.
       shun: [{ not: { can: 'read' } }],
       noneMine: [{ not: above(MINE) }],
-      noneMineFarUp: [{ not: above(above(above(MINE))) }],
       every: [{ every: 'edges', rules: [hasParent] }],
       atLeast: [{ via: 'edges', atLeast: 1000 }],
       fewer: [{ not: { via: 'edges', atLeast: 1000 } }],

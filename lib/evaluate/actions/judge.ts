@@ -34,9 +34,21 @@ export class Judge {
     return this.judging.verdicts.resultOf(rules, record, NO_USE, undefined, () => this.judgeBy(rules, table, record))
   }
 
-  /** One result for each target. They are judged together, so that their lookups share calls. */
-  judgeTargets(action: Action, targets: readonly Target[]): Promise<Result[]> {
-    return Promise.all(targets.map(async ({ record, lack }) => lack ?? this.judge(action, record as object)))
+  /**
+   * One result for each target. They are judged in groups, whose lookups share calls. An evaluation that waits for a
+   * lookup holds some kilobytes, so 10,000 at once would not fit a small heap.
+   */
+  async judgeTargets(action: Action, targets: readonly Target[]): Promise<Result[]> {
+    const judgeOne = async ({ record, lack }: Target): Promise<Result> => lack ?? this.judge(action, record as object)
+    const results: Result[] = []
+    for (let start = 0; start < targets.length; start += LIMITS.judgedTogether) {
+      const group = await Promise.all(targets.slice(start, start + LIMITS.judgedTogether).map(judgeOne))
+      results.push(...group)
+      // One error fails the whole question, and each further group might wait for the time-out again.
+      const error = group.find((result) => result !== true && result.kind === 'error')
+      if (error !== undefined) return targets.map((_target, index) => results[index] ?? error)
+    }
+    return results
   }
 
   /** For `{ can }` inside an action. */

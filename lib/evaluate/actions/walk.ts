@@ -56,7 +56,11 @@ export class Walk {
     for (let steps = 0; level.length > 0; steps++) {
       if (starts.every(isSettled)) return
       if (steps > LIMITS.followSteps) return level.forEach((visit) => improve(visit, this.tooDeep()))
-      await allOfMaybe(level.filter(({ next }) => next === undefined).map((visit) => this.judge(visit)))
+      const unjudged = level.filter(({ next }) => next === undefined)
+      // In groups, since each evaluation that waits for a lookup holds memory.
+      for (let start = 0; start < unjudged.length; start += LIMITS.judgedTogether) {
+        await allOfMaybe(unjudged.slice(start, start + LIMITS.judgedTogether).map((visit) => this.judge(visit)))
+      }
       const further = new Set(level.flatMap((visit) => (isSettled(visit) ? [] : (visit.next as Visit[]))))
       level = [...further].filter((visit) => !reached.has(visit) && !isSettled(visit))
       for (const visit of level) reached.add(visit)
