@@ -40,6 +40,8 @@ export interface QuestionOptions {
 export class Judging {
   /** How many records have been judged so far, at all levels. */
   count = 0
+  /** For the rules of each relation, how many records wait for a lookup. */
+  readonly waiting = new Map<object, number>()
   /** Bounds the checks and remote calls in flight. */
   readonly calls = new Slots(LIMITS.lookupsInFlight)
 

@@ -44,7 +44,11 @@ async function runSearch(search: Search, context: EvaluationContext): Promise<Re
   try {
     for (let lookups = search.firstLookups(); lookups.length > 0;) {
       const records = search.newRecordsIn(await search.find(lookups))
-      if (search.isAllowedBy(await search.judge(records))) return true
+      for (let start = 0; start < records.length;) {
+        const results = await search.judge(records, start)
+        if (search.isAllowedBy(results)) return true
+        start += results.length
+      }
       lookups = search.nextLookups(records)
     }
   } catch (cause) {
@@ -126,14 +130,25 @@ class Search {
     return records
   }
 
-  /** Starts on all records at once, so that their own lookups share calls. It starts no more once one has passed. */
-  judge(records: readonly object[]): MaybePromise<Result[]> {
+  /**
+   * Starts on the records at once, so that their own lookups share calls. It starts no more once one has passed. A
+   * relation may be asked of a whole page, so its searches share a bound on the records that wait, and each takes a part.
+   */
+  judge(records: readonly object[], start: number): MaybePromise<Result[]> {
+    const { node } = this
+    const { waiting } = this.judging
+    const room = node.via === undefined ? Infinity : LIMITS.judgedTogether - (waiting.get(node.rules) ?? 0)
     const results: MaybePromise<Result>[] = []
-    for (const record of records) {
-      results.push(this.judgeRecord(record))
-      if (results.at(-1) === true && this.lacking === 1) break
+    let started = 0
+    for (let index = start; index < records.length; index++) {
+      const result = this.judgeRecord(records[index] as object)
+      results.push(result)
+      if (result instanceof Promise ? ++started >= room : result === true && this.lacking === 1) break
     }
-    return allOfMaybe(results)
+    if (started === 0 || node.via === undefined) return allOfMaybe(results)
+    const addWaiting = (count: number): unknown => waiting.set(node.rules, (waiting.get(node.rules) ?? 0) + count)
+    addWaiting(started)
+    return Promise.all(results).finally(() => addWaiting(-started))
   }
 
   /** Whether enough records have passed. Until then, it keeps the most severe of the results for the refusal. */

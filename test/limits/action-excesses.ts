@@ -49,6 +49,10 @@ export const ACTION_EXCESSES = {
       ),
   ],
   'the same with endless chains': [pastLimit('100000 related records'), () => aboutMany(10_000, (id) => [id + 10_000])],
+  'actions() for 1,000 records with 30 parents each': [
+    pastLimit('100000 related records'),
+    () => aboutMany(1000, (id) => (id < 1000 ? range(30).map((at) => 1000 + id * 30 + at) : [])),
+  ],
   'a checked list of 30,000 records': [/^200$/, (t) => listed(t, 30_000)],
   'an explanation of the widening tree': [/^false 1000$/, () => explained(tenfold)],
 }

@@ -45,6 +45,17 @@ t.test('a question about one record may look up 10,100 related records in all', 
   t.match(await outcomeOf(folders(fan(5051)).user.can('folder.noneMine', FIRST)), pastLimit('10100 related records'))
 })
 
+t.test('the records of a relation make their own lookups 1,000 at a time, until one passes', async (t) => {
+  for (const [mine, groups] of [
+    [1000, 1],
+    [1001, 2],
+    [2500, 3],
+  ]) {
+    const { user, calls } = folders(fan(2500), (id) => id === mine)
+    t.same([await user.can('folder.noneMine', FIRST), calls.count], [false, 2 + groups])
+  }
+})
+
 t.test('atLeast counts up to 1,000', async (t) => {
   t.same(await folders(fan(1000)).user.actions('folder', ['atLeast', 'fewer'], { ids: [0] }), [
     { atLeast: true, fewer: false },
