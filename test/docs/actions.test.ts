@@ -1,0 +1,77 @@
+// Runs the examples of the pages on actions, all on the model of the first.
+import { join } from 'node:path'
+import t from 'tap'
+import { drizzleOn } from '../conformance/subjects/drizzle.js'
+import { openSqlite } from '../query/support.js'
+import { bareApp, bearer, SECRET, verdictOf } from '../support/app.js'
+import { blockOf, runExample } from './run.js'
+
+const DATA = `
+  CREATE TABLE docs (id integer PRIMARY KEY, title text, folderId integer, ownerId text, deletedAt text);
+  CREATE TABLE folders (id integer PRIMARY KEY, parentId integer);
+  CREATE TABLE shares (id integer PRIMARY KEY, folderId integer, userId text);
+  INSERT INTO folders VALUES (1, NULL), (2, 1), (3, NULL);
+  INSERT INTO shares VALUES (1, 1, 'ann'), (2, 2, 'bob'), (3, 3, 'cy');
+  INSERT INTO docs VALUES (7, 'plan', 2, 'ann', NULL), (8, 'notes', 3, 'cy', NULL)`
+
+async function exampleApp(t) {
+  const sqlite = openSqlite(t, join(t.testdir(), 'docs.db'))
+  sqlite.connection.exec(DATA)
+  const [app, db] = [bareApp(t), drizzleOn(t, sqlite)]
+  const given = { app, db, secret: SECRET }
+  const { access, store, docs } = await runExample('docs/actions.md', 'sqliteTable', ['access', 'store', 'docs'], given)
+  const findDocs = (filter) => db.select().from(docs).where(store.where(filter))
+  async function call(sub, method, url, body?) {
+    const response = await app.inject({ method, url, body, headers: bearer(app, { sub }) })
+    return response.statusCode === 200 ? response.json() : verdictOf(response)
+  }
+  return { app, access, sqlite, findDocs, call }
+}
+
+t.test('the can rule reads, updates and creates as the page says', async (t) => {
+  const { app, call } = await exampleApp(t)
+  const given = { app, insertDoc: (values) => values, updateDoc: ({ id }, values) => ({ id, ...values }) }
+  await runExample('docs/can.md', 'insertDoc', [], given)
+  t.match(await call('ann', 'GET', '/docs/7'), { title: 'plan' })
+  for (const url of ['/docs/8', '/docs/9']) t.equal(await call('ann', 'GET', url), '404 AUTH_RESOURCE_NOT_FOUND')
+  t.equal(await call('bob', 'PATCH', '/docs/7', { title: 'mine' }), '403 AUTH_ACTION_DENIED')
+  t.same(await call('ann', 'PATCH', '/docs/7', { folderId: '1', other: 1 }), { id: 7, folderId: 1 })
+  t.equal(await call('ann', 'PATCH', '/docs/7', { ownerId: 'bob' }), '403 AUTH_FIELD_DENIED')
+  const unreadable = [{ folderId: { increment: 1 } }, { folderId: 1.5 }, { folder_id: 1 }, { $set: { folderId: 1 } }]
+  for (const body of [{ folderId: 3 }, ...unreadable, { folder: { connect: { id: 1 } } }, []]) {
+    t.equal(await call('ann', 'PATCH', '/docs/7', body), '403 AUTH_ACTION_DENIED', JSON.stringify(body))
+  }
+  t.same(await call('bob', 'POST', '/docs', { folderId: 2, ownerId: 'ann' }), { folderId: 2, ownerId: 'bob' })
+  t.equal(await call('bob', 'POST', '/docs', { folderId: 1 }), '403 AUTH_ACTION_DENIED')
+})
+
+t.test('a list and a page with buttons have the readable documents', async (t) => {
+  const { app, findDocs, call } = await exampleApp(t)
+  await runExample('docs/lists.md', 'findDocs', [], { app, findDocs })
+  await runExample('docs/authorizer.md', 'buttons', [], { app, findDocs })
+  t.same(
+    (await call('bob', 'GET', '/docs')).items.map(({ id }) => id),
+    [7],
+  )
+  t.same((await call('bob', 'GET', '/page')).buttons, [{ update: false }])
+  t.same((await call('ann', 'GET', '/page')).buttons, [{ update: true }])
+})
+
+t.test('a job, a write with its filter, and the explanation that the page prints', async (t) => {
+  const { app, access, sqlite } = await exampleApp(t)
+  await app.ready()
+  const { exportDoc } = await runExample('docs/authorizer.md', 'exportDoc', ['exportDoc'], { access })
+  t.match(await exportDoc({ userId: 'bob', docId: 7 }), { title: 'plan' })
+  await t.rejects(exportDoc({ userId: 'bob', docId: 8 }), { statusCode: 404 })
+  await t.rejects(exportDoc({ docId: 7 }), /names no caller/)
+
+  const { renameStatement } = await runExample('docs/authorizer.md', 'renameStatement', ['renameStatement'])
+  for (const id of ['ann', 'bob', 'cy']) {
+    const { text, values } = await renameStatement(app.authorization.for({ id }), 7, `by ${id}`)
+    await sqlite.query(text, values)
+  }
+  t.same(await sqlite.query('SELECT title FROM docs ORDER BY id'), [{ title: 'by ann' }, { title: 'notes' }])
+
+  const { text } = await app.authorization.for({ id: 'bob' }).explain('doc.update', { id: 7 })
+  t.equal(text, blockOf('docs/authorizer.md', 'denied: doc.update').trimEnd())
+})
