@@ -9,6 +9,7 @@ export const LIMITS = {
   atLeast: 1000,
   resolvedKeys: 10_000,
   recordsPerQuestion: 10_000,
+  judgedTogether: 1000,
   explainedSteps: 1000,
   explainedRecords: 10,
   uuidSpellings: 4,

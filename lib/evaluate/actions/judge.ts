@@ -21,6 +21,12 @@ interface Shared {
 
 const shared = new WeakMap<Verdicts, Shared>()
 
+/** A record, or why there is none to judge. */
+export interface Judged {
+  readonly record?: object
+  readonly lack?: DeniedResult
+}
+
 /** Decides actions for records. An action's rules see no other record than their own, wherever they are asked. */
 export class Judge {
   readonly statements: Statements
@@ -52,9 +58,21 @@ export class Judge {
     return this.judging.verdicts.resultOf(rules, record, NO_USE, undefined, () => this.judgeBy(rules, table, record))
   }
 
-  /** One result for each target. They are judged together, so that their lookups share calls. */
-  judgeTargets(action: Action, targets: readonly { record?: object; lack?: DeniedResult }[]): Promise<Result[]> {
-    return Promise.all(targets.map(async ({ record, lack }) => lack ?? this.judge(action, record as object)))
+  /**
+   * One result for each target. They are judged in groups, whose lookups share calls. An evaluation that waits for a
+   * lookup holds some kilobytes, so 10,000 at once would not fit a small heap.
+   */
+  async judgeTargets(action: Action, targets: readonly Judged[]): Promise<Result[]> {
+    const judgeOne = async ({ record, lack }: Judged): Promise<Result> => lack ?? this.judge(action, record as object)
+    const results: Result[] = []
+    for (let start = 0; start < targets.length; start += LIMITS.judgedTogether) {
+      const group = await Promise.all(targets.slice(start, start + LIMITS.judgedTogether).map(judgeOne))
+      results.push(...group)
+      // One error fails the whole question, and each further group might wait for the time-out again.
+      const error = group.find((result) => result !== true && result.kind === 'error')
+      if (error !== undefined) return targets.map((_target, index) => results[index] ?? error)
+    }
+    return results
   }
 
   /** For `{ can }` inside an action. */

@@ -170,8 +170,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   isTooComplex?(message: string): boolean
   /** Tells the real types of columns. Only a database in which a column has one has this. */
   readonly catalog?: Catalog
-  /** The same condition in a form that runs faster as the `WHERE` of a list. It may be longer. */
-  tuneForList?(predicate: Predicate): Predicate
+  /** The same condition in a form that suits the database better as the `WHERE` of a list. It may be longer. */
+  tuneForList?(predicate: Predicate, newAlias: () => Identifier): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */
   hiddenTableCheck?(repository: string): HiddenTableCheck
   /** True, but fails the query if a column is not of its declared type. */

@@ -10,7 +10,7 @@ import { translateSelection } from '../relations.js'
 import { translateFilter, translateRule } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import type { GivenType } from './dialect.js'
-import { bare, constant, select, separated, sql, type Fragment, type SqlPiece } from './fragment.js'
+import { bare, constant, select, separated, sql, Subquery, type Fragment, type SqlPiece } from './fragment.js'
 import { acceptsKey } from './key-values.js'
 import { matchValues, readKey } from './keys.js'
 import type { SqlColumn, SqlOptions } from './options.js'
@@ -97,16 +97,21 @@ export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[
     const isKept = and(condition, sql`${key.value} IS NOT NULL`, isOfOwnRows || key.readable)
     const value =
       key.readable === true || !isOfOwnRows ? key.value : sql`CASE WHEN ${bare(key.readable)} THEN ${key.value} END`
-    const query = select([sql`${value} AS k`], (table as JoinedTable).from, isKept)
     const limit = constant(field === undefined ? 1 : LIMITS.resolvedKeys + 1)
+    const keys = sql`${select([sql`${value} AS k`], (table as JoinedTable).from, isKept)} LIMIT ${limit}`
+    const subquery = new Subquery({ select: keys, readsOuter: false })
+    const query = dialect.tuneForList?.(subquery, () => statement.newAlias()) ?? subquery
     // Some versions of SQLite end a JSON string at NUL, which would make another key of it.
     const text = dialect.storesNul
       ? sql`CASE WHEN instr(k, char(0)) = 0 THEN CAST(k AS text) END`
       : sql`CAST(k AS text)`
     const list = dialect.textsAsJson(text)
-    return sql`COALESCE((SELECT ${list} FROM (${query} LIMIT ${limit}) AS ${statement.newAlias()}), '[]')`
+    return sql`COALESCE((SELECT ${list} FROM (${query}) AS ${statement.newAlias()}), '[]')`
   })
-  return toExpressionPieces(sql`'[' || ${separated(lists, " || ',' || ")} || ']'`, statement)
+  return toExpressionPieces(
+    lists.length === 0 ? sql`'[]'` : sql`'[' || ${separated(lists, " || ',' || ")} || ']'`,
+    statement,
+  )
 }
 
 function digitsOf(tests: readonly FilterNode[], table: Table, statement: Statement): Fragment {

@@ -8,6 +8,7 @@ import {
   select,
   separated,
   sql,
+  Subquery,
   type Fragment,
   type Identifier,
   type Predicate,
@@ -39,7 +40,7 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   }
 
   get from(): Fragment {
-    return sql`(${this.query()} SELECT * FROM ${this.alias}) AS ${this.alias}`
+    return sql`(${this.subquery(sql`SELECT * FROM ${this.alias}`, false)}) AS ${this.alias}`
   }
 
   field(name: string): Field {
@@ -56,7 +57,9 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   }
 
   some(condition: Predicate): Predicate {
-    return condition !== false && sql`EXISTS (${this.query()} ${select([constant(1)], sql`${this.alias}`, condition)})`
+    return (
+      condition !== false && sql`EXISTS (${this.subquery(select([constant(1)], sql`${this.alias}`, condition), true)})`
+    )
   }
 
   has(...[{ fields, isKey }, isBroad]: Parameters<SqlOf['has']>): ReturnType<SqlOf['has']> {
@@ -69,7 +72,7 @@ export class SqlRecursion implements SqlOf, JoinedTable {
       const isFound = this.some(and(...own.map((value, index) => isSame(value, theirs[index] as Fragment))))
       return { isFound, isNotFound: none(isFound) }
     }
-    const keys = sql`${this.query()} SELECT ${separated(theirs, ', ')} FROM ${this.alias}`
+    const keys = this.subquery(sql`SELECT ${separated(theirs, ', ')} FROM ${this.alias}`, false)
     const [only, other] = own as [Fragment, ...Fragment[]]
     const isAmong = other === undefined ? dialect.isAmongMany(only, keys) : sql`(${separated(own, ', ')}) IN (${keys})`
     return {
@@ -78,14 +81,21 @@ export class SqlRecursion implements SqlOf, JoinedTable {
     }
   }
 
-  private query(): Fragment {
+  /** A walk that starts from an outer row reads that row, so its definition cannot be moved elsewhere. */
+  private subquery(select: Fragment, readsOuter: boolean): Subquery {
+    const recursion = this.definition()
+    if (typeof this.first !== 'function') return new Subquery({ recursion, select, readsOuter })
+    return new Subquery({ select: sql`WITH RECURSIVE ${recursion} ${select}`, readsOuter: true })
+  }
+
+  private definition(): Fragment {
     const { alias, statement, first, steps } = this
     const values = typeof first === 'function' ? this.valuesOf(first) : this.select(first)[0]
     const start = typeof first === 'function' ? sql`SELECT ${separated(values, ', ')}` : select(...this.select(first))
     const names = values.map((_value, index) => constant(`c${index + 1}`))
     const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step))
     const parts = later.length === 0 ? [start] : [start, statement.dialect.selectForEach(alias, ...later)]
-    return sql`WITH RECURSIVE ${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
+    return sql`${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
   }
 
   private select({ tables, condition }: Rows): Select {
