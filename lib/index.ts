@@ -19,7 +19,7 @@ export type { Attribute, Context, Id, Identity, KeyValue, Principal, Repository 
 export type { ErrorCode } from './common/errors.js'
 export type { Attributes, Policies, Register, Repositories, Resources, Schemes } from './common/names.js'
 export type { Membership } from './model/definitions.js'
-export type { Authorizer, AuthorizerFactory, Explanation, Target } from './authorizer/types.js'
+export type { Authorizer, AuthorizerFactory, Explanation, Target, WhoCanOptions } from './authorizer/types.js'
 export type { Denial } from './authorizer/denial.js'
 export type { Access, ActionList, AuthorizeOptions, DeclaredList, FieldRule, RouteDecision } from './fastify/types.js'
 export type { InlineAccess } from './fastify/inline-types.js'

@@ -15,6 +15,7 @@ import { UNPARSED_BODY } from '../rules/values/scalars.js'
 import { CallerAuthorizer } from './authorizer.js'
 import { publicAuthorizer } from './questions.js'
 import type { AuthorizerFactory } from './types.js'
+import { whoCan } from './who-can/index.js'
 
 export type JobLog = Pick<Environment, 'logError' | 'warnOnce'>
 
@@ -33,14 +34,15 @@ export function authorizerFactory(
     verifyScheme: () => noPrincipal(undefined),
     onHangUp() {},
   }
+  const create = (caller: Caller | null): CallerAuthorizer =>
+    new CallerAuthorizer(Object.assign(new Evaluator(definitions, findRepositories(), environment), { caller }))
   return {
     for(identity) {
       const caller = identity === null ? null : readCaller(identity)
-      const create = (): CallerAuthorizer =>
-        new CallerAuthorizer(Object.assign(new Evaluator(definitions, findRepositories(), environment), { caller }))
       let authorizer: CallerAuthorizer | undefined
-      return publicAuthorizer(() => (authorizer ??= create()))
+      return publicAuthorizer(() => (authorizer ??= create(caller)))
     },
+    whoCan: (action, target, options) => whoCan(create, action, target, options),
   }
 }
 

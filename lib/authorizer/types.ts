@@ -164,6 +164,36 @@ export interface Authorizer extends Questions {
   with(options: { db: unknown }): Authorizer
 }
 
+/** A field of the user's row, which stands for a part of their token. */
+export interface UserField<Users extends string = TableName> {
+  field: keyof Fields<Users> extends never ? string : keyof Fields<Users> & string
+}
+
+/**
+ * Where `whoCan` finds the users, and what their tokens would hold.
+ *
+ * @example
+ * const options: WhoCanOptions = { users: 'user', identity: { roles: { field: 'role' }, scopes: ['docs'] } }
+ */
+export interface WhoCanOptions<Users extends string = TableName> {
+  /** The repository of the users. A row's id is the caller's id. */
+  users: Users
+  /** Each part is the same for all users, or a field of their row. So is each claim. */
+  identity?:
+    | {
+        roles?: readonly string[] | UserField<Users> | undefined
+        scopes?: readonly string[] | UserField<Users> | undefined
+        permissions?: readonly string[] | UserField<Users> | undefined
+        claims?: Readonly<Record<string, UserField<Users> | FixedClaim>> | undefined
+        scheme?: string | undefined
+      }
+    | undefined
+  /** The transaction or connection for lookups. */
+  db?: unknown
+}
+
+type FixedClaim = KeyValue | null | readonly unknown[] | { readonly [name: string]: unknown; field?: never }
+
 /**
  * Gives the authorizer of any caller.
  *
@@ -173,4 +203,16 @@ export interface Authorizer extends Questions {
 export interface AuthorizerFactory {
   /** `null` is a caller who is not signed in. */
   for(identity: Identity | null): Authorizer
+  /**
+   * The users for whom the action allows on this record, as a filter for the repository `users`.
+   * It rejects if the action reads an attribute, or a part of the token that `identity` does not give.
+   *
+   * @example
+   * const readers = await app.authorization.whoCan('doc.read', { id: 7 }, { users: 'user' })
+   */
+  whoCan<Action extends ActionName, Users extends TableName>(
+    action: Action,
+    target: StoredTarget<TableOf<Action>> & { changes?: never },
+    options: WhoCanOptions<Users>,
+  ): Promise<ActionFilter<Users>>
 }

@@ -123,6 +123,16 @@ export interface Recursion<Atom extends object, Table, Field> {
   ): { readonly isFound: Formula<Atom>; readonly isNotFound: Formula<Atom> }
 }
 
+/** Writes tests by the rows of several tables, which need no relation to the listed one. */
+export interface Paths<Atom extends object, Table, Field> {
+  exists(rows: Selection<Atom, Table>): Formula<Atom>
+  /**
+   * Holds if `field` matches `listed` in one of the rows, as a key or as `equals` would. The database finds the rows once.
+   * It gives nothing for types that it cannot compare in that way.
+   */
+  isAmong(listed: Field, by: 'key' | 'equals', field: Field, rows: Selection<Atom, Table>): Formula<Atom> | undefined
+}
+
 /** A result must be exact: a method that cannot write one throws the refusal that it is given. */
 export interface Backend<Atom extends object, Table, Field> {
   /** The function that the app knows, for error messages. */
@@ -165,6 +175,8 @@ export interface Backend<Atom extends object, Table, Field> {
   join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>
   /** `table` is the one that the first rows are selected from. Only a language with recursive queries has this. */
   recursion?(table: Table, refusal: Refusal): Recursion<Atom, Table, Field>
+  /** Only a language with subqueries has this. */
+  readonly paths?: Paths<Atom, Table, Field>
 }
 
 /** The refusal for one rule, which `what` names. */

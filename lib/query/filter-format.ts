@@ -23,6 +23,8 @@ export interface ParsedFilter {
   readonly restrictions?: Restrictions | undefined
   /** Set for an action's filter, which selects rows of this repository alone. */
   readonly table?: string
+  /** Set if its lookups lead away from one known record, as those of `whoCan` do. */
+  readonly startsFromRow?: boolean
 }
 
 /** A registered symbol, because the plugin and an adapter may come from different builds. */
@@ -48,9 +50,10 @@ export function writeActionFilter(
   table: string,
   tree: FilterNode | boolean,
   restrictions: Restrictions | undefined,
+  startsFromRow = false,
 ): ActionFilter {
   const node = typeof tree === 'boolean' ? toFilterNode(tree) : tree
-  return attachFilter({ action, table }, { tree: node, restrictions, table }) as ActionFilter
+  return attachFilter({ action, table }, { tree: node, restrictions, table, startsFromRow }) as ActionFilter
 }
 
 /** The repository whose rows the filter selects, if it is an action's. */

@@ -17,9 +17,9 @@ export function matchKeys<Atom extends object, Table, Field>(
   refusal: Refusal,
 ): (JoinKey<Atom, Field> & { readonly isSelective: boolean })[] {
   const { backend } = outer
-  return rule.keys.map(({ field: name, clause: { operator, operand, selector } }) => {
+  return rule.keys.map(({ field: name, clause: { operator, operand, selector }, needsValue = rule.needsKeys }) => {
     const field = backend.field(table, name, refusal, false)
-    const form = { takesList: operator === 'in', byId: rule.byId, needsValue: rule.needsKeys, refusal }
+    const form = { takesList: operator === 'in', byId: rule.byId, needsValue, refusal }
     const source = selector && outer.read(selector, refusal, true)
     const match = source
       ? matchKeyToField(backend, field, source, form)

@@ -14,7 +14,7 @@ export function translateRecursion<Atom extends object, Table, Field>(
 ): Translated<Atom> {
   const { backend } = record
   const { name, identity, holdsFor, isBroad = false } = node
-  const walk = new Walk(node, backend, translateRule)
+  const walk = new Walk(node, backend, translateRule, record)
   const read = (field: string, isForLookup: boolean): Field =>
     record.read(fieldSelector(name, field), walk.refusal, isForLookup).field
   if (backend.startsFromRow) {
@@ -37,6 +37,8 @@ export class Walk<Atom extends object, Table, Field> {
     private readonly node: FilterRecursionNode,
     private readonly backend: Backend<Atom, Table, Field>,
     private readonly translateRule: TranslateRule<Atom, Table, Field>,
+    /** Through this, the rules of `whoCan` read the user. */
+    private readonly outer?: CurrentRecord<Atom, Table, Field>,
   ) {
     this.refusal = refusalFor(backend, `the action "${node.action}"`)
     if (backend.recursion === undefined) throw this.refusal('it names itself, and so needs a recursive query')
@@ -58,13 +60,18 @@ export class Walk<Atom extends object, Table, Field> {
 
   /** Holds if the row with these fields leads to one that is looked for. */
   forwards(readStart: (field: string) => Field): Formula<Atom> {
+    return this.recursion.some(this.isLookedFor(this.reachedFrom(readStart)))
+  }
+
+  /** The rows that the steps lead to from these, which are among them. */
+  reachedFrom(start: Selection<Atom, Table> | ((field: string) => Field)): CurrentRecord<Atom, Table, Field> {
     const { node, recursion, backend, refusal } = this
     const steps = node.steps.map((step): Selection<Atom, Table> => {
       const tables = step.relations.map((it) => backend.relatedTable(it, refusal))
       return { tables, condition: this.translateStep(step, [recursion.found, ...tables]) }
     })
-    recursion.define(readStart, steps)
-    return recursion.some(this.isLookedFor(this.rowOf(recursion.found)))
+    recursion.define(start, steps)
+    return this.rowOf(recursion.found)
   }
 
   private isLookedFor(row: CurrentRecord<Atom, Table, Field>): Formula<Atom> {
@@ -89,6 +96,6 @@ export class Walk<Atom extends object, Table, Field> {
   }
 
   private rowOf(table: Table): CurrentRecord<Atom, Table, Field> {
-    return new CurrentRecord(this.backend, table, this.node.name)
+    return new CurrentRecord(this.backend, table, this.node.name, this.outer)
   }
 }

@@ -6,6 +6,7 @@ import type { FilterKeyNode, FilterNode, FilterSetNode } from '../rules/filter.j
 import { refusalFor, type Backend } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { matchKeyToLiteral } from './keys.js'
+import { translatePath } from './paths.js'
 import { CurrentRecord, type Translated } from './records.js'
 import { translateRecursion } from './recursion.js'
 import { translateRelation } from './relations.js'
@@ -47,6 +48,8 @@ function translateNode<Atom extends object, Table, Field>(
       return translateKey(node, record)
     case 'set':
       return translateSet(node, record)
+    case 'path':
+      return translatePath(node, record, translateRule)
     case 'not':
       return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
     case 'all':

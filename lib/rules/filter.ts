@@ -87,6 +87,10 @@ export type FilterNode =
   | FilterRecursionNode
   | FilterKeyNode
   | FilterSetNode
+  | FilterPathNode
+
+/** In the filter of `whoCan`, the name of the listed row. It stands for the caller, so every action can read it. */
+export const USER_ROW = 'the listed user'
 
 export interface FilterConditionNode {
   readonly kind: 'condition'
@@ -147,6 +151,17 @@ export interface FilterSetNode {
   readonly values: readonly string[]
 }
 
+/**
+ * For `whoCan`: allows if the hops lead to a row, one after the other. It never denies. A relation finds rows from those
+ * before it. A recursion finds the rows that its steps lead to from the last one, and for which `own` allows.
+ */
+export interface FilterPathNode {
+  readonly kind: 'path'
+  readonly hops: readonly (FilterRelationNode | FilterRecursionNode)[]
+  /** If set, no hop reads the user, and a field of the last row has to match one of the user's. */
+  readonly link?: { readonly field: string; readonly userField: string; readonly by: 'key' | 'equals' } | undefined
+}
+
 /** The nodes directly below this one. */
 export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
   switch (node.kind) {
@@ -159,6 +174,8 @@ export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
       return node.rules
     case 'recursion':
       return [node.own, ...node.steps.flatMap(({ guards, relations }) => [...guards, ...relations])]
+    case 'path':
+      return node.hops
     default:
       return []
   }

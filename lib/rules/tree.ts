@@ -132,6 +132,8 @@ export interface LoadNode extends LeafBase {
 export interface KeyField {
   readonly field: string
   readonly clause: ClauseNode
+  /** As `needsKeys` of a relation, for this key alone. */
+  readonly needsValue?: boolean | undefined
 }
 
 /** Which records of a repository are related to a request or to another record, and what one of them has to meet. */

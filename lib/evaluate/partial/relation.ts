@@ -123,7 +123,7 @@ function prepareKey(
   return (context) => {
     const field = place.nameOfKey?.(context) ?? key.field
     if (source !== undefined)
-      return { key: { field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
+      return { key: { ...key, field, clause: { ...key.clause, selector: source } }, isIncomplete: false }
     const { values, isIncomplete } = readKeyValues(key, relation, context)
     if (values.length === 0) return { key: undefined, isIncomplete }
     // `follow` leads on from a list only for a key with `in`, so there a single value stays a list.

@@ -1,6 +1,6 @@
 import type { Key } from '../../common/objects.js'
 import { fieldSelector, recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
-import type { FilterNode } from '../../rules/filter.js'
+import { USER_ROW, type FilterNode } from '../../rules/filter.js'
 import type { EvaluationContext } from '../context.js'
 import type { EvaluatePartially } from './evaluate.js'
 
@@ -37,7 +37,9 @@ export class Rows {
   /** The place inside an action, which sees only the row that it is asked about, by its table's name. */
   enterAction(record: string, table: string): { readonly inner: Rows; readonly alias: string } {
     const alias = this.aliases.get(record) as string
-    return { inner: new Rows(new Map([[table, alias]]), this.taken), alias }
+    const aliases = new Map([[table, alias]])
+    if (this.aliases.has(USER_ROW)) aliases.set(USER_ROW, USER_ROW)
+    return { inner: new Rows(aliases, this.taken), alias }
   }
 
   /** The field that the selector reads, by its name in the filter. Gives nothing if the request knows the value. */

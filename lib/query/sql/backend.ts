@@ -6,6 +6,7 @@ import { SqlJoin } from './join.js'
 import { acceptsKey } from './key-values.js'
 import { matchField, matchSet, matchValues } from './keys.js'
 import { compareWithLiteral } from './literal-comparison.js'
+import { sqlPaths } from './paths.js'
 import { SqlRecursion } from './recursion.js'
 import { RelatedTable, type Field, type Statement, type Table } from './tables.js'
 
@@ -34,6 +35,7 @@ export function sqlBackend(statement: Statement, startsFromRow = false): Backend
     matchField,
     join: (plan) => new SqlJoin(plan, statement),
     recursion: (table, refusal) => new SqlRecursion(table, statement, refusal),
+    paths: sqlPaths,
   }
 }
 

@@ -87,9 +87,9 @@ const refuse = (what: string, cause: string): Error => untranslatable('toSql', w
 export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
-  const { tree } = readFilter(filter, 'the filter given to toSql', refuse)
+  const { tree, startsFromRow } = readFilter(filter, 'the filter given to toSql', refuse)
   const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
-  const allows = translateFilter(tree, sqlBackend(statement, isOfOneRow), new ListedTable(statement))
+  const allows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
   const tuned = statement.dialect.tuneForList?.(allows) ?? allows
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
