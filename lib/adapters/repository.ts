@@ -3,6 +3,7 @@ import { LIMITS } from '../common/limits.js'
 import { unknownName } from '../common/suggest.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
+import type { StepStore } from '../model/step-store.js'
 import type { Store } from '../model/store.js'
 import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import { connectionOfFilter, tableOfFilter } from '../query/filter-format.js'
@@ -58,6 +59,8 @@ export interface TableSource {
   acceptsKey(field: string, value: KeyValue): boolean
   /** Set by an adapter for SQL. */
   readonly store?: Store
+  /** Set by an adapter whose queries have no subqueries. */
+  readonly stepStore?: StepStore
   /** Gives the query on `db`, or on the store's own connection if that is undefined. Throws for a `db` that is unfit. */
   selectOn(db: unknown): Select
 }
@@ -66,7 +69,7 @@ export interface TableSource {
 export type Select = (keys: Keys, limit: number, selected?: object) => PromiseLike<readonly object[]>
 
 export function createRepository(name: string, source: TableSource): TableRepository<object> {
-  const { fields, idField, primaryKey, maxKeys } = source
+  const { fields, idField, primaryKey, maxKeys, store, stepStore } = source
 
   function acceptsKey(field: string, value: KeyValue): boolean {
     if (fields.includes(field)) return source.acceptsKey(field, value)
@@ -103,7 +106,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
       find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1, context),
   }
   const findWhere = (keys: Keys, context?: Context): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1, context)
-  const access: AdapterAccess = { name, store: source.store, methods: { ...byId, findWhere }, findUpTo: find }
+  const access: AdapterAccess = { name, store, stepStore, methods: { ...byId, findWhere }, findUpTo: find }
   const repository = {
     ...byId,
     ...(idField === undefined && primaryKey.length > 1 && { keyFields: primaryKey }),

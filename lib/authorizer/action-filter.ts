@@ -5,7 +5,7 @@ import type { EvaluationContext } from '../evaluate/context.js'
 import { evaluate } from '../evaluate/evaluate.js'
 import { prepareFilter, type MakeFilter } from '../evaluate/partial/list.js'
 import { toFilterNode } from '../evaluate/partial/relation.js'
-import { storeOf } from '../model/repositories.js'
+import { stepStoreOf, storeOf } from '../model/repositories.js'
 import type { Store } from '../model/store.js'
 import { writeActionFilter } from '../query/filter-format.js'
 import { findRestrictions } from '../query/list-probes.js'
@@ -16,6 +16,8 @@ import { actionNode, type Action } from '../rules/tree.js'
 import { actionNamed, askActions } from './ask-action.js'
 import type { CallerAuthorizer } from './authorizer.js'
 import { withCallerKeys } from './caller-keys.js'
+import { PastBound } from './stepwise/failures.js'
+import { resolveInSteps } from './stepwise/filter.js'
 import { TargetReader } from './targets.js'
 
 const filters = new WeakMap<Action, Map<boolean, MakeFilter>>()
@@ -40,9 +42,17 @@ export async function actionFilter(authorizer: CallerAuthorizer, name: string, t
   return askActions(authorizer, [action], undefined, async ({ context }) => {
     const filter = await findFilter(action, ofRow, context)
     if ('code' in filter) throw authorizer.errorOf(filter)
-    const restrictions = await findRestrictions(filter, context.evaluator.repositories, context)
+    const { repositories } = context.evaluator
+    const restrictions = await findRestrictions(filter, repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
-    return writeActionFilter(name, table, filter, restrictions)
+    const stepStore = stepStoreOf(repositories, [table, ...repositoriesReachedBy(action.rules)])
+    const resolved = stepStore && (await resolveInSteps(filter, table, stepStore, restrictions, context))
+    if (resolved instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, resolved))
+    // The adapter's `where()` throws this, since the filter may still be written as SQL.
+    const outage = resolved instanceof PastBound && unavailable(undefined, new EvaluationError(resolved.message))
+    return writeActionFilter(name, table, filter, restrictions, {
+      resolved: outage ? authorizer.errorOf(outage) : resolved,
+    })
   })
 }
 

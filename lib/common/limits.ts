@@ -8,6 +8,7 @@ export const LIMITS = {
   judgedRecords: 100_000,
   atLeast: 1000,
   resolvedKeys: 10_000,
+  resolvedAlternatives: 1000,
   recordsPerQuestion: 10_000,
   explainedSteps: 1000,
   explainedRecords: 10,

@@ -1,5 +1,6 @@
 import type { Context, Id, KeyValue, Repository } from '../common/types.js'
 import { readId } from '../rules/values/scalars.js'
+import type { StepStore } from './step-store.js'
 import type { Store } from './store.js'
 
 // How the plugin talks to a repository, whether it is an adapter's, a Mongoose model or the app's own.
@@ -11,6 +12,7 @@ export interface AdapterAccess {
   /** The repository's name in its store, which the app may have registered under another. */
   readonly name: string
   readonly store: Store | undefined
+  readonly stepStore: StepStore | undefined
   /** The methods that the adapter made. */
   readonly methods: Readonly<Partial<Record<'findById' | 'findByIds' | 'findWhere', unknown>>>
   /** Like `findWhere`, but it stops after that many rows. */
@@ -31,9 +33,22 @@ export function adapterAccessOf(repository: Repository): AdapterAccess | undefin
 
 /** The store that has all of these repositories, under these very names. */
 export function storeOf(repositories: RepositoryMap, names: readonly string[]): Store | undefined {
+  return sharedBy(repositories, names, 'store')
+}
+
+/** The same for a store that works a filter out in steps. */
+export function stepStoreOf(repositories: RepositoryMap, names: readonly string[]): StepStore | undefined {
+  return sharedBy(repositories, names, 'stepStore')
+}
+
+function sharedBy<Member extends keyof AdapterAccess>(
+  repositories: RepositoryMap,
+  names: readonly string[],
+  member: Member,
+): AdapterAccess[Member] | undefined {
   const stores = names.map((name) => {
     const access = repositories[name] && adapterAccessOf(repositories[name])
-    return access?.name === name ? access.store : undefined
+    return access?.name === name ? access[member] : undefined
   })
   return stores.every((store) => store === stores[0]) ? stores[0] : undefined
 }

@@ -25,6 +25,8 @@ export interface ParsedFilter {
   readonly table?: string
   /** Set if its lookups lead away from one known record, as those of `whoCan` do. */
   readonly startsFromRow?: boolean
+  /** For a store that works in steps: the tree as its queries can say it, or why they cannot. */
+  readonly resolved?: FilterNode | Error | undefined
 }
 
 /** A registered symbol, because the plugin and an adapter may come from different builds. */
@@ -50,10 +52,10 @@ export function writeActionFilter(
   table: string,
   tree: FilterNode | boolean,
   restrictions: Restrictions | undefined,
-  startsFromRow = false,
+  more: Pick<ParsedFilter, 'startsFromRow' | 'resolved'> = {},
 ): ActionFilter {
   const node = typeof tree === 'boolean' ? toFilterNode(tree) : tree
-  return attachFilter({ action, table }, { tree: node, restrictions, table, startsFromRow }) as ActionFilter
+  return attachFilter({ action, table }, { ...more, tree: node, restrictions, table }) as ActionFilter
 }
 
 /** The repository whose rows the filter selects, if it is an action's. */

@@ -52,6 +52,8 @@ function translateNode<Atom extends object, Table, Field>(
       return translatePath(node, record, translateRule)
     case 'not':
       return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
+    case 'unless':
+      return { allows: record.backend.fails(translateNode(node.part, record, true).allows), denies: false }
     case 'all':
     case 'any': {
       const parts = node.parts.map((part) => translateNode(part, record, isNegatedInLookup))

@@ -82,6 +82,7 @@ export type FilterRule =
 export type FilterNode =
   | { readonly kind: 'all' | 'any'; readonly parts: readonly FilterNode[] }
   | { readonly kind: 'not'; readonly part: FilterNode }
+  | FilterUnlessNode
   | FilterConditionNode
   | FilterRelationNode
   | FilterRecursionNode
@@ -91,6 +92,12 @@ export type FilterNode =
 
 /** In the filter of `whoCan`, the name of the listed row. It stands for the caller, so every action can read it. */
 export const USER_ROW = 'the listed user'
+
+/** Allows wherever its part does not, also where that is undecided. It never denies. */
+export interface FilterUnlessNode {
+  readonly kind: 'unless'
+  readonly part: FilterNode
+}
 
 export interface FilterConditionNode {
   readonly kind: 'condition'
@@ -169,6 +176,7 @@ export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
     case 'any':
       return node.parts
     case 'not':
+    case 'unless':
       return [node.part]
     case 'some':
       return node.rules

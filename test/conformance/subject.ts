@@ -36,8 +36,6 @@ export interface Subject {
   lacksRepositories?: true
   /** Set if it cannot translate `follow`. */
   lacksRecursion?: true
-  /** The actions of `cases/workspace.ts` whose lists it cannot translate. */
-  refusedActions?(dialect: string): string[]
   drawn: Pick<Run, 'policies' | 'refusals' | 'drawer'> & {
     /** The fields that policies may read. The default is all. */
     fields?(dialect: string): string[]

@@ -30,6 +30,8 @@ export interface Database {
 const CHECK_EACH_ROW =
   'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
 
+export const TRANSLATOR = { name: 'fromPrisma', advice: CHECK_EACH_ROW }
+
 const WITHOUT_EXTENSION = 'give fromPrisma the client without that extension, and state what it does as a rule'
 
 /** For a mistake that has a way out of its own, and so does not end with the advice of a refusal. */
@@ -38,8 +40,7 @@ export const mistake = (what: string, cause: string): Error => untranslatable('f
 export function prismaBackend(database: Database): Backend<Where, Table, Column> {
   const { schema, dialect } = database
   return {
-    name: 'fromPrisma',
-    advice: CHECK_EACH_ROW,
+    ...TRANSLATOR,
     readsOuterRecords: false,
     timeForCopy(operator) {
       throw mistake(
@@ -70,6 +71,10 @@ export function prismaBackend(database: Database): Backend<Where, Table, Column>
       const matches = key.isOneOf(toInputs(key.field, values, dialect))
       return { matches, mayMatch: matches }
     },
+    matchSet(key, values) {
+      checkKey(key, { takesList: true, byId: false, refusal: (cause) => mistake('the filter', cause) })
+      return key.isInSet(toInputs(key.field, values, dialect))
+    },
     matchField(key, source, form) {
       checkKey(key, form)
       const mayHideKeys = and(form.takesList, or(source.spellsList, source.hasSeparator))
@@ -97,7 +102,7 @@ function checkKey({ kind, field }: Column, { byId, refusal }: KeyForm): void {
   if (byId && (kind === 'float' || kind === 'boolean')) throw refusal(`the field "${field.name}" cannot be an id`)
 }
 
-function findColumn(model: Model, name: string, database: Database): Column {
+export function findColumn(model: Model, name: string, database: Database): Column {
   if (database.probesOf(model).some((probe) => probe.changedFields.has(name))) {
     throw mistake(
       'the filter',
@@ -124,7 +129,7 @@ function relatedTable(relation: FilterRelationNode, database: Database, refusal:
 }
 
 /** The condition under which the repository shows a row to the rules. */
-function findRestriction(repository: string, model: Model, database: Database): Where | undefined {
+export function findRestriction(repository: string, model: Model, database: Database): Where | undefined {
   const { restrictions } = database
   const probes = database.probesOf(model)
   const what = `the rule { some: ${JSON.stringify(repository)} }`

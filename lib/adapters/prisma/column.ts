@@ -47,6 +47,11 @@ export function constantFor({ fields }: Model, holds: boolean): Where {
   return constant(field?.name as string, holds)
 }
 
+/** Prisma fails a query that has a `notIn` and too many parameters, and does not split it. This one holds for all rows. */
+export function unsplit(where: Where, model: Model): Where {
+  return { AND: [where, constantFor(model, true)] }
+}
+
 export function negation(predicate: Predicate): Predicate {
   return typeof predicate === 'boolean' ? !predicate : { NOT: toWhere(predicate) }
 }
@@ -114,6 +119,12 @@ export class Column {
     // A Boolean filter has no `in`.
     if (this.kind === 'boolean' || values.length < 2) return or(...values.map((equals) => this.has({ equals })))
     return this.has({ in: values })
+  }
+
+  /** Like `isOneOf`, but it keeps its `in` wherever it stands. The query has to be `unsplit`. */
+  isInSet(values: readonly unknown[]): Predicate {
+    if (this.kind === 'boolean' || values.length < 2) return this.isOneOf(values)
+    return and({ AND: [{ [this.field.name]: { in: values } }] }, negation(this.isNull))
   }
 
   /** Allows the readable values for which the predicate holds, and denies the other readable ones. */

@@ -9,8 +9,7 @@ import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
 import { readFilter } from '../../query/filter-format.js'
 import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
-import { translateFilter } from '../../query/translate.js'
-import type { AccessFilter, ActionFilter, FilterRule } from '../../rules/filter.js'
+import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import {
   createRepository,
   listedRepository,
@@ -19,10 +18,11 @@ import {
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
-import { mistake, prismaBackend, type Database } from './backend.js'
+import { mistake, type Database } from './backend.js'
 import { Clients } from './clients.js'
-import { constantFor, toOutermostWhere, type Predicate, type Where } from './column.js'
+import { constantFor, type Where } from './column.js'
 import { describeFields, describeRelations, withoutReplacedFields } from './facts.js'
+import { PrismaQueries, type Setup } from './queries.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
@@ -117,12 +117,7 @@ export function fromPrisma<
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
   const { schema, dialect, models } = readArguments(client, options)
   const clients = new Clients(client)
-  const database: Omit<Database, 'restrictions' | 'probesOf'> = {
-    schema,
-    dialect,
-    modelOf: (repository) => tableNamed(models, repository),
-    referenceTo: (model, field) => delegateOf(client, model).fields[field],
-  }
+  const stepStore = new PrismaQueries({ schema, dialect, models }, clients)
 
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
@@ -135,6 +130,7 @@ export function fromPrisma<
       idField: model.idField,
       primaryKey: model.compoundKey,
       maxKeys: MAX_KEYS,
+      stepStore,
       acceptsKey: (field, value) => acceptsValue(fieldOf(field), value, dialect),
       selectOn(db) {
         const connection = clients.clientFor(db)
@@ -160,26 +156,19 @@ export function fromPrisma<
   })
 
   function where(filter: AccessFilter | ActionFilter, name?: string): Where {
-    const model = tableNamed(models, listedRepository(filter, name))
-    const predicate = typeof filter === 'boolean' ? filter : translate(filter, model)
+    const repository = listedRepository(filter, name)
+    const model = tableNamed(models, repository)
+    if (typeof filter === 'boolean') return { AND: [constantFor(model, filter)] }
+    const { tree, restrictions, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
+    if (resolved instanceof Error) throw resolved
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [typeof predicate === 'boolean' ? constantFor(model, predicate) : toOutermostWhere(predicate)] }
-  }
-
-  function translate(filter: FilterRule | ActionFilter, model: Model): Predicate {
-    const { tree, restrictions } = readFilter(filter, 'the filter given to where', mistake)
-    const connection = clients.clientFor(restrictions?.db)
-    const probesOf: Database['probesOf'] = (of) => clients.probesOf(connection, of)
-    return translateFilter(tree, prismaBackend({ ...database, restrictions, probesOf }), { model })
+    return { AND: [stepStore.toWhere(repository, resolved, restrictions)] }
   }
 
   return { repositories, where } as unknown as PrismaStore<Client, Models>
 }
 
-function readArguments(
-  client: unknown,
-  options: PrismaOptions<Record<string, string>>,
-): Pick<Database, 'schema' | 'dialect'> & { models: Record<string, Model> } {
+function readArguments(client: unknown, options: PrismaOptions<Record<string, string>>): Setup {
   const issues = new Set<string>()
   const path = new ConfigPath(issues, 'the options of fromPrisma')
   if (!checkShape(OptionsSchema, options, path)) throw configError(issues)

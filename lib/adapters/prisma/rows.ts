@@ -5,7 +5,7 @@ import type { Model } from './schema.js'
 /** A model of the client, such as `prisma.doc`. */
 export interface Delegate {
   readonly fields: Readonly<Record<string, { typeName?: string } | undefined>>
-  findMany(args: Query & { omit?: Record<string, false> }): PromiseLike<object[]>
+  findMany(args: Query & { omit?: Record<string, false>; select?: Record<string, true> }): PromiseLike<object[]>
 }
 
 export interface Query {

@@ -57,7 +57,7 @@ export async function whoCan<Users extends string>(
     const filter = hasSubqueries ? turnRound(reduced, (it) => keyFieldsOf(authorizer.repositoryNamed(it))) : reduced
     const restrictions = await findRestrictions(filter, repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
-    return writeActionFilter(name, users, filter, restrictions, true) as ActionFilter<Users>
+    return writeActionFilter(name, users, filter, restrictions, { startsFromRow: true }) as ActionFilter<Users>
   })
 }
 

@@ -43,11 +43,8 @@ export async function check(t, db, subject: Subject) {
         records: await allowedBy((_, index) => byRecords[index][name]),
       }
       const list = async (target?) => idsOf(await store.list(await authorizer.accessFilter(action, target)))
-      if (subject.refusedActions?.(db.dialect).includes(name)) await t.rejects(list(), { code: 'AUTH_CONFIG_INVALID' })
-      else {
-        answers.list = await list()
-        answers.oneRow = (await Promise.all([...PAGES, 'abc', '01'].map((id) => list({ id })))).flat()
-      }
+      answers.list = await list()
+      answers.oneRow = (await Promise.all([...PAGES, 'abc', '01'].map((id) => list({ id })))).flat()
       const everyWay = Object.fromEntries(Object.keys(answers).map((way) => [way, expected[caller]]))
       t.strictSame(answers, everyWay, `${name}, ${caller}`)
     }

@@ -62,7 +62,6 @@ const FIELDS = ['id', 'parent', 'ref', 'member', 'role', 'flag', 'amount']
 export const prisma: Subject = {
   name: 'Prisma',
   lacksRecursion: true,
-  refusedActions: (dialect) => ['browse', 'merge', 'export', ...(dialect === 'sqlite' ? ['audit'] : [])],
   drawn: {
     policies: 100,
     refusals: REFUSALS,

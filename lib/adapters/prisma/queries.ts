@@ -1,0 +1,88 @@
+// Writes the `where` of a list, and the queries by which a filter that Prisma cannot say is worked out in steps.
+import { entryIn } from '../../common/objects.js'
+import type { HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
+import { refusalFor } from '../../query/backend.js'
+import { translateFilter } from '../../query/translate.js'
+import { filterNodesIn, type FilterNode } from '../../rules/filter.js'
+import { tableNamed } from '../repository.js'
+import { findColumn, findRestriction, prismaBackend, TRANSLATOR, type Database } from './backend.js'
+import type { Clients } from './clients.js'
+import { constantFor, toOutermostWhere, unsplit, type Where } from './column.js'
+import { delegateOf, orderFor, rowFinder } from './rows.js'
+import type { Model } from './schema.js'
+
+export interface Setup extends Pick<Database, 'schema' | 'dialect'> {
+  /** By repository. */
+  readonly models: Readonly<Record<string, Model>>
+}
+
+/** Prisma sends 32,766 parameters to PostgreSQL and 999 to SQLite. The rest is left for the app's own conditions. */
+const MAX_VALUES = { postgres: 30_000, sqlite: 900 }
+
+export class PrismaQueries implements StepStore {
+  readonly maxValues: number
+  private readonly finders = new Map<Model, ReturnType<typeof rowFinder>>()
+
+  constructor(
+    private readonly setup: Setup,
+    private readonly clients: Clients,
+  ) {
+    this.maxValues = MAX_VALUES[setup.dialect]
+  }
+
+  toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined): Where {
+    const database = this.databaseFor(restrictions)
+    const model = database.modelOf(table)
+    const predicate = translateFilter(filter, prismaBackend(database), { model })
+    if (typeof predicate === 'boolean') return constantFor(model, predicate)
+    const where = toOutermostWhere(predicate)
+    return filterNodesIn(filter).some(({ kind }) => kind === 'set') ? unsplit(where, model) : where
+  }
+
+  refuse(what: string, cause: string): Error {
+    return refusalFor(TRANSLATOR, what)(cause)
+  }
+
+  findRefusal(table: string, filter: FilterNode, restrictions: HiddenRows): Error | undefined {
+    try {
+      this.toWhere(table, filter, restrictions)
+      return undefined
+    } catch (error) {
+      return error as Error
+    }
+  }
+
+  prepareQuery(table: string, filter: FilterNode, fields: readonly string[], restrictions: HiddenRows): RowQuery {
+    const database = this.databaseFor(restrictions)
+    const model = database.modelOf(table)
+    // This refuses a field that an extension changes.
+    for (const field of fields) findColumn(model, field, database)
+    const restriction = findRestriction(table, model, database)
+    const where = unsplit(
+      { AND: [this.toWhere(table, filter, restrictions), ...(restriction ? [restriction] : [])] },
+      model,
+    )
+    const order = orderFor(model, constantFor(model, true))
+    const select = Object.fromEntries(fields.map((field) => [field, true] as const))
+    return async (take, { db }) => {
+      const client = this.clients.clientFor(db)
+      const query = { where, take, ...order }
+      // An extension may read any field of a row, and a transaction does not tell whether it has one.
+      const isPlain = db === undefined && database.probesOf(model).length === 0 && fields.length > 0
+      if (isPlain) return delegateOf(client, model).findMany({ ...query, select })
+      return entryIn(this.finders, model, () => rowFinder(model))(client, query)
+    }
+  }
+
+  databaseFor(restrictions: HiddenRows | undefined): Database {
+    const { clients, setup } = this
+    const connection = clients.clientFor(restrictions?.db)
+    return {
+      ...setup,
+      restrictions,
+      probesOf: (model) => clients.probesOf(connection, model),
+      modelOf: (repository) => tableNamed(setup.models, repository),
+      referenceTo: (model, field) => delegateOf(clients.clientFor(undefined), model).fields[field],
+    }
+  }
+}

@@ -1,0 +1,110 @@
+// The statements of one filter that is worked out in steps.
+import { LIMITS } from '../../common/limits.js'
+import { entryIn } from '../../common/objects.js'
+import { and } from '../../common/partial-result.js'
+import type { EvaluationContext } from '../../evaluate/context.js'
+import { keyFieldsOf } from '../../model/repositories.js'
+import type { HiddenRows, StepStore } from '../../model/step-store.js'
+import type { SelectorNode } from '../../rules/conditions/selectors.js'
+import { filterPartsOf, type FilterNode, type FilterStep } from '../../rules/filter.js'
+import { EvaluationError } from '../../rules/result.js'
+import { Outage, PastBound } from './failures.js'
+import { atomsIn, conjunctsOf, countValues, mapAtoms, readsOnly, toFilter } from './condition.js'
+import type { Atom, Condition } from './condition.js'
+import type { Place } from './join.js'
+
+export class Queries {
+  /** By repository, the fields that the filter reads of it anywhere. */
+  private readonly fields = new Map<string, Set<string>>()
+  private readonly sayable = new Map<object, boolean>()
+
+  constructor(
+    filter: FilterNode,
+    table: string,
+    readonly store: StepStore,
+    private readonly hidden: HiddenRows,
+    readonly context: EvaluationContext,
+  ) {
+    this.noteFields(filter, new Map([[table, table]]))
+  }
+
+  /** Whether a query for the rows of that place can have this atom. */
+  canSay(atom: Atom, { name, repository }: Place): boolean {
+    const { node } = atom
+    if (!readsOnly(atom, name)) return false
+    const hasQuery = (): boolean => !this.store.findRefusal(repository, node as FilterNode, this.hidden)
+    return node.kind === 'set' || entryIn(this.sayable, node, hasQuery)
+  }
+
+  /** The fields that are fetched of the repository's rows. */
+  fieldsOf(table: string): string[] {
+    const key = keyFieldsOf(this.context.evaluator.loader.repositoryNamed(table))
+    return [...new Set([...key, ...(this.fields.get(table) ?? [])])]
+  }
+
+  fits(condition: Condition): boolean {
+    return countValues(condition) <= this.store.maxValues
+  }
+
+  /**
+   * Fetches the rows that may meet the condition, and gives the part of it that the query could not test.
+   * `hint` narrows the query down, but a row need not meet it.
+   */
+  async fetch(
+    place: Place,
+    condition: Condition,
+    hint: Condition = true,
+  ): Promise<{ rows: readonly object[]; rest: Condition }> {
+    let query: Condition = true
+    const narrow = (part: Condition): boolean => {
+      const fits = this.fits(and(query, part))
+      if (fits) query = and(query, part)
+      return fits
+    }
+    conjunctsOf(hint).forEach(narrow)
+    const untested = conjunctsOf(condition).filter((part) => {
+      const isNarrowed = narrow(mapAtoms(part, (atom) => !this.canSay(atom, place) || atom))
+      return !isNarrowed || atomsIn(part).some((atom) => !this.canSay(atom, place))
+    })
+    return { rows: await this.run(place.repository, query), rest: and(...untested) }
+  }
+
+  private async run(table: string, condition: Condition): Promise<readonly object[]> {
+    if (condition === false) return []
+    const { store, context } = this
+    const { loader } = context.evaluator
+    const query = store.prepareQuery(table, toFilter(condition), this.fieldsOf(table), this.hidden)
+    const rows = await loader.runStatement(table, context, (it) => query(LIMITS.resolvedKeys + 1, it))
+    if (rows instanceof EvaluationError) throw new Outage(rows)
+    if (rows.length > LIMITS.resolvedKeys) throw new PastBound(LIMITS.resolvedKeys, 'related records')
+    return rows
+  }
+
+  /** `tables` has the repository of each row around the node. */
+  private noteFields(node: FilterNode, tables: ReadonlyMap<string, string>): void {
+    const note = (table: string | undefined, field: unknown): void =>
+      void entryIn(this.fields, table as string, () => new Set()).add(String(field))
+    const noteRead = (selector: SelectorNode | undefined): void =>
+      selector && note(tables.get(String(selector.keys[0])), selector.keys[1])
+    if (node.kind === 'condition') [node.subject, node.comparison.clauses[0]?.selector].forEach(noteRead)
+    if (node.kind === 'recursion') {
+      for (const field of node.identity.fields) note(node.repository, field)
+      for (const part of [node.own, ...node.steps.map(nestStep)]) this.noteFields(part, tables)
+      return
+    }
+    if (node.kind === 'some') {
+      for (const { field, clause } of node.keys) {
+        note(node.repository, field)
+        noteRead(clause.selector)
+      }
+      tables = new Map(tables).set(node.name, node.repository)
+    }
+    for (const part of filterPartsOf(node)) this.noteFields(part, tables)
+  }
+}
+
+/** Each relation of a step reads the rows of those before it, so here it stands inside them. */
+function nestStep({ guards, relations }: FilterStep): FilterNode {
+  const nested = relations.reduceRight<FilterNode[]>((inner, it) => [{ ...it, rules: [...it.rules, ...inner] }], [])
+  return { kind: 'all', parts: [...guards, ...nested] }
+}
