@@ -6,6 +6,7 @@ import type { FilterKeyNode, FilterNode, FilterSetNode } from '../rules/filter.j
 import { refusalFor, type Backend } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { matchKeyToLiteral } from './keys.js'
+import { translatePath } from './paths.js'
 import { CurrentRecord, type Translated } from './records.js'
 import { translateRecursion } from './recursion.js'
 import { translateRelation } from './relations.js'
@@ -47,8 +48,12 @@ function translateNode<Atom extends object, Table, Field>(
       return translateKey(node, record)
     case 'set':
       return translateSet(node, record)
+    case 'path':
+      return translatePath(node, record, translateRule)
     case 'not':
       return combinePartial('not', [translateNode(node.part, record, record.outer !== undefined)])
+    case 'unless':
+      return { allows: record.backend.fails(translateNode(node.part, record, true).allows), denies: false }
     case 'all':
     case 'any': {
       const parts = node.parts.map((part) => translateNode(part, record, isNegatedInLookup))

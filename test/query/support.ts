@@ -68,14 +68,16 @@ export async function onBoth(t, name, body) {
 }
 
 /** For a library that opens a connection of its own, and so needs SQLite in a file. */
+export function openSqliteFile(t) {
+  const folder = mkdtempSync(join(tmpdir(), 'filter-'))
+  const db = openSqlite(t, join(folder, 'test.db'))
+  db.connection.exec('PRAGMA synchronous = OFF')
+  t.teardown(() => rmSync(folder, { recursive: true }))
+  return db
+}
+
 export async function onBothByUrl(t, name, body) {
-  await t.test(`${name}, on SQLite`, (t) => {
-    const folder = mkdtempSync(join(tmpdir(), 'filter-'))
-    const db = openSqlite(t, join(folder, 'test.db'))
-    db.connection.exec('PRAGMA synchronous = OFF')
-    t.teardown(() => rmSync(folder, { recursive: true }))
-    return body(t, db)
-  })
+  await t.test(`${name}, on SQLite`, (t) => body(t, openSqliteFile(t)))
   await t.test(`${name}, on PostgreSQL`, { skip: withoutPostgres }, async (t) => body(t, await openPostgres(t)))
 }
 

@@ -1,17 +1,17 @@
 import { randomInt } from 'node:crypto'
 import { parseArgs } from 'node:util'
 
-/** The flags of a long run. It has a part for policies and one for actions, and each draws `cases` cases. */
-export function readFlags(): { seed: number; cases: number; parts: string[] } {
+/** The flags of a long run. Each of its parts draws `cases` cases. */
+export function readFlags(all = ['policies', 'actions']): { seed: number; cases: number; parts: string[] } {
   const { values } = parseArgs({
     options: { seed: { type: 'string' }, cases: { type: 'string' }, only: { type: 'string' } },
   })
   const seed = Number(values.seed ?? randomInt(2 ** 30))
   const cases = Number(values.cases ?? 1_000_000)
-  const parts = ['policies', 'actions'].filter((part) => part === (values.only ?? part))
+  const parts = all.filter((part) => part === (values.only ?? part))
   if (Number.isSafeInteger(seed) && Number.isSafeInteger(cases) && cases > 0 && parts.length > 0)
     return { seed, cases, parts }
-  console.error('--seed takes an integer, --cases a positive one, and --only "policies" or "actions"')
+  console.error(`--seed takes an integer, --cases a positive one, and --only one of ${all.join(', ')}`)
   process.exit(2)
 }
 

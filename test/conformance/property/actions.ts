@@ -129,6 +129,12 @@ export async function checkActionLists(t, db, run: Run, tally: Tally): Promise<s
     if (listed.length % rows.length !== 0) tally.partial++
     if (!(table in KEYS)) return
 
+    if (run.store) {
+      const ids = rows.map((row) => (table === 'seat' ? { folder: row.folder, team: row.team } : row.id))
+      const byId = await Promise.all(ids.map((id) => request.can(action, { id }).catch(refuse)))
+      const differs = byId.findIndex((it, at) => it !== allowed[at])
+      if (differs >= 0) return { row: rows[differs], expected: allowed[differs], canById: byId[differs] }
+    }
     const one = listed.length > 0 && random.oneIn(2) ? random.pick(listed.toSorted()) : random.below(rows.length)
     const spelt = (field: string) => (random.oneIn(2) ? String(rows[one][field]) : rows[one][field])
     const id = table === 'seat' ? { folder: spelt('folder'), team: spelt('team') } : spelt('id')

@@ -1,13 +1,15 @@
+import { STORES } from '../../conformance/property/action-stores.js'
 import * as actions from '../../conformance/property/actions.js'
 import { checkLists, listBySql, Tally } from '../../conformance/property/check.js'
+import { checkStatements, countStatements, StatementTally } from '../../conformance/property/statements.js'
 import { createTables } from '../../conformance/property/tables.js'
 import { readFlags, showProgress } from '../../support/long-run.js'
-import { openPostgres, openSqlite, withoutPostgres } from '../support.js'
+import { openPostgres, openSqliteFile, withoutPostgres } from '../support.js'
 import { fillTable } from '../table.js'
 
-// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions]
+// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions|statements]
 
-const { seed, cases, parts } = readFlags()
+const { seed, cases, parts } = readFlags(['policies', 'actions', 'statements'])
 
 /** Gives `body` something with tap's `teardown`, and cleans up after it. */
 async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
@@ -52,6 +54,15 @@ const PARTS = {
       )
     return { tally, check }
   },
+  async statements(db) {
+    const tally = new StatementTally()
+    async function check(t, seed: number) {
+      const store = await STORES[seed % 2 === 0 ? 'Drizzle' : 'Kysely'](t, db)
+      countStatements(store, tally)
+      return checkStatements(t, db, { seed, size: 24, actions: 16, callers: 3, sampled: 0, store }, seed % 4 < 2, tally)
+    }
+    return { tally, check }
+  },
 }
 
 /** Whether all cases agree. */
@@ -74,6 +85,6 @@ async function runPart(part: string, databases): Promise<boolean> {
 
 console.log(`Seed ${seed}${withoutPostgres ? `, on SQLite alone (${withoutPostgres})` : ''}`)
 await withTeardown(async (t) => {
-  const databases = [openSqlite(t), ...(withoutPostgres ? [] : [await openPostgres(t)])]
+  const databases = [openSqliteFile(t), ...(withoutPostgres ? [] : [await openPostgres(t)])]
   for (const part of parts) if (!(await runPart(part, databases))) process.exitCode = 1
 })
