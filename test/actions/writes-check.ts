@@ -141,13 +141,15 @@ class Model {
     const fields = [...list(1, isCreate ? 1 : 3, drawField), ...((isCreate && KEYS[table]) || [])]
     if (action.turnsOn) fields.push(pick(action.turnsOn))
     for (const field of fields) body[field] = plainValue(table, field, random)
-    const isHostile = oneIn(3)
-    if (isHostile) {
-      const field = drawField()
+    const isTampered = oneIn(3)
+    if (isTampered) {
+      const field = oneIn(2) ? drawField() : pick(fieldsOf(table))
       const [key, value] = hostileEntry(field, oneIn(3) ? row[field] : plainValue(table, field, random), random)
       body[key] = value
     }
     if (isCreate) body.position = this.nextPosition++
+    // An earlier write may have left an object in a field that is not guarded.
+    const isHostile = isTampered || Object.values(body).some((value) => value instanceof Object)
     return { action, rows, body, isHostile }
   }
 

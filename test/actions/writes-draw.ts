@@ -94,8 +94,8 @@ export function hostileEntry(field: string, value: any, random: Random): [string
     [4, () => [field, pick(padded)]],
     [5, () => [field, pick(converted)]],
     [2, () => [field, pick(wrapped)]],
-    [2, () => [pick(names), value]],
-    [1, () => ['$set', { [field]: value }]],
+    [4, () => [pick(names), value]],
+    [2, () => ['$set', { [field]: value }]],
     [1, () => [pick(['home', 'contents', 'itsTeam', 'above']), { connect: { id: 1 + random.below(6) } }]],
   )
 }

@@ -166,8 +166,9 @@ export function handWritten(): Store {
     return Object.fromEntries(entries)
   }
   async function replace(table: string, rows: any[]) {
+    const isId = (value) => typeof value === 'string' || Number.isInteger(value)
     const keys = rows.map((row) => KEYS[table]?.map((field) => row[field]) ?? [row.position])
-    if (new Set(keys.map(String)).size < rows.length || keys.flat().includes(null)) throw new Error('a bad key')
+    if (new Set(keys.map(String)).size < rows.length || !keys.flat().every(isId)) throw new Error('a bad key')
     tables[table].rows.splice(0, Infinity, ...rows)
   }
   return {
