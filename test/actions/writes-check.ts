@@ -173,7 +173,7 @@ class Model {
     let left: any[] | undefined
     if (response.statusCode === 200) {
       left = await this.store.read(table)
-      fault = this.checkStored(attempt, left) ?? (await this.checkOtherTable(attempt))
+      fault = this.checkStored(attempt, answer, left) ?? (await this.checkOtherTable(attempt))
     } else if (response.statusCode === 500 && !String(answer.code).startsWith('AUTH_')) this.tally.failed++
     else fault = this.checkRefused(attempt, answer)
     if (fault !== undefined) {
@@ -191,7 +191,7 @@ class Model {
       : 'Another table has changed'
   }
 
-  private checkStored({ action, rows, body, isHostile }: Attempt, left: any[]): string | undefined {
+  private checkStored({ action, rows, body, isHostile }: Attempt, changes: object, left: any[]): string | undefined {
     const { scene, tally } = this
     const { table, name, second, sets, isCreate } = action
     const positions = isCreate ? [body.position] : rows.map(({ position }) => position)
@@ -201,6 +201,17 @@ class Model {
     if (!allows(table, second, written, scene)) return 'The second check refuses the row beside the data as it was'
     if (isHostile) tally.stored.hostile++
     const isGuarded = (field: string) => this.guarded.has(`${table}.${field}`)
+    // Prisma spells the zone of a time in its own way.
+    const isHeld = ([field, value]) =>
+      written.every(
+        (row) => isSame(row[field], value) || (field === 'until' && Date.parse(row.until) === Date.parse(value)),
+      )
+    if (
+      !Object.entries(changes)
+        .filter(([field]) => isGuarded(field))
+        .every(isHeld)
+    )
+      return 'A column holds another value than was judged'
     if (isCreate) {
       tally.stored.created++
       const initial = (field: string) => ({ flag: true, kind: 'open' })[field] ?? null
@@ -234,7 +245,7 @@ class Model {
     if (!allows(table, name, rows, scene)) return count('storedRow')
     if (code === 'AUTH_FIELD_DENIED') {
       const [, field] = /"(\w+)"/.exec(message)!
-      const isChanged = isCreate || rows.some((row) => !isSame(row[field], body[field]))
+      const isChanged = isCreate || isHostile || rows.some((row) => !isSame(row[field], body[field]))
       return isChanged && !sets?.includes(field) ? count('sets') : 'A field is refused without a cause'
     }
     if (isHostile) return count('hostile')

@@ -253,8 +253,10 @@ t.test('of judges changes to a record at hand', async (t) => {
   repositories.doc.findById = async () => ({ ...rows.doc[0], id: undefined })
   t.equal((await call('ann', 1, { folderId: 1 })).verdict, NOT_FOUND)
   t.match(whyIn(app), 'lacks the field "id"')
-  repositories.doc.findById = async () => [7]
-  t.not((await call('ann', 1, { folderId: 1 })).verdict, '200')
+  const replace = ({ resources }) => Boolean(Object.assign(resources, { doc: 'no record' }))
+  const replacing = await libraryRoute(t, rules.toSpliced(1, 0, { check: replace } as any))
+  t.equal((await replacing.call('ann', 1, { folderId: 1 })).verdict, NOT_FOUND)
+  t.match(whyIn(replacing.app), '"doc" is no record')
 })
 
 t.test('a field that a given record lacks is not known to be absent', async (t) => {
