@@ -245,7 +245,8 @@ class Model {
     if (!allows(table, name, rows, scene)) return count('storedRow')
     if (code === 'AUTH_FIELD_DENIED') {
       const [, field] = /"(\w+)"/.exec(message)!
-      const isChanged = isCreate || isHostile || rows.some((row) => !isSame(row[field], body[field]))
+      const isEqual = this.store.isTyped ? isSame : isDeepStrictEqual
+      const isChanged = isCreate || isHostile || rows.some((row) => !isEqual(row[field], body[field]))
       return isChanged && !sets?.includes(field) ? count('sets') : 'A field is refused without a cause'
     }
     if (isHostile) return count('hostile')

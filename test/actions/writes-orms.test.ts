@@ -1,5 +1,6 @@
 // Ordinary bodies must get through, and the ORM must take what the handler is given.
 import { eq, sql } from 'drizzle-orm'
+import { BetterSQLiteSession } from 'drizzle-orm/better-sqlite3/session'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
@@ -156,4 +157,26 @@ t.test("a write is 503 if Kysely's catalog cannot be read", async (t) => {
   const { prepare } = db.connection
   db.connection.prepare = () => prepare.call(db.connection, 'no statement')
   t.equal(await post({ title: 'new' }), '503 AUTH_UNAVAILABLE')
+})
+
+t.test('a list for a column of single values cannot shift the values of other columns', async (t) => {
+  const db = openSqlite(t)
+  const { table, integer, text, BaseSQLiteDatabase, SQLiteSyncDialect } = coreOf(db)
+  // Like better-sqlite3, this driver takes the elements of a list for further parameters.
+  const dialect = new SQLiteSyncDialect()
+  const orm = new BaseSQLiteDatabase('sync', dialect, new BetterSQLiteSession(db.connection, dialect, undefined))
+  const post = table('post', { id: integer().primaryKey(), title: text(), ownerId: text(), note: text() })
+  orm.run("CREATE TABLE post AS SELECT 1 AS id, 'a' AS title, 'ann' AS ownerId, 'b' AS note")
+  const update = (id, changes) => orm.update(post).set(changes).where(eq(post.id, id))
+  const rules = [{ callerIs: 'ownerId' }]
+  const { put } = await serve(
+    t,
+    { ...fromDrizzle(orm, { post }), update },
+    { read: rules, create: rules, update: rules },
+  )
+  const body = { title: ['a', 'bob'], ownerId: 'ann', note: [] }
+  t.equal(await put(body), DENIED)
+  t.same(await db.query('SELECT ownerId FROM post'), [{ ownerId: 'ann' }])
+  await update(1, body)
+  t.same(await db.query('SELECT ownerId FROM post'), [{ ownerId: 'bob' }], 'which storing it would have done')
 })

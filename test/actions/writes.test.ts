@@ -172,6 +172,21 @@ t.test('a folder cannot move into itself or below itself', async (t) => {
   t.equal((await call('ann', 2, { parentId: 4 })).verdict, '503 AUTH_UNAVAILABLE')
 })
 
+t.test('a lookup that fails only beside the changed row is an outage', async (t) => {
+  const relations = {
+    doc: { siblings: { to: 'doc', on: { folderId: 'folderId' } }, others: { to: 'doc', on: { ownerId: 'ownerId' } } },
+  }
+  const isPlan = [{ field: 'title', equals: 'plan' }]
+  const rules = [{ anyOf: ['siblings', 'others'].map((via) => ({ via, rules: isPlan })) }]
+  const actions = { doc: { rename: { rules, sets: ['title'] } } }
+  const { call, repositories } = await libraryRoute(t, writing('doc.rename'), { relations, actions })
+  const { findWhere } = repositories.doc
+  repositories.doc.findWhere = (keys, context) =>
+    keys.ownerId ? Promise.reject(new Error('down')) : findWhere(keys, context)
+  t.equal((await call('ann', 1, { title: 'plan' })).verdict, '200')
+  t.equal((await call('ann', 1, { title: 'other' })).verdict, '503 AUTH_UNAVAILABLE')
+})
+
 t.test('with ids, the changes are judged for all records together', async (t) => {
   const many = (can) => [{ can, ids: { query: 'id' }, changes: 'body' }]
   const { call } = await libraryRoute(t, many('doc.update'))

@@ -46,6 +46,10 @@ export class ChangeReader {
     const written = new Map<string, unknown>()
     const changed = new Map<string, unknown>()
     for (const [field, value] of given) {
+      const { type, isList: holdsList } = this.facts[field] ?? {}
+      // better-sqlite3 takes each element for a parameter of its own, which shifts values into other columns.
+      if (isList(value) && type !== undefined && !holdsList)
+        return new UnknownValue(`the field "${field}" holds no list`)
       const exact = this.toStored(field, value)
       const old = stored.map((record) => readKey(record, field))
       const isSame = (it: unknown): boolean => isSameValue(it, value) || (!!exact && isSameValue(it, exact.read))
