@@ -123,7 +123,8 @@ class Model {
     let candidates: any[]
     do {
       const { table, name } = (action = pick(this.actions))
-      const { rows } = this.scene.tables[table]
+      // A route cannot name a row whose key is empty.
+      const rows = this.scene.tables[table].rows.filter((row) => namingFieldsOf(table).every((it) => row[it] !== ''))
       candidates = oneIn(20) ? rows : rows.filter((row) => actionOutcome(`${table}.${name}`, row, world) === 'allow')
     } while (candidates.length === 0)
     const { table, sets, isCreate } = action
