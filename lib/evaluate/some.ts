@@ -145,10 +145,11 @@ class Search {
       results.push(result)
       if (result instanceof Promise ? ++started >= room : result === true && this.lacking === 1) break
     }
-    if (started === 0 || node.via === undefined) return allOfMaybe(results)
+    const all = allOfMaybe(results)
+    if (!(all instanceof Promise) || node.via === undefined) return all
     const addWaiting = (count: number): unknown => waiting.set(node.rules, (waiting.get(node.rules) ?? 0) + count)
     addWaiting(started)
-    return Promise.all(results).finally(() => addWaiting(-started))
+    return all.finally(() => addWaiting(-started))
   }
 
   /** Whether enough records have passed. Until then, it keeps the most severe of the results for the refusal. */

@@ -1,5 +1,6 @@
 // Tells when a comparison or a join does not fit the types of its columns, so that it could never hold.
 import { toList } from '../common/objects.js'
+import type { KeyValue } from '../common/types.js'
 import type { ClauseNode } from '../rules/conditions/comparison.js'
 import { OPERATORS, type OperatorName } from '../rules/conditions/operators.js'
 import { areEqual } from '../rules/values/scalars.js'
@@ -55,9 +56,10 @@ export function findMisfit(
   }
   const isCallerId = selector?.source === 'principal' && selector.keys[0] === 'id'
   if (isCallerId && subject.type === 'boolean') return `${describe(subject)}, can never be the caller's id`
-  const other = selector === undefined ? toList(clause.operand).find((it) => !canHold(subject.type, it)) : undefined
   // The parser has let only strings, numbers and booleans through.
-  return other === undefined ? undefined : `${describe(subject)}, can never be "${String(other as string)}"`
+  const literals = selector === undefined ? (toList(clause.operand) as KeyValue[]) : []
+  const other = literals.find((it) => !canHold(subject.type, it))
+  return other === undefined ? undefined : `${describe(subject)}, can never be "${other}"`
 }
 
 /** `forLists` is the one operator that takes a list on this side. */

@@ -1,4 +1,4 @@
-import type { ConfigPath } from '../common/config-path.js'
+import { OPTIONS_OWNER, type ConfigPath } from '../common/config-path.js'
 import { isList } from '../common/objects.js'
 import { unknownName } from '../common/suggest.js'
 import type { Repository } from '../common/types.js'
@@ -16,6 +16,8 @@ export interface RepositoryUse {
   readonly fields: readonly string[]
   /** The key of the rule that names the repository, for error messages. */
   readonly at: string
+  /** Set if the fields are named by this membership, and not by the rule. */
+  readonly membership?: string | undefined
 }
 
 export function repositoryUseOf(leaf: LeafNode): RepositoryUse | undefined {
@@ -27,7 +29,8 @@ export function repositoryUseOf(leaf: LeafNode): RepositoryUse | undefined {
   }
   if (leaf.kind !== 'some') return undefined
   const { repository, fields, writtenAs: at } = leaf
-  return { repository, keys: at === 'on' ? fields.slice(0, 2) : leaf.keys.map(({ field }) => field), fields, at }
+  const keys = at === 'on' ? fields.slice(0, 2) : leaf.keys.map(({ field }) => field)
+  return { repository, keys, fields, at, membership: leaf.credentials?.membership?.name }
 }
 
 export function repositoryUseOfMembership(membership: MembershipDefinition): RepositoryUse {
@@ -86,6 +89,8 @@ export function mayHaveField(repositories: RepositoryMap, name: string, field: s
 }
 
 export function checkRepository(repositories: RepositoryMap, use: RepositoryUse, path: ConfigPath): void {
-  for (const field of use.fields) checkRecordField(repositories, use.repository, field, path)
+  // A membership's misspelt field is one message, however many rules use the membership.
+  const ofFields = use.membership === undefined ? path : path.elsewhere(OPTIONS_OWNER).at('memberships', use.membership)
+  for (const field of use.fields) checkRecordField(repositories, use.repository, field, ofFields)
   for (const issue of repositoryIssues(repositories, use)) path.report(issue)
 }

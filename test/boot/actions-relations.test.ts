@@ -138,6 +138,10 @@ t.test('each mistake in memberships is one message', (t) =>
       org({ where: { userId: { principal: 'id' } } }),
       'memberships.org.where.userId: must be a literal or { now }; compare anything else in a rule',
     ],
+    [
+      { ...org({ roleField: 'rol' }), route: [{ role: 'admin', on: { org: ID } }] },
+      'memberships.org: in the repository "member", unknown field "rol"',
+    ],
     [org({ where: {} }), 'memberships.org.where: is empty; fill it in or leave it out'],
     [org({ separator: '' }), "memberships.org.separator: must be a short text, such as ','"],
     [
