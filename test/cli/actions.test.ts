@@ -45,7 +45,7 @@ async function checker(t, before) {
 }
 
 t.test('the JSON has the definitions as they are written', async (t) => {
-  const walk = [{ via: 'parent', can: 'walk' }, { role: 'Staff' }]
+  const walk = [{ anyOf: [{ via: 'parent', can: 'walk' }, { role: 'Editor' }] }, { role: 'Staff' }]
   const owner = { to: 'share', on: { folderId: 'folderId' }, where: { id: 1n } }
   const report = await reportWith(t, { folder: { walk }, relations: { doc: { 'the.owner': owner } } })
   const { routes, registrations } = JSON.parse(await printed(report, 'json'))

@@ -9,7 +9,14 @@ const stepUp = { stepUp: { maxAge: '5m' } }
 const ACTIONS = {
   folder: {
     list: [{ anyOf: [scope('folders'), { allOf: [scope('inherit'), { via: 'parent', can: 'list' }] }] }],
-    endless: [{ via: 'parent', can: 'endless' }],
+    climb: [
+      {
+        anyOf: [
+          { field: 'parentId', exists: false },
+          { via: 'parent', can: 'climb' },
+        ],
+      },
+    ],
     open: [{ field: 'parentId', exists: false }],
     secure: [stepUp],
   },
@@ -40,7 +47,7 @@ t.test('security has what the action needs, also through other actions', async (
     [on('doc.every'), [jwt()]],
     [on('doc.sign'), [jwt('sign')]],
     [on('doc.sign', { changes: 'body' }), [jwt('sign', 'seal')]],
-    [on('folder.endless'), [jwt()]],
+    [on('folder.climb'), [jwt()]],
     [anonymous(on('doc.read')), [jwt()]],
     [anonymous(on('folder.open')), [jwt(), {}]],
     [{ list: { can: 'share.drop' } }, [jwt('drop'), jwt()]],

@@ -14,7 +14,7 @@ const ACTIONS = {
   folder: {
     audit: [{ anyOf: [admin, up('audit')] }],
     manage: [{ anyOf: [inOrg('lead'), up('manage')] }],
-    endless: [up('endless')],
+    endless: [{ anyOf: [{ allOf: [admin, { not: admin }] }, up('endless')] }],
     edit: [{ anyOf: [{ allOf: [editor, { field: 'parentId', exists: true }] }, { callerIs: ['shares', 'userId'] }] }],
     lead: [inOrg('lead')],
     both: [inOrg('lead'), inOrg('lead', 'parentId')],
