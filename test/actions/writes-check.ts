@@ -123,7 +123,8 @@ class Model {
     let candidates: any[]
     do {
       const { table, name } = (action = pick(this.actions))
-      const { rows } = this.scene.tables[table]
+      // A route cannot name a row whose key is empty.
+      const rows = this.scene.tables[table].rows.filter((row) => namingFieldsOf(table).every((it) => row[it] !== ''))
       candidates = oneIn(20) ? rows : rows.filter((row) => actionOutcome(`${table}.${name}`, row, world) === 'allow')
     } while (candidates.length === 0)
     const { table, sets, isCreate } = action
@@ -141,13 +142,15 @@ class Model {
     const fields = [...list(1, isCreate ? 1 : 3, drawField), ...((isCreate && KEYS[table]) || [])]
     if (action.turnsOn) fields.push(pick(action.turnsOn))
     for (const field of fields) body[field] = plainValue(table, field, random)
-    const isHostile = oneIn(3)
-    if (isHostile) {
-      const field = drawField()
+    const isTampered = oneIn(3)
+    if (isTampered) {
+      const field = oneIn(2) ? drawField() : pick(fieldsOf(table))
       const [key, value] = hostileEntry(field, oneIn(3) ? row[field] : plainValue(table, field, random), random)
       body[key] = value
     }
     if (isCreate) body.position = this.nextPosition++
+    // An earlier write may have left an object in a field that is not guarded.
+    const isHostile = isTampered || Object.values(body).some((value) => value instanceof Object)
     return { action, rows, body, isHostile }
   }
 
@@ -171,7 +174,7 @@ class Model {
     let left: any[] | undefined
     if (response.statusCode === 200) {
       left = await this.store.read(table)
-      fault = this.checkStored(attempt, left) ?? (await this.checkOtherTable(attempt))
+      fault = this.checkStored(attempt, answer, left) ?? (await this.checkOtherTable(attempt))
     } else if (response.statusCode === 500 && !String(answer.code).startsWith('AUTH_')) this.tally.failed++
     else fault = this.checkRefused(attempt, answer)
     if (fault !== undefined) {
@@ -189,7 +192,7 @@ class Model {
       : 'Another table has changed'
   }
 
-  private checkStored({ action, rows, body, isHostile }: Attempt, left: any[]): string | undefined {
+  private checkStored({ action, rows, body, isHostile }: Attempt, changes: object, left: any[]): string | undefined {
     const { scene, tally } = this
     const { table, name, second, sets, isCreate } = action
     const positions = isCreate ? [body.position] : rows.map(({ position }) => position)
@@ -199,6 +202,17 @@ class Model {
     if (!allows(table, second, written, scene)) return 'The second check refuses the row beside the data as it was'
     if (isHostile) tally.stored.hostile++
     const isGuarded = (field: string) => this.guarded.has(`${table}.${field}`)
+    // Prisma spells the zone of a time in its own way.
+    const isHeld = ([field, value]) =>
+      written.every(
+        (row) => isSame(row[field], value) || (field === 'until' && Date.parse(row.until) === Date.parse(value)),
+      )
+    if (
+      !Object.entries(changes)
+        .filter(([field]) => isGuarded(field))
+        .every(isHeld)
+    )
+      return 'A column holds another value than was judged'
     if (isCreate) {
       tally.stored.created++
       const initial = (field: string) => ({ flag: true, kind: 'open' })[field] ?? null
@@ -232,7 +246,8 @@ class Model {
     if (!allows(table, name, rows, scene)) return count('storedRow')
     if (code === 'AUTH_FIELD_DENIED') {
       const [, field] = /"(\w+)"/.exec(message)!
-      const isChanged = isCreate || rows.some((row) => !isSame(row[field], body[field]))
+      const isEqual = this.store.isTyped ? isSame : isDeepStrictEqual
+      const isChanged = isCreate || isHostile || rows.some((row) => !isEqual(row[field], body[field]))
       return isChanged && !sets?.includes(field) ? count('sets') : 'A field is refused without a cause'
     }
     if (isHostile) return count('hostile')
