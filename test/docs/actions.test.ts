@@ -1,5 +1,7 @@
 // Runs the examples of the pages on actions, all on the model of the first.
 import { join } from 'node:path'
+import { PGlite } from '@electric-sql/pglite'
+import { drizzle } from 'drizzle-orm/pglite'
 import t from 'tap'
 import { drizzleOn } from '../conformance/subjects/drizzle.js'
 import { openSqlite } from '../query/support.js'
@@ -74,4 +76,17 @@ t.test('a job, a write with its filter, and the explanation that the page prints
 
   const { text } = await app.authorization.for({ id: 'bob' }).explain('doc.update', { id: 7 })
   t.equal(text, blockOf('docs/authorizer.md', 'denied: doc.update').trimEnd())
+})
+
+t.test("the guide's action has the SQL that the page on statements shows", async (t) => {
+  const client = new PGlite()
+  t.teardown(() => client.close())
+  await client.exec(`
+    CREATE TABLE docs (id integer PRIMARY KEY, "orgId" integer, "ownerId" text, status text);
+    CREATE TABLE members ("orgId" integer, "userId" text, role text);
+    INSERT INTO members VALUES (1, 'ann', 'member'), (2, 'ann', 'admin');
+    INSERT INTO docs VALUES (1, 1, 'bob', 'draft'), (2, 1, 'ann', 'draft'), (3, 2, 'bob', 'draft'), (4, 3, 'ann', 'published')`)
+  const { page } = await runExample('docs/statements.md', 'pgTable', ['page'], { db: drizzle(client) })
+  t.equal(page.toSQL().sql, blockOf('docs/statements.md', 'ANY ($1)').replace(/\s+/g, ' ').trim())
+  t.same(await page, [{ id: 2 }, { id: 3 }])
 })
