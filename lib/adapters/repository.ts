@@ -57,6 +57,7 @@ export interface TableSource {
   /** The most key values that one query may have. */
   readonly maxKeys: number
   acceptsKey(field: string, value: KeyValue): boolean
+  readonly indexSource?: AdapterAccess['indexSource']
   /** Set by an adapter for SQL. */
   readonly store?: Store
   /** Set by an adapter whose queries have no subqueries. */
@@ -69,7 +70,7 @@ export interface TableSource {
 export type Select = (keys: Keys, limit: number, selected?: object) => PromiseLike<readonly object[]>
 
 export function createRepository(name: string, source: TableSource): TableRepository<object> {
-  const { fields, idField, primaryKey, maxKeys, store, stepStore } = source
+  const { fields, idField, primaryKey, maxKeys, store, stepStore, indexSource } = source
 
   function acceptsKey(field: string, value: KeyValue): boolean {
     if (fields.includes(field)) return source.acceptsKey(field, value)
@@ -106,7 +107,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
       find({ [idField]: ids }, Math.max(ids.length, LIMITS.relatedRecords) + 1, context),
   }
   const findWhere = (keys: Keys, context?: Context): Promise<object[]> => find(keys, LIMITS.relatedRecords + 1, context)
-  const access: AdapterAccess = { name, store, stepStore, methods: { ...byId, findWhere }, findUpTo: find }
+  const access: AdapterAccess = { name, store, stepStore, indexSource, methods: { ...byId, findWhere }, findUpTo: find }
   const repository = {
     ...byId,
     ...(idField === undefined && primaryKey.length > 1 && { keyFields: primaryKey }),

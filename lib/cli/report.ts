@@ -1,3 +1,4 @@
+import type { IndexAudit } from '../inspect/audit/indexes.js'
 import type { AccessReport, RouteReport } from '../inspect/report/access-report.js'
 import { describeConstraints, type Address } from '../inspect/report/addresses.js'
 import type { MembershipRole } from '../inspect/report/cells.js'
@@ -12,6 +13,8 @@ export interface Report {
   readonly registrations: readonly Omit<AccessReport, 'routes'>[]
   readonly routes: readonly ReportedRoute[]
   readonly unlisted: readonly UnlistedRoute[]
+  /** Only for the audit, since they depend on the database. */
+  readonly indexes?: readonly IndexAudit[]
 }
 
 export interface ReportedRoute extends RouteReport {

@@ -13,6 +13,7 @@ import { formatHtml } from './formats/html/page.js'
 import { formatJson } from './formats/json.js'
 import { formatMarkdown } from './formats/markdown.js'
 import { formatTable } from './formats/table.js'
+import { formatIndexes } from './indexes.js'
 import { counted, groupIntoRows, listWarnings, type Report } from './report.js'
 import { paragraph, printable, detectTerminal, type Output, type Terminal } from './terminal.js'
 
@@ -61,9 +62,9 @@ async function execute(command: Command, terminal: Terminal, load: typeof report
     return { output: FORMATTERS[command.format](report, terminal, command.module.path), exitCode: EXIT.ok, report }
   }
   if (command.name === 'audit') {
-    const report = await load(command.module)
+    const report = await load({ ...command.module, withIndexes: true })
     const exitCode = listFindings(report).some(isOpen) ? EXIT.changed : EXIT.ok
-    return { output: formatFindings(report, terminal), exitCode, report }
+    return { output: formatFindings(report, terminal) + formatIndexes(report, terminal), exitCode, report }
   }
   const { file, module } = command
   const written = readSavedReport(file)

@@ -1,5 +1,6 @@
 import type { Context, Id, KeyValue, Repository } from '../common/types.js'
 import { readId } from '../rules/values/scalars.js'
+import type { IndexSource } from './index-source.js'
 import type { StepStore } from './step-store.js'
 import type { Store } from './store.js'
 
@@ -13,6 +14,8 @@ export interface AdapterAccess {
   readonly name: string
   readonly store: Store | undefined
   readonly stepStore: StepStore | undefined
+  /** For the audit. It gives nothing for a view. */
+  readonly indexSource?: (() => IndexSource | undefined) | undefined
   /** The methods that the adapter made. */
   readonly methods: Readonly<Partial<Record<'findById' | 'findByIds' | 'findWhere', unknown>>>
   /** Like `findWhere`, but it stops after that many rows. */

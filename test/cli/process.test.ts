@@ -131,7 +131,7 @@ t.test('the entry runs the command, and minds a failed write but not a closed pi
 t.test("the app's process sends what it found, and then exits", async (t) => {
   const events = []
   const host = {
-    argv: ['node', 'child', 'absent.js'],
+    argv: ['node', 'child', JSON.stringify({ path: 'absent.js' })],
     channel: { unref: () => events.push('unref') },
     once: (event) => events.push(event),
     send: (message, _handle, _options, sent) => events.push(message) && sent(),

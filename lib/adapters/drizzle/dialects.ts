@@ -12,6 +12,11 @@ export interface DrizzleDialect {
   isTableOrView(value: unknown): boolean
   /** The primary keys that are declared on the table, and not on one of its columns. */
   primaryKeys(table: Table): readonly { columns: readonly { name: string }[] }[]
+  /** The indexes and unique constraints that are declared on the table. */
+  indexesOf(table: Table): {
+    readonly indexes: readonly { config: { columns: object[]; unique: boolean; where?: unknown; method?: string } }[]
+    readonly uniqueConstraints: readonly { columns: readonly { name: string }[] }[]
+  }
   /** The names of a table or view in the database. */
   nameOf(table: Table | View): { readonly schema: string | undefined; readonly name: string }
   /** A table with one column, which has no name of its own. */
@@ -25,6 +30,7 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
     isDatabase: (db) => is(db, pg.PgDatabase),
     isTableOrView: (value) => is(value, pg.PgTable) || is(value, pg.PgView) || is(value, pg.PgMaterializedView),
     primaryKeys: (table) => pg.getTableConfig(table as pg.PgTable).primaryKeys,
+    indexesOf: (table) => pg.getTableConfig(table as pg.PgTable),
     nameOf(table) {
       if (is(table, pg.PgTable)) return pg.getTableConfig(table)
       return is(table, pg.PgView)
@@ -39,6 +45,7 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
     isDatabase: (db) => is(db, sqlite.BaseSQLiteDatabase),
     isTableOrView: (value) => is(value, sqlite.SQLiteTable) || is(value, sqlite.SQLiteView),
     primaryKeys: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable).primaryKeys,
+    indexesOf: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable),
     nameOf: (table) => ({ schema: undefined, name: is(table, View) ? getViewName(table) : getTableName(table) }),
     tableWithField: (name, field) => sqlite.sqliteTable(name, { [field]: sqlite.text() }),
   },

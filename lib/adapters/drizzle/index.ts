@@ -20,6 +20,7 @@ import { SqlStore } from '../sql-store.js'
 import { connectionFinder, readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
+import { indexSourceOf } from './indexes.js'
 import { selectExactly } from './selection.js'
 import { describeFields, findIdField, findPrimaryKey, type Field } from './table.js'
 
@@ -106,6 +107,7 @@ export function fromDrizzle<Tables extends object>(
       facts: describeFields({ table, fields }, primaryKey),
       idField: findIdField(fields, primaryKey),
       primaryKey,
+      indexSource: () => indexSourceOf(setup, { table, fields }),
       maxKeys: MAX_SQL_KEYS,
       store,
       acceptsKey(key, value) {

@@ -37,6 +37,7 @@ import {
 } from '../repository.js'
 import { SqlStore } from '../sql-store.js'
 import { connectionFor, isKysely } from './connections.js'
+import { indexSourceOf } from './indexes.js'
 import { describeFields, storedName } from './names.js'
 import { ROW_READERS } from './rows.js'
 import {
@@ -195,6 +196,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
         findWriteFacts: async (given) => readCatalog(connectionFor(given, own, source)),
         idField: keyFields ? undefined : (idField ?? (columns.id && 'id')),
         primaryKey: [...(keyFields ?? [])],
+        indexSource: () => indexSourceOf(own, dialect, source),
         maxKeys: MAX_SQL_KEYS,
         store,
         acceptsKey: (field, value) =>

@@ -22,6 +22,7 @@ import { mistake, type Database } from './backend.js'
 import { Clients } from './clients.js'
 import { constantFor, type Where } from './column.js'
 import { describeFields, describeRelations, withoutReplacedFields } from './facts.js'
+import { indexSourceOf } from './indexes.js'
 import { PrismaQueries, type Setup } from './queries.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
@@ -127,6 +128,7 @@ export function fromPrisma<
       fields: [...model.fields.keys()],
       facts,
       findWriteFacts: async (db) => withoutReplacedFields(facts, clients.probesOf(clients.clientFor(db), model)),
+      indexSource: () => indexSourceOf(model, dialect),
       idField: model.idField,
       primaryKey: model.compoundKey,
       maxKeys: MAX_KEYS,

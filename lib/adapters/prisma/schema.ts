@@ -44,6 +44,10 @@ export interface Model {
   /** The fields of `@@id`, or else those of the `@@unique` by which Prisma tells the rows apart. */
   readonly compoundKey: readonly string[]
   readonly isView: boolean
+  /** The names in the database, from `@@schema` and `@@map`. */
+  readonly table: { readonly schema: string | undefined; readonly name: string }
+  /** The keys and indexes that find rows by equal values. A partial index is not among them. */
+  readonly indexes: readonly { readonly fields: readonly string[]; readonly isUnique: boolean }[]
 }
 
 export interface Schema {
@@ -65,10 +69,14 @@ interface EnumValue {
 }
 
 const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[^]*?\*\//g
-const BLOCK = /^\s*(datasource|model|view|enum)\s+(\S+?)\s*\{([^}]*)\}/gm
+/** The `where` of a partial index may have braces of its own, two deep. */
+const BLOCK = /^\s*(datasource|model|view|enum)\s+(\S+?)\s*\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}/gm
 const FIELD = /^\s*([^\s@]+)\s+([^\s?[(]+)(?:\(.*?\))?(\?|\[\])?(.*)$/
 const ENUM_VALUE = /^\s*([^\s@]+)(.*)$/gm
 const CONSTANT_DEFAULT = /@default\(\s*(?:value\s*:\s*)?(\[[^\]()]*\]|[^\s,():[]+)\s*[,)]/
+/** Its arguments may have parentheses of their own, two deep. */
+const MODEL_ATTRIBUTE = /@@\w+\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)/g
+const BARE_FIELD = /(?<=@@\w+\(\s*(?:fields\s*:\s*)?)[^\s,():[]+(?=\s*[,()])/g
 const MAP = /@map\(\s*(?:name\s*:\s*)?"(\d+)"/
 
 export function parseSchema(source: string): Schema {
@@ -91,9 +99,10 @@ export function parseSchema(source: string): Schema {
     const fields = new Map(scalars.map((line) => [line.name, parseScalar(line, enums.get(line.type), strings)]))
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => parseRelation(line, name, lines))
     const compoundKey = findCompoundKey(fields, body)
+    const stored = { table: parseTableName(name, body, strings), indexes: parseIndexes(scalars, body) }
     return [
       name,
-      { name, fields, relations, idField: findIdField(scalars, body), compoundKey, isView: kind === 'view' },
+      { name, fields, relations, idField: findIdField(scalars, body), compoundKey, isView: kind === 'view', ...stored },
     ]
   })
   return { provider: strings[Number(provider)]?.slice(1, -1), models: new Map(models) }
@@ -163,9 +172,27 @@ function bracketedNames(text: string, before: string): string[] {
 }
 
 /** The fields of each such attribute of a model, without their own arguments, as in `title(sort: Desc)`. */
-function fieldLists(body: string, attribute: 'id' | 'unique'): string[][] {
+function fieldLists(body: string, attribute: 'id' | 'unique' | 'index'): string[][] {
   const lists = body.matchAll(new RegExp(String.raw`@@${attribute}\([^[]*\[([^\]]*)\]`, 'g'))
   return Array.from(lists, ([, list = '']) => list.replace(/\(.*?\)/g, '').match(/[^\s,]+/g) ?? [])
+}
+
+function parseTableName(model: string, body: string, strings: readonly string[]): Model['table'] {
+  const argumentOf = (attribute: string): string | undefined =>
+    stringAt(new RegExp(String.raw`@@${attribute}\(\s*(?:\w+\s*:\s*)?"(\d+)"`).exec(body)?.[1], strings)
+  return { schema: argumentOf('schema'), name: argumentOf('map') ?? model }
+}
+
+function parseIndexes(scalars: readonly Line[], body: string): Model['indexes'] {
+  const isPlain = (text: string): boolean => !/\bwhere\s*:|\btype\s*:\s*(?:Gin|Gist|SpGist|Brin)\b/.test(text)
+  const keys = scalars.filter(({ attributes }) => /@(?:id|unique)\b/.test(attributes) && isPlain(attributes))
+  // A list of one field needs no brackets.
+  const plain = (body.match(MODEL_ATTRIBUTE) ?? []).filter(isPlain).join('\n').replace(BARE_FIELD, '[$&]')
+  const unique = [...keys.map(({ name }) => [name]), ...fieldLists(plain, 'id'), ...fieldLists(plain, 'unique')]
+  return [
+    ...unique.map((fields) => ({ fields, isUnique: true })),
+    ...fieldLists(plain, 'index').map((fields) => ({ fields, isUnique: false })),
+  ]
 }
 
 function findCompoundKey(fields: Model['fields'], body: string): string[] {

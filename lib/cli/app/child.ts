@@ -1,12 +1,13 @@
 // The entry of the child process in which the app runs.
 import { inspectModule } from './inspect.js'
+import type { AppModule } from './load.js'
 
 // The arguments are removed, because the app may parse process.argv.
-const [path, exportName] = process.argv.splice(2) as [string, string?]
+const appModule = JSON.parse(process.argv.splice(2)[0] as string) as AppModule
 const exit = (): never => process.exit()
 
 // Exit when the command does. The channel to it must not keep an app alive that awaits a promise forever.
 process.once('disconnect', exit)
 process.channel?.unref()
 
-process.send?.({ inspection: await inspectModule({ path, exportName }) }, undefined, undefined, exit)
+process.send?.({ inspection: await inspectModule(appModule) }, undefined, undefined, exit)

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { isCorsPreflight } from '../../fastify/boot/route.js'
+import type { IndexAudit } from '../../inspect/audit/indexes.js'
 import { REPORTER, type Reporter } from '../../inspect/report/access-report.js'
 import { listAddresses, inOrder, addressKey, type Address } from '../../inspect/report/addresses.js'
 import { sortedMembershipRoles, sortedNames } from '../../inspect/report/definitions.js'
@@ -11,9 +12,18 @@ function findReporter(scope: FastifyInstance): Reporter | undefined {
   return (scope.authorization as { [REPORTER]?: Reporter } | undefined)?.[REPORTER]
 }
 
+function listReporters({ scopes }: WatchedApp): Reporter[] {
+  return [...new Set(scopes.flatMap((scope) => findReporter(scope) ?? []))]
+}
+
+/** The indexes that the actions of a ready app lack. */
+export function gatherIndexes(watched: WatchedApp): Promise<IndexAudit[]> {
+  return Promise.all(listReporters(watched).flatMap((reporter) => reporter.auditIndexes?.() ?? []))
+}
+
 /** The report of a ready app, or undefined if no scope has the plugin. */
 export function gatherReport(watched: WatchedApp): Report | undefined {
-  const reporters = [...new Set(watched.scopes.flatMap((scope) => findReporter(scope) ?? []))]
+  const reporters = listReporters(watched)
   if (reporters.length === 0) return undefined
   refuseUnenforced(watched)
   const roles = sortedNames(reporters.flatMap((reporter) => reporter.roles()))

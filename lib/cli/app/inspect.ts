@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises'
 import type { Report } from '../report.js'
-import { gatherReport } from './gather.js'
+import { gatherIndexes, gatherReport } from './gather.js'
 import { Failure, loadApp, messageWithPlace, type AppModule } from './load.js'
 import { watchApps, type WatchedApp } from './watch.js'
 
@@ -34,7 +34,7 @@ async function bootAndReport(module: AppModule, apps: readonly WatchedApp[]): Pr
   const watched = await loadApp(module, apps)
   await watched.app.ready()
   const report = gatherReport(watched)
-  if (report !== undefined) return report
+  if (report !== undefined) return module.withIndexes ? { ...report, indexes: await gatherIndexes(watched) } : report
   const problem = `the app in ${module.path} does not register fastify-authorize, or a version that this command can read`
   throw new Failure(apps.at(-1) === watched ? problem : `${problem}\n${BUILDS_ANOTHER}`)
 }

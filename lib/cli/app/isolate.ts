@@ -16,9 +16,9 @@ const STDERR = 2
  * the report, its open handles cannot keep the command running, and it cannot set the exit code.
  */
 export async function reportOfModule(module: AppModule, timeout = BOOT_TIMEOUT): Promise<Report> {
-  const { path, exportName, envFiles = [] } = module
+  const { path, exportName, withIndexes, envFiles = [] } = module
   const env = { ...readEnvFiles(envFiles), ...process.env }
-  const args = exportName === undefined ? [path] : [path, exportName]
+  const args = [JSON.stringify({ path, exportName, withIndexes })]
   const child = fork(CHILD, args, { env, stdio: ['ignore', STDERR, STDERR, 'ipc'], timeout, killSignal: 'SIGKILL' })
   let inspection: Inspection | undefined
   child.on('message', (message) => {

@@ -1,4 +1,5 @@
 import type { Finding } from '../audit/finding.js'
+import type { IndexAudit } from '../audit/indexes.js'
 import type { Address } from './addresses.js'
 import type { Cell, MembershipRole } from './cells.js'
 import type { Names, ShownDefinitions } from './definitions.js'
@@ -45,6 +46,8 @@ export interface Reporter {
   membershipRoles?(): MembershipRole[]
   /** The cells are those of `columnsFor(roles, membershipRoles)`. */
   accessReport(roles: readonly string[], membershipRoles?: readonly MembershipRole[]): AccessReport
+  /** It may ask the database, so only the audit calls it. An older copy of the package lacks it. */
+  auditIndexes?(): Promise<IndexAudit>
 }
 
 /** All that the command line shows of one registration, as plain data. */

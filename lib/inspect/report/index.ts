@@ -3,10 +3,12 @@ import { codedError } from '../../common/errors.js'
 import { enforcedRulesOf } from '../../fastify/boot/access.js'
 import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
 import { describeRoute, type RouteFacts } from '../../fastify/boot/route.js'
+import { repositoriesIn } from '../../fastify/boot/scopes.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { describeRules } from '../../rules/english.js'
 import { leavesIn, type RuleNode } from '../../rules/tree.js'
 import { auditApp, auditRoute } from '../audit/index.js'
+import { auditIndexes } from '../audit/indexes.js'
 import { REPORTER, type AccessReport, type Reporter, type RouteEntry, type Uses } from './access-report.js'
 import {
   definitionsReachedBy,
@@ -60,6 +62,11 @@ export function routeReporter(
         findings: auditApp(app, table, setup),
         reason: setup.scopes.byScope.get(app)?.findLast(({ reason }) => reason)?.reason,
       }),
+      auditIndexes() {
+        const scopes = new Set([...table.known.map(({ scope }) => scope), app])
+        const repositories = [...scopes].flatMap((scope) => Object.entries(repositoriesIn(scope)))
+        return auditIndexes(setup.definitions, Object.fromEntries(repositories))
+      },
     },
   }
 }

@@ -1,0 +1,42 @@
+/** An index that finds rows by equal values: a plain one, a primary key or a unique constraint. */
+export interface TableIndex {
+  /** Its leading columns, up to the first expression, as the database spells them. */
+  readonly columns: readonly string[]
+  /** Whether no two rows have the same values in these columns. */
+  readonly isUnique: boolean
+}
+
+/** What the database's catalog has under a table's name. */
+export interface CatalogEntry {
+  readonly kind: 'table' | 'view' | 'missing'
+  readonly indexes: readonly TableIndex[]
+  /** The names that a new index cannot have, where it needs one. */
+  readonly takenNames: readonly string[]
+}
+
+/** What an adapter can tell about the indexes of one table. It has `declared`, `readCatalog` or both. */
+export interface IndexSource {
+  readonly dialect: 'postgres' | 'sqlite'
+  readonly schema: string | undefined
+  readonly name: string
+  /** Each field's column, as the database spells it. */
+  readonly columns: ReadonlyMap<string, string>
+  readonly declared?: DeclaredIndexes
+  readonly readCatalog?: () => Promise<CatalogEntry>
+}
+
+/** The indexes in the ORM's schema. */
+export interface DeclaredIndexes {
+  /** Such as `the Prisma model Doc`. */
+  readonly place: string
+  readonly indexes: readonly TableIndex[]
+  /** What to write there for one more. */
+  declare(fields: readonly string[], name: string | undefined): string
+}
+
+export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
+/** The table's name in a statement. */
+export function quoteTable({ schema, name }: Pick<IndexSource, 'schema' | 'name'>): string {
+  return schema === undefined ? quoteName(name) : `${quoteName(schema)}.${quoteName(name)}`
+}
