@@ -19,9 +19,9 @@ export const HELP = `Usage: fastify-authorize routes <module> [options]
        fastify-authorize audit <module> [--export <name>] [--env-file <file>]
 
 "routes" prints who can reach each route of a Fastify app, and "audit" its
-likely holes. The module's default export is an instance, a function that
-returns one, or a plugin. The app is booted and closed, and never listens.
-What it prints goes to standard error.
+likely holes and missing indexes. The module's default export is an instance,
+a function that returns one, or a plugin. The app is booted and closed, and
+never listens. What it prints goes to standard error.
 
 Options:
   --format <format>  table (the default), json, markdown or html

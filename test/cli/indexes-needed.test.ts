@@ -140,6 +140,17 @@ const CASES: [string, object, string[], { has?: string; unique?: string; org?: o
     ['doc(orgId)', 'member(userId, orgId)'],
   ],
   [
+    'a rule that starts at the caller',
+    ofDoc({
+      some: 'groupMember',
+      where: { userId: caller },
+      rules: [
+        { some: 'groupShare', where: { groupId: { field: 'groupId' }, folderId: { resource: ['doc', 'folderId'] } } },
+      ],
+    }),
+    ['doc(folderId)', 'groupMember(userId)', 'groupShare(groupId, folderId)'],
+  ],
+  [
     'a some that follows a tree',
     ofDoc({
       some: 'folder',

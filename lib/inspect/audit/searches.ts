@@ -22,7 +22,7 @@ export interface Search {
   readonly fields: readonly string[]
   /** Fields whose values are known as well, so that an index may have them before or between those. */
   readonly alsoKnown: readonly string[]
-  /** Those of `alsoKnown` that hold the caller's id, which a new index should have too. */
+  /** The fields that lead to the caller, which a new index should have too. */
   readonly callerFields: readonly string[]
   /** Such as `the relation "doc.folder"`. */
   readonly owner: string
@@ -34,6 +34,8 @@ interface RecordAtHand {
   readonly repository: string
   /** The fields that a list knows the values of when it looks for this record. */
   readonly known: readonly string[]
+  /** Whether it is found from the caller alone, and not from the record that the action judges. */
+  readonly isOfCaller: boolean
 }
 
 interface Place {
@@ -46,6 +48,7 @@ interface Place {
 /** A key whose value is a field of an enclosing record. */
 interface Join extends KeyField {
   readonly record: string
+  readonly outer: RecordAtHand
   readonly outerField: string
 }
 
@@ -73,7 +76,7 @@ class SearchFinder {
 
   visitAction(action: Action): void {
     const { name, table, rules, after } = action
-    const records = new Map([[table, { repository: table, known: [] }]])
+    const records = new Map([[table, { repository: table, known: [], isOfCaller: false }]])
     const place = { records, owner: `the action ${quoted(name)}`, isListed: !createsRecords(action) }
     if (this.visit(rules, place).includes(table)) this.reached.add(action)
     if (after !== undefined) this.visit(after, { ...place, isListed: false })
@@ -119,45 +122,48 @@ class SearchFinder {
   private visitLookup(node: SomeNode, place: Place): string[] {
     const { repository, name, keys, follow } = node
     const owner = ownerOf(node) ?? place.owner
-    const joins = keys.flatMap((key) => joinOf(key) ?? [])
-    const given = keys.filter((key) => joinOf(key) === undefined)
+    const joins = keys.flatMap((key) => joinOf(key, place) ?? [])
+    const given = keys.filter((key) => joinOf(key, place) === undefined)
     const known = fieldsOf(given)
     const callerFields = fieldsOf(given.filter(({ clause }) => isCallerId(clause.selector)))
-    const deciding = this.decidingJoins(joins, repository, place)
-    const checked = joins.length > 0 ? fieldsOf(deciding) : callerFields
-    this.add('check', owner, repository, checked, fieldsOf(keys), callerFields)
+    const deciding = this.decidingJoins(joins, repository)
+    const toRecord = deciding.filter(({ outer }) => !outer.isOfCaller)
+    const toCaller = [...callerFields, ...fieldsOf(deciding.filter(({ outer }) => outer.isOfCaller))]
+    this.add('check', owner, repository, toRecord.length > 0 ? fieldsOf(toRecord) : toCaller, fieldsOf(keys), toCaller)
 
     const isListed = place.isListed && node.writtenAs !== 'every'
-    const records = new Map(place.records).set(name, { repository, known })
+    const namesCaller = toCaller.length > 0 || given.some(({ clause }) => isOfCaller(clause.selector))
+    const atHand = { repository, known, isOfCaller: namesCaller && toRecord.length === 0 }
+    const records = new Map(place.records).set(name, atHand)
     const inner = this.visitAll(node.rules, { records, owner: this.ownerInside(node) ?? owner, isListed })
     const enclosing = inner.filter((record) => record !== name)
-    const isReached = inner.includes(name) || given.some(({ clause }) => isOfCaller(clause.selector))
-    if (!isListed || !isReached) return enclosing
+    if (!isListed || atHand.isOfCaller || !(namesCaller || inner.includes(name))) return enclosing
 
-    this.add('list', owner, repository, callerFields, known)
+    this.add('list', owner, repository, toCaller, known)
     this.add('list', owner, repository, Object.values(follow ?? {}), known)
-    // With `in`, the enclosing record holds a list, in which no plain index finds a value.
-    const waysBack = deciding.filter(({ clause }) => clause.operator === 'equals')
-    const outerRecords = [...new Set(waysBack.map(({ record }) => record))]
-    for (const record of outerRecords) {
-      const outer = place.records.get(record) as RecordAtHand
-      const outerFields = (all: Join[]): string[] => all.filter((it) => it.record === record).map((it) => it.outerField)
-      this.add('list', owner, outer.repository, outerFields(waysBack), [...outerFields(joins), ...outer.known])
-    }
-    return [...enclosing, ...outerRecords]
+    return [...enclosing, ...this.goBack(toRecord, joins, owner)]
   }
 
-  /** A join on the id of either table decides alone. Any other beside it, such as that of a tenant, only confirms it. */
-  private decidingJoins(joins: Join[], repository: string, { records }: Place): Join[] {
+  /** Gives the names of the enclosing records that a list reaches by these joins. */
+  private goBack(deciding: readonly Join[], all: readonly Join[], owner: string): string[] {
+    // With `in`, the enclosing record holds a list, in which no plain index finds a value.
+    const ways = deciding.filter(({ clause }) => clause.operator === 'equals')
+    for (const { outer } of ways) {
+      const fieldsAmong = (joins: readonly Join[]): string[] =>
+        joins.filter((join) => join.outer === outer).map(({ outerField }) => outerField)
+      this.add('list', owner, outer.repository, fieldsAmong(ways), [...fieldsAmong(all), ...outer.known])
+    }
+    return ways.map(({ record }) => record)
+  }
+
+  /** A join on an id decides alone. Any other between the same records, such as that of a tenant, only confirms it. */
+  private decidingJoins(joins: readonly Join[], repository: string): Join[] {
     const isId = (table: string, field: string): boolean => {
       const found = this.repositories[table]
       return found !== undefined && 'findById' in found && idFieldOf(found) === field
     }
-    const onId = joins.find(
-      ({ field, record, outerField }) =>
-        isId(repository, field) || isId((records.get(record) as RecordAtHand).repository, outerField),
-    )
-    return onId ? [onId] : joins
+    const onIds = joins.filter((it) => isId(repository, it.field) || isId(it.outer.repository, it.outerField))
+    return joins.filter((join) => join === (onIds.find(({ outer }) => outer === join.outer) ?? join))
   }
 
   /** The only lookup inside a membership's rule is that of its grants. */
@@ -194,9 +200,11 @@ function fieldIn(selector: SelectorNode | undefined): { record: string; field: s
   return record !== undefined && selector?.keys.length === 2 ? { record, field: String(selector.keys[1]) } : undefined
 }
 
-function joinOf(key: KeyField): Join | undefined {
-  const outer = fieldIn(key.clause.selector)
-  return outer && { ...key, record: outer.record, outerField: outer.field }
+function joinOf(key: KeyField, { records }: Place): Join | undefined {
+  const read = fieldIn(key.clause.selector)
+  return (
+    read && { ...key, record: read.record, outer: records.get(read.record) as RecordAtHand, outerField: read.field }
+  )
 }
 
 /** For a condition that a field equals a value which is known before any row is read. A literal has no `value`. */
