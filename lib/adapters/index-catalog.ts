@@ -1,13 +1,13 @@
 // Reads a table's indexes from the database's catalog, through any ORM that has an `sql` tag.
 import { quoteTable, type CatalogEntry, type IndexSource } from '../model/index-source.js'
 
-type Table = Pick<IndexSource, 'dialect' | 'schema' | 'name'>
+type Table = Pick<IndexSource, 'dialect' | 'schema' | 'name' | 'caseless'>
 type Tag<Expression> = (texts: TemplateStringsArray, ...values: unknown[]) => Expression
 
 /** The JSON that each dialect's expression gives. SQLite has numbers for booleans. */
 interface Answer {
   readonly isTable: boolean | number | null
-  /** An expression is `null` among the columns. */
+  /** An expression is `null` among the columns, and so is a column in a collation that does not serve. */
   readonly indexes: readonly { isUnique: boolean | number; columns: (string | null)[] }[] | null
   readonly takenNames?: readonly string[]
 }
@@ -55,7 +55,7 @@ function askPostgres<Expression>(table: Table, sql: Tag<Expression>): Expression
 }
 
 /** An `INTEGER PRIMARY KEY` is the `rowid`, and neither is among the table's indexes. */
-function askSqlite<Expression>({ name, schema: given }: Table, sql: Tag<Expression>): Expression {
+function askSqlite<Expression>({ name, schema: given, caseless = [] }: Table, sql: Tag<Expression>): Expression {
   const schema = given ?? null
   return sql`json_object(
     'isTable', (
@@ -64,12 +64,15 @@ function askSqlite<Expression>({ name, schema: given }: Table, sql: Tag<Expressi
     'indexes', (
       SELECT json_group_array(json_object('isUnique', is_unique, 'columns', json(names))) FROM (
         SELECT list."unique" AS is_unique, (
-          SELECT json_group_array(name) FROM (SELECT name FROM pragma_index_info(list.name, ${schema}) ORDER BY seqno)
+          SELECT json_group_array(CASE
+            WHEN upper(coll) = 'NOCASE' OR lower(name) NOT IN (SELECT lower(value) FROM json_each(${JSON.stringify(caseless)}))
+            THEN name
+          END) FROM (SELECT name, coll FROM pragma_index_xinfo(list.name, ${schema}) WHERE key ORDER BY seqno)
         ) AS names
         FROM pragma_index_list(${name}, ${schema}) AS list WHERE NOT list.partial
         UNION ALL
-        SELECT 1, json_group_array(name) FROM pragma_table_info(${name}, ${schema}) WHERE pk > 0 GROUP BY pk > 0
-        HAVING count(*) = 1
+        SELECT 1, json_array(name) FROM pragma_table_info(${name}, ${schema})
+        WHERE pk > 0 AND NOT EXISTS (SELECT 1 FROM pragma_index_list(${name}, ${schema}) WHERE origin = 'pk')
         UNION ALL
         SELECT 1, '["rowid"]'
       )

@@ -21,6 +21,8 @@ export interface IndexSource {
   readonly name: string
   /** Each field's column, as the database spells it. */
   readonly columns: ReadonlyMap<string, string>
+  /** The columns that are compared under `NOCASE`, as UUIDs are in SQLite. Only an index with that collation serves. */
+  readonly caseless?: readonly string[]
   readonly declared?: DeclaredIndexes
   readonly readCatalog?: () => Promise<CatalogEntry>
 }

@@ -11,6 +11,7 @@ import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { indexSourceOf } from '../../lib/adapters/prisma/indexes.js'
 import { parseSchema } from '../../lib/adapters/prisma/schema.js'
 import { inspectModule } from '../../lib/cli/app/inspect.js'
+import { createAuthorizer } from '../../lib/index.js'
 import { auditIndexes } from '../../lib/inspect/audit/indexes.js'
 import { defineRules, RULE_OPTION_PROPERTIES } from '../../lib/model/definitions.js'
 import { prismaOn } from '../adapters/prisma-client.js'
@@ -74,6 +75,30 @@ await onBoth(t, "Kysely's statement has the names that the database has", async 
   t.match(statementsOf(await audit()), [`"my_""docs'; --" ("owner_id");`, `"my_""docs'; --" ("a"")b");`])
   await followAdvice(t, db, audit)
 })
+
+for (const type of ['text', 'uuid']) {
+  await t.test(`with the indexes, SQLite reads no whole table for a list by ${type} columns`, async (t) => {
+    const db = openSqlite(t)
+    const id = '11111111-1111-4111-8111-11111111111a'
+    await db.query('CREATE TABLE doc (ID text PRIMARY KEY)')
+    await db.query('CREATE TABLE share (docId text, userId text)')
+    await db.query('INSERT INTO share VALUES (?, ?)', [id, id])
+    const tables = { doc: { columns: { id: { type } } }, share: { columns: { docId: { type }, userId: { type } } } }
+    const store = fromKysely(kyselyOn(db), { dialect: 'sqlite', tables: tables as any })
+    const relations = { doc: { shares: { to: 'share', on: { docId: 'id' } } } }
+    const options = { repositories: store.repositories, relations, actions: ownedBy(['shares', 'userId']) } as any
+    await followAdvice(t, db, await auditorOf(t, options))
+
+    const statements = t.capture(db.connection, 'prepare', db.connection.prepare)
+    const authorizer = createAuthorizer(options).for({ id })
+    await authorizer.can('doc.read', { id })
+    const filter = await authorizer.accessFilter('doc.read')
+    await kyselyOn(db).selectFrom('doc').selectAll().where(store.where(filter)).execute()
+    const plans = await Promise.all(statements().map(({ args }) => db.query(`EXPLAIN QUERY PLAN ${args[0]}`)))
+    const steps = plans.flat().flatMap(({ detail }) => /^\w+ (?:doc|share)\b/.exec(detail) ?? [])
+    t.strictSame([...new Set(steps)].sort(), ['SEARCH doc', 'SEARCH share'])
+  })
+}
 
 await onBothByUrl(t, "Drizzle's tables count until the database has them", async (t, db) => {
   const { table, view, text, index, uniqueIndex, unique, primaryKey } = coreOf(db)

@@ -8,10 +8,13 @@ import { resolveTable, type AnyKysely, type NamedTable } from './sql.js'
 
 /** Kysely declares no indexes, so only the catalog knows them. */
 export function indexSourceOf(db: AnyKysely, dialect: DialectName, table: NamedTable): IndexSource {
-  const names = { dialect, ...resolveTable(db, table) }
   const columns = Object.entries(table.columns).map(([field, column]): [string, string] => {
     return [field, storedName(db, toList(column.name ?? field).at(-1) as string)]
   })
+  const caseless = columns.flatMap(([field, name]) =>
+    dialect === 'sqlite' && table.columns[field]?.type === 'uuid' ? name : [],
+  )
+  const names = { dialect, caseless, ...resolveTable(db, table) }
   async function select(expression: RawBuilder<unknown>): Promise<unknown> {
     const { rows } = await sql<{ answer: unknown }>`SELECT ${expression} AS answer`.execute(db.withoutPlugins())
     return rows[0]?.answer

@@ -156,7 +156,7 @@ function chooseName({ dialect, name }: IndexSource, { columns }: Proposal, taken
 }
 
 function createIndex(source: IndexSource, { columns }: Proposal, name: string | undefined): string {
-  const list = columns.map(quoteName).join(', ')
+  const list = columns.map((it) => quoteName(it) + (source.caseless?.includes(it) ? ' COLLATE NOCASE' : '')).join(', ')
   if (name === undefined) return `CREATE INDEX ON ${quoteTable(source)} (${list});`
   // SQLite takes the schema before the index's name, and none before the table's.
   return `CREATE INDEX ${quoteTable({ schema: source.schema, name })} ON ${quoteName(source.name)} (${list});`
