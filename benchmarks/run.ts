@@ -1,19 +1,23 @@
 // The command behind `npm run bench`, which starts it in the project's root.
-import { readFileSync, writeFileSync } from 'node:fs'
+import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { format, resolveConfig } from 'prettier'
+import { buttons, checks, whoCan } from './actions/checks.js'
+import { counts, pages } from './actions/lists.js'
+import { peers } from './actions/peers/measure.js'
+import { LOG } from './actions/race.js'
 import { buildCommit, buildWorkingTree } from './builds.js'
 import { fields } from './data/fields.js'
 import { lists } from './data/lists.js'
-import { related } from './data/related.js'
 import { throughput } from './requests/autocannon.js'
 import { requests } from './requests/measure.js'
 import { SCENARIOS } from './requests/scenarios.js'
 import { besideColumns, markdownHeader, markdownRow, replaceTable, type Benchmark } from './tables.js'
 
 const PAGE = 'docs/performance.md'
-const BENCHMARKS = [lists, related, fields, throughput, requests('requests', SCENARIOS)]
+const ACTIONS = [checks, buttons, pages, counts, whoCan, peers]
+const BENCHMARKS = [...ACTIONS, lists, fields, throughput, requests('requests', SCENARIOS)]
 const SINGLE_SCENARIOS = SCENARIOS.map((scenario) => requests(scenario.name, [scenario]))
 const PACKAGES = ['fastify', '@fastify/jwt', '@fastify/auth', 'fastify-guard', '@casl/ability', 'casbin', 'autocannon']
 
@@ -22,16 +26,19 @@ const names = (benchmarks: Benchmark[]): string => benchmarks.map(({ name }) => 
 const USAGE = `Usage: npm run bench -- [options] [names]
 
   --beside <commit>  Measure the working tree and that commit in turns.
+  --only <pattern>   Of "actions", measure only the cells whose "database: work" matches.
   --publish          Write the tables into ${PAGE}.
   --smoke            Do everything once, to see that it works. The figures mean nothing.
 
 Benchmarks: ${names(BENCHMARKS)}. Without a name, all of them run.
+"actions" stands for: ${names(ACTIONS)}.
 Single rows of "requests": ${names(SINGLE_SCENARIOS)}.`
 
-function findBenchmark(name: string): Benchmark {
+function findBenchmarks(name: string): Benchmark[] {
+  if (name === 'actions') return ACTIONS
   const found = [...BENCHMARKS, ...SINGLE_SCENARIOS].find((benchmark) => benchmark.name === name)
   if (!found) throw new Error(`There is no benchmark "${name}".\n\n${USAGE}`)
-  return found
+  return [found]
 }
 
 /** Prints each row as soon as it is measured, and returns the whole table. */
@@ -47,8 +54,9 @@ async function printTable(name: string, columns: string[], rows: AsyncIterable<s
 
 function describeMachine(benchmark: Benchmark): string {
   const comparesPeers = benchmark === throughput || benchmark.name === 'requests'
-  const versions = (comparesPeers ? PACKAGES : ['fastify']).map((name) => {
-    const { version } = JSON.parse(readFileSync(`node_modules/${name}/package.json`, 'utf8')) as { version: string }
+  const usual = (comparesPeers ? PACKAGES : ['fastify']).map((name) => `node_modules/${name}`)
+  const versions = (benchmark.packages ?? usual).map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8')) as Record<string, string>
     return `\`${name}\` ${version}`
   })
   const machine = `${cpus().length} cores of ${cpus()[0]?.model.trim()}, Node ${process.versions.node}`
@@ -64,30 +72,34 @@ async function main(): Promise<void> {
   const flag = { type: 'boolean', default: false } as const
   const { values, positionals } = parseArgs({
     allowPositionals: true,
-    options: { beside: { type: 'string' }, publish: flag, smoke: flag, help: flag },
+    options: { beside: { type: 'string' }, only: { type: 'string' }, publish: flag, smoke: flag, help: flag },
   })
   if (values.help) return console.log(USAGE)
-  const chosen = positionals.length > 0 ? positionals.map(findBenchmark) : BENCHMARKS
+  const chosen = positionals.length > 0 ? positionals.flatMap(findBenchmarks) : BENCHMARKS
 
-  if (
-    values.publish &&
-    (values.smoke || values.beside !== undefined || chosen.some((it) => !BENCHMARKS.includes(it)))
-  ) {
+  const isPartial = values.smoke || values.beside !== undefined || values.only !== undefined
+  if (values.publish && (isPartial || chosen.some((it) => !BENCHMARKS.includes(it)))) {
     throw new Error(
-      `--publish writes whole tables. Leave out --smoke and --beside, and name only: ${names(BENCHMARKS)}`,
+      `--publish writes whole tables. Leave out --smoke, --only and --beside, and name only: ${names(BENCHMARKS)}`,
     )
   }
-  if (!process.env.TEST_DATABASE_URL && (chosen.includes(lists) || chosen.includes(related))) {
+  if (!process.env.TEST_DATABASE_URL && chosen.some((it) => it === lists || ACTIONS.includes(it))) {
     if (values.publish) throw new Error('The published tables have rows for PostgreSQL. Set TEST_DATABASE_URL.')
     console.error('PostgreSQL is skipped. Set TEST_DATABASE_URL to measure it.')
   }
+  for (const missing of chosen.flatMap((benchmark) => benchmark.missing?.() ?? [])) {
+    if (values.publish) throw new Error(`The published tables have columns for other libraries. ${missing}`)
+    console.error(`Some columns are skipped. ${missing}`)
+  }
 
   const other = values.beside === undefined ? undefined : buildCommit(values.beside)
-  const run = { tree: buildWorkingTree(), smoke: values.smoke }
+  const run = { tree: buildWorkingTree(), smoke: values.smoke, only: values.only ? new RegExp(values.only) : undefined }
   if (run.smoke) console.log('This is a smoke run, so its figures mean nothing.')
+  rmSync(LOG, { force: true })
   for (const benchmark of chosen) {
     if (!other) {
-      const table = await printTable(benchmark.name, benchmark.columns, benchmark.rows(run))
+      const columns = Array.isArray(benchmark.columns) ? benchmark.columns : benchmark.columns(run)
+      const table = await printTable(benchmark.name, columns, benchmark.rows(run))
       if (values.publish) await publish(benchmark, table)
     } else if (benchmark.beside) {
       await printTable(benchmark.name, besideColumns(run.tree, other), benchmark.beside(run, other))

@@ -6,11 +6,17 @@ export interface Run {
   tree: Build
   /** Do everything once, to see that it works. The figures mean nothing. */
   smoke: boolean
+  /** Of the tables of actions, measure only the cells whose "database: work" matches. */
+  only?: RegExp | undefined
 }
 
 export interface Benchmark {
   name: string
-  columns: string[]
+  columns: string[] | ((run: Run) => string[])
+  /** The packages whose versions are published with the table, by their folders. The default is Fastify. */
+  packages?: string[]
+  /** Says what would have to be installed for the whole table, and how. */
+  missing?(): string | undefined
   rows(run: Run): AsyncIterable<string[]>
   /** Measures the working tree beside another build. Each row comes from `besideRow`. */
   beside?(run: Run, other: Build): AsyncIterable<string[]>

@@ -22,18 +22,12 @@ function openSqlite(): Database {
   }
 }
 
-async function openPostgres(url: string, { prepares = false } = {}): Promise<Database> {
+async function openPostgres(url: string): Promise<Database> {
   const client = new pg.Client(url)
   await client.connect()
-  // pg prepares a statement that has a name, once for each connection.
-  const names = new Map<string, string>()
-  function nameOf(text: string): string | undefined {
-    if (prepares && !names.has(text)) names.set(text, `statement${names.size}`)
-    return names.get(text)
-  }
   return {
     dialect: 'postgres',
-    query: async (text, values) => (await client.query<object>({ text, values, name: nameOf(text) })).rows,
+    query: async (text, values) => (await client.query<object>(text, values)).rows,
     close: () => client.end(),
   }
 }
@@ -45,8 +39,3 @@ export const DATABASES: Record<string, () => Database | Promise<Database>> = {
   SQLite: openSqlite,
   ...(url && { PostgreSQL: () => openPostgres(url) }),
 }
-
-/** PostgreSQL again, for queries that take it longer to read than to run. */
-export const PREPARING: typeof DATABASES = url
-  ? { 'PostgreSQL, prepared': () => openPostgres(url, { prepares: true }) }
-  : {}
