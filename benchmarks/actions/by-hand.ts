@@ -7,7 +7,7 @@ type IsIn = (column: string, set: string) => SQL
 
 interface HandWritten {
   /** Queries for the keys that depend only on the caller. Each selects `id`. */
-  sets(user: string): Record<string, SQL>
+  sets(user: string, walkDown?: Walk): Record<string, SQL>
   condition(user: string, isIn: IsIn): SQL
   /** Conditions that start at the document. */
   rowByRow: Record<string, (user: string) => SQL>
@@ -23,6 +23,10 @@ function walk(step: (table: string) => string): Walk {
 }
 
 const down = walk((table) => `SELECT t.id FROM walk JOIN ${table} t ON t.parent_id = walk.id`)
+/** For PostgreSQL, where it keeps the planner from hashing the whole table. */
+const downByLookup = walk(
+  (table) => `SELECT t.id FROM walk, LATERAL (SELECT id FROM ${table} WHERE parent_id = walk.id OFFSET 0) t`,
+)
 const upByJoin = walk((table) => `SELECT t.parent_id FROM walk JOIN ${table} t ON t.id = walk.id`)
 /** Leaves the planner no way to scan the table at each step. */
 const upByLookup = walk((table) => `SELECT (SELECT parent_id FROM ${table} t WHERE t.id = walk.id) FROM walk`)
@@ -54,7 +58,7 @@ function throughFolders(shared: SharedWith, usersOf: (folders: SQL) => SQL): Han
   const owner = (doc: number): SQL => fieldOf(doc, 'owner_id')
   const others = (doc: number): SQL => usersOf(upByLookup('folders', fieldOf(doc, 'folder_id')))
   return {
-    sets: (user) => ({ folders: down('folders', shared(user)) }),
+    sets: (user, walkDown = down) => ({ folders: walkDown('folders', shared(user)) }),
     condition: (user, isIn) => sql`(owner_id = ${user} OR ${isIn('folder_id', 'folders')})`,
     rowByRow: walksUp('walk up', shared),
     whoCan: {
@@ -122,18 +126,28 @@ export function fetchKeys(app: App, sets: Record<string, SQL>): Promise<Record<s
 }
 
 /** Ways to test a column for the caller's sets. */
-function setTests(app: App, sets: Record<string, SQL>): Record<string, () => Promise<IsIn>> {
+function setTests(app: App, rule: RuleName, user: string): Record<string, () => Promise<IsIn>> {
   const isPostgres = app.dialect === 'postgres'
+  const keysFirst = (walkDown: Walk) => async (): Promise<IsIn> => {
+    const keys = await fetchKeys(app, BY_HAND[rule].sets(user, walkDown))
+    return (column, set) =>
+      isPostgres
+        ? sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`
+        : sql`${sql.raw(column)} IN (SELECT value FROM json_each(${keys[set]}))`
+  }
+  const array = (walkDown: Walk) => async (): Promise<IsIn> => {
+    const sets = BY_HAND[rule].sets(user, walkDown)
+    return (column, set) => sql`${sql.raw(column)} = ANY(ARRAY(${sets[set]}))`
+  }
   return {
-    async 'keys first'() {
-      const keys = await fetchKeys(app, sets)
-      return (column, set) =>
-        isPostgres
-          ? sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`
-          : sql`${sql.raw(column)} IN (SELECT value FROM json_each(${keys[set]}))`
+    'keys first': keysFirst(down),
+    async subquery() {
+      const sets = BY_HAND[rule].sets(user)
+      return (column, set) => sql`${sql.raw(column)} IN (${sets[set]})`
     },
-    subquery: async () => (column, set) => sql`${sql.raw(column)} IN (${sets[set]})`,
-    ...(isPostgres && { array: async () => (column, set) => sql`${sql.raw(column)} = ANY(ARRAY(${sets[set]}))` }),
+    ...(isPostgres && { array: array(down) }),
+    ...(isPostgres &&
+      rule !== 'orgs' && { 'keys by lookups': keysFirst(downByLookup), 'array by lookups': array(downByLookup) }),
   }
 }
 
@@ -159,7 +173,7 @@ export async function countDocs({ drizzle, tables }: App, where: SQL): Promise<n
 export function pageShapes(app: App, rule: RuleName, user: string): Shapes {
   const hand = BY_HAND[rule]
   const shapes: Shapes = {}
-  for (const [name, prepare] of Object.entries(setTests(app, hand.sets(user)))) {
+  for (const [name, prepare] of Object.entries(setTests(app, rule, user))) {
     shapes[name] = async () => firstPage(app, hand.condition(user, await prepare()))
     shapes[`${name}, then sorted`] = async () => firstPage(app, hand.condition(user, await prepare()), sql`id + 0`)
     shapes[`${name}, in order of id`] = async () => firstPage(app, hand.condition(user, unindexed(await prepare())))
@@ -169,14 +183,16 @@ export function pageShapes(app: App, rule: RuleName, user: string): Shapes {
       return firstPage(app, sql`id IN (SELECT id FROM docs WHERE owner_id = ${user} UNION ALL ${shared})`)
     }
   }
-  for (const [name, where] of Object.entries(hand.rowByRow)) shapes[name] = () => firstPage(app, where(user))
-  return shapes
+  // The first shape sets the time-out for the others, so it is one that is never very slow.
+  const { 'keys first': safe, ...others } = shapes
+  const rowByRow = mapValues(hand.rowByRow, (where) => () => firstPage(app, where(user)))
+  return { 'keys first': safe as Shapes[string], ...rowByRow, ...others }
 }
 
 export function countShapes(app: App, rule: RuleName, user: string): Shapes {
   const hand = BY_HAND[rule]
   const shapes: Shapes = {}
-  const tests = Object.entries(setTests(app, hand.sets(user)))
+  const tests = Object.entries(setTests(app, rule, user))
   // Without the OR, an index alone answers the large part.
   for (const [name, prepare] of rule === 'orgs' ? [] : tests) {
     shapes[`${name}, two counts`] = async () => {
@@ -189,7 +205,7 @@ export function countShapes(app: App, rule: RuleName, user: string): Shapes {
   for (const [name, prepare] of tests) {
     shapes[name] = async () => countDocs(app, hand.condition(user, await prepare()))
     // The array is searched one key at a time, so it is no shape for a scan.
-    if (name !== 'array') {
+    if (!name.startsWith('array')) {
       shapes[`${name}, scanned`] = async () => countDocs(app, hand.condition(user, unindexed(await prepare())))
     }
   }

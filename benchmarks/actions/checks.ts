@@ -137,7 +137,7 @@ export const whoCan = besideHand('who-can', async (app) => {
   ]
   return [
     readers(app, 'orgs', 'few readers', await firstDoc(eq(doc.orgId, 3))),
-    readers(app, 'orgs', 'many readers', await firstDoc(eq(doc.orgId, 1))),
+    readers(app, 'orgs', 'many readers', await firstDoc(sql`org_id = 1 AND status = 'published'`)),
     readers(app, 'folders', 'few readers', inSecondChain),
     readers(app, 'folders', 'many readers', inFirstChain),
     readers(app, 'groups', 'some readers', inSecondChain),

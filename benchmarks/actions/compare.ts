@@ -2,7 +2,7 @@
 import type { Benchmark, Run } from '../tables.js'
 import { open, settingsOf } from './databases.js'
 import { appOn, RULES, type App, type RuleName } from './model.js'
-import { isChosen, race, showTime, TIME_OUT, warmUp, type Result, type Way, type Ways } from './race.js'
+import { hasFinished, isChosen, race, showTime, TIME_OUT, warmUp, type Result, type Way, type Ways } from './race.js'
 
 /** One answer. Each way to get it with actions makes a row, under its own title. */
 export interface Work {
@@ -21,13 +21,12 @@ export function withEachAction(rule: RuleName, work: string, wayOf: (action: str
 }
 
 /** After a time-out, this is the least that the ratio can be. */
-const ratioOf = ({ ours, hand }: Cell): number =>
-  (Number.isFinite(ours.milliseconds) ? ours.milliseconds : TIME_OUT) / hand.milliseconds
+const ratioOf = ({ ours, hand }: Cell): number => (hasFinished(ours) ? ours.milliseconds : TIME_OUT) / hand.milliseconds
 
 function showRatio(cell: Cell): string {
-  if (!Number.isFinite(cell.hand.milliseconds)) return 'none by hand'
+  if (!hasFinished(cell.hand)) return 'none by hand'
   const ratio = ratioOf(cell)
-  return `${Number.isFinite(cell.ours.milliseconds) ? '' : 'over '}${ratio.toFixed(ratio < 10 ? 2 : 0)}`
+  return `${hasFinished(cell.ours) ? '' : 'over '}${ratio.toFixed(ratio < 10 ? 2 : 0)}`
 }
 
 const showCell = (cell: Cell | undefined): string => (cell ? `${showTime(cell.ours)} (${showRatio(cell)})` : '')

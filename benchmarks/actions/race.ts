@@ -1,6 +1,7 @@
 // Times several ways to one answer. Each is first tried under a time-out, and the best then take turns.
 import { deepStrictEqual } from 'node:assert'
-import { appendFileSync } from 'node:fs'
+import { appendFileSync, mkdirSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { median, rotation } from '../statistics.js'
 import type { Run } from '../tables.js'
@@ -16,18 +17,25 @@ export interface Result {
   milliseconds: number
   /** Empty after a time-out. */
   statements: string[]
+  /** Prisma refused the query for its number of parameters. */
+  isTooLarge?: boolean
 }
 
 interface Runner extends Result {
   way: Way
+  answer?: unknown
 }
+
+type Limited = Pick<Database, 'title' | 'limit'>
 
 export const LOG = 'reports/actions.log'
 export const TIME_OUT = 1500
 const MILLISECONDS_PER_RUNNER = 60
 const WARM_UP_MILLISECONDS = 400
 const LAPS = 5
-/** Slow work gets fewer laps, once it has taken this long. */
+/** Work that takes this long is timed only once. */
+const SLOW_MILLISECONDS = 250
+/** The turns end after this long, even with fewer laps. */
 const ENOUGH_MILLISECONDS = 600
 
 async function time(way: Way, lap: number): Promise<{ answer: unknown; milliseconds: number }> {
@@ -49,36 +57,45 @@ export async function warmUp(teams: Ways[]): Promise<void> {
   }
 }
 
-async function tryOut(database: Database, name: string, way: Way, limit: number): Promise<Runner> {
+async function tryOut(database: Limited, name: string, way: Way, limit: number, smoke: boolean): Promise<Runner> {
   const runner: Runner = { name, way, milliseconds: Infinity, statements: [] }
   const lift = await database.limit(limit)
   const start = performance.now()
   try {
-    runner.statements = await statementsOf(async () => (runner.milliseconds = (await time(way, 0)).milliseconds))
-    // One try says little about quick work, and a store's first statement also reads the catalog.
-    if (runner.milliseconds < 10) {
-      runner.statements = await statementsOf(() => way(0))
+    runner.statements = await statementsOf(async () => Object.assign(runner, await time(way, 0)))
+    // One try says little about quick work.
+    if (runner.milliseconds < 10 && !smoke) {
       runner.milliseconds = Math.min(runner.milliseconds, (await time(way, 0)).milliseconds)
     }
   } catch (error) {
-    if (performance.now() - start < limit) throw error
+    if ((error as { code?: unknown }).code === 'P2029') runner.isTooLarge = true
+    else if (performance.now() - start < limit) throw error
   } finally {
     await lift()
   }
   return runner
 }
 
+const byTime = (a: Result, b: Result): number => a.milliseconds - b.milliseconds
+export const hasFinished = ({ milliseconds }: Result): boolean => Number.isFinite(milliseconds)
+
 /** Tries each way, stops those that fall behind, and gives the best first. */
-async function tryAll(database: Database, ways: Ways, smoke: boolean): Promise<Runner[]> {
+async function tryAll(database: Limited, ways: Ways, smoke: boolean): Promise<Runner[]> {
   const runners: Runner[] = []
   for (const [name, way] of Object.entries(ways)) {
     const best = Math.min(...runners.map(({ milliseconds }) => milliseconds))
-    runners.push(await tryOut(database, name, way, smoke ? TIME_OUT : Math.min(TIME_OUT, best * 1.2 + 5)))
+    runners.push(await tryOut(database, name, way, Math.min(TIME_OUT, best * 1.2 + (smoke ? 50 : 5)), smoke))
   }
-  return runners.sort((a, b) => a.milliseconds - b.milliseconds)
+  return runners.sort(byTime)
 }
 
-/** Sets each runner's time to its median. It fails unless all give the same answer in every lap. */
+function assertSameAnswers(title: string, [first, ...others]: Runner[]): void {
+  for (const { name, answer } of others) {
+    deepStrictEqual(answer, first?.answer, `${title}: "${name}" and "${first?.name}" give different answers`)
+  }
+}
+
+/** Sets each runner's time to the median of its laps. */
 async function takeTurns(title: string, runners: Runner[], smoke: boolean): Promise<void> {
   const times = new Map(runners.map((runner) => [runner, [] as number[]]))
   const start = performance.now()
@@ -86,46 +103,48 @@ async function takeTurns(title: string, runners: Runner[], smoke: boolean): Prom
     const spent = performance.now() - start
     return smoke || spent > (laps < LAPS ? ENOUGH_MILLISECONDS : MILLISECONDS_PER_RUNNER * runners.length)
   }
-  for (let lap = 0; lap === 0 || !isDone(lap); lap++) {
-    let first: { name: string; answer: unknown } | undefined
+  for (let lap = 0; runners.length > 0 && (lap === 0 || !isDone(lap)); lap++) {
     for (const runner of rotation(runners, lap)) {
       const { answer, milliseconds } = await time(runner.way, lap)
+      runner.answer = answer
       times.get(runner)?.push(milliseconds)
-      first ??= { name: runner.name, answer }
-      deepStrictEqual(answer, first.answer, `${title}: "${runner.name}" and "${first.name}" give different answers`)
     }
+    assertSameAnswers(title, runners)
   }
   for (const [runner, laps] of times) runner.milliseconds = median(laps)
 }
 
-/** The best two go on, unless the second is far behind. In a smoke run all do, so that every answer is compared. */
-function finalistsOf(tried: Runner[], smoke: boolean): Runner[] {
-  const finished = tried.filter(({ milliseconds }) => Number.isFinite(milliseconds))
-  const best = finished[0]?.milliseconds ?? 0
-  return smoke ? finished : finished.slice(0, best < 50 ? 2 : 1).filter((it) => it.milliseconds < best * 1.5)
+/** The best goes on, and so do the next two if they are close and quick. */
+function finalistsOf(tried: Runner[]): Runner[] {
+  const best = tried[0]?.milliseconds ?? 0
+  return tried.slice(0, best < 20 ? 3 : 1).filter(({ milliseconds }) => milliseconds <= best * 1.3)
 }
 
-/** Gives the result of each team's fastest way. The log gets the times of all, and the winners' SQL. */
-export async function race(database: Database, work: string, teams: Ways[], smoke: boolean): Promise<Result[]> {
+function log(title: string, runners: Runner[], winners: Runner[]): void {
+  const lines = runners.flatMap((runner) => [
+    `  ${runner.name}: ${hasFinished(runner) ? `${runner.milliseconds.toFixed(2)} ms` : 'stopped'}`,
+    ...(winners.includes(runner) ? runner.statements.map((text) => `    ${text.replaceAll(/\s+/g, ' ')}`) : []),
+  ])
+  mkdirSync(dirname(LOG), { recursive: true })
+  appendFileSync(LOG, `${[title, ...lines].join('\n')}\n\n`)
+}
+
+/** Gives the result of each team's fastest way. It fails unless all that finish give the same answer. */
+export async function race(database: Limited, work: string, teams: Ways[], smoke: boolean): Promise<Result[]> {
   const title = `${database.title}: ${work}`
   const tried: Runner[][] = []
   for (const ways of teams) tried.push(await tryAll(database, ways, smoke))
-  const finalists = tried.map((team) => finalistsOf(team, smoke))
-  await takeTurns(title, finalists.flat(), smoke)
-  const winners = finalists.map(
-    (team, index) => team.sort((a, b) => a.milliseconds - b.milliseconds)[0] ?? (tried[index]?.[0] as Runner),
-  )
-  const lines = tried
-    .flat()
-    .flatMap((runner) => [
-      `  ${runner.name}: ${runner.milliseconds.toFixed(2)} ms`,
-      ...(winners.includes(runner) ? runner.statements.map((text) => `    ${text.replaceAll(/\s+/g, ' ')}`) : []),
-    ])
-  appendFileSync(LOG, `${[title, ...lines].join('\n')}\n\n`)
+  assertSameAnswers(title, tried.flat().filter(hasFinished))
+  const finalists = tried.map(finalistsOf)
+  const quick = finalists.flat().filter(({ milliseconds }) => milliseconds < SLOW_MILLISECONDS)
+  await takeTurns(title, quick, smoke)
+  const winners = finalists.map((team) => team.sort(byTime)[0] as Runner)
+  log(title, tried.flat(), winners)
   return winners
 }
 
-export function showTime({ milliseconds }: Result): string {
+export function showTime({ milliseconds, isTooLarge }: Result): string {
+  if (isTooLarge) return 'too many parameters'
   if (!Number.isFinite(milliseconds)) return `over ${TIME_OUT.toLocaleString('en-US')} ms`
   return `${Number(milliseconds.toPrecision(milliseconds < 100 ? 2 : 3)).toLocaleString('en-US')} ms`
 }

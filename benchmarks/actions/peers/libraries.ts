@@ -1,6 +1,6 @@
 // The guide's rule for reading a document, in each library that can say it.
 import { join } from 'node:path'
-import { subject } from '@casl/ability'
+import type * as CaslAbility from '@casl/ability'
 import { PrismaLibSql } from '@prisma/adapter-libsql'
 import { PrismaPg } from '@prisma/adapter-pg'
 import type * as PrismaEntry from 'fastify-authorize/prisma'
@@ -96,6 +96,7 @@ interface Casl {
 }
 
 export function withCasl(database: Database): Library {
+  const { subject } = load<typeof CaslAbility>('@casl/ability')
   const casl = load<Casl>('@casl/prisma/runtime')
   const prisma = connectPrisma(database).prisma.$extends(casl.createCaslExtension())
 

@@ -26,11 +26,11 @@ interface Generated {
   schema: string
 }
 
-/** Runs the command in a folder that has the schema, unless it has already run there for that schema. */
-function generate(file: string, dialect: Setting['dialect'], command: string[]): Generated {
+/** Runs the command on the schema, unless it already has. It finds its packages in the `node_modules` of `parent`. */
+function generate(parent: string, file: string, dialect: Setting['dialect'], command: string[]): Generated {
   const written = readFileSync(`benchmarks/actions/peers/${file}`, 'utf8')
   const schema = dialect === 'sqlite' ? written.replace('"postgresql"', '"sqlite"') : written
-  const folder = resolve(TOOLS, 'generated', `${file}-${dialect}`)
+  const folder = resolve(parent, 'node_modules/.cache/benchmarks', `${file}-${dialect}`)
   const done = join(folder, 'done')
   if (!existsSync(done) || readFileSync(done, 'utf8') !== schema) {
     mkdirSync(folder, { recursive: true })
@@ -42,14 +42,14 @@ function generate(file: string, dialect: Setting['dialect'], command: string[]):
 }
 
 export function generatePrisma(dialect: Setting['dialect']): Generated {
-  return generate('schema.prisma', dialect, [resolve('node_modules/prisma/build/index.js'), 'generate'])
+  return generate('.', 'schema.prisma', dialect, [resolve('node_modules/prisma/build/index.js'), 'generate'])
 }
 
 /** Gives the file that exports ZenStack's `schema`. */
 export function generateZenStack(dialect: Setting['dialect']): string {
   const cli = resolve(TOOLS, 'node_modules/@zenstackhq/cli/bin/cli')
   const options = ['--schema', 'schema.zmodel', '--no-version-check', '--no-tips']
-  const { folder } = generate('schema.zmodel', dialect, [cli, 'generate', ...options])
+  const { folder } = generate(TOOLS, 'schema.zmodel', dialect, [cli, 'generate', ...options])
   const outfile = join(folder, 'schema.cjs')
   buildSync({ entryPoints: [join(folder, 'schema.ts')], outfile, format: 'cjs' })
   return outfile
