@@ -33,6 +33,7 @@ export interface Database extends Setting {
 
 const SERVER = process.env.TEST_DATABASE_URL
 const FOLDER = '.tools/bench'
+const QUERY_CANCELED = '57014'
 const FULL_SIZE = 1_000_000
 const SMOKE_SIZE = 20_000
 
@@ -106,13 +107,19 @@ async function openPostgres(setting: Setting): Promise<Database> {
   const proxy = setting.delay === undefined ? undefined : await delayed(direct, setting.delay)
   const address = proxy?.url ?? direct
   const client = await connected(address)
+  // On a busy machine, a short time-out can stop even the statement that lifts it.
+  const lift = (): Promise<unknown> =>
+    client.query('RESET statement_timeout').catch((error: pg.DatabaseError) => {
+      if (error.code !== QUERY_CANCELED) throw error
+      return lift()
+    })
   return {
     ...setting,
     address,
     drizzle: onPostgres(client),
     async limit(milliseconds) {
       await client.query(`SET statement_timeout = ${Math.ceil(milliseconds)}`)
-      return () => client.query('RESET statement_timeout')
+      return lift
     },
     close: () => client.end().then(() => proxy?.close()),
   }
