@@ -47,13 +47,18 @@ export async function actionFilter(authorizer: CallerAuthorizer, name: string, t
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
     const stepStore = stepStoreOf(repositories, [table, ...repositoriesReachedBy(action.rules)])
     const resolved = stepStore && (await resolveInSteps(filter, table, stepStore, restrictions, context))
-    if (resolved instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, resolved))
-    // The adapter's `where()` throws this, since the filter may still be written as SQL.
-    const outage = resolved instanceof PastBound && unavailable(undefined, new EvaluationError(resolved.message))
-    return writeActionFilter(name, table, filter, restrictions, {
-      resolved: outage ? authorizer.errorOf(outage) : resolved,
-    })
+    return writeActionFilter(name, table, filter, restrictions, { resolved: forAdapter(resolved, authorizer) })
   })
+}
+
+/** Throws an outage. The adapter's `where()` throws any other error, since the filter may still be written as SQL. */
+export function forAdapter(
+  resolved: FilterNode | Error | EvaluationError | undefined,
+  authorizer: CallerAuthorizer,
+): FilterNode | Error | undefined {
+  if (resolved instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, resolved))
+  if (!(resolved instanceof PastBound)) return resolved
+  return authorizer.errorOf(unavailable(undefined, new EvaluationError(resolved.message)))
 }
 
 async function findFilter(

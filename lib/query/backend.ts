@@ -5,7 +5,7 @@ import { codedError } from '../common/errors.js'
 import type { Formula, PartialResult } from '../common/partial-result.js'
 import type { Modifiers, OperatorName } from '../rules/conditions/operators.js'
 import type { Literal } from '../rules/conditions/selectors.js'
-import type { FilterRecursionNode, FilterRelationNode } from '../rules/filter.js'
+import type { FilterRecursionNode, FilterRelationNode, PathLink } from '../rules/filter.js'
 import type { Truth } from '../rules/values/scalars.js'
 
 /** Makes the error for a rule that has no exact translation. The error names the rule. */
@@ -127,10 +127,10 @@ export interface Recursion<Atom extends object, Table, Field> {
 export interface Paths<Atom extends object, Table, Field> {
   exists(rows: Selection<Atom, Table>): Formula<Atom>
   /**
-   * Holds if `field` matches `listed` in one of the rows, as a key or as `equals` would. The database finds the rows once.
-   * It gives nothing for types that it cannot compare in that way.
+   * Holds if `field` matches `listed` in one of the rows. The database finds the rows once. It gives nothing for types
+   * that it cannot compare in that way.
    */
-  isAmong(listed: Field, by: 'key' | 'equals', field: Field, rows: Selection<Atom, Table>): Formula<Atom> | undefined
+  isAmong(listed: Field, link: PathLink, field: Field, rows: Selection<Atom, Table>): Formula<Atom> | undefined
 }
 
 /** A result must be exact: a method that cannot write one throws the refusal that it is given. */

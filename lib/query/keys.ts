@@ -21,9 +21,10 @@ export function matchKeys<Atom extends object, Table, Field>(
     const field = backend.field(table, name, refusal, false)
     const form = { takesList: operator === 'in', byId: rule.byId, needsValue, refusal }
     const source = selector && outer.read(selector, refusal, true)
-    const match = source
+    const exact = source
       ? matchKeyToField(backend, field, source, form)
       : matchKeyToLiteral(backend, field, operand, form)
+    const match = rule.findsDoubtful ? { ...exact, matches: exact.mayMatch } : exact
     const isSelective = source === undefined && mayBeIds(backend, field, operand)
     return { field, source: source?.field, hasDefault: source?.fallback !== undefined, match, isSelective }
   })

@@ -36,9 +36,9 @@ export function translatePath<Atom extends object, Table, Field>(
   const field = backend.field(row.table, link.field, refusal, false)
   const listed = user.read(fieldSelector(USER_ROW, link.userField), refusal, true).field
   const matches = (): Formula<Atom> =>
-    link.by === 'key'
-      ? backend.matchField(field, listed, { takesList: false, byId: false, refusal }).matches
+    link.by !== 'equals'
+      ? backend.matchField(field, listed, { takesList: false, byId: false, refusal })[link.by]
       : backend.compareFields(field, listed, { operator: 'equals', hasDefault: false, refusal }).allows
-  const isAmong = paths.isAmong(listed, link.by, field, rows)
+  const isAmong = paths.isAmong(listed, link, field, rows)
   return { allows: isAmong ?? paths.exists({ ...rows, condition: and(rows.condition, matches()) }), denies: false }
 }

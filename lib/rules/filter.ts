@@ -114,6 +114,8 @@ export interface FilterRelationNode extends Relation<FilterNode> {
   readonly isOfCaller?: boolean | undefined
   /** Set if its rows were found to have more keys than are passed as values. */
   readonly isBroad?: boolean
+  /** Set if it looks for a row that prevents a denial, and so also finds those whose keys only may match. */
+  readonly findsDoubtful?: boolean
 }
 
 /**
@@ -166,7 +168,16 @@ export interface FilterPathNode {
   readonly kind: 'path'
   readonly hops: readonly (FilterRelationNode | FilterRecursionNode)[]
   /** If set, no hop reads the user, and a field of the last row has to match one of the user's. */
-  readonly link?: { readonly field: string; readonly userField: string; readonly by: 'key' | 'equals' } | undefined
+  readonly link?: PathLink | undefined
+}
+
+export interface PathLink {
+  readonly field: string
+  readonly userField: string
+  /** The two are compared as the key of a relation is, or as the operator `equals` does. */
+  readonly by: 'matches' | 'mayMatch' | 'equals'
+  /** Set if the filter selects no other users, so that the database may start from these. */
+  readonly isRequired?: boolean
 }
 
 /** The nodes directly below this one. */

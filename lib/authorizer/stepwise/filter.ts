@@ -21,9 +21,11 @@ export async function resolveInSteps(
   store: StepStore,
   hidden: HiddenRows,
   context: EvaluationContext,
+  /** The name by which the filter reads the listed row. */
+  name = table,
 ): Promise<FilterNode | Error | EvaluationError> {
-  const queries = new Queries(filter, table, store, hidden, context)
-  const listed = { name: table, repository: table }
+  const listed = { name, repository: table }
+  const queries = new Queries(filter, listed, store, hidden, context)
   const { allows } = sidesOf([filter])
   const key = conjunctsOf(allows).find((part) => atomsIn(part)[0]?.node.kind === 'key')
   try {

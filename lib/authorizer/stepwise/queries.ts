@@ -20,12 +20,12 @@ export class Queries {
 
   constructor(
     filter: FilterNode,
-    table: string,
+    listed: Place,
     readonly store: StepStore,
     private readonly hidden: HiddenRows,
     readonly context: EvaluationContext,
   ) {
-    this.noteFields(filter, new Map([[table, table]]))
+    this.noteFields(filter, new Map([[listed.name, listed.repository]]))
   }
 
   /** Whether a query for the rows of that place can have this atom. */

@@ -5,7 +5,7 @@ import type { Judge } from '../../evaluate/actions/judge.js'
 import { findTargets } from '../../evaluate/actions/targets.js'
 import { preparePartial, remainderOf, type Remainder } from '../../evaluate/partial/evaluate.js'
 import { sizeOfFilter, toFilterNode } from '../../evaluate/partial/relation.js'
-import { adapterAccessOf, keyFieldsOf, storeOf } from '../../model/repositories.js'
+import { adapterAccessOf, keyFieldsOf, stepStoreOf, storeOf } from '../../model/repositories.js'
 import { writeActionFilter } from '../../query/filter-format.js'
 import { findRestrictions } from '../../query/list-probes.js'
 import { repositoriesReachedBy } from '../../rules/actions.js'
@@ -14,12 +14,14 @@ import { fieldSelector } from '../../rules/conditions/selectors.js'
 import { USER_ROW, type ActionFilter, type FilterNode } from '../../rules/filter.js'
 import { EvaluationError, unavailable } from '../../rules/result.js'
 import { actionNode, type Action } from '../../rules/tree.js'
+import { forAdapter } from '../action-filter.js'
 import { actionNamed, askActions } from '../ask-action.js'
 import type { CallerAuthorizer } from '../authorizer.js'
+import { resolveInSteps } from '../stepwise/filter.js'
 import { TargetReader, type ReadTarget } from '../targets.js'
 import { KnownRecord } from './known-record.js'
 import { findIdField, readOptions, sharedCaller } from './options.js'
-import { turnRound } from './turn-round.js'
+import { hasWalk, turnRound } from './turn-round.js'
 import { UserRules } from './user-rules.js'
 
 export async function whoCan<Users extends string>(
@@ -42,10 +44,11 @@ export async function whoCan<Users extends string>(
   const repository = authorizer.repositoryNamed(users)
   const idField = findIdField(repository, options)
   const action = new UserRules(idField, identity, definitions.roles, mistake).rewriteAction(written)
+  const tables = [users, ...repositoriesReachedBy(written.rules)]
   // The filter of a hand-written repository goes to `toSql`.
   const hasSubqueries =
     adapterAccessOf(repository) === undefined ||
-    storeOf(repositories, [users, ...repositoriesReachedBy(written.rules)]) !== undefined
+    storeOf(repositories, tables) !== undefined
 
   return askActions(authorizer, [written], target.key && written.table, async (judge) => {
     const { context } = judge
@@ -57,7 +60,12 @@ export async function whoCan<Users extends string>(
     const filter = hasSubqueries ? turnRound(reduced, (it) => keyFieldsOf(authorizer.repositoryNamed(it))) : reduced
     const restrictions = await findRestrictions(filter, repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
-    return writeActionFilter(name, users, filter, restrictions, { startsFromRow: true }) as ActionFilter<Users>
+    const store = stepStoreOf(repositories, tables)
+    // A walk in steps serves all listed rows at once, so it cannot read the user.
+    const needsSteps = store?.findRefusal(users, filter, restrictions) && !hasWalk(filter)
+    const resolved = needsSteps ? await resolveInSteps(filter, users, store, restrictions, context, USER_ROW) : undefined
+    const more = { startsFromRow: true, resolved: forAdapter(resolved, authorizer) }
+    return writeActionFilter(name, users, filter, restrictions, more) as ActionFilter<Users>
   })
 }
 

@@ -14,13 +14,17 @@ import {
   type FilterRelationNode,
 } from '../../rules/filter.js'
 import type { KeyField } from '../../rules/tree.js'
+import { failureOf } from './failure.js'
 
 type Hops = FilterPathNode['hops']
 type KeyFieldsOf = (repository: string) => readonly string[]
 
 /** Gives a filter that allows the same users. */
 export function turnRound(filter: FilterNode, keyFieldsOf: KeyFieldsOf): FilterNode {
-  return toFilterNode(new Turner(keyFieldsOf, true).turn([], filter))
+  const parts = partsOfAll(toFilterNode(new Turner(keyFieldsOf, true).turn([], filter)))
+  const asRequired = (part: FilterNode): FilterNode =>
+    part.kind === 'path' && part.link ? { ...part, link: { ...part.link, isRequired: true } } : part
+  return { kind: 'all', parts: parts.map(asRequired) }
 }
 
 /** Each method gives the users for whom the hops lead to a row that the node allows. No hop reads the user. */
@@ -40,6 +44,7 @@ class Turner {
     if (node.kind === 'all') return this.turnAll(hops, node.parts)
     if (node.kind === 'some') return this.turnRelation(hops, node)
     if (node.kind === 'recursion' && node.holdsFor === 'some') return this.turnRecursion(hops, node)
+    if ((node.kind === 'not' || node.kind === 'recursion') && hasWalk(node)) return this.turnDenial(hops, node)
     const link = node.kind === 'condition' && hops.length > 0 && linkOfCondition(node, hops)
     return link ? { kind: 'path', hops, link } : this.forEachUser(hops, node)
   }
@@ -70,7 +75,8 @@ class Turner {
     const userField = key.clause.operator === 'equals' ? plainField(key.clause.selector, USER_ROW) : undefined
     // With no other key, the rows to start from would be the whole table.
     if (userField === undefined || node.byId || hop.keys.length === 0) return this.forEachUser(hops, node)
-    const named: FilterNode = { kind: 'path', hops: [...hops, hop], link: { field: key.field, userField, by: 'key' } }
+    const by = node.findsDoubtful ? 'mayMatch' : 'matches'
+    const named: FilterNode = { kind: 'path', hops: [...hops, hop], link: { field: key.field, userField, by } }
     const isWhole = otherKey === undefined && node.atLeast === undefined && ignoresUser(rules)
     return isWhole ? named : and(named, this.forEachUser(hops, node))
   }
@@ -84,6 +90,13 @@ class Turner {
       relations: relations.map(withoutUser),
     }))
     return and(this.candidates([...hops, { ...walk, steps }], node.own), this.forEachUser(hops, node))
+  }
+
+  /** For a rule such as "banned in no folder above": all users but those whom some row there names. */
+  private turnDenial(hops: Hops, node: FilterNode): Formula<FilterNode> {
+    if (!this.isExact || !hops.every((hop) => this.findsOneRow(hop))) return this.forEachUser(hops, node)
+    const part = toFilterNode(this.turn(hops, failureOf(node)))
+    return and<FilterNode>(hops.length === 0 || { kind: 'path', hops }, { kind: 'unless', part })
   }
 
   /** At least the users that `turn` would give. */
@@ -100,6 +113,10 @@ class Turner {
     if (hop.kind === 'recursion' || key.length === 0) return false
     return key.every((name) => hop.keys.some(({ field, clause }) => field === name && clause.operator === 'equals'))
   }
+}
+
+export function hasWalk(node: FilterNode): boolean {
+  return filterNodesIn(node).some(({ kind }) => kind === 'recursion')
 }
 
 function pathTo(hops: Hops, node: FilterNode): FilterNode {

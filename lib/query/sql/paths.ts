@@ -2,19 +2,23 @@
 import { and } from '../../common/partial-result.js'
 import type { Paths, Selection } from '../backend.js'
 import type { Column, Reading } from './dialect.js'
-import { exists, select, separated, type Fragment } from './fragment.js'
+import { exists, select, separated, sql, Subquery, type Fragment } from './fragment.js'
 import { readKey } from './keys.js'
-import type { Field, JoinedTable, Table } from './tables.js'
+import { RelatedTable, type Field, type JoinedTable, type Table } from './tables.js'
 
 export const sqlPaths: Paths<Fragment, Table, Field> = {
   exists: (rows) => exists(joinedTables(rows), rows.condition),
-  isAmong(listed, by, field, rows) {
+  isAmong(listed, { by, isRequired }, field, rows) {
     if (!holdsIds(listed) || !holdsIds(field)) return undefined
-    const isKey = by === 'key' || areSpeltAsKeys(listed, field)
+    const isKey = by !== 'equals' || areSpeltAsKeys(listed, field)
     const [own, theirs] = isKey ? [asKeyOf(field, listed), readKey(field)] : [spellingOf(listed), spellingOf(field)]
-    const where = and(rows.condition, theirs.readable)
+    const where = and(rows.condition, by === 'mayMatch' || theirs.readable)
     if (where === false) return false
-    return and(field.dialect.isSelectedBy(own.value, select([theirs.value], joinedTables(rows), where)), own.readable)
+    const query = new Subquery({ select: select([theirs.value], joinedTables(rows), where), readsOuter: false })
+    // The rows may name ten users or all. For one table with known keys, a planner can tell which. Otherwise each user
+    // is tested against a set, which is never very slow.
+    const isPlanned = isRequired && rows.tables.length === 1 && rows.tables[0] instanceof RelatedTable
+    return and(isPlanned ? sql`${own.value} IN (${query})` : field.dialect.isAmongMany(own.value, query), own.readable)
   },
 }
 
