@@ -67,7 +67,7 @@ function authorizersOf(app: FastifyInstance, routes: RouteList, setup: Setup): A
     if (routes.isReady) return repositoriesIn(app)
     throw codedError(
       'AUTH_CONFIG_INVALID',
-      'app.authorization.for() can answer only in a ready app: await app.ready() first',
+      'app.authorization can answer questions only in a ready app: await app.ready() first',
     )
   }
   return authorizerFactory(setup.definitions, findRepositories, {

@@ -23,7 +23,8 @@ export function readKeyValues(
   const { operand, selector } = key.clause
   const value = selector ? readSelector(selector, context) : operand
   if (byId) return usableValues(key, value, (scalar) => readId(scalar) !== undefined)
-  return selector?.source === 'resource' && !needsKeys ? valuesOfField(key, value) : usableValues(key, value)
+  const mayBeAbsent = selector?.source === 'resource' && !needsKeys && !key.needsValue
+  return mayBeAbsent ? valuesOfField(key, value) : usableValues(key, value)
 }
 
 /** The values with which `follow` looks the key up again, after it has found this record. */

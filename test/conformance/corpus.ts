@@ -6,6 +6,7 @@ import * as drawnPolicies from './cases/drawn-policies.js'
 import * as joinedRoles from './cases/joined-roles.js'
 import * as repositories from './cases/repositories.js'
 import * as sharing from './cases/sharing.js'
+import * as whoCan from './cases/who-can.js'
 import * as writes from './cases/writes.js'
 import type { Subject, Tables } from './subject.js'
 
@@ -26,4 +27,5 @@ export const CORPUS: Case[] = [
   actions,
   writes,
   connections,
+  whoCan,
 ]

@@ -30,7 +30,7 @@ export interface Store {
 
 export interface Subject {
   name: string
-  /** If `db` has a `schema`, the tables are read from there. */
+  /** If `db` has a `schema`, the tables are read from there. Drizzle and Kysely tell its `onStatement` of each one. */
   connect(t, db, tables: Tables): Promise<Store>
   /** Set if the library makes no repositories for it, so that the suite's own stand in. */
   lacksRepositories?: true

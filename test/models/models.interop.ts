@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
-import { toSql } from '../../lib/index.js'
+import { createAuthorizer, toSql } from '../../lib/index.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { onBoth } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
@@ -41,6 +41,12 @@ async function createTable(db, name, { columns, rows }) {
   }
   // Without statistics, PostgreSQL expects thousands of rows, and takes seconds to compile a recursive query.
   await db.query(`ANALYZE "${name}"`)
+}
+
+/** Gives the tables as `toSql` and Kysely take them. */
+async function createTables(db, model) {
+  for (const [name, table] of Object.entries(model.tables)) await createTable(db, name, table)
+  return mapValues(model.tables, ({ columns }) => ({ columns: mapValues(columns, (type) => ({ type })) }))
 }
 
 function repositoryOn(db, name, { columns }) {
@@ -90,9 +96,7 @@ const asActions = {
 
 /** An app with a route for one record and a route for the list, for each action and table. It gives a way to ask it. */
 async function serve(t, db, model, options, { declare, connect }) {
-  for (const [name, table] of Object.entries(model.tables)) await createTable(db, name, table)
-  const tables = mapValues(model.tables, ({ columns }) => ({ columns: mapValues(columns, (type) => ({ type })) }))
-  const { repositories, select } = connect(db, tables)
+  const { repositories, select } = connect(db, await createTables(db, model))
   let clock = 0
   const app = await guardedApp(t, { ...options, repositories, now: () => clock })
   for (const path of new Set([...model.checks, ...model.lists].map(({ action, table }) => `${action} ${table}`))) {
@@ -149,12 +153,32 @@ async function checkModels(t, db, names, way) {
   return counts
 }
 
+/** Holds `whoCan` to the lists of users in these files, and counts those. */
+async function checkUsers(t, db, names, connect) {
+  let count = 0
+  for (const file of names) {
+    const model = JSON.parse(readFileSync(join(folder, file), 'utf8'))
+    for (const { action, table, id, userTable = 'user', now, users } of model.users ?? []) {
+      const { repositories, select } = connect(db, await createTables(db, model))
+      const clock = () => (now ? Date.parse(now) : Date.now())
+      const factory: any = createAuthorizer({ ...asActions.models[basename(file, '.json')], repositories, now: clock })
+      // Some models have other callers than users, and tell those by a claim. No user's token has it.
+      const options = { users: userTable, identity: { claims: { kind: null } } }
+      const rows = await select(await factory.whoCan(`${table}.${action}`, { id }, options), userTable)
+      t.strictSame(rows.map((row) => row.id).sort(), users.toSorted(), `${file}: who may ${action} ${id}`)
+      count++
+    }
+  }
+  return count
+}
+
 t.setTimeout(120_000)
 
 for (const [title, connect] of Object.entries({ 'hand-written repositories': byHand, Kysely: byKysely })) {
   await onBoth(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
     const counts = await checkModels(t, db, [...files(''), ...files('more')], { ...asActions, connect })
     t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
+    t.equal(await checkUsers(t, db, [...files(''), ...files('more')], connect), 13, 'lists of users')
   })
 }
 

@@ -90,6 +90,11 @@ const accepted = {
       await db.select().from(docs).where(drizzleStore.where(await request.accessFilter(), 'doc'))
       kysely.selectFrom('tasks').where(kyselyStore.where(await request.accessFilter('task.update')))
       await prisma.ticket.findMany({ where: prismaStore.where(await request.accessFilter('ticket.update')) })`)}`,
+  'who has access': `const identity = { roles: { field: 'title' }, scopes: ['a'], claims: { org: { field: 'orgId' }, level: 1, address: { city: 'a' } } } as const
+    const filter = await app.authorization.whoCan('task.update', { id: 1 }, { users: 'doc', identity })
+    typeOf(filter).is<ActionFilter<'doc'>>()
+    await db.select().from(docs).where(drizzleStore.where(filter))
+    await createAuthorizer(access).whoCan('doc.read', { record: { id: 1 } }, { users: 'doc', db })`,
   'other callers': `typeOf(await createAuthorizer(access).for({ id: 'ann' }).require('doc.read', { id: 1 })).is<Doc>()
     typeOf(await app.authorization.for(null).can('doc.read', { id: 1 })).is<boolean>()`,
   'repositories that are written in the call': `defineAccess(
@@ -175,6 +180,12 @@ const mistakes = [
   ['doc.raed', `app.authorize({ list: { can: 'doc.raed' } })`],
   ['doc.raed', `app.authorize({ list: [{ can: 'doc.read' }, { can: 'doc.raed' }] })`],
   ['doc.raed', `createAuthorizer(access).for(null).can('doc.raed', { id: 1 })`],
+  ['doc.raed', `app.authorization.whoCan('doc.raed', { id: 1 }, { users: 'doc' })`],
+  ['dco', `app.authorization.whoCan('doc.read', { id: 1 }, { users: 'dco' })`],
+  [
+    'titel',
+    `app.authorization.whoCan('doc.read', { id: 1 }, { users: 'doc', identity: { roles: { field: 'titel' } } })`,
+  ],
   ['dco', handler(`return request.resources.dco`)],
   ['titel', handler(`return request.resources.doc.titel`)],
   ['titel', handler(`return request.changes.doc.titel`)],

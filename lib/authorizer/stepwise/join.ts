@@ -125,7 +125,7 @@ export class Join {
     const { relation, context, store } = this
     const isCompleteFor = (outerKey: OuterKey): Condition => {
       const { key, outer, outerField, fitsAlways } = outerKey
-      if (fitsAlways) return !(relation.needsKeys || relation.byId) || hasValue(outer, outerField)
+      if (fitsAlways) return !(relation.needsKeys || key.needsValue || relation.byId) || hasValue(outer, outerField)
       const holdsFor = (row: object): boolean => !this.valuesOf(key, withRow(context, outer, row)).isIncomplete
       const refusal = (): Error => refuseRelation(store, relation, whyNotNegated(outerKey))
       const meaning = [key, relation.repository, relation.needsKeys]

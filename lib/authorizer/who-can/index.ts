@@ -46,9 +46,7 @@ export async function whoCan<Users extends string>(
   const action = new UserRules(idField, identity, definitions.roles, mistake).rewriteAction(written)
   const tables = [users, ...repositoriesReachedBy(written.rules)]
   // The filter of a hand-written repository goes to `toSql`.
-  const hasSubqueries =
-    adapterAccessOf(repository) === undefined ||
-    storeOf(repositories, tables) !== undefined
+  const hasSubqueries = adapterAccessOf(repository) === undefined || storeOf(repositories, tables) !== undefined
 
   return askActions(authorizer, [written], target.key && written.table, async (judge) => {
     const { context } = judge
@@ -63,7 +61,9 @@ export async function whoCan<Users extends string>(
     const store = stepStoreOf(repositories, tables)
     // A walk in steps serves all listed rows at once, so it cannot read the user.
     const needsSteps = store?.findRefusal(users, filter, restrictions) && !hasWalk(filter)
-    const resolved = needsSteps ? await resolveInSteps(filter, users, store, restrictions, context, USER_ROW) : undefined
+    const resolved = needsSteps
+      ? await resolveInSteps(filter, users, store, restrictions, context, USER_ROW)
+      : undefined
     const more = { startsFromRow: true, resolved: forAdapter(resolved, authorizer) }
     return writeActionFilter(name, users, filter, restrictions, more) as ActionFilter<Users>
   })

@@ -47,14 +47,14 @@ export class Tally {
 }
 
 /** PostgreSQL can take minutes to compile a deep drawn query that then runs in milliseconds. */
-async function switchOffJit(db): Promise<void> {
+export async function switchOffJit(db): Promise<void> {
   const [{ name }] = await db.query('SELECT current_database() AS name')
   await db.query(`ALTER DATABASE ${name} SET jit = off`)
   await db.query('SET jit = off')
 }
 
 /** Stores the rows, each with its number in the column `position`, and gives them as the driver reads them. */
-async function storeTables(db, drawn: Record<string, Table>): Promise<Record<string, Table>> {
+export async function storeTables(db, drawn: Record<string, Table>): Promise<Record<string, Table>> {
   const isSqlite = db.dialect === 'sqlite'
   const tables: Record<string, Table> = {}
   for (const [name, { columns, rows }] of Object.entries(drawn)) {
@@ -75,7 +75,7 @@ async function storeTables(db, drawn: Record<string, Table>): Promise<Record<str
   return tables
 }
 
-function storeBySql(db, scene: Scene): Store {
+export function storeBySql(db, scene: Scene): Store {
   const tables = Object.fromEntries(Object.entries(COLUMNS).map(([name, columns]) => [name, { columns }]))
   return {
     repositories: new Repositories(scene).all,

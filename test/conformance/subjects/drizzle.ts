@@ -58,7 +58,7 @@ export const drizzle: Subject = {
   },
   async connect(t, db, described) {
     const schema = Object.fromEntries(Object.entries(described).map(([name, table]) => [name, declare(db, table)]))
-    const orm = drizzleOn(t, db, { schema })
+    const orm = drizzleOn(t, db, { schema, logger: db.onStatement && { logQuery: db.onStatement } })
     const { repositories, where } = fromDrizzle(orm, schema)
     /** Both of Drizzle's query APIs have to give the same rows. */
     async function list(filter, name?, on = orm) {

@@ -7,8 +7,8 @@ const DIALECTS = {
   sqlite: (database) => new SqliteDialect({ database }),
 }
 
-export const kyselyOn = ({ dialect, connection }, ...plugins) =>
-  new Kysely<any>({ dialect: DIALECTS[dialect](connection), plugins })
+export const kyselyOn = ({ dialect, connection, onStatement }: any, ...plugins) =>
+  new Kysely<any>({ dialect: DIALECTS[dialect](connection), plugins, log: onStatement })
 
 export const kysely: Subject = {
   name: 'Kysely',

@@ -3,13 +3,14 @@ import * as actions from '../../conformance/property/actions.js'
 import { checkLists, listBySql, Tally } from '../../conformance/property/check.js'
 import { checkStatements, countStatements, StatementTally } from '../../conformance/property/statements.js'
 import { createTables } from '../../conformance/property/tables.js'
+import * as whoCan from '../../conformance/property/who-can.js'
 import { readFlags, showProgress } from '../../support/long-run.js'
 import { openPostgres, openSqliteFile, withoutPostgres } from '../support.js'
 import { fillTable } from '../table.js'
 
-// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions|statements]
+// Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions|statements|users]
 
-const { seed, cases, parts } = readFlags(['policies', 'actions', 'statements'])
+const { seed, cases, parts } = readFlags(['policies', 'actions', 'statements', 'users'])
 
 /** Gives `body` something with tap's `teardown`, and cleans up after it. */
 async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
@@ -60,6 +61,14 @@ const PARTS = {
       const store = await STORES[seed % 2 === 0 ? 'Drizzle' : 'Kysely'](t, db)
       countStatements(store, tally)
       return checkStatements(t, db, { seed, size: 24, actions: 16, callers: 3, sampled: 0, store }, seed % 4 < 2, tally)
+    }
+    return { tally, check }
+  },
+  async users(db) {
+    const tally = new whoCan.Tally()
+    async function check(t, seed: number) {
+      const store = await [undefined, STORES.Drizzle, undefined, STORES.Kysely][seed % 4]?.(t, db)
+      return whoCan.checkUserLists(db, { seed, size: 16, actions: 16, callers: 3, store }, tally)
     }
     return { tally, check }
   },
