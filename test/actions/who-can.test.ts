@@ -140,6 +140,11 @@ t.test('it rejects a mistake in its arguments', async (t) => {
   }
 })
 
+t.test('it rejects a rule that only code could decide for each related row', async (t) => {
+  const hours = { from: '09:00', to: '17:00', timeZone: { field: 'team' } }
+  await t.rejects(whoCan(above({ hours })), /cannot make a filter: it would have to run for each row/)
+})
+
 t.test('an outage is no empty list', async (t) => {
   const folder = { ...repositories.folder, findById: () => Promise.reject(new Error('down')) }
   await t.rejects(whoCan({ can: 'read' }, {}, { id: 1 }, { folder }), { statusCode: 503, cause: { message: 'down' } })

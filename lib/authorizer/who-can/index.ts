@@ -60,7 +60,8 @@ export async function whoCan<Users extends string>(
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
     const store = stepStoreOf(repositories, tables)
     // A walk in steps serves all listed rows at once, so it cannot read the user.
-    const needsSteps = store?.findRefusal(users, filter, restrictions) && !hasWalk(filter)
+    const needsSteps =
+      store !== undefined && store.findRefusal(users, filter, restrictions) !== undefined && !hasWalk(filter)
     const resolved = needsSteps
       ? await resolveInSteps(filter, users, store, restrictions, context, USER_ROW)
       : undefined
