@@ -16,7 +16,6 @@ import { actionNode, type Action } from '../rules/tree.js'
 import { actionNamed, askActions } from './ask-action.js'
 import type { CallerAuthorizer } from './authorizer.js'
 import { withCallerKeys } from './caller-keys.js'
-import { PastBound } from './stepwise/failures.js'
 import { resolveInSteps } from './stepwise/filter.js'
 import { TargetReader } from './targets.js'
 
@@ -46,19 +45,9 @@ export async function actionFilter(authorizer: CallerAuthorizer, name: string, t
     const restrictions = await findRestrictions(filter, repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
     const stepStore = stepStoreOf(repositories, [table, ...repositoriesReachedBy(action.rules)])
-    const resolved = stepStore && (await resolveInSteps(filter, table, stepStore, restrictions, context))
-    return writeActionFilter(name, table, filter, restrictions, { resolved: forAdapter(resolved, authorizer) })
+    const steps = stepStore && (await resolveInSteps(filter, table, stepStore, restrictions, authorizer, context))
+    return writeActionFilter(name, table, filter, restrictions, steps)
   })
-}
-
-/** Throws an outage. The adapter's `where()` throws any other error, since the filter may still be written as SQL. */
-export function forAdapter(
-  resolved: FilterNode | Error | EvaluationError | undefined,
-  authorizer: CallerAuthorizer,
-): FilterNode | Error | undefined {
-  if (resolved instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, resolved))
-  if (!(resolved instanceof PastBound)) return resolved
-  return authorizer.errorOf(unavailable(undefined, new EvaluationError(resolved.message)))
 }
 
 async function findFilter(

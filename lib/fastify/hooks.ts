@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { findListWarnings } from '../authorizer/stepwise/warnings.js'
 import { configError } from '../common/errors.js'
 import { toList } from '../common/objects.js'
 import { checkProbes } from '../query/list-probes.js'
@@ -73,6 +74,7 @@ export function installHooks(app: FastifyInstance, setup: Setup): RouteTable {
     routes.hasEarlyMiddleware = warnOfOtherHooks(app, routes.known)
     const repositories = new Set([app, ...routes.known.map(({ scope }) => scope)].map(repositoriesIn))
     const { policies, actions } = setup.definitions
+    for (const warning of findListWarnings(actions.values(), repositories)) warn(app.log, warning)
     await checkProbes(
       [...policies.values(), ...[...actions.values()].map(({ rules }) => rules.parts)],
       [...repositories],

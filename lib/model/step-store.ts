@@ -1,5 +1,6 @@
 // A query language without subqueries cannot say every filter. Its adapter offers plain queries instead, from whose
 // rows the filter is worked out step by step.
+import type { MaybePromise } from '../common/maybe-promise.js'
 import type { Context } from '../common/types.js'
 import type { FilterNode } from '../rules/filter.js'
 
@@ -13,6 +14,8 @@ export interface StepStore {
   findRefusal(table: string, filter: FilterNode, restrictions: HiddenRows): Error | undefined
   /** The query for these fields of the rows that the filter allows. Throws if a list cannot be made from them. */
   prepareQuery(table: string, filter: FilterNode, fields: readonly string[], restrictions: HiddenRows): RowQuery
+  /** Whether the ORM may leave out rows of the table in this request, which plain SQL would select. */
+  mayHideRows(table: string, db: unknown): MaybePromise<boolean>
 }
 
 /** What the ORM hides from the rules in this request, in the adapter's own terms. */

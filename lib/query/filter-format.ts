@@ -27,6 +27,8 @@ export interface ParsedFilter {
   readonly startsFromRow?: boolean
   /** For a store that works in steps: the tree as its queries can say it, or why they cannot. */
   readonly resolved?: FilterNode | Error | undefined
+  /** For such a store: whether its ORM may leave out rows of the listed table, which plain SQL would select. */
+  readonly hidesListed?: boolean
 }
 
 /** A registered symbol, because the plugin and an adapter may come from different builds. */
@@ -52,7 +54,7 @@ export function writeActionFilter(
   table: string,
   tree: FilterNode | boolean,
   restrictions: Restrictions | undefined,
-  more: Pick<ParsedFilter, 'startsFromRow' | 'resolved'> = {},
+  more: Pick<ParsedFilter, 'startsFromRow' | 'resolved' | 'hidesListed'> = {},
 ): ActionFilter {
   const node = typeof tree === 'boolean' ? toFilterNode(tree) : tree
   return attachFilter({ action, table }, { ...more, tree: node, restrictions, table }) as ActionFilter

@@ -30,17 +30,18 @@ export interface Database {
 const CHECK_EACH_ROW =
   'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
 
-export const TRANSLATOR = { name: 'fromPrisma', advice: CHECK_EACH_ROW }
+export const ADVICE_FOR_ACTIONS = "rewrite the rule, or list the rows with $queryRaw and the store's sql()"
 
-const WITHOUT_EXTENSION = 'give fromPrisma the client without that extension, and state what it does as a rule'
+export const WITHOUT_EXTENSION = 'give fromPrisma the client without that extension, and state what it does as a rule'
 
 /** For a mistake that has a way out of its own, and so does not end with the advice of a refusal. */
 export const mistake = (what: string, cause: string): Error => untranslatable('fromPrisma', what, cause)
 
-export function prismaBackend(database: Database): Backend<Where, Table, Column> {
+export function prismaBackend(database: Database, advice = CHECK_EACH_ROW): Backend<Where, Table, Column> {
   const { schema, dialect } = database
   return {
-    ...TRANSLATOR,
+    name: 'fromPrisma',
+    advice,
     readsOuterRecords: false,
     timeForCopy(operator) {
       throw mistake(

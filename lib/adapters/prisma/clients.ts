@@ -13,7 +13,7 @@ export class Clients {
   constructor(private readonly own: object) {}
 
   /** Each generated client is a class of its own, so the same class has the same schema and the same kind of database. */
-  private accepts(db: unknown): db is object {
+  accepts(db: unknown): db is object {
     return typeof db === 'object' && db?.constructor === this.own.constructor
   }
 

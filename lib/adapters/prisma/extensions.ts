@@ -107,6 +107,14 @@ export class ExtensionProbe implements ListProbe {
     return (await this.lookUp(keys, [], () => {})).condition
   }
 
+  /** Whether a query of this request may get fewer rows than the table has. An extension that throws may. */
+  async mayHideRows(): Promise<boolean> {
+    const keyFields = Object.keys(this.everyRow)
+    const { dropped } = await this.learn(keyFields)
+    const condition = await this.conditionFor(keyFields).catch(() => this.everyRow)
+    return this.dropsRows || dropped.length > 0 || condition !== undefined
+  }
+
   private async probe(lookups: readonly Lookup[]): Promise<Where | Error | undefined> {
     // The translator has the better message for a key that the model lacks.
     const known = lookups.filter(({ keys }) => Object.keys(keys).every((name) => this.model.fields.has(name)))

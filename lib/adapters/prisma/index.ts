@@ -26,10 +26,12 @@ import { indexSourceOf } from './indexes.js'
 import { PrismaQueries, type Setup } from './queries.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
+import { toRawSql, type PrismaSqlOptions, type SqlTag } from './sql.js'
 import { acceptsValue, toInputs } from './values.js'
 
 export type { Writes } from '../../common/register.js'
 export type { TableRepository } from '../repository.js'
+export type { PrismaSqlOptions, SqlTag } from './sql.js'
 
 /** The client's properties that are models, such as `orgMember`. */
 export type ModelName<Client> = {
@@ -82,6 +84,16 @@ export interface PrismaStore<Client, Models extends Record<string, keyof Client>
     filter: FilterOfStore<Listed, keyof Models>,
     name?: Name,
   ): WhereOfOne<Client, Models, Name>
+  /**
+   * The condition of an action's filter for `$queryRaw`. It has no bound on the caller's keys. `tag` is `Prisma.sql`.
+   *
+   * @example
+   * ```ts
+   * const allowed = store.sql(await request.accessFilter('doc.read'), Prisma.sql)
+   * await prisma.$queryRaw`SELECT id FROM "Doc" WHERE ${allowed}`
+   * ```
+   */
+  sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, options?: PrismaSqlOptions): Sql
 }
 
 /** By the `provider` of the schema's datasource. */
@@ -161,13 +173,17 @@ export function fromPrisma<
     const repository = listedRepository(filter, name)
     const model = tableNamed(models, repository)
     if (typeof filter === 'boolean') return { AND: [constantFor(model, filter)] }
-    const { tree, restrictions, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
+    const { tree, restrictions, table, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
     if (resolved instanceof Error) throw resolved
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [stepStore.toWhere(repository, resolved, restrictions)] }
+    return { AND: [stepStore.toWhere(repository, resolved, restrictions, table !== undefined)] }
   }
 
-  return { repositories, where } as unknown as PrismaStore<Client, Models>
+  function sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, settings: PrismaSqlOptions = {}): Sql {
+    return toRawSql(filter, tag, settings, stepStore)
+  }
+
+  return { repositories, where, sql } as unknown as PrismaStore<Client, Models>
 }
 
 function readArguments(client: unknown, options: PrismaOptions<Record<string, string>>): Setup {

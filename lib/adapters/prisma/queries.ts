@@ -1,11 +1,11 @@
 // Writes the `where` of a list, and the queries by which a filter that Prisma cannot say is worked out in steps.
+import type { MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
 import type { HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
-import { refusalFor } from '../../query/backend.js'
 import { translateFilter } from '../../query/translate.js'
 import { filterNodesIn, type FilterNode } from '../../rules/filter.js'
 import { tableNamed } from '../repository.js'
-import { findColumn, findRestriction, prismaBackend, TRANSLATOR, type Database } from './backend.js'
+import { ADVICE_FOR_ACTIONS, findColumn, findRestriction, mistake, prismaBackend, type Database } from './backend.js'
 import type { Clients } from './clients.js'
 import { constantFor, toOutermostWhere, unsplit, type Where } from './column.js'
 import { delegateOf, orderFor, rowFinder } from './rows.js'
@@ -24,23 +24,25 @@ export class PrismaQueries implements StepStore {
   private readonly finders = new Map<Model, ReturnType<typeof rowFinder>>()
 
   constructor(
-    private readonly setup: Setup,
+    readonly setup: Setup,
     private readonly clients: Clients,
   ) {
     this.maxValues = MAX_VALUES[setup.dialect]
   }
 
-  toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined): Where {
+  toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined, isOfAction = true): Where {
     const database = this.databaseFor(restrictions)
     const model = database.modelOf(table)
-    const predicate = translateFilter(filter, prismaBackend(database), { model })
+    const predicate = translateFilter(filter, prismaBackend(database, isOfAction ? ADVICE_FOR_ACTIONS : undefined), {
+      model,
+    })
     if (typeof predicate === 'boolean') return constantFor(model, predicate)
     const where = toOutermostWhere(predicate)
     return filterNodesIn(filter).some(({ kind }) => kind === 'set') ? unsplit(where, model) : where
   }
 
   refuse(what: string, cause: string): Error {
-    return refusalFor(TRANSLATOR, what)(cause)
+    return mistake(what, `${cause}; ${ADVICE_FOR_ACTIONS}`)
   }
 
   findRefusal(table: string, filter: FilterNode, restrictions: HiddenRows): Error | undefined {
@@ -72,6 +74,15 @@ export class PrismaQueries implements StepStore {
       if (isPlain) return delegateOf(client, model).findMany({ ...query, select })
       return entryIn(this.finders, model, () => rowFinder(model))(client, query)
     }
+  }
+
+  mayHideRows(table: string, db: unknown): MaybePromise<boolean> {
+    // A list may be on another store, which this `db` belongs to. So it is `where()` that refuses a wrong one.
+    if (db !== undefined && !this.clients.accepts(db)) return true
+    const probes = this.clients.probesOf(this.clients.clientFor(db), tableNamed(this.setup.models, table))
+    return (
+      probes.length > 0 && Promise.all(probes.map((probe) => probe.mayHideRows())).then((all) => all.includes(true))
+    )
   }
 
   databaseFor(restrictions: HiddenRows | undefined): Database {

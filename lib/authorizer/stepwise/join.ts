@@ -157,7 +157,8 @@ export class Join {
   /** The key's values, without those that its column cannot hold. */
   private valuesOf(key: KeyField, context: EvaluationContext): KeyValues {
     const repository = context.evaluator.loader.repositoryNamed(this.relation.repository)
-    const { values, isIncomplete } = readKeyValues(key, this.relation, context)
+    const { byId, needsKeys } = this.relation
+    const { values, isIncomplete } = readKeyValues(key, { byId, needsKeys: needsKeys || key.needsValue }, context)
     const accepted = values.filter((value) => acceptsKey(repository, key.field, value))
     return { values: accepted, isIncomplete: isIncomplete || accepted.length < values.length }
   }

@@ -46,6 +46,10 @@ export class Queries {
     return countValues(condition) <= this.store.maxValues
   }
 
+  tooManyValues(): PastBound {
+    return new PastBound(this.store.maxValues, 'values in one query')
+  }
+
   /**
    * Fetches the rows that may meet the condition, and gives the part of it that the query could not test.
    * `hint` narrows the query down, but a row need not meet it.

@@ -21,6 +21,16 @@ function isSelective({ node, side, isNegated }: Lookup): boolean {
   return node.kind === 'recursion' || (node.isOfCaller === true && (side === 'denies') === isNegated)
 }
 
+/** A filter asks whether a relation's keys can be looked up with a rule that denies every row: "its key is absent". */
+function findsNothing(node: Lookup['node']): boolean {
+  const [rule, other] = node.kind === 'some' ? node.rules : []
+  if (node.kind !== 'some' || rule?.kind !== 'condition' || other !== undefined) return false
+  const { subject, comparison } = rule
+  const isKey = subject.keys[0] === node.name && node.keys.some(({ field }) => field === subject.keys[1])
+  const [clause] = comparison.clauses
+  return isKey && subject.fallback === undefined && clause?.operator === 'exists' && clause.operand === false
+}
+
 export class Resolver {
   /** By scope, what each side of a lookup has come to. Scopes without fetched rows share their results. */
   private readonly results = new Map<Scope | undefined, Map<object, Partial<Record<Side, Promise<Condition>>>>>()
@@ -34,7 +44,9 @@ export class Resolver {
       if (this.queries.canSay(atom, place))
         return wantsKeys && isSelective(atom) ? this.tryKeys(atom, place, scope) : atom
       try {
-        return await this.lookUp(atom, scope)
+        const keys = await this.lookUp(atom, scope)
+        if (this.queries.fits(keys)) return keys
+        throw this.queries.tooManyValues()
       } catch (error) {
         const kept = error instanceof PastBound && (await this.keepRelation(atom, place, scope))
         if (kept) return kept
@@ -50,7 +62,7 @@ export class Resolver {
     if (rows === undefined) {
       const scope = enter(outer, place)
       const findKeys = async (atom: Lookup): Promise<Condition> =>
-        hint === true && isSelective(atom) ? this.tryKeys(atom, place, scope) : atom
+        (hint === true && isSelective(atom)) || findsNothing(atom.node) ? this.tryKeys(atom, place, scope) : atom
       ;({ rows, rest } = await this.queries.fetch(place, await this.replace(condition, findKeys), hint))
     }
     if (rows.length === 0) return []
@@ -105,7 +117,7 @@ export class Resolver {
   private async resolveRelation(relation: FilterRelationNode, side: Side, scope: Scope): Promise<Condition> {
     const join = new Join(relation, scope, this.queries.store, this.queries.context)
     const rules = sidesOf(relation.rules)
-    const counts = side === 'allows' ? rules.allows : negate(rules.denies)
+    const counts = !findsNothing(relation) && (side === 'allows' ? rules.allows : negate(rules.denies))
     const { mayBelong, hasLiteralKeys } = join
     // If all that it asks is a recursive action, the rows of that walk need not be fetched again.
     const walked = mayBelong === true ? await this.rowsOfWalk(counts) : undefined

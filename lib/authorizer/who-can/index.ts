@@ -14,7 +14,6 @@ import { fieldSelector } from '../../rules/conditions/selectors.js'
 import { USER_ROW, type ActionFilter, type FilterNode } from '../../rules/filter.js'
 import { EvaluationError, unavailable } from '../../rules/result.js'
 import { actionNode, type Action } from '../../rules/tree.js'
-import { forAdapter } from '../action-filter.js'
 import { actionNamed, askActions } from '../ask-action.js'
 import type { CallerAuthorizer } from '../authorizer.js'
 import { resolveInSteps } from '../stepwise/filter.js'
@@ -62,10 +61,10 @@ export async function whoCan<Users extends string>(
     // A walk in steps serves all listed rows at once, so it cannot read the user.
     const needsSteps =
       store !== undefined && store.findRefusal(users, filter, restrictions) !== undefined && !hasWalk(filter)
-    const resolved = needsSteps
-      ? await resolveInSteps(filter, users, store, restrictions, context, USER_ROW)
+    const steps = needsSteps
+      ? await resolveInSteps(filter, users, store, restrictions, authorizer, context, USER_ROW)
       : undefined
-    const more = { startsFromRow: true, resolved: forAdapter(resolved, authorizer) }
+    const more = { startsFromRow: true, ...steps }
     return writeActionFilter(name, users, filter, restrictions, more) as ActionFilter<Users>
   })
 }
