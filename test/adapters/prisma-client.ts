@@ -42,12 +42,12 @@ ${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
 /** Generates a client for these models, and connects it. */
 export async function prismaOn(t, { dialect, url, schema: tenant }: any, models: string, options = {}) {
   const { schema, folder } = await generateClient(dialect, models)
-  const { PrismaClient } = createRequire(import.meta.url)(folder)
+  const { Prisma, PrismaClient } = createRequire(import.meta.url)(folder)
   const adapter =
     dialect === 'sqlite'
       ? new PrismaLibSql({ url, intMode: 'bigint' })
       : new PrismaPg({ connectionString: url, max: 10 }, { schema: tenant })
   const prisma = new PrismaClient({ adapter, ...options })
   t.teardown(() => prisma.$disconnect())
-  return { prisma, schema }
+  return { prisma, schema, Prisma }
 }

@@ -1,10 +1,9 @@
 // Folders, nested groups and secrets with per-environment grants, on a real client that counts its statements.
-import { createRequire } from 'node:module'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer } from '../../lib/index.js'
 import { idsOf } from '../conformance/cases/sharing.js'
 import { NOW } from '../query/support.js'
-import { generateClient, prismaOn } from './prisma-client.js'
+import { prismaOn } from './prisma-client.js'
 
 const BLOCKS = [
   `model Folder {
@@ -179,8 +178,7 @@ export async function openVault(t, db) {
     await db.query(`CREATE TABLE "${name}" (${columns})`)
     await db.query(`INSERT INTO "${name}" VALUES ${rows}`)
   }
-  const { prisma, schema } = await prismaOn(t, db, MODELS, { log: [{ emit: 'event', level: 'query' }] })
-  const { Prisma } = createRequire(import.meta.url)((await generateClient(db.dialect, MODELS)).folder)
+  const { prisma, schema, Prisma } = await prismaOn(t, db, MODELS, { log: [{ emit: 'event', level: 'query' }] })
   const statements: string[] = []
   prisma.$on('query', ({ query }) => statements.push(query))
 

@@ -2,9 +2,11 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
+import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer, toSql } from '../../lib/index.js'
+import { prismaOn } from '../adapters/prisma-client.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
-import { onBoth } from '../query/support.js'
+import { onBoth, onBothByUrl } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 import { ACTIONS } from './actions.js'
 import { MORE_ACTIONS } from './more-actions.js'
@@ -75,6 +77,31 @@ function byKysely(db, tables) {
   return { repositories, select: (filter, table) => orm.selectFrom(table).select('id').where(where(filter)).execute() }
 }
 
+const PRISMA_TYPES = { text: 'String', integer: 'Int', boolean: 'Boolean', timestamp: 'DateTime' }
+
+let lastClient
+
+/** The schema has no relations, so every list is worked out in steps. A model needs a unique field, which is `rowid`. */
+async function byPrisma(db, tables, t) {
+  const models: string[] = []
+  const modelOf = (name: string) => `the_${name.replaceAll('-', '_')}`
+  for (const [name, { columns }] of Object.entries<any>(tables)) {
+    if (db.dialect === 'postgres') await db.query(`ALTER TABLE "${name}" ADD rowid serial`)
+    const fields = Object.entries<any>(columns).map(
+      ([field, { type }]) => `${field} ${PRISMA_TYPES[type]}${field === 'id' ? ' @id' : '?'}`,
+    )
+    models.push(`model ${modelOf(name)} {`, ...fields, 'rowid Int @unique', `@@map("${name}")`, '}')
+  }
+  const { prisma, schema } = await prismaOn(t, db, models.join('\n'))
+  await lastClient?.$disconnect()
+  lastClient = prisma
+  const { repositories, where } = fromPrisma<any, any>(prisma, {
+    schema,
+    models: mapValues(tables, (_table, name) => modelOf(name)),
+  })
+  return { repositories, select: (filter, table) => prisma[modelOf(table)].findMany({ where: where(filter) }) }
+}
+
 /** How each way to write a model guards one record and asks for a list, and what a signed-in caller is refused with. */
 const asPolicies = {
   models: POLICIES,
@@ -96,7 +123,7 @@ const asActions = {
 
 /** An app with a route for one record and a route for the list, for each action and table. It gives a way to ask it. */
 async function serve(t, db, model, options, { declare, connect }) {
-  const { repositories, select } = connect(db, await createTables(db, model))
+  const { repositories, select } = await connect(db, await createTables(db, model), t)
   let clock = 0
   const app = await guardedApp(t, { ...options, repositories, now: () => clock })
   for (const path of new Set([...model.checks, ...model.lists].map(({ action, table }) => `${action} ${table}`))) {
@@ -159,7 +186,7 @@ async function checkUsers(t, db, names, connect) {
   for (const file of names) {
     const model = JSON.parse(readFileSync(join(folder, file), 'utf8'))
     for (const { action, table, id, userTable = 'user', now, users } of model.users ?? []) {
-      const { repositories, select } = connect(db, await createTables(db, model))
+      const { repositories, select } = await connect(db, await createTables(db, model), t)
       const clock = () => (now ? Date.parse(now) : Date.now())
       const factory: any = createAuthorizer({ ...asActions.models[basename(file, '.json')], repositories, now: clock })
       // Some models have other callers than users, and tell those by a claim. No user's token has it.
@@ -172,10 +199,16 @@ async function checkUsers(t, db, names, connect) {
   return count
 }
 
-t.setTimeout(120_000)
+// Prisma generates a client for each model.
+t.setTimeout(1_200_000)
 
-for (const [title, connect] of Object.entries({ 'hand-written repositories': byHand, Kysely: byKysely })) {
-  await onBoth(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
+for (const [title, connect] of Object.entries({
+  'hand-written repositories': byHand,
+  Kysely: byKysely,
+  Prisma: byPrisma,
+})) {
+  await onBothByUrl(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
+    t.setTimeout(1_200_000)
     const counts = await checkModels(t, db, [...files(''), ...files('more')], { ...asActions, connect })
     t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
     t.equal(await checkUsers(t, db, [...files(''), ...files('more')], connect), 13, 'lists of users')

@@ -53,9 +53,12 @@ for (const major of [6, 7]) {
     writeFileSync(join(folder, 'schema.prisma'), schemaFor(major))
     runBin(folder, 'prisma', 'generate')
     const seenWith = (...extensions: string[]) => JSON.parse(run(folder, 'node', 'app.mjs', ...extensions))
-    t.strictSame(seenWith(), { single: [1, 2], list: [1, 2], timed: [1, 2], copy: [1, 2] })
+    // A query with a caller's keys fails if it is too long, since its parts would not add up to the same rows.
+    const long = ['P2029']
+    const ofAction = { keys: [1, 2, 3, 4], raw: [1, 2, 3, 4], long }
+    t.strictSame(seenWith(), { single: [1, 2], list: [1, 2], timed: [1, 2], copy: [1, 2], ...ofAction })
 
-    const withoutRevoked = { single: [1], list: [1], timed: [1], copy: 500 }
+    const withoutRevoked = { single: [1], list: [1], timed: [1], copy: 500, keys: [1, 3, 4], raw: 500, long }
     t.strictSame(seenWith('hide-revoked'), withoutRevoked, 'with an extension that hides revoked members')
     if (major === 6) return
     install(folder, '--ignore-scripts', '@prisma/extension-read-replicas@0.5')

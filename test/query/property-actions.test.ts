@@ -1,6 +1,6 @@
 import t from 'tap'
 import { scale, seed } from '../conformance/cases/drawn-policies.js'
-import { STORES } from '../conformance/property/action-stores.js'
+import { MORE_STORES, STORES } from '../conformance/property/action-stores.js'
 import { checkActionLists, Tally } from '../conformance/property/actions.js'
 import { onBoth, onBothByUrl } from './support.js'
 
@@ -23,7 +23,7 @@ await onBoth(t, 'for drawn actions, the SQL selects the rows that the interprete
   for (const [feature, count] of Object.entries(tally.decidedBy)) t.ok(count > 0, `"${feature}" decides some cases`)
 })
 
-for (const [name, connect] of Object.entries(STORES)) {
+for (const [name, connect] of Object.entries({ ...STORES, ...MORE_STORES })) {
   await onBothByUrl(t, `so do the lists of ${name}`, async (t, db) => {
     t.setTimeout(240_000)
     const [tally, store] = [new Tally(), await connect(t, db)]

@@ -59,31 +59,48 @@ const FOREIGN_KEYS = Object.entries(COLUMNS).flatMap(([table, columns]) =>
   }),
 )
 
-function writeModel(table: string): string {
+function writeModel(table: string, foreignKeys: typeof FOREIGN_KEYS): string {
   const key = KEYS[table] ?? ['position']
   const ifOptional = (field: string) => (key.includes(field) ? '' : '?')
   const lines = [
     ...fieldsOf(table).map(([field, { type }]) => `${field} ${PRISMA_TYPES[type]}${ifOptional(field)}`),
-    ...FOREIGN_KEYS.filter((it) => it.table === table).map(
-      ({ field, to, name }) =>
-        `to_${field} ${to}${ifOptional(field)} @relation("${name}", fields: [${field}], references: [id])`,
-    ),
-    ...FOREIGN_KEYS.filter(({ to }) => to === table).map(
-      (it) => `from_${it.name} ${it.table}[] @relation("${it.name}")`,
-    ),
+    ...foreignKeys
+      .filter((it) => it.table === table)
+      .map(
+        ({ field, to, name }) =>
+          `to_${field} ${to}${ifOptional(field)} @relation("${name}", fields: [${field}], references: [id])`,
+      ),
+    ...foreignKeys
+      .filter(({ to }) => to === table)
+      .map((it) => `from_${it.name} ${it.table}[] @relation("${it.name}")`),
   ]
   return [`model ${table} {`, ...lines, `@@id([${key}])`, '@@schema("public")', '}'].join('\n')
 }
 
-async function prisma(t, db): Promise<Store> {
-  const { prisma: client, schema } = await prismaOn(t, db, Object.keys(COLUMNS).map(writeModel).join('\n'))
-  const { repositories, where } = fromPrisma<any, any>(client, { schema })
+async function connectPrisma(t, db, foreignKeys: typeof FOREIGN_KEYS) {
+  const models = Object.keys(COLUMNS).map((table) => writeModel(table, foreignKeys))
+  const { prisma: client, schema, Prisma } = await prismaOn(t, db, models.join('\n'))
+  return { client, Prisma, ...fromPrisma<any, any>(client, { schema }) }
+}
+
+/** Without relations in its schema, Prisma can say no lookup, so all of them are made in steps. */
+async function prisma(t, db, foreignKeys = FOREIGN_KEYS): Promise<Store> {
+  const { client, repositories, where } = await connectPrisma(t, db, foreignKeys)
   return {
     repositories,
     list: (filter, table) => client[table].findMany({ where: { AND: [where(filter)] } }),
-    refusals:
-      /names itself|needs a count|"follow" needs|no relation of the schema|no filter that means|cannot read|"default"/,
+    refusals: /"follow" needs|no filter that means|has to be a plain equality|cannot be joined|"default"/,
   }
 }
 
+async function prismaBySql(t, db): Promise<Store> {
+  const { client, Prisma, repositories, sql } = await connectPrisma(t, db, FOREIGN_KEYS)
+  const list = (filter, table) =>
+    client.$queryRaw`SELECT position FROM ${Prisma.raw(`"${table}"`)} WHERE ${sql(filter, Prisma.sql)}`
+  return { repositories, list }
+}
+
 export const STORES = { Drizzle: drizzle, Kysely: kysely, Prisma: prisma }
+
+/** Prisma's other ways to a list. */
+export const MORE_STORES = { 'Prisma without relations': (t, db) => prisma(t, db, []), "Prisma's sql()": prismaBySql }

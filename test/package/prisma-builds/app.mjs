@@ -6,7 +6,7 @@ import authorize from 'fastify-authorize'
 
 const require = createRequire(import.meta.url)
 const { fromPrisma } = require('fastify-authorize/prisma')
-const { PrismaClient } = require('./client')
+const { Prisma, PrismaClient } = require('./client')
 const libsql = require('@prisma/adapter-libsql')
 
 // Prisma 6 and 7 spell the name differently.
@@ -43,6 +43,8 @@ await app.register(authorize, {
   schemes: { test: { authenticate: () => ({ id: 'ann' }) } },
   repositories: store.repositories,
   policies: { read, timed: [...read, { resource: ['doc', 'due'], inFuture: true }] },
+  relations: { doc: { members: { to: 'member', on: { orgId: 'orgId' } } } },
+  actions: { doc: { join: [{ anyOf: [{ callerIs: ['members', 'userId'] }, { field: 'id', equals: 3 }] }] } },
 })
 
 const listOf = async (filter) => (await prisma.doc.findMany({ where: store.where(filter, 'doc') })).map(({ id }) => id)
@@ -53,9 +55,20 @@ app.get('/list', listing('read'), async (request) => listOf(await request.access
 app.get('/timed', listing('timed'), async (request) => listOf(await request.accessFilter()))
 app.get('/copy', listing('read'), async (request) => listOf(globalThis.structuredClone(await request.accessFilter())))
 
+const joining = { config: { authorize: { list: { can: 'doc.join', response: false } } } }
+app.get('/keys', joining, async (request) => listOf(await request.accessFilter()))
+app.get('/raw', joining, async (request) => {
+  const allowed = store.sql(await request.accessFilter(), Prisma.sql)
+  return (await prisma.$queryRaw`SELECT id FROM Doc WHERE ${allowed} ORDER BY id`).map(({ id }) => Number(id))
+})
+app.get('/long', joining, async (request) => {
+  const where = { AND: [store.where(await request.accessFilter()), { id: { in: [...Array(2000).keys()] } }] }
+  return [await prisma.doc.findMany({ where }).catch(({ code }) => code)]
+})
+
 const seen = { single: [] }
 for (const id of [1, 2, 3, 4]) if ((await app.inject(`/docs/${id}`)).statusCode === 200) seen.single.push(id)
-for (const name of ['list', 'timed', 'copy']) {
+for (const name of ['list', 'timed', 'copy', 'keys', 'raw', 'long']) {
   const response = await app.inject(`/${name}`)
   seen[name] = response.statusCode === 200 ? response.json() : response.statusCode
 }
