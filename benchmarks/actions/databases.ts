@@ -166,7 +166,7 @@ export async function open(setting: Setting): Promise<Database> {
 export async function statementsOf(work: () => Promise<unknown>): Promise<string[]> {
   const spies = [
     mock.method(pg.Client.prototype, 'query'),
-    mock.method(Libsql.prototype as Libsql.Database, 'prepare'),
+    mock.method(Libsql.prototype, 'prepare'),
     mock.method(AsyncLibsql.prototype, 'prepare'),
   ]
   try {

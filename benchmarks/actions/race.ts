@@ -31,7 +31,6 @@ type Limited = Pick<Database, 'title' | 'limit'>
 export const LOG = 'reports/actions.log'
 export const TIME_OUT = 1500
 const MILLISECONDS_PER_RUNNER = 60
-const WARM_UP_MILLISECONDS = 400
 const LAPS = 5
 /** Work that takes this long is timed only once. */
 const SLOW_MILLISECONDS = 250
@@ -49,9 +48,13 @@ async function time(way: Way, lap: number): Promise<{ answer: unknown; milliseco
 export const isChosen = ({ only }: Run, database: Database, work: string): boolean =>
   only?.test(`${database.title}: ${work}`) ?? true
 
+/** V8 needs a few thousand calls to compile their code. Later warm-ups have little left to do. */
+let warmUpMilliseconds = 3000
+
 /** Lets V8 compile each team's code, and the clients connect. */
 export async function warmUp(teams: Ways[]): Promise<void> {
-  const end = performance.now() + WARM_UP_MILLISECONDS
+  const end = performance.now() + warmUpMilliseconds
+  warmUpMilliseconds = 400
   for (let lap = 0; performance.now() < end; lap++) {
     for (const [way] of teams.map((ways) => Object.values(ways))) await time(way as Way, lap)
   }
