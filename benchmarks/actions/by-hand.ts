@@ -7,7 +7,7 @@ type IsIn = (column: string, set: string) => SQL
 
 interface HandWritten {
   /** Queries for the keys that depend only on the caller. Each selects `id`. */
-  sets(user: string, walkDown?: Walk): Record<string, SQL>
+  sets(user: string, walks?: Walks): Record<string, SQL>
   condition(user: string, isIn: IsIn): SQL
   /** Conditions that start at the document. */
   rowByRow: Record<string, (user: string) => SQL>
@@ -23,33 +23,46 @@ function walk(step: (table: string) => string): Walk {
 }
 
 const down = walk((table) => `SELECT t.id FROM walk JOIN ${table} t ON t.parent_id = walk.id`)
-/** For PostgreSQL, where it keeps the planner from hashing the whole table. */
-const downByLookup = walk(
-  (table) => `SELECT t.id FROM walk, LATERAL (SELECT id FROM ${table} WHERE parent_id = walk.id OFFSET 0) t`,
-)
 const upByJoin = walk((table) => `SELECT t.parent_id FROM walk JOIN ${table} t ON t.id = walk.id`)
 /** Leaves the planner no way to scan the table at each step. */
 const upByLookup = walk((table) => `SELECT (SELECT parent_id FROM ${table} t WHERE t.id = walk.id) FROM walk`)
 
-const groupsOf = (user: string): SQL =>
-  upByLookup('groups', sql`SELECT group_id FROM group_members WHERE user_id = ${user}`)
+type Walks = Record<'up' | 'down', Walk>
+const JOINED: Walks = { up: upByJoin, down }
+
+/** For PostgreSQL. It takes an array for ten rows, and so neither hashes the whole table nor compiles the statement. */
+const fromArray =
+  (walkFrom: Walk): Walk =>
+  (table, start) =>
+    walkFrom(table, sql`SELECT unnest(ARRAY(${start}))`)
+const LOOKED_UP: Walks = {
+  up: fromArray(upByLookup),
+  down: fromArray(
+    walk((table) => `SELECT t.id FROM walk, LATERAL (SELECT id FROM ${table} WHERE parent_id = walk.id OFFSET 0) t`),
+  ),
+}
+
+const groupsOf = (user: string, up: Walk): SQL =>
+  up('groups', sql`SELECT group_id FROM group_members WHERE user_id = ${user}`)
 const fieldOf = (doc: number, column: string): SQL => sql`SELECT ${sql.raw(column)} FROM docs WHERE id = ${doc}`
 
 /** A query for the `folder_id` of a user's shares, which are called `s`. It ends in its `WHERE`. */
-type SharedWith = (user: string) => SQL
+type SharedWith = (user: string, up: Walk) => SQL
 
 /** Ways to test whether a folder above the document is among the shares. */
 function walksUp(name: string, shared: SharedWith): HandWritten['rowByRow'] {
-  const [joined, above] = [upByJoin, upByLookup].map((up) => up('folders', sql`SELECT docs.folder_id`))
+  const above = (up: Walk): SQL => up('folders', sql`SELECT docs.folder_id`)
   const ownsOr = (user: string, query: SQL): SQL => sql`(owner_id = ${user} OR EXISTS (${query}))`
+  const asSet = (up: Walk) => (user: string) =>
+    ownsOr(user, sql`SELECT 1 FROM (${above(up)}) up WHERE up.id IN (${shared(user, up)})`)
   return {
-    [`${name}, joined`]: (user) => ownsOr(user, sql`${shared(user)} AND s.folder_id IN (${joined})`),
-    [`${name}, looked up`]: (user) =>
-      ownsOr(
-        user,
-        sql`SELECT 1 FROM (${above}) up WHERE EXISTS (${shared(user)} AND s.folder_id = up.id LIMIT 1 OFFSET 0)`,
-      ),
-    [`${name}, as a set`]: (user) => ownsOr(user, sql`SELECT 1 FROM (${above}) up WHERE up.id IN (${shared(user)})`),
+    [`${name}, joined`]: (user) => ownsOr(user, sql`${shared(user, upByJoin)} AND s.folder_id IN (${above(upByJoin)})`),
+    [`${name}, looked up`](user) {
+      const isShared = sql`EXISTS (${shared(user, upByLookup)} AND s.folder_id = up.id LIMIT 1 OFFSET 0)`
+      return ownsOr(user, sql`SELECT 1 FROM (${above(upByLookup)}) up WHERE ${isShared}`)
+    },
+    [`${name}, joined to a set`]: asSet(upByJoin),
+    [`${name}, looked up in a set`]: asSet(upByLookup),
   }
 }
 
@@ -58,7 +71,7 @@ function throughFolders(shared: SharedWith, usersOf: (folders: SQL) => SQL): Han
   const owner = (doc: number): SQL => fieldOf(doc, 'owner_id')
   const others = (doc: number): SQL => usersOf(upByLookup('folders', fieldOf(doc, 'folder_id')))
   return {
-    sets: (user, walkDown = down) => ({ folders: walkDown('folders', shared(user)) }),
+    sets: (user, walks = JOINED) => ({ folders: walks.down('folders', shared(user, walks.up)) }),
     condition: (user, isIn) => sql`(owner_id = ${user} OR ${isIn('folder_id', 'folders')})`,
     rowByRow: walksUp('walk up', shared),
     whoCan: {
@@ -78,7 +91,7 @@ const readers = (doc: number): SQL =>
   sql`SELECT user_id FROM docs JOIN members USING (org_id) WHERE docs.id = ${doc} AND ${memberMayRead}`
 
 const throughGroups = throughFolders(
-  (user) => sql`SELECT folder_id FROM group_shares s WHERE group_id IN (${groupsOf(user)})`,
+  (user, up) => sql`SELECT folder_id FROM group_shares s WHERE group_id IN (${groupsOf(user, up)})`,
   (folders) => sql`SELECT user_id FROM group_members WHERE group_id IN
     (${down('groups', sql`SELECT group_id FROM group_shares WHERE folder_id IN (${folders})`)})`,
 )
@@ -128,26 +141,26 @@ export function fetchKeys(app: App, sets: Record<string, SQL>): Promise<Record<s
 /** Ways to test a column for the caller's sets. */
 function setTests(app: App, rule: RuleName, user: string): Record<string, () => Promise<IsIn>> {
   const isPostgres = app.dialect === 'postgres'
-  const keysFirst = (walkDown: Walk) => async (): Promise<IsIn> => {
-    const keys = await fetchKeys(app, BY_HAND[rule].sets(user, walkDown))
+  const keysFirst = (walks: Walks) => async (): Promise<IsIn> => {
+    const keys = await fetchKeys(app, BY_HAND[rule].sets(user, walks))
     return (column, set) =>
       isPostgres
         ? sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`
         : sql`${sql.raw(column)} IN (SELECT value FROM json_each(${keys[set]}))`
   }
-  const array = (walkDown: Walk) => async (): Promise<IsIn> => {
-    const sets = BY_HAND[rule].sets(user, walkDown)
+  const array = (walks: Walks) => async (): Promise<IsIn> => {
+    const sets = BY_HAND[rule].sets(user, walks)
     return (column, set) => sql`${sql.raw(column)} = ANY(ARRAY(${sets[set]}))`
   }
   return {
-    'keys first': keysFirst(down),
+    'keys first': keysFirst(JOINED),
     async subquery() {
       const sets = BY_HAND[rule].sets(user)
       return (column, set) => sql`${sql.raw(column)} IN (${sets[set]})`
     },
-    ...(isPostgres && { array: array(down) }),
+    ...(isPostgres && { array: array(JOINED) }),
     ...(isPostgres &&
-      rule !== 'orgs' && { 'keys by lookups': keysFirst(downByLookup), 'array by lookups': array(downByLookup) }),
+      rule !== 'orgs' && { 'keys by lookups': keysFirst(LOOKED_UP), 'array by lookups': array(LOOKED_UP) }),
   }
 }
 
