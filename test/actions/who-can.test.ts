@@ -61,6 +61,7 @@ async function fill({ dialect, query }) {
 }
 
 const [role, teams, score] = ['role', 'teams', 'score'].map((field) => ({ field }))
+const chain = { some: 'folder', as: 'above', where: { id: { field: 'parent' } }, follow: { id: 'parent' } }
 const above = (...rules) => ({ via: 'parent', rules })
 
 await onBoth(t, "a user's row stands in for their token", async (t, db) => {
@@ -68,6 +69,7 @@ await onBoth(t, "a user's row stands in for their token", async (t, db) => {
   const cases: [title: string, rule: object, identity: object, ids: string][] = [
     ["an id is compared as text, so '03' is not 3", { can: 'read' }, {}, '12'],
     ['a ban anywhere above counts', { not: { can: 'banned' } }, {}, '13'],
+    ['a lookup may follow a chain', { ...chain, rules: [{ callerIs: 'owner' }] }, {}, '12'],
     ['a role brings those that it includes', { role: 'staff' }, { roles: role }, '12'],
     ['NULL is no role, and a text that may join several is in doubt', { not: { role: 'staff' } }, { roles: role }, '3'],
     ['a list column has several roles', { role: 'staff' }, { roles: teams }, '4'],
@@ -88,6 +90,30 @@ await onBoth(t, "a user's row stands in for their token", async (t, db) => {
   const moved = { record: { ...FOLDERS[2], parent: 1, owner: 4 } }
   t.equal(await select(whoCan({ can: 'read' }, {}, moved)), '14', 'a record is judged as it is given')
   t.equal(await select(whoCan({ not: { can: 'read' } }, {}, { id: 9 })), '', 'a missing record selects no one')
+})
+
+t.test('on SQLite, a ban counts however its column spells the user', async (t) => {
+  const uuid = '0a0a0a0a-0000-4000-8000-00000000000a'
+  const cases = [
+    { user: 'text', id: `'${uuid}'`, ban: 'uuid', stored: `'${uuid.toUpperCase()}'` },
+    { user: 'integer', id: '7', ban: 'integer', stored: "'7'" },
+  ]
+  for (const { user, id, ban, stored } of cases) {
+    const { query } = openSqlite(t)
+    await fill({ dialect: 'sqlite', query })
+    await query(`CREATE TABLE people AS SELECT CAST(${id} AS ${user}) AS id`)
+    await query('CREATE TABLE bans (folder integer, person)')
+    const tables: any = {
+      ...TABLES,
+      person: { name: 'people', columns: { id: { type: user } } },
+      ban: { name: 'bans', columns: { folder: integer, person: { type: ban } } },
+    }
+    const { text, values } = toSql(await whoCan({ not: { can: 'banned' } }), { dialect: 'sqlite', tables })
+    const count = async () => (await query(`SELECT id FROM people WHERE ${text}`, values)).length
+    t.equal(await count(), 1)
+    await query(`INSERT INTO bans VALUES (1, ${stored})`)
+    t.equal(await count(), 0, stored)
+  }
 })
 
 t.test('it names what the identity does not give, wherever the action may read it', async (t) => {

@@ -10,6 +10,10 @@ export const sqlPaths: Paths<Fragment, Table, Field> = {
   exists: (rows) => exists(joinedTables(rows), rows.condition),
   isAmong(listed, { by, isRequired }, field, rows) {
     if (!holdsIds(listed) || !holdsIds(field)) return undefined
+    const { dialect, declared } = field
+    // SQLite would compare a text that is converted to a UUID by its bytes, and a join ignores its case.
+    if (by !== 'equals' && declared.type === 'uuid' && listed.declared.type !== 'uuid' && !dialect.enforcesTypes)
+      return undefined
     const isKey = by !== 'equals' || areSpeltAsKeys(listed, field)
     const [own, theirs] = isKey ? [asKeyOf(field, listed), readKey(field)] : [spellingOf(listed), spellingOf(field)]
     const where = and(rows.condition, by === 'mayMatch' || theirs.readable)
@@ -18,7 +22,12 @@ export const sqlPaths: Paths<Fragment, Table, Field> = {
     // The rows may name ten users or all. For one table with known keys, a planner can tell which. Otherwise each user
     // is tested against a set, which is never very slow.
     const isPlanned = isRequired && rows.tables.length === 1 && rows.tables[0] instanceof RelatedTable
-    return and(isPlanned ? sql`${own.value} IN (${query})` : field.dialect.isAmongMany(own.value, query), own.readable)
+    // Only a plain IN lets the user's column convert a key that is stored as another kind of value, as a join does.
+    const mayConvert = by === 'mayMatch' && !dialect.enforcesTypes
+    return and(
+      isPlanned || mayConvert ? sql`${own.value} IN (${query})` : dialect.isAmongMany(own.value, query),
+      own.readable,
+    )
   },
 }
 
