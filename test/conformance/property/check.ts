@@ -85,7 +85,7 @@ function depthOf(rule: any): number {
 }
 
 /** Drizzle gives the driver's error as the cause of its own. */
-export const isTooDeep = (error: any): boolean => (error.cause ?? error).message.endsWith('parser stack overflow')
+export const isTooDeep = (error: any): boolean => (error.cause ?? error).message.includes('parser stack overflow')
 
 /** The repositories, each of which is down while `outage` names its table. */
 function withOutage({ tables, dialect, repositories = repositoriesOf(tables, dialect) }: Run, outage: { of?: string }) {
