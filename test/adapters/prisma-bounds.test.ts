@@ -52,6 +52,7 @@ await onBothByUrl(t, 'a list on Prisma with many keys', async (t, db) => {
   const addFolders = async (first: number, last: number) => {
     await fill('"Folder" (id, "ownerId")', "n, 'max'", first, last)
     await fill('"all docs" (id, "folder id")', 'n, n', first, last)
+    await db.query('ANALYZE')
   }
 
   await addFolders(100, 99 + most)

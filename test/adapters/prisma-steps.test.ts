@@ -171,6 +171,22 @@ await onBothByUrl(t, 'Prisma lists', async (t, db) => {
     await Promise.all([move(3, 3), move(4, 4), move(7, null)])
   })
 
+  await t.test('a membership with a separator, which only SQLite refuses for a policy', async (t) => {
+    const fields = { repository: 'member', targetField: 'orgId', userField: 'userId', roleField: 'role' }
+    const memberships = { org: { ...fields, separator: ',', roles: { coder: {} } } }
+    const isCoder = (orgId: object) => [{ role: 'coder', on: { org: orgId } }]
+    const policies = { code: isCoder({ resource: ['project', 'orgId'] }) }
+    const { store, as, list } = withActions({ project: { code: isCoder({ field: 'orgId' }) } }, prisma, {
+      memberships,
+      policies,
+    })
+    await db.query(`INSERT INTO "Member" VALUES (1, 'dan', 'ops,coder'), (2, 'dan', 'ops,CODER')`)
+    t.strictSame(await list('dan', 'project.code'), [1, 2])
+    const filter = await as('dan').accessFilter('code', 'project')
+    if (db.dialect === 'sqlite') t.throws(() => store.where(filter, 'project'), /LIKE ignores case .*"separator"/)
+    else t.strictSame(idsOf(await prisma.project.findMany({ where: store.where(filter, 'project') })), [1, 2])
+  })
+
   await t.test('the steps run in the transaction of the question', async (t) => {
     const { as, rowsOf } = withActions(TREE)
     const asked = prisma.$transaction(

@@ -54,7 +54,12 @@ const BLOCKS = [
     id      BigInt   @id
     orgId   Int
     secrets Secret[]
-    grants  Grant[]`,
+    grants  Grant[]
+    org     Org      @relation(fields: [orgId], references: [id])`,
+  `model Org {
+    id       Int       @id
+    projects Project[]
+    members  Member[]`,
   `model Secret {
     id        Int     @id
     projectId BigInt
@@ -70,6 +75,7 @@ const BLOCKS = [
     orgId  Int
     userId String
     role   String
+    org    Org    @relation(fields: [orgId], references: [id])
     @@id([orgId, userId])`,
   `model Role {
     id    Int    @id
@@ -113,6 +119,7 @@ const tablesIn = (isPostgres: boolean) => ({
   Group: ['id text PRIMARY KEY, "parentId" text', "('all', NULL), ('eng', 'all'), ('web', 'eng'), ('ops', 'all')"],
   GroupMember: ['"groupId" text, "userId" text', "('web', 'ann'), ('eng', 'bob'), ('all', 'cat')"],
   Nesting: ['code integer, "outerId" text, "innerId" text', "(1, 'all', 'eng'), (2, 'eng', 'web'), (3, 'all', 'ops')"],
+  Org: ['id integer PRIMARY KEY', '(1), (2)'],
   Project: ['id bigint PRIMARY KEY, "orgId" integer', '(1, 1), (2, 1), (9007199254740993, 2)'],
   Secret: [
     'id integer PRIMARY KEY, "projectId" bigint, env text',

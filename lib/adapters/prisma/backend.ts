@@ -4,7 +4,8 @@ import { unknownName } from '../../common/suggest.js'
 import type { KeyValue } from '../../common/types.js'
 import { untranslatable, type Backend, type Comparison, type KeyForm, type Refusal } from '../../query/backend.js'
 import type { Restrictions } from '../../query/list-probes.js'
-import type { DialectName } from '../../query/sql/dialects/index.js'
+import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
+import { OPERATORS } from '../../rules/conditions/operators.js'
 import type { FilterRelationNode } from '../../rules/filter.js'
 import { Column, negation, type Outcome, type Where } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
@@ -29,6 +30,9 @@ export interface Database {
 // Prisma reads some values differently from the driver that toSql is exact for, so SQL alone could list a refused row.
 const CHECK_EACH_ROW =
   'rewrite the rule, or keep the rows that request.can() allows, and use toSql only to narrow them down first'
+
+const NO_EXACT_LIKE =
+  ', since LIKE ignores case in this database (a membership with a "separator" needs it too, unless an action lists it)'
 
 export const ADVICE_FOR_ACTIONS = "rewrite the rule, or list the rows with $queryRaw and the store's sql()"
 
@@ -91,9 +95,14 @@ function orRefuse(outcome: Outcome | undefined, column: Column, comparison: Comp
   return outcome
 }
 
-function noExactFilter({ field }: Column, { ignoreCase, refusal }: Comparison): Error {
+function noExactFilter({ field, dialect }: Column, { operator, ignoreCase, refusal }: Comparison): Error {
+  // A membership's `separator` becomes text operators that the app has not written, so the message names it.
+  const lacksLike = OPERATORS[operator].takes === 'text' && !DIALECTS[dialect].hasExactLike
+  const cause = lacksLike ? NO_EXACT_LIKE : ''
   const type = `${field.nativeType ?? field.type}${field.isList ? '[]' : ''}`
-  return refusal(`Prisma has no filter that means exactly this${ignoreCase ? ' with ignoreCase' : ''} on a ${type}`)
+  return refusal(
+    `Prisma has no filter that means exactly this${ignoreCase ? ' with ignoreCase' : ''} on a ${type}${cause}`,
+  )
 }
 
 function checkKey({ kind, field }: Column, { byId, refusal }: KeyForm): void {

@@ -1,6 +1,5 @@
 // An action's filter as SQL for `$queryRaw`. It is refused wherever Prisma would give the rules something else than
 // the database has.
-import { Type } from '@sinclair/typebox'
 import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'

@@ -77,7 +77,8 @@ export class Resolver {
     const lookups = [...new Set(atomsIn(condition).filter(isLookup))]
     const answers = await Promise.allSettled(lookups.map(replace))
     const errors = answers.flatMap((answer) => (answer.status === 'rejected' ? [answer.reason as Error] : []))
-    if (errors.length > 0) throw errors.find((error) => !(error instanceof PastBound)) ?? (errors[0] as Error)
+    const worst = errors.find((error) => !(error instanceof PastBound)) ?? errors[0]
+    if (worst !== undefined) throw worst
     const found = answers as PromiseFulfilledResult<Condition>[]
     return mapAtoms(condition, (atom) => found[lookups.indexOf(atom as Lookup)]?.value ?? atom)
   }
