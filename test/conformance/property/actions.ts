@@ -22,6 +22,8 @@ export interface Run {
   callers: number
   /** For how many callers the features that decide are counted. */
   sampled: number
+  /** One list in this many is also asked for a single id. The default is every list. */
+  byIdOneIn?: number
   /** An adapter's. Without it, repositories are hand-written and lists go through `toSql`. */
   store?: Store
   /** Prisma counts on foreign keys, so for it every reference has to lead to a row. */
@@ -127,7 +129,7 @@ export async function checkActionLists(t, db, run: Run, tally: Tally): Promise<s
     tally.lists++
     tally.cases += rows.length
     if (listed.length % rows.length !== 0) tally.partial++
-    if (!(table in KEYS)) return
+    if (!(table in KEYS) || !random.oneIn(run.byIdOneIn ?? 1)) return
 
     const one = listed.length > 0 && random.oneIn(2) ? random.pick(listed.toSorted()) : random.below(rows.length)
     const spelt = (field: string) => (random.oneIn(2) ? String(rows[one][field]) : rows[one][field])

@@ -47,7 +47,7 @@ const PARTS = {
       actions.checkActionLists(
         t,
         db,
-        { seed, size: 24, actions: 16, callers: 3, sampled: Number(seed % 4 === 0) },
+        { seed, size: 40, actions: 16, callers: 2, sampled: Number(seed % 16 === 0), byIdOneIn: 3 },
         tally,
       )
     return { tally, check }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { Random } from '../../conformance/property/random.js'
 import { actionOutcome, reachedFrom } from '../interpreter/actions.js'
@@ -177,6 +178,8 @@ async function compareModel(seed: number, run: Run, tally: Tally): Promise<void>
   tally.models++
   tally.actions += drawer.drawn.length * 2
   await server.close()
+  // Nothing here waits for the event loop, and what injected requests have queued in it keeps them in memory.
+  await setImmediate()
 }
 
 /** Boots drawn models, and asks about every action and record. Rejects at the first disagreement. */
