@@ -104,6 +104,12 @@ async function drizzle(t, db): Promise<Store> {
 
 async function kysely(_t, db): Promise<Store> {
   const orm = kyselyOn(db)
+  // libsql ends the process for a boolean or an object, which a field that is not guarded may hold. Other drivers throw.
+  function bindable(changes: object): object {
+    const isUnfit = (value) => typeof value === 'boolean' || value instanceof Object
+    if (db.dialect === 'sqlite' && Object.values(changes).some(isUnfit)) throw new TypeError('cannot bind a value')
+    return changes
+  }
   const tables = mapValues(COLUMNS, (columns, name) => ({
     name,
     columns:
@@ -112,9 +118,9 @@ async function kysely(_t, db): Promise<Store> {
   }))
   return {
     ...inDatabase(db, fromKysely(orm, { dialect: db.dialect, tables }).repositories),
-    insert: (table, changes) => orm.insertInto(table).values(changes).execute(),
+    insert: (table, changes) => orm.insertInto(table).values(bindable(changes)).execute(),
     update: (table, positions, changes) =>
-      orm.updateTable(table).set(changes).where('position', 'in', positions).execute(),
+      orm.updateTable(table).set(bindable(changes)).where('position', 'in', positions).execute(),
   }
 }
 
