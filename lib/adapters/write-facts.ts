@@ -4,7 +4,7 @@ import type { FieldFacts, StoredValue } from '../model/table-facts.js'
 
 export type ToStored = (value: unknown) => StoredValue | undefined
 
-export type WriteFacts = Pick<FieldFacts, 'initial' | 'changesOnUpdate' | 'toStored'>
+export type WriteFacts = Pick<FieldFacts, 'initial' | 'changesOnUpdate' | 'isGenerated' | 'toStored'>
 
 /** For a column of which the adapter cannot tell what it does with a value. */
 export const NO_VALUES: ToStored = () => undefined
@@ -44,12 +44,15 @@ export interface WrittenColumn {
   readonly isNullable: boolean
   /** What a new row gets if it is given nothing: NULL, or a constant default. Not set for any other default. */
   readonly fallback: { readonly value: unknown } | undefined
-  /** Set if the database or the ORM computes the value in each write. */
-  readonly isComputed: boolean
+  /** Set if the database computes the value from the row's other columns. */
+  readonly isGenerated: boolean
+  /** Set if the ORM gives it a new value in each write, such as the time. */
+  readonly isRenewed?: boolean
 }
 
 export function describeWrites(column: WrittenColumn): WriteFacts {
-  if (column.isComputed) return { changesOnUpdate: true, toStored: NO_VALUES }
+  if (column.isGenerated) return { changesOnUpdate: true, isGenerated: true, toStored: NO_VALUES }
+  if (column.isRenewed) return { changesOnUpdate: true, toStored: NO_VALUES }
   const toStored: ToStored = (value) => {
     if (value !== null) return column.toStored(value)
     return column.isNullable ? { written: null, read: null } : undefined

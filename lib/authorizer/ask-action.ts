@@ -90,6 +90,7 @@ export function askAbout(
       targets,
       areGiven: record !== undefined,
       changes: changes === undefined ? undefined : [changes],
+      areChangesStoredAsGiven: method !== 'require' || targets !== undefined,
       isYesOrNo: method !== 'require',
       checks: method === 'explain' ? [] : undefined,
     }

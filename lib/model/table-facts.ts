@@ -20,6 +20,8 @@ export interface FieldFacts {
   readonly initial?: { readonly value: unknown } | undefined
   /** Set if the database or the ORM may give the field a new value in an update that does not name it. */
   readonly changesOnUpdate?: boolean | undefined
+  /** Set if the database computes that value from the row's other columns, so that a write to those decides it. */
+  readonly isGenerated?: boolean | undefined
   /** Gives nothing if the column would refuse, round, cut or convert the value, or if the adapter cannot tell. */
   readonly toStored?: ((value: unknown) => StoredValue | undefined) | undefined
 }

@@ -29,6 +29,22 @@ t.test('can and require answer for an id, a record and a new record', async (t) 
   await t.rejects(factory.for(null).require('doc.update', { id: 1 }), { statusCode: 401 })
 })
 
+t.test(
+  'changes that the app stores itself may have no key that an ORM could take for more than a column',
+  async (t) => {
+    const { ann } = worker()
+    const nested = { ownerId: 'ann', folderId: 2, comments: { deleteMany: {} } }
+    t.equal(await ann.can('doc.update', { id: 1, changes: { title: 'a', unknown: 1 } }), true)
+    for (const changes of [nested, { rowid: 9 }]) t.equal(await ann.can('doc.update', { id: 1, changes }), false)
+    t.equal(await ann.can('doc.create', { changes: nested }), false)
+    t.strictSame(
+      await ann.require('doc.create', { changes: nested }),
+      { ownerId: 'ann', folderId: 2 },
+      'it gives what to store',
+    )
+  },
+)
+
 t.test('whatever a client sent as an id is looked up, and never judged as a record', async (t) => {
   const { ann, rows } = worker()
   for (const id of [rows.doc[0], [1], { gt: 0 }, null, undefined, '', 1.5, true]) {

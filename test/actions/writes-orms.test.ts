@@ -5,6 +5,7 @@ import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
+import { createAuthorizer } from '../../lib/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { coreOf, drizzleOn } from '../conformance/subjects/drizzle.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
@@ -179,4 +180,38 @@ t.test('a list for a column of single values cannot shift the values of other co
   t.same(await db.query('SELECT ownerId FROM post'), [{ ownerId: 'ann' }])
   await update(1, body)
   t.same(await db.query('SELECT ownerId FROM post'), [{ ownerId: 'bob' }], 'which storing it would have done')
+})
+
+await onBothByUrl(t, 'a guarded generated column changes only where sets lists it', async (t, db) => {
+  await db.query(
+    'CREATE TABLE page (id integer PRIMARY KEY, path text, tenant text GENERATED ALWAYS AS (substr(path, 1, 1)) STORED)',
+  )
+  await db.query("INSERT INTO page (id, path) VALUES (1, 'a/plan')")
+  const { table, integer, text } = coreOf(db)
+  const page = table('page', {
+    id: integer().primaryKey(),
+    path: text(),
+    tenant: text().generatedAlwaysAs(sql`substr(path, 1, 1)`),
+  })
+  const columns: any = { id: { type: 'integer' }, path: { type: 'text' }, tenant: { type: 'text' } }
+  const stores = [
+    fromDrizzle(drizzleOn(t, db), { page }),
+    fromKysely(kyselyOn(db), { dialect: db.dialect, tables: { page: { columns } } }),
+  ]
+  const editor = [{ role: 'Editor' }]
+  const actions = {
+    page: {
+      read: [{ field: 'tenant', equals: { claim: 'tenant' } }],
+      edit: editor,
+      move: { rules: editor, sets: ['tenant'] },
+    },
+  }
+  for (const { repositories } of stores) {
+    const ann = createAuthorizer({ repositories, actions }).for({ id: 'ann', roles: ['Editor'] })
+    await t.rejects(ann.require('page.edit', { id: 1, changes: { path: 'b/plan' } }), {
+      code: 'AUTH_FIELD_DENIED',
+      message: /"tenant"/,
+    })
+    t.equal(await ann.can('page.move', { id: 1, changes: { path: 'b/plan' } }), true)
+  }
 })

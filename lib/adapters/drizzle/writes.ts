@@ -130,6 +130,7 @@ export function describeColumnWrites(column: Column, isKey: boolean): WriteFacts
     toStored: column.generatedIdentity?.type === 'always' ? NO_VALUES : storageOf(column),
     isNullable: !column.notNull && !isKey,
     fallback: hasDefault && !isConstant ? undefined : { value: constant ?? null },
-    isComputed: column.generated !== undefined || column.onUpdateFn !== undefined,
+    isGenerated: column.generated !== undefined,
+    isRenewed: column.onUpdateFn !== undefined,
   })
 }

@@ -64,7 +64,7 @@ async function readPostgres(db: AnyKysely, { schema, name }: ResolvedTable): Pro
       toStored: postgresStorage(column, identity === 'a' ? undefined : declared, keepsLocalTimes),
       isNullable,
       fallback: identity === '' ? readPostgresDefault(expression ?? 'NULL', column) : undefined,
-      isComputed: isGenerated,
+      isGenerated,
     }
   }
 }
@@ -113,7 +113,7 @@ async function readSqlite(db: AnyKysely, { schema, name }: ResolvedTable): Promi
       toStored: sqliteStorage(column.type, declared),
       isNullable: !isKey && Number(column.notnull) === 0,
       fallback: isKey ? undefined : readSqliteDefault(column.dflt_value ?? 'NULL', declared),
-      isComputed: column.hidden > 1,
+      isGenerated: column.hidden > 1,
     }
   }
 }

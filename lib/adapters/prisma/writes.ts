@@ -90,6 +90,7 @@ export function describeFieldWrites(field: ScalarField, model: Model, dialect: D
     // Prisma does not take `null` for JSON.
     isNullable: field.isOptional && field.type !== 'Json',
     fallback: field.fallback,
-    isComputed: field.isUpdatedAt || mayBeGenerated(field, model),
+    isGenerated: mayBeGenerated(field, model),
+    isRenewed: field.isUpdatedAt,
   })
 }

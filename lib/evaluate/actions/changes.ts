@@ -71,6 +71,15 @@ export class ChangeReader {
     return { written: Object.fromEntries(written), changed }
   }
 
+  /** For an app that stores these objects themselves: a key that is no field is then not left out, and must do no harm. */
+  findUnjudgedKey(sources: readonly unknown[]): UnknownValue | undefined {
+    const { recordFields } = this.repository
+    const isUnjudged = ([key, value]: [string, unknown]): boolean =>
+      recordFields?.includes(key) === false && this.mayBeNoField(key, value)
+    if (!sources.some((source) => isRecord(source) && Object.entries(source).some(isUnjudged))) return undefined
+    return new UnknownValue('a key that is no field may be an operator, a path or a relation; leave it out')
+  }
+
   private merge(sources: readonly unknown[]): Map<string, unknown> | UnknownValue {
     const { recordFields } = this.repository
     const given = new Map<string, unknown>()

@@ -25,6 +25,8 @@ export interface Question extends Asked {
   readonly areGiven: boolean
   /** The objects whose fields a write would store. */
   readonly changes: readonly unknown[] | undefined
+  /** Set if the app stores those objects itself, since it is not given the judged changes. */
+  readonly areChangesStoredAsGiven?: boolean
   /** Set if the caller is told which of several ids was refused. */
   readonly namesId?: boolean
   /** Set if only a yes or a no is wanted, which saves the lookups that choose between 403 and 404. */
@@ -92,7 +94,7 @@ async function answerWrite(
   const facts = await judge.context.call(`the repository "${action.table}"`, (it) => findWriteFacts(repository, it))
   if (facts instanceof EvaluationError) return refusals.outage(unavailable(undefined, facts))
   const write = new Write(action, judge, facts, stored, areGiven)
-  const changes = write.read(sources)
+  const changes = write.read(sources, question.areChangesStoredAsGiven === true)
   if (changes instanceof UnknownValue) {
     const cause = undecided(because(`the changes cannot be judged: ${changes.cause ?? 'a value is missing'}`))
     return about(refusals.open(cause), question, only)

@@ -43,17 +43,23 @@ export class Write {
     this.keyFields = keyFieldsOf(repository)
   }
 
-  read(sources: readonly unknown[]): Changes | UnknownValue {
-    return this.reader.read(sources, this.stored)
+  read(sources: readonly unknown[], areStoredAsGiven: boolean): Changes | UnknownValue {
+    return this.reader.findUnjudgedKey(areStoredAsGiven ? sources : []) ?? this.reader.read(sources, this.stored)
   }
 
   /** A field that the write changes although the action does not let it. Without `sets`, a new record may have any. */
-  findForbiddenField({ changed }: Changes): string | undefined {
+  findForbiddenField({ changed, written }: Changes): string | undefined {
     const isNew = this.stored.length === 0
     const { sets = isNew ? [...changed.keys()] : [] } = this.action
     const isDefault = (field: string): boolean =>
       isNew && isDeepStrictEqual(this.reader.facts[field]?.initial, { value: changed.get(field) })
-    return [...changed.keys()].find((field) => !sets.includes(field) && !isDefault(field))
+    // Nothing tells which columns a generated one comes from, so any update may change it.
+    const { guarded, facts } = this.reader
+    const generated =
+      isNew || Object.keys(written).length === 0
+        ? []
+        : guarded.filter((it) => facts[it]?.isGenerated && !this.keyFields.includes(it))
+    return [...changed.keys(), ...generated].find((field) => !sets.includes(field) && !isDefault(field))
   }
 
   /** Judges the new record as a lookup would find it, beside the other data as that is now. */
