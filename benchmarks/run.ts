@@ -15,7 +15,7 @@ import { requests } from './requests/measure.js'
 import { SCENARIOS } from './requests/scenarios.js'
 import { besideColumns, markdownHeader, markdownRow, replaceTable, type Benchmark } from './tables.js'
 
-const PAGE = 'docs/performance.md'
+const PAGE = 'docs/reference/performance.md'
 const ACTIONS = [checks, buttons, pages, counts, whoCan, peers]
 const BENCHMARKS = [...ACTIONS, lists, fields, throughput, requests('requests', SCENARIOS)]
 const SINGLE_SCENARIOS = SCENARIOS.map((scenario) => requests(scenario.name, [scenario]))

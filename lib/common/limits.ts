@@ -1,4 +1,4 @@
-/** Every bound on what a caller or a configuration can make the plugin do. docs/limits.md explains each. */
+/** Every bound on what a caller or a configuration can make the plugin do. docs/reference/limits.md explains each. */
 export const LIMITS = {
   tokenLength: 65_536,
   idsPerLoad: 1000,

@@ -36,7 +36,7 @@ await onBothByUrl(t, 'an implicit many-to-many is refused, at boot and in a list
 })
 
 await onBothByUrl(t, "the manual's model takes over the table of an implicit many-to-many", async (t, db) => {
-  const page = readFileSync(new URL('../../docs/prisma.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/reference/prisma.md', import.meta.url), 'utf8')
   const joining = /model DocReader \{[^}]*/.exec(page)![0] + '@@schema("public")\n}'
   const explicit = MODELS.replace('User[]', 'DocReader[]').replace(/(model User \{[^}]*)Doc\[\]/, '$1DocReader[]')
   const { prisma, schema } = await openTeams(t, db, `${explicit}\n${joining}`)

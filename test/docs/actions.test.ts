@@ -21,7 +21,12 @@ async function exampleApp(t) {
   sqlite.connection.exec(DATA)
   const [app, db] = [bareApp(t), drizzleOn(t, sqlite)]
   const given = { app, db, secret: SECRET }
-  const { access, store, docs } = await runExample('docs/actions.md', 'sqliteTable', ['access', 'store', 'docs'], given)
+  const { access, store, docs } = await runExample(
+    'docs/reference/actions.md',
+    'sqliteTable',
+    ['access', 'store', 'docs'],
+    given,
+  )
   const findDocs = (filter) => db.select().from(docs).where(store.where(filter))
   async function call(sub, method, url, body?) {
     const response = await app.inject({ method, url, body, headers: bearer(app, { sub }) })
@@ -33,7 +38,7 @@ async function exampleApp(t) {
 t.test('the can rule reads, updates and creates as the page says', async (t) => {
   const { app, call } = await exampleApp(t)
   const given = { app, insertDoc: (values) => values, updateDoc: ({ id }, values) => ({ id, ...values }) }
-  await runExample('docs/can.md', 'insertDoc', [], given)
+  await runExample('docs/reference/can.md', 'insertDoc', [], given)
   t.match(await call('ann', 'GET', '/docs/7'), { title: 'plan' })
   for (const url of ['/docs/8', '/docs/9']) t.equal(await call('ann', 'GET', url), '404 AUTH_RESOURCE_NOT_FOUND')
   t.equal(await call('bob', 'PATCH', '/docs/7', { title: 'mine' }), '403 AUTH_ACTION_DENIED')
@@ -49,8 +54,8 @@ t.test('the can rule reads, updates and creates as the page says', async (t) => 
 
 t.test('a list and a page with buttons have the readable documents', async (t) => {
   const { app, findDocs, call } = await exampleApp(t)
-  await runExample('docs/lists.md', 'findDocs', [], { app, findDocs })
-  await runExample('docs/authorizer.md', 'buttons', [], { app, findDocs })
+  await runExample('docs/tasks/lists.md', 'findDocs', [], { app, findDocs })
+  await runExample('docs/reference/methods.md', 'buttons', [], { app, findDocs })
   t.same(
     (await call('bob', 'GET', '/docs')).items.map(({ id }) => id),
     [7],
@@ -62,12 +67,12 @@ t.test('a list and a page with buttons have the readable documents', async (t) =
 t.test('a job, a write with its filter, and the explanation that the page prints', async (t) => {
   const { app, access, sqlite } = await exampleApp(t)
   await app.ready()
-  const { exportDoc } = await runExample('docs/authorizer.md', 'exportDoc', ['exportDoc'], { access })
+  const { exportDoc } = await runExample('docs/reference/methods.md', 'exportDoc', ['exportDoc'], { access })
   t.match(await exportDoc({ userId: 'bob', docId: 7 }), { title: 'plan' })
   await t.rejects(exportDoc({ userId: 'bob', docId: 8 }), { statusCode: 404 })
   await t.rejects(exportDoc({ docId: 7 }), /names no caller/)
 
-  const { renameStatement } = await runExample('docs/authorizer.md', 'renameStatement', ['renameStatement'])
+  const { renameStatement } = await runExample('docs/reference/methods.md', 'renameStatement', ['renameStatement'])
   for (const id of ['ann', 'bob', 'cy']) {
     const { text, values } = await renameStatement(app.authorization.for({ id }), 7, `by ${id}`)
     await sqlite.query(text, values)
@@ -75,7 +80,7 @@ t.test('a job, a write with its filter, and the explanation that the page prints
   t.same(await sqlite.query('SELECT title FROM docs ORDER BY id'), [{ title: 'by ann' }, { title: 'notes' }])
 
   const { text } = await app.authorization.for({ id: 'bob' }).explain('doc.update', { id: 7 })
-  t.equal(text, blockOf('docs/authorizer.md', 'denied: doc.update').trimEnd())
+  t.equal(text, blockOf('docs/reference/methods.md', 'denied: doc.update').trimEnd())
 })
 
 t.test("the guide's action has the SQL that the page on statements shows", async (t) => {
@@ -86,7 +91,7 @@ t.test("the guide's action has the SQL that the page on statements shows", async
     CREATE TABLE members ("orgId" integer, "userId" text, role text);
     INSERT INTO members VALUES (1, 'ann', 'member'), (2, 'ann', 'admin');
     INSERT INTO docs VALUES (1, 1, 'bob', 'draft'), (2, 1, 'ann', 'draft'), (3, 2, 'bob', 'draft'), (4, 3, 'ann', 'published')`)
-  const { page } = await runExample('docs/statements.md', 'pgTable', ['page'], { db: drizzle(client) })
-  t.equal(page.toSQL().sql, blockOf('docs/statements.md', 'ANY ($1)').replace(/\s+/g, ' ').trim())
+  const { page } = await runExample('docs/reference/statements.md', 'pgTable', ['page'], { db: drizzle(client) })
+  t.equal(page.toSQL().sql, blockOf('docs/reference/statements.md', 'ANY ($1)').replace(/\s+/g, ' ').trim())
   t.same(await page, [{ id: 2 }, { id: 3 }])
 })

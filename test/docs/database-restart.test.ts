@@ -16,7 +16,7 @@ t.test('the first example of orms.md outlives a restart of PostgreSQL', { skip }
   const app = Fastify()
   await app.register(jwt, { secret: 'a secret that only this test uses' })
   const given = { app, process: { env: { DATABASE_URL: url } } }
-  const { db, pool } = await runExample('docs/orms.md', 'fromDrizzle(db', ['db', 'pool'], given)
+  const { db, pool } = await runExample('docs/reference/orms.md', 'fromDrizzle(db', ['db', 'pool'], given)
   t.teardown(() => Promise.all([app.close(), pool.end()]))
   const list = () => injectAs(app, { id }, '/docs')
   t.strictSame((await list()).json(), [{ id: 1, ownerId: id }])

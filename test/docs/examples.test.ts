@@ -7,7 +7,7 @@ import { root, typeErrors } from './type-check.js'
 
 t.setTimeout(300_000)
 
-const pages = ['.', 'docs', 'benchmarks', 'test'].flatMap((folder) =>
+const pages = ['.', 'docs', 'docs/concepts', 'docs/tasks', 'docs/reference', 'benchmarks', 'test'].flatMap((folder) =>
   readdirSync(join(root, folder))
     .filter((name) => name.endsWith('.md'))
     .map((name) => join(folder, name)),
@@ -36,7 +36,7 @@ t.test('every TypeScript example type-checks', async (t) => {
   // The example in CONTRIBUTING is a file of lib/, and the next test compares the two.
   // The guide's files import each other, and test/package/guide.check.ts type-checks them together.
   const examples = pages
-    .filter((page) => !/CONTRIBUTING|guide/.test(page))
+    .filter((page) => !/CONTRIBUTING|tutorial/.test(page))
     .flatMap((page) => examplesOf(page, read(page)))
   t.ok(
     examples.some(({ page }) => page === 'README.md'),

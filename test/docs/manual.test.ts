@@ -20,7 +20,7 @@ async function appOf(t, page: string, text: string, given = {}) {
 }
 
 t.test('declaring access: a scope and a route add up', async (t) => {
-  const { call } = await appOf(t, 'declaring-access', "prefix: '/admin'")
+  const { call } = await appOf(t, 'reference/declaring-access', "prefix: '/admin'")
   t.equal(await call('/health'), '200')
   t.equal(await call('/admin/users', { roles: ['Staff'] }), '200')
   for (const role of ['Staff', 'Admin'])
@@ -29,19 +29,19 @@ t.test('declaring access: a scope and a route add up', async (t) => {
 })
 
 t.test('declaring access: the boot error is the one that the page prints', async (t) => {
-  const app = await appOf(t, 'declaring-access', "role: 'Admn'")
-  t.equal(await bootError(t, app), blockOf('docs/declaring-access.md', 'found 3 mistakes').trimEnd())
+  const app = await appOf(t, 'reference/declaring-access', "role: 'Admn'")
+  t.equal(await bootError(t, app), blockOf('docs/reference/declaring-access.md', 'found 3 mistakes').trimEnd())
 })
 
 t.test('rules: a permission comes from a role, an included role or the token', async (t) => {
-  const { call } = await appOf(t, 'rules', "includes: ['Editor']")
+  const { call } = await appOf(t, 'reference/rules', "includes: ['Editor']")
   for (const claims of [{ role: 'Admin' }, { role: 'Editor' }, { permissions: ['posts:write'] }])
     t.equal(await call('/posts', claims, 'POST'), '200')
   t.equal(await call('/posts', { role: 'Reader' }, 'POST'), '403 AUTH_PERMISSION_REQUIRED')
 })
 
 t.test('conditions: each example allows a request that meets it', async (t) => {
-  const { examples } = await runExample('docs/conditions.md', 'const examples', ['examples'])
+  const { examples } = await runExample('docs/reference/conditions.md', 'const examples', ['examples'])
   const claims = {
     department: 'hr',
     orgs: [7],
@@ -59,13 +59,13 @@ t.test('conditions: each example allows a request that meets it', async (t) => {
 t.test('records: one load leads to the next', async (t) => {
   const tasks = { findById: (id) => ({ id, state: 'open', projectId: 3 }) }
   const projects = { findById: (id) => (id === 3 ? { tenantId: 'a' } : null) }
-  const { call } = await appOf(t, 'records-and-checks', 'const ownTask', { tasks, projects })
+  const { call } = await appOf(t, 'reference/records-and-checks', 'const ownTask', { tasks, projects })
   t.equal(await call('/tasks/1', { tenant: 'a' }), '200')
   t.equal(await call('/tasks/1', { tenant: 'b' }), '404 AUTH_RESOURCE_NOT_FOUND')
 })
 
 t.test('fields: the example guards its three fields', async (t) => {
-  const { staff } = await runExample('docs/fields.md', 'const staff', ['staff'])
+  const { staff } = await runExample('docs/tasks/fields.md', 'const staff', ['staff'])
   const principal = { id: '1', roles: ['Staff'] }
   const items = [1, 2].map((id) => ({ id, salary: 5 }))
   const { response } = await decide(staff, { principal, body: { status: 'done' }, response: { items } })
@@ -84,20 +84,20 @@ t.test('audit: the page prints a real finding, and its reasons accept theirs', a
     ).stdout
   t.match(
     await audit((app) => app.get('/docs/:id', access('authenticated'), ok)),
-    blockOf('docs/audit.md', 'Any id will do'),
+    blockOf('docs/tasks/audit.md', 'Any id will do'),
   )
-  t.match(await audit((app) => runExample('docs/audit.md', '/login', [], { app })), /^0 findings .* 2 accepted/)
+  t.match(await audit((app) => runExample('docs/tasks/audit.md', '/login', [], { app })), /^0 findings .* 2 accepted/)
 })
 
 t.test('schemes: the key opens the route that names it, and no other', async (t) => {
-  const app = await appOf(t, 'schemes', 'partnerKey', { secret: SECRET, partnerKey: 'a-key' })
+  const app = await appOf(t, 'reference/schemes', 'partnerKey', { secret: SECRET, partnerKey: 'a-key' })
   const headers = { 'x-api-key': 'a-key' }
   t.equal(verdictOf(await app.inject({ url: '/orders', headers })), '200')
   t.equal(verdictOf(await app.inject({ url: '/me', headers })), '401 AUTH_CREDENTIALS_MISSING')
 })
 
 t.test('errors: onDenied redirects a browser only', async (t) => {
-  const app = await appOf(t, 'errors', 'onDenied(denial')
+  const app = await appOf(t, 'reference/errors', 'onDenied(denial')
   app.get('/', access('authenticated'), ok)
   t.match(await app.inject({ url: '/', headers: { accept: 'text/html' } }), {
     statusCode: 302,
@@ -108,7 +108,7 @@ t.test('errors: onDenied redirects a browser only', async (t) => {
 
 t.test('errors: the handler formats refusals, and passes other errors on', async (t) => {
   const app = await guardedApp(t)
-  await runExample('docs/errors.md', 'setErrorHandler', [], { app })
+  await runExample('docs/reference/errors.md', 'setErrorHandler', [], { app })
   app.get('/', access([{ role: 'A', otherwise: { status: 402, code: 'PAY', message: 'Pay.' } }]), ok)
   app.get('/broken', access('public'), () => Promise.reject(new Error('broken')))
   t.strictSame((await app.inject({ url: '/', headers: bearer(app) })).json(), {
@@ -121,12 +121,15 @@ t.test('errors: the handler formats refusals, and passes other errors on', async
 
 t.test('errors: the table has exactly the codes of the API report', async (t) => {
   const codesIn = (text) => [...new Set(text.match(/\bAUTH_[A-Z_]+/g))].sort()
-  t.strictSame(codesIn(pageText('docs/errors.md')), codesIn(pageText('api/error-codes.md')))
+  t.strictSame(codesIn(pageText('docs/reference/errors.md')), codesIn(pageText('api/error-codes.md')))
 })
 
 t.test('authzen: the decision point is sent what the page prints', async (t) => {
   const point = await mockPoint(t)
-  const { mayUpdate } = await runExample('docs/authzen.md', 'mayUpdate', ['mayUpdate'], { url: point.url, token: 't' })
+  const { mayUpdate } = await runExample('docs/tasks/authzen.md', 'mayUpdate', ['mayUpdate'], {
+    url: point.url,
+    token: 't',
+  })
   const { verdict } = await ask(t, mayUpdate, {
     options: { repositories: { todos: { findById: () => ({ ownerId: 'ann' }) } } },
     claims: { sub: 'ann', role: 'editor', scope: 'todos:write' },
@@ -134,18 +137,18 @@ t.test('authzen: the decision point is sent what the page prints', async (t) => 
     url: '/todos/7',
   })
   t.equal(verdict, '200')
-  t.strictSame(point.asked[0].body, JSON.parse(blockOf('docs/authzen.md', '"subject"')))
+  t.strictSame(point.asked[0].body, JSON.parse(blockOf('docs/tasks/authzen.md', '"subject"')))
 })
 
 t.test('from @fastify/auth: a moved route admits the same callers as one that has not moved', async (t) => {
-  const app = await appOf(t, 'from-fastify-auth', "fallback: 'public'")
+  const app = await appOf(t, 'tasks/from-fastify-auth', "fallback: 'public'")
   const demand = (holds) => async (request) => {
     if (!holds(request)) throw new Error('refused')
   }
   await app.register(
     async (old) => {
       await old.register(fastifyAuth)
-      await runExample('docs/from-fastify-auth.md', 'verifyJwt', [], {
+      await runExample('docs/tasks/from-fastify-auth.md', 'verifyJwt', [], {
         app: old,
         handler: ok,
         verifyJwt: (request) => request.jwtVerify(),
@@ -164,7 +167,7 @@ t.test('from @fastify/auth: a moved route admits the same callers as one that ha
 })
 
 t.test("from ASP.NET Core: the controller's counterpart", async (t) => {
-  const { call } = await appOf(t, 'aspnet-core', "prefix: '/reports'")
+  const { call } = await appOf(t, 'tasks/from-aspnet-core', "prefix: '/reports'")
   t.equal(await call('/reports/about'), '200')
   t.equal(await call('/reports/salaries', { role: 'Manager', department: 'HR' }), '200')
   t.equal(await call('/reports/salaries', { role: 'Manager', department: 'IT' }), '403 AUTH_CONDITION_FAILED')

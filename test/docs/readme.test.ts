@@ -36,7 +36,9 @@ t.test('the curl calls print what the page shows', { skip }, async (t) => {
 
 t.test('the table lists every page, and the tarball has the version of the package', async (t) => {
   const readme = pageText('README.md')
-  const pages = readdirSync(new URL('../../docs', import.meta.url)).filter((name) => name.endsWith('.md'))
+  const pages = readdirSync(new URL('../../docs', import.meta.url), { recursive: true }).filter((name) =>
+    name.endsWith('.md'),
+  )
   const listed = [...readme.split('## Documentation')[1].matchAll(/\(docs\/(.*?)\)/g)].map(([, name]) => name)
   t.strictSame(listed.sort(), pages.sort())
   t.match(readme, `fastify-authorize-${JSON.parse(pageText('package.json')).version}.tgz`)

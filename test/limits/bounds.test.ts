@@ -129,8 +129,8 @@ t.test('a key set, a discovery document and a decision may have 1 MiB, and not a
   }
 })
 
-t.test('docs/limits.md has a row with the value of each limit', async (t) => {
-  const rows = readFileSync(new URL('../../docs/limits.md', import.meta.url), 'utf8').split('\n')
+t.test('docs/reference/limits.md has a row with the value of each limit', async (t) => {
+  const rows = readFileSync(new URL('../../docs/reference/limits.md', import.meta.url), 'utf8').split('\n')
   const titles = {
     tokenLength: 'Token',
     idsPerLoad: 'Ids in',

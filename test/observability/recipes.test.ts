@@ -6,7 +6,7 @@ import t from 'tap'
 import { readPage } from '../docs/markdown.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 
-const { blocks } = readPage(readFileSync(new URL('../../docs/observability.md', import.meta.url), 'utf8'))
+const { blocks } = readPage(readFileSync(new URL('../../docs/tasks/observability.md', import.meta.url), 'utf8'))
 
 /** The function of that name, from the page itself. */
 function recipe(name) {

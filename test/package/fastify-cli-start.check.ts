@@ -19,7 +19,7 @@ t.test('under fastify-cli', slow, async (t) => {
   )
 
   rmSync(join(folder, 'plugins/authorize.cjs'))
-  writeFileSync(join(folder, 'plugins/authorize.mjs'), exampleIn('frameworks.md', 'fastifyPlugin('))
+  writeFileSync(join(folder, 'plugins/authorize.mjs'), exampleIn('tasks/frameworks.md', 'fastifyPlugin('))
   writeFileSync(join(folder, '.env'), 'JWT_SECRET=a-secret')
   t.match(runBin(folder, 'fastify-authorize', 'routes', 'app.cjs', '--env-file', '.env'), 'jwt', "the manual's example")
 

@@ -27,7 +27,7 @@ for (const major of [11, 12]) {
     t.strictSame(JSON.parse(run(folder, 'node', 'refusals.cjs')), REFUSALS, 'each kind of refusal keeps its status')
 
     const example = `process.env.JWT_SECRET = 'a secret'
-    ${exampleIn('frameworks.md', '@RouteConfig')}
+    ${exampleIn('tasks/frameworks.md', '@RouteConfig')}
     await app.init()
     const fastify = app.getHttpAdapter().getInstance()
     const statusFor = async (role) => {

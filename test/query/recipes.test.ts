@@ -4,9 +4,9 @@ import t from 'tap'
 import { toSql } from '../../lib/index.js'
 import { openPostgres, openSqlite, withoutPostgres } from './support.js'
 
-/** Runs the example under a heading of docs/sql.md, and gives its `listTodos`. */
+/** Runs the example under a heading of docs/reference/sql.md, and gives its `listTodos`. */
 async function recipe(heading) {
-  const page = await readFile(new URL('../../docs/sql.md', import.meta.url), 'utf8')
+  const page = await readFile(new URL('../../docs/reference/sql.md', import.meta.url), 'utf8')
   const source = page.split(`## ${heading}\n`)[1].split('```ts\n')[1].split('```')[0]
   const { code } = await transform(source, { loader: 'ts', format: 'cjs' })
   const module: any = {}

@@ -48,7 +48,7 @@ t.test('the callbacks of @fastify/jwt', async (t) => {
           const jwtOptions = { secret, ...others, [name]: () => current() }
           const { verdict } = await jwtApp(t, jwtOptions, { ...options, timeout: 60_000 })
           for (const [title, [behaviour, expected]] of Object.entries(BEHAVIOURS[name])) {
-            // The app's own jwtVerify() gives no way to catch these; see docs/upgrading.md.
+            // The app's own jwtVerify() gives no way to catch these; see docs/tasks/upgrading.md.
             if (options.ownJwt && title.startsWith('throws') && (kind !== 'fixed' || others.trusted)) continue
             for (const when of ['a new token', 'a known token']) {
               const token = sign({ title, when })

@@ -15,7 +15,7 @@ t.test('the Passport recipe signs its users in', async (t) => {
   const authenticator = new passport.Authenticator()
   authenticator.registerUserSerializer(async ({ id }) => id)
   authenticator.registerUserDeserializer(async (id) => users[id] ?? null)
-  await runExample('docs/cookies-and-sessions.md', 'late: true', [], { app })
+  await runExample('docs/tasks/cookies-and-sessions.md', 'late: true', [], { app })
   await app.register(cookie)
   await app.register(session, { secret: 's'.repeat(32), saveUninitialized: false, cookie: { secure: false } })
   await app.register(authenticator.initialize())

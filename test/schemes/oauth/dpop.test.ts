@@ -126,7 +126,8 @@ t.test("the docs' set-up behind a proxy shares proofs, and compares them with th
   const redis = { set: async (id, _value, _at, time) => (stored.has(id) ? null : stored.set(id, time) && 'OK') }
   const { check } = await setUp(
     t,
-    async (issuer) => (await runExample('docs/oauth.md', 'PXAT', ['sso'], { issuer, audience: AUDIENCE, redis })).sso,
+    async (issuer) =>
+      (await runExample('docs/tasks/oauth.md', 'PXAT', ['sso'], { issuer, audience: AUDIENCE, redis })).sso,
   )
   const claims = { htu: `https://${HOST}/me`, jti: 'once' }
   t.strictSame([await check(), await check(claims), await check(claims)], [INVALID, '200', INVALID])

@@ -49,7 +49,7 @@ t.test("the SDK's client finds the provider, signs in, calls a tool, and steps u
     await server.connect(transport)
     await transport.handleRequest(request.raw, reply.hijack().raw, request.body)
   }
-  await runExample('docs/oauth.md', 'handleMcp', [], { app, issuer, resource, handleMcp })
+  await runExample('docs/tasks/oauth.md', 'handleMcp', [], { app, issuer, resource, handleMcp })
   await app.ready()
 
   const kept = {}

@@ -60,7 +60,7 @@ async function setUp(t, format) {
 
 t.test('an opaque token passes until it is revoked', async (t) => {
   const { issuer, issue, revoke, scheme } = await setUp(t, 'opaque')
-  const { sso } = await runExample('docs/oauth.md', 'orders-api', ['sso'], { issuer, clientSecret: SECRET })
+  const { sso } = await runExample('docs/tasks/oauth.md', 'orders-api', ['sso'], { issuer, clientSecret: SECRET })
   const token = await issue('shop')
   t.equal(await (await appWith(t, { sso })).verdict(token), UNAVAILABLE, 'the provider does not know that client')
   const { ask, verdict } = await appWith(t, { sso: scheme({ cache: undefined }) })

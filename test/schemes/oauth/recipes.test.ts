@@ -35,9 +35,9 @@ function discovery(issuer, keys = [key.jwk]) {
   }
 }
 
-/** What a block of docs/oidc.md defines under that name, with `fetch` added to each `oidc()`. */
+/** What a block of docs/tasks/oidc.md defines under that name, with `fetch` added to each `oidc()`. */
 function recipe(name, text, fetch, given) {
-  const { code } = transformSync(blockOf('docs/oidc.md', text).replace(/^import .*/, ''), { loader: 'ts' })
+  const { code } = transformSync(blockOf('docs/tasks/oidc.md', text).replace(/^import .*/, ''), { loader: 'ts' })
   const names = { oidc: (options) => oidc({ ...options, fetch }), providers, ...given }
   return new Function(...Object.keys(names), `${code}; return ${name}`)(...Object.values(names))
 }

@@ -54,10 +54,10 @@ t.test('the challenge asks for a sign-in that meets every step-up of the route',
 
 t.test("the docs' route gives the challenge that they print, and the report and OpenAPI show it", async (t) => {
   const app = await guardedApp(t, options)
-  await runExample('docs/oauth.md', '/payouts', [], { app })
+  await runExample('docs/tasks/oauth.md', '/payouts', [], { app })
   app.get('/either', access([{ stepUp: { acr: ['a', 'b'] } }, { stepUp: { maxAge: '1h' } }]), ok)
   const pay = (claims) => injectAs(app, { claims }, { method: 'POST', url: '/payouts' })
-  t.match(pageText('docs/oauth.md'), `\`${(await pay({})).headers['www-authenticate']}\``)
+  t.match(pageText('docs/tasks/oauth.md'), `\`${(await pay({})).headers['www-authenticate']}\``)
   t.equal((await pay({ acr: 'mfa', auth_time: NOW })).statusCode, 200)
   const described = app.authorization.routes().map(({ description }) => description)
   t.match(described.at(-1), 'signed in with the acr "mfa" at most 5 minutes ago')
