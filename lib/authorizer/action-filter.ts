@@ -16,6 +16,7 @@ import { actionNode, type Action } from '../rules/tree.js'
 import { actionNamed, askActions } from './ask-action.js'
 import type { CallerAuthorizer } from './authorizer.js'
 import { withCallerKeys } from './caller-keys.js'
+import { reverseChains } from './reverse-chains.js'
 import { resolveInSteps } from './stepwise/filter.js'
 import { TargetReader } from './targets.js'
 
@@ -59,9 +60,10 @@ async function findFilter(
   const store = storeOf(context.evaluator.repositories, [table, ...repositoriesReachedBy(rules)])
   const whole = store && (await filterOfAction(action, true)(context))
   if (store && whole && 'filter' in whole && canList(store, action, toFilterNode(whole.filter))) {
-    const filter = toFilterNode(and(ofRow, whole.filter))
     // The filter of one row goes into a write, which must see the data as it is by then.
-    const resolved = ofRow === true ? await withCallerKeys(filter, table, store, context) : filter
+    if (ofRow !== true) return toFilterNode(and(ofRow, whole.filter))
+    const filter = reverseChains(toFilterNode(whole.filter), (name) => context.evaluator.loader.repositoryNamed(name))
+    const resolved = await withCallerKeys(filter, table, store, context)
     return resolved instanceof EvaluationError ? unavailable(undefined, resolved) : resolved
   }
   const result = await filterOfAction(action)(context)

@@ -4,7 +4,7 @@ import { and, or, type Formula } from '../common/partial-result.js'
 import type { EvaluationContext } from '../evaluate/context.js'
 import { toFilterNode } from '../evaluate/partial/relation.js'
 import type { KeySet, Store } from '../model/store.js'
-import { tableFactsOf } from '../model/table-facts.js'
+import { areSameKeyType } from '../model/table-facts.js'
 import {
   filterNodesIn,
   rowsReadBy,
@@ -22,8 +22,6 @@ interface Wanted extends KeySet {
   readonly listedField: string | undefined
 }
 
-const KEY_TYPES: readonly unknown[] = ['integer', 'text', 'uuid']
-
 /** The same filter, with values in place of subqueries. It takes one statement at most. */
 export async function withCallerKeys(
   filter: FilterNode,
@@ -32,14 +30,9 @@ export async function withCallerKeys(
   context: EvaluationContext,
 ): Promise<FilterNode | EvaluationError> {
   const { loader } = context.evaluator
-  const typeOf = (repository: string, field: string): unknown => {
-    const facts = tableFactsOf(loader.repositoryNamed(repository))[field]
-    return facts?.isList ? undefined : facts?.type
-  }
   const isPlainJoin = ({ relation, field, listedField = '' }: Wanted): boolean =>
     field === undefined ||
-    (KEY_TYPES.includes(typeOf(table, listedField)) &&
-      typeOf(table, listedField) === typeOf(relation.repository, field))
+    areSameKeyType([loader.repositoryNamed(table), listedField], [loader.repositoryNamed(relation.repository), field])
   const wanted = [...new Set(resolvableIn(filter))].flatMap((node) => findWanted(node) ?? []).filter(isPlainJoin)
   const found = await loader.runStatement(table, context, (it) => store.findKeys(table, wanted, it))
   if (found === undefined || found instanceof EvaluationError) return found ?? filter

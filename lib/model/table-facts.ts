@@ -46,6 +46,16 @@ export function tableFactsOf(repository: unknown): TableFacts {
   return (isRecord(repository) ? (repository as { [TABLE_FACTS]?: TableFacts })[TABLE_FACTS] : undefined) ?? {}
 }
 
+const KEY_TYPES: readonly unknown[] = ['integer', 'text', 'uuid']
+
+type FieldOf = readonly [repository: unknown, field: string]
+
+/** Whether both fields hold single keys of one type. Only then does a join mean the same from either side. */
+export function areSameKeyType(...fields: [FieldOf, FieldOf]): boolean {
+  const [first, second] = fields.map(([repository, field]) => tableFactsOf(repository)[field])
+  return KEY_TYPES.includes(first?.type) && first?.type === second?.type && !first?.isList && !second?.isList
+}
+
 /** The key under which a repository holds a function that completes its facts, if it has to ask the database or the ORM. */
 export const FIND_WRITE_FACTS = Symbol.for('fastify-authorize.find-write-facts')
 

@@ -3,7 +3,6 @@ import { ConfigPath } from '../common/config-path.js'
 import { configError } from '../common/errors.js'
 import { isThenable } from '../common/maybe-promise.js'
 import { isList, isRecord } from '../common/objects.js'
-import { toFilterNode } from '../evaluate/partial/relation.js'
 import type { ClauseNode } from '../rules/conditions/comparison.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
 import type { ActionFilter, FilterConditionNode, FilterNode, FilterRelationNode, FilterRule } from '../rules/filter.js'
@@ -52,12 +51,11 @@ export function writeFilter(tree: FilterNode, restrictions: Restrictions): Filte
 export function writeActionFilter(
   action: string,
   table: string,
-  tree: FilterNode | boolean,
+  tree: FilterNode,
   restrictions: Restrictions | undefined,
   more: Pick<ParsedFilter, 'startsFromRow' | 'resolved' | 'hidesListed'> = {},
 ): ActionFilter {
-  const node = typeof tree === 'boolean' ? toFilterNode(tree) : tree
-  return attachFilter({ action, table }, { ...more, tree: node, restrictions, table }) as ActionFilter
+  return attachFilter({ action, table }, { ...more, tree, restrictions, table }) as ActionFilter
 }
 
 /** The repository whose rows the filter selects, if it is an action's. */

@@ -200,6 +200,11 @@ export function filterPartsOf(node: FilterNode): readonly FilterNode[] {
   }
 }
 
+/** The parts that all have to hold, however they are nested. */
+export function partsOfAll(node: FilterNode): readonly FilterNode[] {
+  return node.kind === 'all' ? node.parts.flatMap(partsOfAll) : [node]
+}
+
 /** This node and all below it. */
 export function filterNodesIn(node: FilterNode): FilterNode[] {
   return [node, ...filterPartsOf(node).flatMap(filterNodesIn)]

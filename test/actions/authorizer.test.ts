@@ -198,7 +198,7 @@ t.test('a job has no credential or body, and its context can be spread', async (
   )
   t.same(seen, [['principal', 'resources', 'repositories', 'signal', 'db']])
   const warnings = t.capture(process, 'emitWarning')
-  for (const _time of [1, 2]) await ann.can('partial', { row: {} })
+  for (let time = 0; time < 2; time++) await ann.can('partial', { row: {} })
   t.match(warnings.args(), { length: 1, 0: [/reads the field "x"/] })
 })
 

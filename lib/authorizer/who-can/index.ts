@@ -1,6 +1,7 @@
 // Answers "who has access" with a filter of the users' table. Its one lookup fetches the record.
 import { LIMITS } from '../../common/limits.js'
 import { and, TOO_LARGE } from '../../common/partial-result.js'
+import type { Repository } from '../../common/types.js'
 import type { Judge } from '../../evaluate/actions/judge.js'
 import { findTargets } from '../../evaluate/actions/targets.js'
 import { preparePartial, remainderOf, type Remainder } from '../../evaluate/partial/evaluate.js'
@@ -16,6 +17,7 @@ import { EvaluationError, unavailable } from '../../rules/result.js'
 import { actionNode, type Action } from '../../rules/tree.js'
 import { actionNamed, askActions } from '../ask-action.js'
 import type { CallerAuthorizer } from '../authorizer.js'
+import { reverseChains } from '../reverse-chains.js'
 import { resolveInSteps } from '../stepwise/filter.js'
 import { TargetReader, type ReadTarget } from '../targets.js'
 import { KnownRecord } from './known-record.js'
@@ -54,7 +56,8 @@ export async function whoCan<Users extends string>(
     if (error !== undefined) throw authorizer.errorOf(error)
     const reduced = toFilterNode(and(allows, hasId(idField)))
     if (sizeOfFilter(reduced) > LIMITS.ruleSize) throw mistake(`cannot make a filter: ${TOO_LARGE}`)
-    const filter = hasSubqueries ? turnRound(reduced, (it) => keyFieldsOf(authorizer.repositoryNamed(it))) : reduced
+    const named = (it: string): Repository => authorizer.repositoryNamed(it)
+    const filter = hasSubqueries ? turnRound(reverseChains(reduced, named), (it) => keyFieldsOf(named(it))) : reduced
     const restrictions = await findRestrictions(filter, repositories, context)
     if (restrictions instanceof EvaluationError) throw authorizer.errorOf(unavailable(undefined, restrictions))
     const store = stepStoreOf(repositories, tables)

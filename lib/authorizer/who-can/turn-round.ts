@@ -5,6 +5,7 @@ import { toFilterNode } from '../../evaluate/partial/relation.js'
 import { recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
 import {
   filterNodesIn,
+  partsOfAll,
   rowsReadBy,
   USER_ROW,
   type FilterConditionNode,
@@ -146,10 +147,6 @@ function linkOfCondition({ subject, comparison }: FilterConditionNode, hops: Hop
 /** The field of that row, if the selector reads one and has no default. */
 function plainField(selector: SelectorNode | undefined, row: string): string | undefined {
   return recordNameIn(selector) === row && selector?.fallback === undefined ? String(selector?.keys[1]) : undefined
-}
-
-function partsOfAll(node: FilterNode): readonly FilterNode[] {
-  return node.kind === 'all' ? node.parts.flatMap(partsOfAll) : [node]
 }
 
 function isOfUser({ clause }: KeyField): boolean {

@@ -2,7 +2,6 @@
 import { randomUUID } from 'node:crypto'
 import { LIMITS } from '../../common/limits.js'
 import { and } from '../../common/partial-result.js'
-import type { KeyValue } from '../../common/types.js'
 import type { KeySet, PendingChange } from '../../model/store.js'
 import type { FilterNode } from '../../rules/filter.js'
 import { refusalFor } from '../backend.js'
@@ -79,7 +78,7 @@ function toColumnValue(value: unknown, { declared, dialect }: Field): Fragment |
   if (value === null) return sql`NULL`
   if (type === 'boolean' && typeof value === 'boolean') return constant(value ? 'TRUE' : 'FALSE')
   if (list || !acceptsKey(declared, value, dialect)) return undefined
-  if (type === 'integer') return sql`CAST(${String(value as KeyValue)} AS bigint)`
+  if (type === 'integer') return sql`CAST(${String(value)} AS bigint)`
   return (type === 'text' || type === 'uuid') && typeof value === 'string' ? sql`${value}` : undefined
 }
 
