@@ -56,7 +56,7 @@ async function judgeListed(action: Action, records: object[], judge: Judge): Pro
   const targets: Target[] = []
   for (const [index, target] of stored.entries()) {
     if (target.lack?.kind === 'error') return target.lack
-    const record = target.record ?? records[index]
+    const record = (target.record ?? records[index]) as object
     const field = target.record ? undefined : findLackingField(action, record, false)
     if (field !== undefined) {
       const cause = `answered with a record that has no stored id and lacks "${field}", so "${name}" cannot judge it`

@@ -177,7 +177,7 @@ t.test('the SQL that is kept is bounded', async (t) => {
     return count
   }
   t.equal(translations('first'), 1)
-  t.equal(translations('x'.repeat(5000)), 2, 'a long key')
+  t.equal(translations('x'.repeat(9000)), 2, 'a long key')
   t.equal(translations('long', Array(500).fill('sql')), 2, 'long SQL')
   for (let count = 0; count < 2000; count++) translations(count)
   t.equal(translations('first'), 1, 'the first has been dropped')
