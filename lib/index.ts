@@ -18,6 +18,7 @@ export { webhookSignature, type WebhookSignatureOptions } from './schemes/webhoo
 export type { Attribute, Context, Id, Identity, KeyValue, Principal, Repository } from './common/types.js'
 export type { ErrorCode } from './common/errors.js'
 export type { Attributes, Policies, Register, Repositories, Resources, Schemes } from './common/names.js'
+export type { TableSecurity } from './model/row-security.js'
 export type { Membership } from './model/definitions.js'
 export type { Authorizer, AuthorizerFactory, Explanation, Target, WhoCanOptions } from './authorizer/types.js'
 export type { Denial } from './authorizer/denial.js'

@@ -1,5 +1,6 @@
 // A column's declared type is compared with the database's catalog once, as a part of the store's first statement.
 // Until then, and for any column that the catalog does not confirm, each statement checks the type itself.
+import { connectionOutside } from '../model/caller-transactions.js'
 import type { Catalog, StoredName } from '../query/sql/dialect.js'
 import type { Fragment } from '../query/sql/fragment.js'
 import type { SqlTable } from '../query/sql/options.js'
@@ -31,7 +32,7 @@ export class KnownTables {
 
   /** Any other connection than the store's own may lead to another database, of which nothing is known. */
   tablesFor(repository: string, db: unknown): SqlTables {
-    if (db !== undefined || this.catalog === undefined) return this.declared
+    if (connectionOutside(db) !== undefined || this.catalog === undefined) return this.declared
     return this.confirmed.get(this.keyOf(repository)) ?? this.declared
   }
 
@@ -43,7 +44,9 @@ export class KnownTables {
   /** The expression whose text `learn` takes, while there is something to learn. */
   queryFor(repository: string, db: unknown): Fragment | undefined {
     const isOpen =
-      db === undefined && this.versions.size < MAX_SCHEMAS && this.tablesFor(repository, db) === this.declared
+      connectionOutside(db) === undefined &&
+      this.versions.size < MAX_SCHEMAS &&
+      this.tablesFor(repository, db) === this.declared
     return isOpen
       ? this.catalog?.query(Object.keys(this.declared).flatMap((it) => this.names.storedNamesOf(it)))
       : undefined

@@ -2,11 +2,13 @@ import { codedError } from '../common/errors.js'
 import { LIMITS } from '../common/limits.js'
 import { unknownName } from '../common/suggest.js'
 import type { Context, Id, KeyValue } from '../common/types.js'
+import { currentTransaction, transactionOf } from '../model/caller-transactions.js'
 import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
 import type { StepStore } from '../model/step-store.js'
 import type { Store } from '../model/store.js'
 import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
 import { connectionOfFilter, tableOfFilter } from '../query/filter-format.js'
+import { SECURABLE_STORE, type SecurableStore } from '../query/sql/row-security/stored-tables.js'
 import type { ActionFilter } from '../rules/filter.js'
 import { readKey } from '../rules/values/paths.js'
 
@@ -62,6 +64,8 @@ export interface TableSource {
   readonly store?: Store
   /** Set by an adapter whose queries have no subqueries. */
   readonly stepStore?: StepStore
+  /** Set by an adapter on PostgreSQL. */
+  readonly securable?: SecurableStore | undefined
   /** Gives the query on `db`, or on the store's own connection if that is undefined. Throws for a `db` that is unfit. */
   selectOn(db: unknown): Select
 }
@@ -117,6 +121,7 @@ export function createRepository(name: string, source: TableSource): TableReposi
     [TABLE_FACTS]: source.facts,
     [FIND_WRITE_FACTS]: source.findWriteFacts,
     [ADAPTER_ACCESS]: access,
+    [SECURABLE_STORE]: source.securable,
   }
   // It is not enumerable, because a copy with a method of the app's own may ignore the connection.
   return Object.defineProperty(repository, 'usesDb', { value: true }) as TableRepository<object>
@@ -193,6 +198,14 @@ export function listedRepository(filter: unknown, name: string | undefined): str
 /** A policy's filter may be run on any connection, so nothing that the store has learned of its own applies to it. */
 export function connectionOfList(filter: unknown): unknown {
   return tableOfFilter(filter) === undefined ? 'unknown' : connectionOfFilter(filter)
+}
+
+/** Whether a list's subqueries read the views of row-level security, which only the tables that actions read have. */
+export function listsThroughViews(filter: unknown): boolean {
+  const db = connectionOfFilter(filter)
+  const current = currentTransaction()
+  const isInside = transactionOf(db) !== undefined || (current !== undefined && current.outside === db)
+  return isInside && tableOfFilter(filter) !== undefined
 }
 
 /** The table that a list or a rule names. */

@@ -14,6 +14,7 @@ import { noPrincipal } from '../rules/result.js'
 import { UNPARSED_BODY } from '../rules/values/scalars.js'
 import { CallerAuthorizer } from './authorizer.js'
 import { publicAuthorizer } from './questions.js'
+import { checkRowSecurity, rowSecuritySql } from './row-security/index.js'
 import type { AuthorizerFactory } from './types.js'
 import { whoCan } from './who-can/index.js'
 
@@ -43,6 +44,8 @@ export function authorizerFactory(
       return publicAuthorizer(() => (authorizer ??= create(caller)))
     },
     whoCan: (action, target, options) => whoCan(create, action, target, options),
+    rowSecuritySql: (options = {}) => rowSecuritySql(() => create(null).evaluator, options),
+    checkRowSecurity: (options = {}) => checkRowSecurity(() => create(null).evaluator, options),
   }
 }
 

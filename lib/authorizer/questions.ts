@@ -1,10 +1,12 @@
 import { codedError } from '../common/errors.js'
 import { isRecord } from '../common/objects.js'
+import { PREPARE_ENTRY, type PrepareEntry } from '../query/sql/row-security/stored-tables.js'
 import { actionFilter } from './action-filter.js'
 import { actionAllows, allowedActions, requireAction, type OnRefusal } from './ask-action.js'
 import { policyAllows, policyFilter } from './ask-policy.js'
 import type { CallerAuthorizer } from './authorizer.js'
 import { explain } from './explain.js'
+import { prepareEntry } from './row-security/entry.js'
 import type { Authorizer } from './types.js'
 
 /** `can`, for an action or a policy. */
@@ -48,6 +50,7 @@ export function publicAuthorizer(current: () => CallerAuthorizer, listeners: Lis
       return publicAuthorizer(() => (onDb ??= current().withDb(db)), listeners)
     },
   } satisfies Record<keyof Authorizer, unknown>
+  const prepare: PrepareEntry = async (store) => prepareEntry(current(), store, listeners.onRefusal)
   // The public types narrow the names and records to those of the app, and all arguments are checked here.
-  return methods as unknown as Authorizer
+  return Object.assign(methods, { [PREPARE_ENTRY]: prepare }) as unknown as Authorizer
 }

@@ -215,4 +215,18 @@ export interface AuthorizerFactory {
     target: StoredTarget<TableOf<Action>> & { changes?: never },
     options: WhoCanOptions<Users>,
   ): Promise<ActionFilter<Users>>
+  /**
+   * The migration that has PostgreSQL apply the actions inside `store.transaction`, or with `drop` the way back.
+   *
+   * @example
+   * await writeFile('rls.sql', await app.authorization.rowSecuritySql())
+   */
+  rowSecuritySql(options?: { drop?: boolean | undefined }): Promise<string>
+  /**
+   * How the database differs from that migration, in one sentence for each finding. `db` is a tenant's connection.
+   *
+   * @example
+   * const isUpToDate = (await app.authorization.checkRowSecurity()).length === 0
+   */
+  checkRowSecurity(options?: { db?: unknown }): Promise<string[]>
 }

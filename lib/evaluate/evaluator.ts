@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { andThen, type MaybePromise } from '../common/maybe-promise.js'
 import { entryIn } from '../common/objects.js'
 import type { Attribute, Principal } from '../common/types.js'
+import { transactionOf } from '../model/caller-transactions.js'
 import type { Definitions } from '../model/definitions.js'
 import type { RepositoryMap } from '../model/repositories.js'
 import { principalOf, type Caller } from '../rules/caller.js'
@@ -117,7 +118,10 @@ export class Evaluator implements CallHost {
     if (!values.has(name)) {
       const title = `the attribute "${name}"`
       const attribute = this.definitions.attributes.get(name) as Attribute
-      const computed = andThen(callWithTimeout(this, title, attribute, readResources), (given) => {
+      // Inside `store.transaction`, its queries would see only the rows that the caller may read.
+      const transaction = transactionOf(this.db)
+      const host = transaction ? Object.assign(this.renewed(), { db: transaction.outside, slots: undefined }) : this
+      const computed = andThen(callWithTimeout(host, title, attribute, readResources), (given) => {
         const value = given instanceof Error ? this.fail(title, given) : given
         values.set(name, value)
         return value

@@ -12,6 +12,7 @@ import type {
 } from '../rules/action-rule.js'
 import type { Rule } from '../rules/rule.js'
 import type { Membership, RuleOptions } from './definitions.js'
+import type { TableSecurity } from './row-security.js'
 
 /** The member of that name, or `Otherwise` if there is none. */
 type Member<Given, Key, Otherwise = unknown> = Key extends keyof Given ? Given[Key] : Otherwise
@@ -52,7 +53,7 @@ interface MembershipIn<Model extends Names, Table, GrantTable> extends Pick<Memb
 /** Hides a type until the names are inferred. Reading it before then doubles the compiler's work for actions. */
 type OnceInferred<Checked> = Checked extends infer Same ? Same : never
 
-type OtherOptions = Omit<RuleOptions, 'repositories' | 'relations' | 'actions' | 'memberships'>
+type OtherOptions = Omit<RuleOptions, 'repositories' | 'relations' | 'actions' | 'memberships' | 'rowSecurity'>
 
 /** The options of `defineAccess`, with only the names that the model has. */
 interface AccessOptions<Model extends Names, Relations, Memberships> extends OtherOptions {
@@ -66,6 +67,8 @@ interface AccessOptions<Model extends Names, Relations, Memberships> extends Oth
   actions?: OnceInferred<{
     readonly [Table in keyof Model['actions']]?: Readonly<Record<string, ActionDefinition<Model, Table>>>
   }>
+  /** The actions by which row-level security judges a table's commands, where they are not the usual ones. */
+  rowSecurity?: { readonly [Table in keyof Model['actions']]?: TableSecurity<Model['actions'][Table] & string> }
   /** Roles within organizations and the like, by the name that rules use in `on`. */
   memberships?: {
     readonly [Name in keyof Memberships]: MembershipIn<

@@ -15,6 +15,7 @@ import { ActionsSchema, declareActions, defineRelations, parseActions, Relations
 import { FollowOnMistakes } from './follow-on-mistakes.js'
 import { findGuardedFields } from './guarded-fields.js'
 import { defineMembership, MembershipSchema } from './memberships.js'
+import { defineRowSecurity, RowSecuritySchema, type TableCommands, type TableSecurity } from './row-security.js'
 import { checkRoles, RolesSchema } from './role-checks.js'
 
 /**
@@ -59,6 +60,8 @@ export interface RuleOptions {
   relations?: Readonly<Record<string, Readonly<Record<string, Relation>> | undefined>> | undefined
   /** What may be done to each table, by the table and then by the action's name. */
   actions?: Readonly<Record<string, Readonly<Record<string, ActionDefinition>> | undefined>> | undefined
+  /** The actions by which row-level security judges a table's commands, where they are not the usual ones. */
+  rowSecurity?: Readonly<Record<string, TableSecurity | undefined>> | undefined
   /** Facts computed from the request, read by `{ attribute }`. */
   attributes?: Readonly<Record<string, Attribute>> | undefined
   /** Milliseconds for one call into user code or a remote service. The default is 5000. */
@@ -77,6 +80,8 @@ export interface Definitions {
   readonly actions: ReadonlyMap<string, Action>
   /** By table: the fields that an action, a relation or a membership reads. */
   readonly guardedFields: ReadonlyMap<string, ReadonlySet<string>>
+  /** By table: the actions of each command, if one has any. */
+  readonly rowSecurity: ReadonlyMap<string, TableCommands>
   readonly followOnMistakes: FollowOnMistakes
   /** Set if each lookup needs a connection, because the app has the `db` option. */
   readonly needsDb: boolean
@@ -95,6 +100,7 @@ export const RULE_OPTION_PROPERTIES = {
   memberships: Maybe(MapOf(MembershipSchema, 'an object of memberships')),
   relations: RelationsSchema,
   actions: ActionsSchema,
+  rowSecurity: RowSecuritySchema,
   db: Maybe(Callback),
   repositories: Maybe(MapOf(Type.Unknown(), 'an object of repositories')),
   attributes: Maybe(MapOf(Callback, 'an object of functions')),
@@ -160,6 +166,7 @@ export function defineRules(
     relations,
     actions,
     guardedFields: findGuardedFields([...actions.values()], relations, [...memberships.values()]),
+    rowSecurity: defineRowSecurity(isBroken ? {} : options.rowSecurity, [...actions.values()], path.at('rowSecurity')),
     followOnMistakes,
     needsDb: written.db !== undefined,
     attributes,

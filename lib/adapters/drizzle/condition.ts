@@ -12,6 +12,8 @@ import { referenceTo, type Field } from './table.js'
 interface Listed {
   readonly repository: string
   readonly table: Table | View
+  /** Inside `store.transaction`: gives what a subquery reads in place of a related table. */
+  readonly unfiltered?: ((table: Table | View) => SQL) | undefined
 }
 
 /**
@@ -28,7 +30,7 @@ export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }:
   const parts = [toDrizzleSql(pieces, sources, listed)]
   for (const repository of relatedColumns(pieces).keys()) {
     const check = DIALECTS[dialect.name].hiddenTableCheck?.(repository)
-    if (check === undefined) continue
+    if (check === undefined || listed.unfiltered) continue
     const row = sql`(SELECT COALESCE(authorize_row.*) FROM ${tableNamed(sources, repository).table} AS authorize_row)`
     parts.push(sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`)
   }
@@ -63,7 +65,10 @@ export function toDrizzleSql(pieces: readonly SqlPiece[], sources: Setup['source
       else add(reference)
       index += 2
     } else if (piece.kind === 'alias') text += writeAlias(piece)
-    else add(tableNamed(sources, piece.name).table)
+    else {
+      const { table } = tableNamed(sources, piece.name)
+      add(listed.unfiltered?.(table) ?? table)
+    }
   }
   return new SQL([...chunks, new StringChunk(text)])
 }

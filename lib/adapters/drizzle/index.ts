@@ -1,4 +1,6 @@
 import { and, sql, type SQL, type Table, type View } from 'drizzle-orm'
+import type { PgTransactionConfig } from 'drizzle-orm/pg-core'
+import { transactionOf } from '../../model/caller-transactions.js'
 import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { acceptsKey } from '../../query/sql/key-values.js'
 import type { SqlColumn } from '../../query/sql/options.js'
@@ -11,18 +13,21 @@ import {
   createRepository,
   connectionOfList,
   listedRepository,
+  listsThroughViews,
   selectRowsIn,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
 import { SqlStore } from '../sql-store.js'
+import { runAsCaller, type TransactionCaller } from '../transaction.js'
 import { connectionFinder, readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
 import { indexSourceOf } from './indexes.js'
 import { selectExactly } from './selection.js'
-import { describeFields, findIdField, findPrimaryKey, type Field } from './table.js'
+import { describeFields, findIdField, findPrimaryKey, type Field, type Selected } from './table.js'
+import { aliasInLookup, beginOn, lookupSource, securableStore, unfiltered } from './transaction.js'
 
 export type { TableRepository } from '../repository.js'
 
@@ -33,7 +38,7 @@ export interface DrizzleOptions {
 }
 
 /** What `fromDrizzle` gives. */
-export interface DrizzleStore<Tables> {
+export interface DrizzleStore<Tables, Database = unknown> {
   /** For the plugin's `repositories` option. */
   repositories: {
     [Name in TableNames<Tables>]: TableRepository<Extract<Tables[Name], Table | View>['$inferSelect']>
@@ -46,7 +51,26 @@ export interface DrizzleStore<Tables> {
     name?: NoInfer<Listed> & TableNames<Tables>,
     alias?: Table | View,
   ): SQL
+  /**
+   * Drizzle's transaction, in which PostgreSQL applies the caller's actions to every statement.
+   *
+   * @example
+   * ```ts
+   * const rows = await store.transaction(request.authorizer, (tx) => tx.select().from(docs))
+   * ```
+   */
+  transaction<Result>(
+    authorizer: TransactionCaller,
+    work: (tx: TransactionOf<Database>) => Result | PromiseLike<Result>,
+    config?: PgTransactionConfig,
+  ): Promise<Result>
 }
+
+type TransactionOf<Database> = Database extends {
+  transaction(work: (tx: infer Own) => never, ...rest: never[]): unknown
+}
+  ? Own
+  : unknown
 
 type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table | View ? Name : never }[keyof Tables] &
   string
@@ -62,11 +86,11 @@ type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table |
  * db.select().from(docs).where(store.where(await request.accessFilter(), 'docs'))
  * ```
  */
-export function fromDrizzle<Tables extends object>(
-  db: { select(): unknown },
+export function fromDrizzle<Tables extends object, Database extends { select(): unknown } = { select(): unknown }>(
+  db: Database,
   tables: Tables,
   options: DrizzleOptions = {},
-): DrizzleStore<Tables> {
+): DrizzleStore<Tables, Database> {
   const setup = readArguments(db, tables, options)
   const { sources } = setup
   const connectionFor = connectionFinder(setup)
@@ -76,6 +100,9 @@ export function fromDrizzle<Tables extends object>(
   const sqlTables = mapValues(sources, ({ fields }) => ({
     columns: mapValues(fields, ({ mapping }): SqlColumn => mapping?.declared ?? { type: 'text' }),
   }))
+
+  const securable = dialect === 'postgres' ? securableStore(setup, connectionFor) : undefined
+  const throughView = (table: Table | View): SQL => unfiltered(setup, table)
 
   const store = new SqlStore<SQL>({
     dialect,
@@ -88,8 +115,11 @@ export function fromDrizzle<Tables extends object>(
       return Object.values(fields).map((field) => [schema, name, field.name])
     },
     // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL, but not one level down.
-    write: (pieces, repository) =>
-      sql`${toDrizzleSql(pieces, sources, { repository, table: tableNamed(sources, repository).table })}`,
+    write(pieces, repository, db) {
+      const { table } = tableNamed(sources, repository)
+      const listed = transactionOf(db) ? { table: aliasInLookup(table), unfiltered: throughView } : { table }
+      return sql`${toDrizzleSql(pieces, sources, { repository, ...listed })}`
+    },
     selectRows: (repository, ...given) => selectRowsIn(tableNamed(repositories, repository), ...given),
     async selectValues(_repository, selected, db) {
       const query = connectionFor(db)
@@ -100,7 +130,9 @@ export function fromDrizzle<Tables extends object>(
   })
 
   const repositories: Record<string, object> = mapValues(sources, ({ table, fields }, repository) => {
-    const selection = mapValues(fields, (field) => selectExactly(field, table))
+    const selectionFrom = (named: Table | View): Record<string, Selected | SQL> =>
+      mapValues(fields, (field) => selectExactly(field, named))
+    const ownSelection = selectionFrom(table)
     const primaryKey = findPrimaryKey(table, setup.dialect)
     return createRepository(repository, {
       fields: Object.keys(fields),
@@ -110,6 +142,7 @@ export function fromDrizzle<Tables extends object>(
       indexSource: () => indexSourceOf(setup, { table, fields }),
       maxKeys: MAX_SQL_KEYS,
       store,
+      securable,
       acceptsKey(key, value) {
         const { column, mapping } = fields[key] as Field
         return mapping ? acceptsKey(mapping.declared, value, traits) : acceptsCustomKey(column, value, traits)
@@ -117,20 +150,23 @@ export function fromDrizzle<Tables extends object>(
       selectOn(db) {
         const connection = connectionFor(db)
         const { columns } = store.optionsFor(repository, db)
+        const isFiltered = transactionOf(db) !== undefined
+        const named = isFiltered ? aliasInLookup(table) : table
+        const selection = isFiltered ? selectionFrom(named) : ownSelection
         return (keys, limit, selected) => {
           const conditions = Object.entries(keys).map(([key, values]) => {
             const field = fields[key] as Field
-            if (field.mapping === undefined) return matchCustomKeys(field, table, values)
+            if (field.mapping === undefined) return matchCustomKeys(field, named, values)
             const pieces = keysToSqlPieces(
               { [key]: values },
               { dialect, columns, table: repository },
               selected !== undefined,
             )
-            return toDrizzleSql(pieces, sources, { repository, table })
+            return toDrizzleSql(pieces, sources, { repository, table: named })
           })
           return connection
             .select({ ...selection, ...selected })
-            .from(table)
+            .from(isFiltered ? lookupSource(setup, table) : table)
             .where(and(...conditions))
             .limit(limit)
             .$withCache(false)
@@ -145,8 +181,12 @@ export function fromDrizzle<Tables extends object>(
     const { table } = tableNamed(sources, repository)
     // Keeping the condition out of the cache takes one parameter.
     const options = { ...store.optionsFor(repository, connectionOfList(filter)), firstParameter: 2 }
-    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options))
-    return listCondition(pieces, setup, { repository, table: alias ?? table })
+    const usesViews = listsThroughViews(filter)
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options, usesViews))
+    const listed = { repository, table: alias ?? table, unfiltered: usesViews ? throughView : undefined }
+    return listCondition(pieces, setup, listed)
   }
-  return { repositories, where } as unknown as DrizzleStore<Tables>
+  const transaction = (authorizer: unknown, work: (tx: unknown) => unknown, config?: unknown): Promise<unknown> =>
+    runAsCaller(securable, authorizer, work, beginOn(connectionFor, config))
+  return { repositories, where, transaction } as unknown as DrizzleStore<Tables, Database>
 }

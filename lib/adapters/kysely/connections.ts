@@ -1,7 +1,7 @@
 // A lookup runs on the store's instance, or on `context.db`: a transaction, or the connection of a tenant.
 import { sql, type Kysely } from 'kysely'
 import { wrongConnection } from '../repository.js'
-import { isBeyondSchemas, resolveTable, wholeTable, type AnyKysely, type NamedTable } from './sql.js'
+import { addedCondition, isBeyondSchemas, resolveTable, type AnyKysely, type NamedTable } from './sql.js'
 
 export function isKysely(db: unknown): db is AnyKysely {
   return typeof (db as Partial<Kysely<unknown>> | null | undefined)?.selectFrom === 'function'
@@ -35,10 +35,4 @@ export function connectionFor(db: unknown, own: AnyKysely, table: NamedTable): A
 /** Shows how the instance quotes and spells a name, and how it writes a parameter. */
 function sampleSql(db: AnyKysely): string {
   return sql`${sql.id('aName')} ${0}`.compile(db).sql
-}
-
-/** The `WHERE` that plugins give a query on the table, without the numbers of its parameters. */
-function addedCondition(db: AnyKysely, table: NamedTable): string {
-  const { sql: text } = wholeTable(db, table).compile()
-  return / where (.*)/s.exec(text)?.[1]?.replace(/\$\d+/g, '?') ?? ''
 }

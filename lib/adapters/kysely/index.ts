@@ -6,6 +6,7 @@ import {
   type RawBuilder,
   type Selectable,
   type SqlBool,
+  type Transaction,
   type Updateable,
 } from 'kysely'
 import { checkShape } from '../../common/check-shape.js'
@@ -15,6 +16,7 @@ import { toList } from '../../common/objects.js'
 import type { Writes } from '../../common/register.js'
 import { Anything, Exact, MapOf, Maybe, Name, NameList, OneOf } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
+import { transactionOf } from '../../model/caller-transactions.js'
 import { connectionOfFilter } from '../../query/filter-format.js'
 import { checkOptions } from '../../query/sql/check-options.js'
 import { DIALECT_NAMES, DIALECTS } from '../../query/sql/dialects/index.js'
@@ -30,12 +32,14 @@ import {
   createRepository,
   connectionOfList,
   listedRepository,
+  listsThroughViews,
   selectRowsIn,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
 import { SqlStore } from '../sql-store.js'
+import { runAsCaller, type TransactionCaller } from '../transaction.js'
 import { connectionFor, isKysely } from './connections.js'
 import { indexSourceOf } from './indexes.js'
 import { describeFields, storedName } from './names.js'
@@ -46,14 +50,17 @@ import {
   listCondition,
   resolveTable,
   toExpression,
+  unfiltered,
   withRelatedTables,
   type AnyKysely,
   type ListSetup,
 } from './sql.js'
+import { beginOn, securableStore, type KyselyTransactionOptions } from './transaction.js'
 import { catalogReader } from './writes.js'
 
 export type { Writes } from '../../common/register.js'
 export type { TableRepository } from '../repository.js'
+export type { KyselyTransactionOptions } from './transaction.js'
 
 /**
  * One table, described as for `toSql`. Write its names as your Kysely queries do.
@@ -119,6 +126,19 @@ export interface KyselyStore<Database, Tables extends Record<string, KyselyTable
     name?: NoInfer<Listed> & keyof Tables & string,
     alias?: string,
   ): RawBuilder<SqlBool>
+  /**
+   * Kysely's transaction, in which PostgreSQL applies the caller's actions to every statement.
+   *
+   * @example
+   * ```ts
+   * const rows = await store.transaction(request.authorizer, (tx) => tx.selectFrom('docs').selectAll().execute())
+   * ```
+   */
+  transaction<Result>(
+    authorizer: TransactionCaller,
+    work: (tx: Transaction<Database>) => Result | PromiseLike<Result>,
+    options?: KyselyTransactionOptions,
+  ): Promise<Result>
 }
 
 const TableSchema = Exact(
@@ -152,7 +172,9 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     columns,
   }))
 
-  const setupFor = (given: unknown): ListSetup => ({
+  const securable = dialect === 'postgres' ? securableStore(own, tables) : undefined
+  const setupFor = (given: unknown, usesViews = transactionOf(given) !== undefined): ListSetup => ({
+    usesViews,
     connectionTo: (related) => connectionFor(given, own, related),
     dialect: DIALECTS[dialect],
     tables,
@@ -187,7 +209,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
       )
       const reader = ROW_READERS[dialect]({ table, columns, otherFields })
       const selections = [sql`*`, ...renamed, ...reader.selections]
-      const from = sql`FROM ${allColumns(source)} AS ${sql.id(table)}`
+      const allRows = allColumns(source)
       const facts = describeFields(db, columns, otherFields)
       const readCatalog = catalogReader(dialect, source, facts)
       return createRepository(repository, {
@@ -199,10 +221,12 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
         indexSource: () => indexSourceOf(own, dialect, source),
         maxKeys: MAX_SQL_KEYS,
         store,
+        securable,
         acceptsKey: (field, value) =>
           columns[field] !== undefined && acceptsKey(columns[field], value, DIALECTS[dialect]),
         selectOn(given) {
           const connection = connectionFor(given, own, source)
+          const from = sql`FROM ${transactionOf(given) ? unfiltered(connection, source) : allRows} AS ${sql.id(table)}`
           const known = store.optionsFor(repository, given).columns
           return async (keys, limit, selected) => {
             const condition = toExpression(
@@ -223,14 +247,17 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
   function where(filter: AccessFilter | ActionFilter, given?: string, alias?: string): RawBuilder<SqlBool> {
     const repository = listedRepository(filter, given)
     const table = alias ?? tableNamed(tables, repository).name.at(-1)
+    const usesViews = listsThroughViews(filter)
     const translate = (): SqlPiece[] =>
-      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table })
+      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table }, usesViews)
     return listCondition(
       translations.sqlOf(filter, [repository, table], translate),
-      setupFor(connectionOfFilter(filter)),
+      setupFor(connectionOfFilter(filter), usesViews),
     )
   }
-  return { repositories, where } as unknown as KyselyStore<Database, Tables>
+  const transaction = (authorizer: unknown, work: (tx: unknown) => unknown, settings = {}): Promise<unknown> =>
+    runAsCaller(securable, authorizer, work, beginOn(own, tables, settings))
+  return { repositories, where, transaction } as unknown as KyselyStore<Database, Tables>
 }
 
 function checkArguments(db: unknown, options: KyselyOptions<Record<string, KyselyTable>>): void {

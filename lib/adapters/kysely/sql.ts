@@ -7,10 +7,12 @@ import {
   type SelectQueryBuilder,
   type SqlBool,
 } from 'kysely'
+import { codedError } from '../../common/errors.js'
 import { toList } from '../../common/objects.js'
 import type { Dialect } from '../../query/sql/dialect.js'
 import type { Identifier, SqlPiece } from '../../query/sql/fragment.js'
 import type { SqlOptions } from '../../query/sql/options.js'
+import { allRowsOf } from '../../query/sql/row-security/names.js'
 import { relatedColumns } from '../related-tables.js'
 import { tableNamed } from '../repository.js'
 
@@ -26,6 +28,8 @@ export interface NamedTable {
 export interface ListSetup {
   /** The instance on which the filter's own lookups read that table. */
   connectionTo(table: NamedTable): AnyKysely
+  /** Set inside `store.transaction`. */
+  readonly usesViews: boolean
   readonly dialect: Dialect
   readonly tables: Readonly<Record<string, NamedTable>>
 }
@@ -51,6 +55,25 @@ export function resolveTable(db: AnyKysely, table: NamedTable): ResolvedTable {
   return node
     ? { schema: node.schema?.name, name: node.identifier.name }
     : { schema: table.name.at(-2), name: table.name.at(-1) as string }
+}
+
+/** The `WHERE` that plugins give a query on the table, without the numbers of its parameters. */
+export function addedCondition(db: AnyKysely, table: NamedTable): string {
+  const { sql: text } = wholeTable(db, table).compile()
+  return / where (.*)/s.exec(text)?.[1]?.replace(/\$\d+/g, '?') ?? ''
+}
+
+/** For row-level security, which reads the table without Kysely. It throws if a plugin hides rows of it. */
+export function storedTableOf(db: AnyKysely, table: NamedTable): ResolvedTable {
+  if (addedCondition(db, table) === '') return resolveTable(db, table)
+  const cause = `a plugin hides rows of "${table.name.join('.')}", which the database cannot follow`
+  const advice = 'give fromKysely the instance without that plugin, and state what it hides as a rule'
+  throw codedError('AUTH_CONFIG_INVALID', `Under row-level security, ${cause}; ${advice}`)
+}
+
+/** What a lookup inside `store.transaction` reads in place of the table, to see all its rows. */
+export function unfiltered(db: AnyKysely, table: NamedTable): RawBuilder<unknown> {
+  return sql.raw(allRowsOf(storedTableOf(db, table)))
 }
 
 /** A subquery with the whole table. The database merges it into the query around it, so indexes still serve. */
@@ -117,6 +140,10 @@ export function withRelatedTables(
   const subqueries = new Map<string | undefined, RawBuilder<unknown>>()
   for (const [repository, columns] of relatedColumns(pieces)) {
     const declared = tableNamed(setup.tables, repository)
+    if (setup.usesViews) {
+      subqueries.set(repository, unfiltered(setup.connectionTo(declared), declared))
+      continue
+    }
     const table = withSchemaOf(setup.connectionTo(declared), declared)
     tables.set(repository, table)
     subqueries.set(repository, someColumns(table, columns))

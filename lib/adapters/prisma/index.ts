@@ -6,9 +6,11 @@ import { toList } from '../../common/objects.js'
 import type { Writes } from '../../common/register.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
+import { transactionOf } from '../../model/caller-transactions.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
 import { readFilter } from '../../query/filter-format.js'
 import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
+import { keysToSqlPieces } from '../../query/sql/to-sql.js'
 import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import {
   createRepository,
@@ -18,20 +20,23 @@ import {
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
+import { runAsCaller, type TransactionCaller } from '../transaction.js'
 import { mistake, type Database } from './backend.js'
 import { Clients } from './clients.js'
 import { constantFor, type Where } from './column.js'
 import { describeFields, describeRelations, withoutReplacedFields } from './facts.js'
 import { indexSourceOf } from './indexes.js'
-import { PrismaQueries, type Setup } from './queries.js'
+import { outsideTransactions, PrismaQueries, type Setup } from './queries.js'
 import { delegateOf, orderFor, propertyOf, rowFinder, type Delegate } from './rows.js'
 import { parseSchema, type Model, type ScalarField, type Schema } from './schema.js'
 import { toRawSql, type PrismaSqlOptions, type SqlTag } from './sql.js'
+import { PrismaSecurity, type PrismaTransactionOptions } from './transaction.js'
 import { acceptsValue, toInputs } from './values.js'
 
 export type { Writes } from '../../common/register.js'
 export type { TableRepository } from '../repository.js'
 export type { PrismaSqlOptions, SqlTag } from './sql.js'
+export type { PrismaTransactionOptions } from './transaction.js'
 
 /** The client's properties that are models, such as `orgMember`. */
 export type ModelName<Client> = {
@@ -94,6 +99,19 @@ export interface PrismaStore<Client, Models extends Record<string, keyof Client>
    * ```
    */
   sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, options?: PrismaSqlOptions): Sql
+  /**
+   * Prisma's interactive transaction, in which PostgreSQL applies the caller's actions to every statement.
+   *
+   * @example
+   * ```ts
+   * const docs = await store.transaction(request.authorizer, (tx) => tx.doc.findMany({ include: { comments: true } }))
+   * ```
+   */
+  transaction<Result>(
+    authorizer: TransactionCaller,
+    work: (tx: Omit<Client, '$connect' | '$disconnect' | '$on' | '$use' | '$extends'>) => Result | PromiseLike<Result>,
+    options?: PrismaTransactionOptions,
+  ): Promise<Result>
 }
 
 /** By the `provider` of the schema's datasource. */
@@ -130,7 +148,9 @@ export function fromPrisma<
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
   const { schema, dialect, models } = readArguments(client, options)
   const clients = new Clients(client)
-  const stepStore = new PrismaQueries({ schema, dialect, models }, clients)
+  const security = new PrismaSecurity(models, clients)
+  const securable = dialect === 'postgres' ? security : undefined
+  const stepStore = new PrismaQueries({ schema, dialect, models }, clients, security)
 
   const repositories = mapValues(models, (model, repository) => {
     const fieldOf = (name: string): ScalarField => model.fields.get(name) as ScalarField
@@ -145,9 +165,16 @@ export function fromPrisma<
       primaryKey: model.compoundKey,
       maxKeys: MAX_KEYS,
       stepStore,
+      securable,
       acceptsKey: (field, value) => acceptsValue(fieldOf(field), value, dialect),
       selectOn(db) {
         const connection = clients.clientFor(db)
+        if (transactionOf(db)) {
+          return async (keys, take) => {
+            const rows = await security.selectRows(repository, (tables) => keysToSqlPieces(keys, tables), take, db)
+            return security.asRecords(repository, rows, db)
+          }
+        }
         return async (keys, take) => {
           const filters = Object.entries(keys).map(([name, values]): Where => {
             const inputs = toInputs(fieldOf(name), values, dialect)
@@ -175,15 +202,19 @@ export function fromPrisma<
     if (typeof filter === 'boolean') return { AND: [constantFor(model, filter)] }
     const { tree, restrictions, table, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
     if (resolved instanceof Error) throw resolved
+    const condition = stepStore.toWhere(repository, resolved, restrictions, table !== undefined)
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [stepStore.toWhere(repository, resolved, restrictions, table !== undefined)] }
+    return { AND: [securable ? outsideTransactions(condition, resolved) : condition] }
   }
 
   function sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, settings: PrismaSqlOptions = {}): Sql {
     return toRawSql(filter, tag, settings, stepStore)
   }
 
-  return { repositories, where, sql } as unknown as PrismaStore<Client, Models>
+  const transaction = (authorizer: unknown, work: (tx: unknown) => unknown, settings = {}): Promise<unknown> =>
+    runAsCaller(securable, authorizer, work, security.beginOn(settings))
+
+  return { repositories, where, sql, transaction } as unknown as PrismaStore<Client, Models>
 }
 
 function readArguments(client: unknown, options: PrismaOptions<Record<string, string>>): Setup {

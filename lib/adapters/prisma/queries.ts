@@ -1,15 +1,19 @@
 // Writes the `where` of a list, and the queries by which a filter that Prisma cannot say is worked out in steps.
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
+import { currentTransaction, transactionOf } from '../../model/caller-transactions.js'
 import type { HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
+import { writeActionFilter } from '../../query/filter-format.js'
+import { toSqlPieces } from '../../query/sql/to-sql.js'
 import { translateFilter } from '../../query/translate.js'
 import { filterNodesIn, type FilterNode } from '../../rules/filter.js'
-import { tableNamed } from '../repository.js'
+import { mapValues, tableNamed } from '../repository.js'
 import { ADVICE_FOR_ACTIONS, findColumn, findRestriction, mistake, prismaBackend, type Database } from './backend.js'
 import type { Clients } from './clients.js'
 import { constantFor, toOutermostWhere, unsplit, type Where } from './column.js'
 import { delegateOf, orderFor, rowFinder } from './rows.js'
 import type { Model } from './schema.js'
+import type { PrismaSecurity } from './transaction.js'
 
 export interface Setup extends Pick<Database, 'schema' | 'dialect'> {
   /** By repository. */
@@ -26,11 +30,14 @@ export class PrismaQueries implements StepStore {
   constructor(
     readonly setup: Setup,
     private readonly clients: Clients,
+    private readonly security: PrismaSecurity,
   ) {
     this.maxValues = MAX_VALUES[setup.dialect]
   }
 
   toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined, isOfAction = true): Where {
+    // With this refusal, an action's filter that is asked for in such a transaction is worked out in steps.
+    if (transactionOf(restrictions?.db) && hasRelation(filter)) throw unseenRows()
     const database = this.databaseFor(restrictions)
     const model = database.modelOf(table)
     const predicate = translateFilter(filter, prismaBackend(database, isOfAction ? ADVICE_FOR_ACTIONS : undefined), {
@@ -59,6 +66,10 @@ export class PrismaQueries implements StepStore {
     const model = database.modelOf(table)
     // This refuses a field that an extension changes.
     for (const field of fields) findColumn(model, field, database)
+    if (transactionOf(restrictions.db)) {
+      const rows = writeActionFilter('', table, filter, undefined)
+      return (take, { db }) => this.security.selectRows(table, (options) => toSqlPieces(rows, options, true), take, db)
+    }
     const restriction = findRestriction(table, model, database)
     const where = unsplit(
       { AND: [this.toWhere(table, filter, restrictions), ...(restriction ? [restriction] : [])] },
@@ -96,4 +107,25 @@ export class PrismaQueries implements StepStore {
       referenceTo: (model, field) => delegateOf(clients.clientFor(undefined), model).fields[field],
     }
   }
+}
+
+const hasRelation = (filter: FilterNode): boolean => filterNodesIn(filter).some(({ kind }) => kind === 'some')
+
+function unseenRows(): Error {
+  const cause = 'inside store.transaction(), a relation filter sees only the rows that the caller may read'
+  return mistake('the filter', `${cause}; ask authorizer.with({ db: tx }) for the filter of an action`)
+}
+
+/**
+ * Throws inside `store.transaction` if the filter has a relation. The app may take the `where` there after it was made,
+ * so its conditions also throw when Prisma reads them.
+ */
+export function outsideTransactions(where: Where, filter: FilterNode): Where {
+  if (!hasRelation(filter)) return where
+  const read = (value: unknown): unknown => {
+    if (currentTransaction() !== undefined) throw unseenRows()
+    return value
+  }
+  const properties = mapValues(read(where) as Where, (value) => ({ enumerable: true, get: () => read(value) }))
+  return Object.defineProperties({}, properties)
 }

@@ -49,7 +49,7 @@ export function rowFinder(model: Model): (client: object, query: Query) => Promi
   }
 }
 
-function withOmitted(row: object, omitted: readonly string[]): object {
+export function withOmitted(row: object, omitted: readonly string[]): object {
   // An extension's toJSON holds the row as it was fetched, so it could send the omitted fields.
   if ('toJSON' in row)
     throw new TypeError('fromPrisma cannot keep omitted fields from a toJSON; pass the client without that extension')

@@ -7,9 +7,10 @@ import { Exact, Maybe, Name } from '../../common/shapes.js'
 import { readFilter, tableOfFilter } from '../../query/filter-format.js'
 import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
 import type { SqlColumn, SqlTable } from '../../query/sql/options.js'
+import { allRowsOf } from '../../query/sql/row-security/names.js'
 import { toSqlPieces } from '../../query/sql/to-sql.js'
 import type { ActionFilter } from '../../rules/filter.js'
-import { mapValues } from '../repository.js'
+import { listsThroughViews, mapValues } from '../repository.js'
 import { findColumn, findRestriction, mistake, WITHOUT_EXTENSION, type Database } from './backend.js'
 import type { PrismaQueries } from './queries.js'
 import type { Model, ScalarField } from './schema.js'
@@ -28,7 +29,7 @@ export interface PrismaSqlOptions {
 
 const OptionsSchema = Exact({ as: Maybe(Name), schema: Maybe(Name) }, 'an object: { as?, schema? }')
 
-const COLUMNS: Readonly<Record<ValueKind, SqlColumn>> = {
+export const COLUMNS: Readonly<Record<ValueKind, SqlColumn>> = {
   enum: { type: 'text' },
   text: { type: 'text', storage: 'plain' },
   uuid: { type: 'uuid' },
@@ -53,14 +54,22 @@ export function toRawSql<Sql>(
 
   const tables = mapValues(queries.setup.models, (it) => describeTable(it, database, options))
   const { columns } = tables[listed] as SqlTable
-  const pieces = toSqlPieces(filter, {
-    dialect: database.dialect,
-    table: options.as ?? model.table.name,
-    columns,
-    tables,
-  })
+  const usesViews = listsThroughViews(filter)
+  const table = options.as ?? model.table.name
+  const pieces = toSqlPieces(filter, { dialect: database.dialect, table, columns, tables }, usesViews)
   for (const piece of pieces) if (piece instanceof Identifier) checkName(piece, listed, database)
-  return writeWith(tag, pieces)
+  return writeWith(tag, usesViews ? throughViews(pieces, database) : pieces)
+}
+
+/** Inside `store.transaction`, puts a subquery with all its rows in place of each related table and its schema. */
+function throughViews(pieces: readonly SqlPiece[], database: Database): SqlPiece[] {
+  const isSchema = (piece: SqlPiece | undefined): boolean => piece instanceof Identifier && piece.kind === 'schema'
+  return pieces
+    .filter((piece, index) => !isSchema(piece) && !isSchema(pieces[index - 1]))
+    .map((piece) => {
+      const related = piece instanceof Identifier && piece.kind === 'table' ? piece.repository : undefined
+      return related === undefined ? piece : allRowsOf(database.modelOf(related).table)
+    })
 }
 
 /** Gives the listed repository. */

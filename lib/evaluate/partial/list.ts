@@ -39,11 +39,12 @@ export function prepareFilter(
   title: string,
   record: string,
   settings: Omit<ListSettings, 'refuse'>,
+  rows = Rows.listing(record),
 ): MakeFilter {
   const refuse: Refuse = (cause) => {
     throw codedError('AUTH_CONFIG_INVALID', `${title} cannot filter a list of "${record}" records: ${cause}`)
   }
-  const reduce = preparePartial(rules, new ListKnowledge(Rows.listing(record), { ...settings, refuse }))
+  const reduce = preparePartial(rules, new ListKnowledge(rows, { ...settings, refuse }))
   return (context) =>
     andThen(reduce(context), ({ allows, error }) => {
       if (error !== undefined) return error

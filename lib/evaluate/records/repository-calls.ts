@@ -3,7 +3,8 @@ import { andThen, isThenable, type MaybePromise } from '../../common/maybe-promi
 import { entryIn } from '../../common/objects.js'
 import type { Context, Repository } from '../../common/types.js'
 import type { Definitions } from '../../model/definitions.js'
-import { usesDb, type RepositoryMap } from '../../model/repositories.js'
+import { transactionOf } from '../../model/caller-transactions.js'
+import { adapterAccessOf, usesDb, type RepositoryMap } from '../../model/repositories.js'
 import type { Invoke } from '../../rules/context.js'
 import { EvaluationError } from '../../rules/result.js'
 import { callWithTimeout, HUNG_UP, type CallHost } from '../call.js'
@@ -102,6 +103,9 @@ export class RepositoryCalls {
 /** Why the repository's lookups would not be made on the right connection, if there is a reason. */
 export function findDbIssue(repository: Repository, { db, definitions }: LoaderHost): string | undefined {
   if (db === undefined) return definitions.needsDb ? 'has no connection, since the "db" option gave none' : undefined
+  if (adapterAccessOf(repository) === undefined && transactionOf(db) !== undefined) {
+    return "would see only the caller's rows inside store.transaction(); use the store's own, or ask outside"
+  }
   return usesDb(repository)
     ? undefined
     : 'would ignore the connection; make it use context.db, and give it usesDb: true'

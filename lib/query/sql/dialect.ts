@@ -174,6 +174,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   tuneForList?(predicate: Predicate, newAlias: () => Identifier): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */
   hiddenTableCheck?(repository: string): HiddenTableCheck
+  /** True, but fails the query inside `store.transaction`, where a subquery would miss a ban that the caller cannot read. */
+  readonly unseenRowsCheck?: Fragment
   /** True, but fails the query if a column is not of its declared type. */
   typeCheck?(checks: readonly TypeCheck[]): Predicate
   /** For a list, `name` is one element. */

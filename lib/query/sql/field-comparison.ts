@@ -1,7 +1,7 @@
 import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-result.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Comparison, FieldComparison } from '../backend.js'
-import type { Column, Dialect, Reading } from './dialect.js'
+import type { Column, ColumnUse, Dialect, Reading } from './dialect.js'
 import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
 import { asListOfOne, hasSeparatedItem, mayJoinColumn } from './joined-text.js'
 import type { SqlColumn } from './options.js'
@@ -27,8 +27,9 @@ export function fails(predicate: Predicate, dialect: Dialect): Predicate {
 export function someElement(
   list: Field,
   compare: (element: Column) => PartialResult<Fragment>,
+  use?: ColumnUse,
 ): PartialResult<Fragment> {
-  const { from, element } = list.elements()
+  const { from, element } = list.elements(use)
   const { allows, denies } = compare(element)
   return {
     allows: exists(from, allows),
@@ -102,7 +103,7 @@ function compareSpellings(
   return { allows: result.allows, denies: and(result.denies, or(first.isAscii, second.isAscii)) }
 }
 
-function compareColumns(
+export function compareColumns(
   left: Column,
   operator: OperatorName,
   right: Column,

@@ -8,7 +8,7 @@ import { fails } from './field-comparison.js'
 import { exists, negation, none, select, sql, type Fragment, type Predicate } from './fragment.js'
 import type { Field } from './tables.js'
 
-function keyColumn(key: Field, refusal: Refusal): Column {
+export function keyColumn(key: Field, refusal: Refusal): Column {
   if (key.declared.list) throw refusal('a list cannot be a key in "where"; write { includes } for that field')
   if (key.declared.type === 'timestamp') throw refusal("a column of the type 'timestamp' cannot be a key")
   return key.column(key.declared.type === 'uuid' ? 'key' : 'value')

@@ -58,7 +58,7 @@ export function lowersTo(
   const lowered = plain.some((candidate) => candidate.includes('k'))
     ? sql`replace(lower(${text}), ${KELVIN}, 'k')`
     : sql`lower(${text})`
-  const expanded = sql`replace(${text}, ${DOTTED_I}, ${DOTTED_I.toLowerCase()})`
+  const expanded = withoutDottedI(text)
   const others = texts
     .filter((candidate) => NOT_ASCII.test(candidate))
     .map((candidate) =>
@@ -77,12 +77,21 @@ export function lowerForSearch(
   { refusal }: ColumnComparison,
 ): Fragment {
   if (/[σς]/.test(text)) throw refusal('SQL cannot tell whether the lower case of Σ is σ or ς')
+  const { capitals, letters } = capitalsIn(text)
+  return dialect.lower(/i|\u0307/.test(text) ? withoutDottedI(value) : value, capitals, letters)
+}
+
+/** The capitals beyond ASCII whose lower case occurs in the text, and at the same index of `letters` that lower case. */
+export function capitalsIn(text: string): { capitals: string; letters: string } {
   const pairs = [...new Set(text)].flatMap((letter) =>
     [...(NOT_ASCII.test(letter) ? findCapitals(letter) : letter === 'k' ? KELVIN : '')].map((capital) => [
       capital,
       letter,
     ]),
   )
-  const expanded = /i|\u0307/.test(text) ? sql`replace(${value}, ${DOTTED_I}, ${DOTTED_I.toLowerCase()})` : value
-  return dialect.lower(expanded, pairs.map(([capital]) => capital).join(''), pairs.map(([, letter]) => letter).join(''))
+  return { capitals: pairs.map(([capital]) => capital).join(''), letters: pairs.map(([, letter]) => letter).join('') }
+}
+
+export function withoutDottedI(text: Fragment): Fragment {
+  return sql`replace(${text}, ${DOTTED_I}, ${DOTTED_I.toLowerCase()})`
 }

@@ -14,6 +14,7 @@ export class Statement {
   private readonly typeChecks = new Map<string, TypeCheck>()
   private takenNames: ReadonlySet<string> | undefined
   private aliasCount = 0
+  hasRelatedTable = false
   /** While it is set, it may give another value for a field of a related table. `stored` gives its fields as they are. */
   rewrite: ((repository: string, field: string, stored: (field: string) => Field) => Field) | undefined
 
@@ -68,8 +69,8 @@ export class Field {
   }
 
   /** The same values as a column of a subquery. Its uses count for the check of this column's type. */
-  copiedTo(name: Fragment, id: string): Field {
-    return new Field(this.statement, name, this.declared, id, this.uses)
+  copiedTo(name: Fragment, id: string, statement = this.statement): Field {
+    return new Field(statement, name, this.declared, id, this.uses)
   }
 
   /** For a field that is no list. It is the same object each time, so that a test which two joins need is written once. */
@@ -142,6 +143,7 @@ export class RelatedTable implements JoinedTable {
       const advice = `add tables: { ${JSON.stringify(repository)}: { name?, columns } } to the options`
       throw refusal(`in tables, ${unknownName('repository', repository, Object.keys(tables))}; ${advice}`)
     }
+    statement.hasRelatedTable = true
     this.columns = table.columns
     this.names = toList(table.name ?? repository)
     this.alias = statement.newAlias()

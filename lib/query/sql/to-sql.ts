@@ -83,13 +83,18 @@ function toText(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition 
 
 const refuse = (what: string, cause: string): Error => untranslatable('toSql', what, cause)
 
-/** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
-export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions): SqlPiece[] {
+/**
+ * The condition of `toSql`, for a query builder that quotes names and numbers parameters itself.
+ * `seesAllRows` is set if the builder reads related tables through the views of row-level security.
+ */
+export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions, seesAllRows = false): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
   const { tree, startsFromRow } = readFilter(filter, 'the filter given to toSql', refuse)
   const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
-  const allows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
+  const rows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
+  const needsCheck = statement.hasRelatedTable && !seesAllRows && typeof rows !== 'boolean'
+  const allows = and((needsCheck && statement.dialect.unseenRowsCheck) || true, rows)
   const tuned = statement.dialect.tuneForList?.(allows, () => statement.newAlias()) ?? allows
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)

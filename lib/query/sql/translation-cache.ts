@@ -49,7 +49,7 @@ function keyOfData(data: unknown): string | undefined {
   }
 }
 
-function keepBigints(this: Record<string, unknown>, key: string, value: unknown): unknown {
+export function keepBigints(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const original = this[key]
   return typeof original === 'bigint' ? { bigint: String(original) } : value
 }

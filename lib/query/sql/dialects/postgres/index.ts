@@ -3,6 +3,7 @@ import type { Dialect, GivenType, ListColumn } from '../../dialect.js'
 import { bare, constant, joined, select, separated, sql, type Fragment } from '../../fragment.js'
 import { acceptsKey } from '../../key-values.js'
 import type { SqlColumn } from '../../options.js'
+import { IN_TRANSACTION, UNSEEN_ROWS } from '../../row-security/names.js'
 import { catalog } from './catalog.js'
 import { arrayLiteral, COLUMNS, isAmong, separateByCommas } from './columns.js'
 import { hiddenTableCheck } from './hidden-tables.js'
@@ -78,6 +79,10 @@ export const postgres: Dialect = {
   expectFew: (value) => sql`num_nulls(${value}) = 0`,
   tuneForList: hashKeySearches,
   hiddenTableCheck,
+  // A query has no way to raise an error, but a cast that fails shows its text.
+  unseenRowsCheck: constant(
+    `CASE current_setting('${IN_TRANSACTION}', true) WHEN 'on' THEN '${UNSEEN_ROWS}' ELSE 'true' END::boolean`,
+  ),
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,
   endsWith: (text, end) => sql`starts_with(reverse(${text}), reverse(${end}))`,
   contains: (text, part) => sql`strpos(${text}, ${part}) > 0`,

@@ -1,0 +1,71 @@
+// Row-level security on Kysely: the tables as the database has them, and a transaction that runs as one caller.
+import { sql, type AccessMode, type IsolationLevel, type KyselyPlugin } from 'kysely'
+import { toList } from '../../common/objects.js'
+import type { SecurableStore } from '../../query/sql/row-security/stored-tables.js'
+import { mapValues, tableNamed } from '../repository.js'
+import { IN_ANOTHER_TRANSACTION, mistakeInTransaction, type Begin } from '../transaction.js'
+import { connectionFor, isKysely } from './connections.js'
+import { storedName } from './names.js'
+import { storedTableOf, toExpression, type AnyKysely, type ListSetup, type NamedTable } from './sql.js'
+
+/** The settings of a transaction, as Kysely's `setIsolationLevel` and `setAccessMode` take them. */
+export interface KyselyTransactionOptions {
+  isolationLevel?: IsolationLevel | undefined
+  accessMode?: AccessMode | undefined
+}
+
+export function securableStore(own: AnyKysely, tables: ListSetup['tables']): SecurableStore {
+  return {
+    async describe(repository) {
+      const table = tableNamed(tables, repository)
+      const columns = mapValues(table.columns, ({ name, ...declared }, field) => ({
+        name: storedName(own, toList(name ?? field).at(-1) as string),
+        declared,
+      }))
+      return { ...storedTableOf(own, table), columns }
+    },
+    async selectText(statement, db) {
+      const connection = connectionFor(db, own, Object.values(tables)[0] as NamedTable).withoutPlugins()
+      const { rows } = await sql<{ answer: string }>`${toExpression(statement)}`.execute(connection)
+      return (rows[0] as { answer: string }).answer
+    },
+  }
+}
+
+export function beginOn(
+  own: AnyKysely,
+  tables: ListSetup['tables'],
+  options: KyselyTransactionOptions,
+): Begin<AnyKysely> {
+  return (db, gate, run) => {
+    // This refuses a `db` that is made otherwise than the store's instance.
+    connectionFor(db, own, Object.values(tables)[0] as NamedTable)
+    const connection = (db ?? own) as AnyKysely
+    if (connection.isTransaction) throw mistakeInTransaction(IN_ANOTHER_TRANSACTION)
+    let builder = connection.transaction()
+    if (options.isolationLevel) builder = builder.setIsolationLevel(options.isolationLevel)
+    if (options.accessMode) builder = builder.setAccessMode(options.accessMode)
+
+    let queries = 0
+    const plugin: KyselyPlugin = {
+      transformQuery({ node }) {
+        gate.assertOpen()
+        queries++
+        return node
+      },
+      transformResult: async ({ result }) => result,
+    }
+    /** `withSchema()` and `withPlugin()` give new objects, which keep the plugin. */
+    const isPart = (other: unknown, isInCallback: boolean): boolean => {
+      if (!isKysely(other) || !other.isTransaction) return false
+      const before = queries
+      return isInCallback || (gate.isOpen && sql``.compile(other) && queries > before)
+    }
+    return builder.execute((transaction) =>
+      // Kysely runs a transaction's statements in turn, and older versions end it without waiting for those in line.
+      run({ transaction: transaction.withPlugin(plugin), isPart }).finally(() =>
+        transaction.getExecutor().provideConnection(async () => {}),
+      ),
+    )
+  }
+}
