@@ -7,6 +7,7 @@ import { createAuthorizer, toSql } from '../../lib/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { onBoth, onBothByUrl } from '../query/support.js'
+import { onPgliteAndServer } from '../row-security/databases.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 import { ACTIONS } from './actions.js'
 import { MORE_ACTIONS } from './more-actions.js'
@@ -199,8 +200,46 @@ async function checkUsers(t, db, names, connect) {
   return count
 }
 
+/** Holds a bare SELECT under each action's policy to the authors' answers, and counts those. */
+async function checkPolicies(t, db, names) {
+  const counts = { models: 0, checks: 0, lists: 0 }
+  for (const file of names) {
+    const model = JSON.parse(readFileSync(join(folder, file), 'utf8'))
+    await db.run(await createAuthorizer({}).rowSecuritySql({ drop: true }))
+    const store = fromKysely<any, any>(db.kysely(), { dialect: 'postgres', tables: await createTables(db, model) })
+    async function select({ user, action, table, now }) {
+      const factory = createAuthorizer({
+        ...asActions.models[basename(file, '.json')],
+        repositories: store.repositories,
+        rowSecurity: { [table]: { select: [action] } },
+        now: () => (now ? Date.parse(now) : Date.now()),
+      })
+      await db.run(await factory.rowSecuritySql())
+      const caller = factory.for(user === null ? null : { id: user, claims: { sub: user, ...model.claims?.[user] } })
+      const rows = await store.transaction(caller, (tx) => tx.selectFrom(table).select('id').execute())
+      return rows.map(({ id }) => id).sort()
+    }
+    for (const check of model.checks) {
+      t.equal((await select(check)).includes(check.id), check.allowed, `${file}: ${check.user} ${check.action} ${check.id}`)
+      counts.checks++
+    }
+    for (const list of model.lists) {
+      t.strictSame(await select(list), list.ids.toSorted(), `${file}: the list for ${list.user} ${list.action}`)
+      counts.lists++
+    }
+    counts.models++
+  }
+  return counts
+}
+
 // Prisma generates a client for each model.
 t.setTimeout(1_200_000)
+
+await onPgliteAndServer(t, 'under row-level security, a bare SELECT gives the answers of the authors', async (t, db) => {
+  t.setTimeout(1_200_000)
+  const counts = await checkPolicies(t, db, [...files(''), ...files('more')])
+  t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
+})
 
 for (const [title, connect] of Object.entries({
   'hand-written repositories': byHand,

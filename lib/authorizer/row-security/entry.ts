@@ -48,14 +48,11 @@ export async function prepareEntry(
       // The adapter has accepted `db` by now, so it is an object.
       const checked = entryIn(checks, db ?? store, (): Checked => ({}))
       const role = (checked.role ??= await checkDatabase(plan, transaction, checked, authorizer))
-      try {
-        const answer = await store.selectText(entryStatement(plan, role, settings), transaction)
-        if (answer !== 'entered') throw outage(authorizer, answer)
-      } catch (error) {
-        // The migration may have been undone, so the next transaction checks again.
-        checked.role = undefined
-        throw error
-      }
+      const answer = await store.selectText(entryStatement(plan, role, settings), transaction).catch(causeOf)
+      if (answer === 'entered') return
+      // The migration may have been undone, so the next transaction checks again.
+      checked.role = undefined
+      throw outage(authorizer, answer)
     },
     explain: (error) => explainError(error, plan, authorizer, onRefusal),
   }
@@ -112,6 +109,11 @@ async function checkDatabase(
   }
   checked.logged = found
   return role
+}
+
+/** Drizzle's own message has the statement's parameters, which hold the caller's claims. */
+function causeOf(error: Error): string {
+  return ((error.cause ?? error) as Error).message
 }
 
 function outage(authorizer: CallerAuthorizer, cause: string): Error {
