@@ -45,7 +45,7 @@ t.test('a declared list needs a caller, and gives its filter without arguments',
   t.strictSame((await get('/none')).json(), { filter: false })
   t.match((await get('/f1')).json(), { filter: { equals: 'f1' } })
   t.equal(verdictOf(await get('/undeclared')), '500 AUTH_CONFIG_INVALID')
-  t.match(JSON.stringify(app.logged), /needs a policy .* or a route with/)
+  t.match(JSON.stringify(app.logged), /needs an action, a policy .* or a route with/)
   t.equal(verdictOf(await get('/failing')), '503 AUTH_UNAVAILABLE')
 })
 
@@ -148,7 +148,7 @@ t.test('the boot checks a list', async (t) => {
     [listOf('loading'), 'list: the policy "loading" loads "doc" itself'],
     [listOf('inFolder'), 'the resource "folder" is not loaded'],
     [listOf('inOrg'), 'unknown URL parameter "orgId"'],
-    [{ list: 'readDoc' }, "list: must be an object such as { policy: 'readDoc', as: 'doc' }"],
+    [{ list: 'readDoc' }, "list: must be an object such as { can: 'doc.read' } or { policy: 'readDoc', as: 'doc' }"],
   ]
   cases.forEach(([value], index) => app.post(`/${index}`, access(value), ok))
   const message = await bootError(t, app)

@@ -12,9 +12,6 @@ import { cli, moduleWith, PREAMBLE } from './support.js'
 
 t.setTimeout(300_000)
 
-// The command forks with this process's options. It needs those that compile TypeScript, but not tap's own loaders.
-process.execArgv = process.execArgv.filter((option) => !option.includes('@tapjs'))
-
 const lib = (path) => fileURLToPath(new URL(`../../lib/${path}`, import.meta.url))
 
 function launch(...args) {

@@ -5,6 +5,9 @@ import { run } from '../../lib/cli/run.js'
 import authorize, { apiKey } from '../../lib/index.js'
 import { access, bareApp, ok } from '../support/app.js'
 
+// The command forks with this process's options. It needs those that compile TypeScript, but not tap's own loaders.
+process.execArgv = process.execArgv.filter((option) => !option.includes('@tapjs'))
+
 export const KEY_SCHEME = { schemes: { key: apiKey({ keys: [{ key: 'hunter2' }] }) } }
 
 /** The report of an app that `build` fills. */
