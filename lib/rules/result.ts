@@ -2,7 +2,12 @@ import type { ErrorCode } from '../common/errors.js'
 import { jsonSafe } from '../common/json.js'
 import { copyOf } from '../common/objects.js'
 
-/** Changes the answer when a rule denies. It does not apply to a failed credential or a 503. */
+/**
+ * Changes the answer when a rule denies. It does not apply to a failed credential or a 503.
+ *
+ * @example
+ * const noSuchDoc: Otherwise = { status: 404, code: 'DOC_NOT_FOUND' }
+ */
 export interface Otherwise {
   /** 400 to 499. */
   status?: number
