@@ -2,18 +2,19 @@ import Fastify, { type FastifyInstance } from 'fastify'
 import authorization from './plugins/authorization.js'
 import { loadConfig, type Environment } from './plugins/config.js'
 import database from './plugins/database/index.js'
+import deletions from './plugins/deletions.js'
 import drain from './plugins/drain.js'
 import type { Cost } from './plugins/hashing.js'
 import { loggerOptions, notFound, type LogStream } from './plugins/logging.js'
 import openapi from './plugins/openapi.js'
-import repositories from './plugins/repositories/index.js'
 import signIn from './plugins/sign-in.js'
+import store from './plugins/store.js'
 import routes from './routes/index.js'
 
 export interface AppOptions {
   /** The settings. Default: `process.env`. */
   env?: Environment
-  /** The clock of the time rules and the login limit. */
+  /** The clock of the time rules, the login limit and the scheduled deletions. */
   now?: () => number
   /** Where the log goes. Default: standard output. */
   logStream?: LogStream
@@ -37,9 +38,10 @@ export default async function buildApp(options: AppOptions = {}): Promise<Fastif
 
   await app.register(drain)
   await app.register(database)
-  await app.register(repositories)
-  await app.register(signIn, { now })
+  await app.register(store)
   await app.register(authorization, { now })
+  await app.register(signIn, { now })
+  await app.register(deletions, { now })
   await app.register(openapi)
   await app.register(routes)
   return app

@@ -1,6 +1,9 @@
 import authorize, { apiKey, bearerJwt, bearerToken, devIdentity, webhookSignature, type Rule } from 'fastify-authorize'
 import fp from 'fastify-plugin'
-import { memberships, orgPolicies } from './org-policies.js'
+import { defineOrgAccess } from './access.js'
+import type { Tables } from './database/tables.js'
+import { keyRepository } from './repositories/keys.js'
+import { userRepository, type User } from './repositories/users.js'
 
 // With these names declared, a misspelt one in a route's rules is a type error.
 declare module 'fastify-authorize' {
@@ -22,6 +25,11 @@ declare module 'fastify-authorize' {
     country: true
     features: true
   }
+  interface Resources {
+    client: Tables['clients']
+    entity: Tables['entities']
+    user: User
+  }
 }
 
 /** Rules that several routes share, or that deserve a name. */
@@ -34,7 +42,9 @@ export const policies = {
 /** Everything that the routes' rules refer to by name. There is no `fallback`: a route without rules stops the boot. */
 export default fp<{ now: () => number }>(
   async (app, { now }) => {
-    const { apiKeys, accessTokens, users } = app.repositories
+    const users = userRepository(app.database, app.store, app.config.passwordCost)
+    const apiKeys = keyRepository(app.database, 'apiKeys')
+    const accessTokens = keyRepository(app.database, 'accessTokens')
 
     await app.register(authorize, {
       jwt: {
@@ -54,8 +64,8 @@ export default fp<{ now: () => number }>(
       },
       defaultSchemes: ['jwt'],
       roles: { Admin: {}, Manager: {}, User: {} },
-      memberships,
-      policies: { ...policies, ...orgPolicies },
+      ...defineOrgAccess({ ...app.store.repositories, users }),
+      policies,
       attributes: {
         // Anyone can send this header, so it means something only behind a proxy that overwrites it.
         country: ({ request }) => request.headers['cf-ipcountry'],
@@ -64,5 +74,5 @@ export default fp<{ now: () => number }>(
       now,
     })
   },
-  { name: 'authorization', dependencies: ['repositories'] },
+  { name: 'authorization', dependencies: ['store'] },
 )

@@ -16,3 +16,8 @@ export class ServiceError extends Error {
     this.headers = headers
   }
 }
+
+/** For an update that found no row, although its rules had just loaded one. */
+export function recordGone(): never {
+  throw new ServiceError(404, 'RECORD_GONE', 'The record has just been deleted.')
+}

@@ -21,7 +21,7 @@ export default fp<{ now: () => number }>(
       })
     })
   },
-  { name: 'sign-in', dependencies: ['repositories'] },
+  { name: 'sign-in', dependencies: ['authorization'] },
 )
 
 /**

@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import fp from 'fastify-plugin'
-import { Kysely, PostgresDialect, SqliteDialect, type Dialect } from 'kysely'
+import { CamelCasePlugin, Kysely, PostgresDialect, SqliteDialect, type Dialect } from 'kysely'
 import type { Config } from '../config.js'
 import { ServiceError } from '../errors.js'
 import type { Opened } from './migrations.js'
@@ -27,7 +27,7 @@ export interface Database {
 
 export default fp(
   async (app) => {
-    const db = new Kysely<Tables>({ dialect: dialectFor(app.config, app.log) })
+    const db = new Kysely<Tables>({ dialect: dialectFor(app.config, app.log), plugins: [new CamelCasePlugin()] })
     const open: Database['open'] = () => db.connection().execute(async () => db)
 
     const query: Database['query'] = async (run) => {
@@ -58,9 +58,10 @@ async function prepare<Connection>(
   config: Config,
   log: FastifyBaseLogger,
 ): Promise<Connection> {
+  const tables = db.withPlugin(new CamelCasePlugin())
   try {
-    const sampleData = config.sampleData && (await addSampleData(db, config.passwordCost))
-    if (!config.local && (await hasSampleData(db)))
+    const sampleData = config.sampleData && (await addSampleData(tables, config.passwordCost))
+    if (!config.local && (await hasSampleData(tables)))
       log.warn('The database holds sample data, whose passwords and keys are public')
     log.info({ dialect: config.database.dialect, migrated, sampleData }, 'database ready')
     return connection

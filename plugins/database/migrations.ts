@@ -156,6 +156,19 @@ const migrations: Record<string, Migration> = {
       }
     },
   },
+
+  '006-deletions': {
+    async up({ schema }) {
+      await schema
+        .createTable('deletions')
+        .addColumn('org_id', 'text', partOf('orgs.id'))
+        .addColumn('doc_id', 'text', (column) => partOf('docs.id')(column).primaryKey())
+        .addColumn('user_id', 'integer', partOf('users.id'))
+        .addColumn('due_at', 'text', required)
+        .execute()
+      await schema.createIndex('deletions_by_due_at').on('deletions').column('due_at').execute()
+    },
+  },
 }
 
 /** A database that is up to date. */

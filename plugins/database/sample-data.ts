@@ -25,30 +25,30 @@ export async function addSampleData(db: Kysely<Tables>, cost: Cost): Promise<boo
     await transaction
       .insertInto('entities')
       .values([
-        { id: 123456, client_id: 2, name: 'Warehouse' },
-        { id: 654321, client_id: 1, name: 'Head office' },
+        { id: 123456, clientId: 2, name: 'Warehouse' },
+        { id: 654321, clientId: 1, name: 'Head office' },
       ])
       .execute()
     await transaction.insertInto('users').values(users).execute()
     await transaction
-      .insertInto('user_roles')
+      .insertInto('userRoles')
       .values([
-        { user_id: 1, role: 'Admin' },
-        { user_id: 1, role: 'Manager' },
-        { user_id: 2, role: 'User' },
-        { user_id: 3, role: 'Manager' },
-        { user_id: 3, role: 'User' },
-        { user_id: 4, role: 'User' },
+        { userId: 1, role: 'Admin' },
+        { userId: 1, role: 'Manager' },
+        { userId: 2, role: 'User' },
+        { userId: 3, role: 'Manager' },
+        { userId: 3, role: 'User' },
+        { userId: 4, role: 'User' },
       ])
       .execute()
-    await transaction.insertInto('user_features').values({ user_id: 1, feature: 'beta' }).execute()
+    await transaction.insertInto('userFeatures').values({ userId: 1, feature: 'beta' }).execute()
     await transaction
-      .insertInto('api_keys')
-      .values({ key_hash: hashKey(SAMPLE_API_KEY), owner: 'demo' })
+      .insertInto('apiKeys')
+      .values({ keyHash: hashKey(SAMPLE_API_KEY), owner: 'demo' })
       .execute()
     await transaction
-      .insertInto('access_tokens')
-      .values({ key_hash: hashKey('valid-token'), owner: 'demo' })
+      .insertInto('accessTokens')
+      .values({ keyHash: hashKey('valid-token'), owner: 'demo' })
       .execute()
     await addSampleOrgs(transaction)
     return true
@@ -58,44 +58,44 @@ export async function addSampleData(db: Kysely<Tables>, cost: Cost): Promise<boo
 async function addSampleOrgs(db: Kysely<Tables>): Promise<void> {
   const insert = <Name extends keyof Tables>(table: Name, rows: Insertable<Tables[Name]>[]): Promise<unknown> =>
     db.insertInto(table).values(rows).execute()
-  const [acme, globex] = [{ org_id: 'acme' }, { org_id: 'globex' }]
+  const [acme, globex] = [{ orgId: 'acme' }, { orgId: 'globex' }]
 
   await insert('orgs', [
     { id: 'acme', name: 'Acme' },
     { id: 'globex', name: 'Globex' },
   ])
   await insert('members', [
-    { ...acme, user_id: 1, role: 'admin' },
-    { ...acme, user_id: 2, role: 'editor' },
-    { ...acme, user_id: 3, role: 'member' },
-    { ...globex, user_id: 4, role: 'admin' },
+    { ...acme, userId: 1, role: 'admin' },
+    { ...acme, userId: 2, role: 'editor' },
+    { ...acme, userId: 3, role: 'member' },
+    { ...globex, userId: 4, role: 'admin' },
   ])
   await insert('projects', [
     { ...acme, id: 'website', name: 'Website' },
     { ...globex, id: 'rocket', name: 'Rocket' },
   ])
   await insert('folders', [
-    { ...acme, id: 'design', project_id: 'website', parent_id: null, name: 'Design' },
-    { ...acme, id: 'drafts', project_id: 'website', parent_id: 'design', name: 'Drafts' },
-    { ...acme, id: 'finance', project_id: 'website', parent_id: null, name: 'Finance' },
-    { ...globex, id: 'plans', project_id: 'rocket', parent_id: null, name: 'Plans' },
+    { ...acme, id: 'design', projectId: 'website', parentId: null, name: 'Design' },
+    { ...acme, id: 'drafts', projectId: 'website', parentId: 'design', name: 'Drafts' },
+    { ...acme, id: 'finance', projectId: 'website', parentId: null, name: 'Finance' },
+    { ...globex, id: 'plans', projectId: 'rocket', parentId: null, name: 'Plans' },
   ])
   await insert('docs', [
-    { ...acme, id: 'logo', folder_id: 'drafts', owner_id: 2, title: 'Logo', review_note: 'Too blue' },
-    { ...acme, id: 'budget', folder_id: 'finance', owner_id: 1, title: 'Budget' },
-    { ...globex, id: 'engine', folder_id: 'plans', owner_id: 4, title: 'Engine' },
+    { ...acme, id: 'logo', folderId: 'drafts', ownerId: 2, title: 'Logo', reviewNote: 'Too blue' },
+    { ...acme, id: 'budget', folderId: 'finance', ownerId: 1, title: 'Budget' },
+    { ...globex, id: 'engine', folderId: 'plans', ownerId: 4, title: 'Engine' },
   ])
-  await insert('folder_shares', [{ ...acme, folder_id: 'design', user_id: 3 }])
+  await insert('folderShares', [{ ...acme, folderId: 'design', userId: 3 }])
 }
 
 export async function hasSampleData(db: Kysely<Tables>): Promise<boolean> {
-  const key = db.selectFrom('api_keys').select('owner').where('key_hash', '=', hashKey(SAMPLE_API_KEY))
+  const key = db.selectFrom('apiKeys').select('owner').where('keyHash', '=', hashKey(SAMPLE_API_KEY))
   return (await key.executeTakeFirst()) !== undefined
 }
 
 async function isEmpty(db: Kysely<Tables>): Promise<boolean> {
   // Every other table refers to a client.
-  for (const table of ['clients', 'api_keys', 'access_tokens'] as const) {
+  for (const table of ['clients', 'apiKeys', 'accessTokens'] as const) {
     if (await db.selectFrom(table).selectAll().limit(1).executeTakeFirst()) return false
   }
   return true
@@ -109,53 +109,53 @@ async function sampleUsers(cost: Cost): Promise<Tables['users'][]> {
   return [
     {
       id: 1,
-      client_id: 1,
+      clientId: 1,
       email: 'Alice@Example.com',
-      password_hash: await hashPassword('alice123', cost),
-      email_verified: 1,
-      kyc_passed: 1,
+      passwordHash: await hashPassword('alice123', cost),
+      emailVerified: 1,
+      kycPassed: 1,
       active: 1,
-      subscription_tier: 'Pro',
-      subscription_ends_at: inDays(5),
+      subscriptionTier: 'Pro',
+      subscriptionEndsAt: inDays(5),
       department: 'HR',
       birthdate: '1990-01-01',
     },
     {
       id: 2,
-      client_id: 1,
+      clientId: 1,
       email: 'Bob@Example.com',
-      password_hash: await hashPassword('bob123', cost),
-      email_verified: 1,
-      kyc_passed: 0,
+      passwordHash: await hashPassword('bob123', cost),
+      emailVerified: 1,
+      kycPassed: 0,
       active: 1,
-      subscription_tier: 'Free',
-      subscription_ends_at: null,
+      subscriptionTier: 'Free',
+      subscriptionEndsAt: null,
       department: 'IT',
       birthdate: sixteenYearsAgo.toISOString().slice(0, 10),
     },
     {
       id: 3,
-      client_id: 2,
+      clientId: 2,
       email: 'Charlie@Example.com',
-      password_hash: await hashPassword('charlie123', cost),
-      email_verified: 0,
-      kyc_passed: 0,
+      passwordHash: await hashPassword('charlie123', cost),
+      emailVerified: 0,
+      kycPassed: 0,
       active: 1,
-      subscription_tier: 'Premium',
-      subscription_ends_at: inDays(-2),
+      subscriptionTier: 'Premium',
+      subscriptionEndsAt: inDays(-2),
       department: 'HR',
       birthdate: '1985-01-01',
     },
     {
       id: 4,
-      client_id: 2,
+      clientId: 2,
       email: 'eve@Example.com',
-      password_hash: await hashPassword('eve123', cost),
-      email_verified: 1,
-      kyc_passed: 0,
+      passwordHash: await hashPassword('eve123', cost),
+      emailVerified: 1,
+      kycPassed: 0,
       active: 0,
-      subscription_tier: 'Premium',
-      subscription_ends_at: inDays(30),
+      subscriptionTier: 'Premium',
+      subscriptionEndsAt: inDays(30),
       department: 'Sales',
       birthdate: '1995-01-01',
     },

@@ -5,48 +5,41 @@ type IsoDate = string
 /** The largest value of PostgreSQL's `integer`. Comparing an id with a larger one is an error there. */
 export const MAX_ID = 2 ** 31 - 1
 
+/** The names are those that Kysely's `CamelCasePlugin` shows: `docShares.userId` is stored as `doc_shares.user_id`. */
 export interface Tables {
   clients: { id: number; name: string }
-  entities: { id: number; client_id: number; name: string }
+  entities: { id: number; clientId: number; name: string }
   users: {
     id: number
-    client_id: number
+    clientId: number
     email: string
-    password_hash: string
-    email_verified: Flag
-    kyc_passed: Flag
+    passwordHash: string
+    emailVerified: Flag
+    kycPassed: Flag
     active: Flag
-    subscription_tier: string
-    subscription_ends_at: IsoDate | null
+    subscriptionTier: string
+    subscriptionEndsAt: IsoDate | null
     department: string
     birthdate: IsoDate
   }
-  user_roles: { user_id: number; role: string }
-  user_features: { user_id: number; feature: string }
-  api_keys: { key_hash: string; owner: string }
-  access_tokens: { key_hash: string; owner: string }
-  changes: { id: string; client_id: number; entity_id: number; changed_by: string | null; changed_at: IsoDate }
+  userRoles: { userId: number; role: string }
+  userFeatures: { userId: number; feature: string }
+  apiKeys: { keyHash: string; owner: string }
+  accessTokens: { keyHash: string; owner: string }
+  changes: { id: string; clientId: number; entityId: number; changedBy: string | null; changedAt: IsoDate }
   orgs: { id: string; name: string }
-  members: { org_id: string; user_id: number; role: 'admin' | 'editor' | 'member' }
-  projects: { id: string; org_id: string; name: string }
-  folders: { id: string; org_id: string; project_id: string; parent_id: string | null; name: string }
+  members: { orgId: string; userId: number; role: 'admin' | 'editor' | 'member' }
+  projects: { id: string; orgId: string; name: string }
+  folders: { id: string; orgId: string; projectId: string; parentId: string | null; name: string }
   docs: {
     id: string
-    org_id: string
-    folder_id: string
-    owner_id: number | null
+    orgId: string
+    folderId: string
+    ownerId: number | null
     title: string
-    review_note: string | null
+    reviewNote: string | null
   }
-  folder_shares: { org_id: string; folder_id: string; user_id: number }
-  doc_shares: { org_id: string; doc_id: string; user_id: number }
-}
-
-type CamelCase<Name> = Name extends `${infer First}_${infer Rest}` ? `${First}${Capitalize<CamelCase<Rest>>}` : Name
-
-/** The same tables as Kysely's `CamelCasePlugin` shows them. */
-export type Records = {
-  [Table in keyof Tables as CamelCase<Table>]: {
-    [Column in keyof Tables[Table] as CamelCase<Column>]: Tables[Table][Column]
-  }
+  folderShares: { orgId: string; folderId: string; userId: number }
+  docShares: { orgId: string; docId: string; userId: number }
+  deletions: { orgId: string; docId: string; userId: number; dueAt: IsoDate }
 }

@@ -1,12 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { Database } from '../database/index.js'
 
-declare module 'fastify-authorize' {
-  interface Repositories {
-    changes: ChangeRepository
-  }
-}
-
 export interface Change {
   id: string
   clientId: number
@@ -25,7 +19,7 @@ export function changeRepository({ query }: Database): ChangeRepository {
     async add({ clientId, otherEntityId, changedBy }) {
       const id = randomUUID()
       const changedAt = new Date().toISOString()
-      const row = { id, client_id: clientId, entity_id: otherEntityId, changed_by: changedBy, changed_at: changedAt }
+      const row = { id, clientId, entityId: otherEntityId, changedBy, changedAt }
       await query((db) => db.insertInto('changes').values(row).execute())
       return { id, clientId, otherEntityId, changedBy, changedAt }
     },

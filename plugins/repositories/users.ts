@@ -1,17 +1,9 @@
 import type { Id } from 'fastify-authorize'
 import { sql } from 'kysely'
-import type { Records } from '../database/tables.js'
+import type { Database } from '../database/index.js'
+import type { Tables } from '../database/tables.js'
 import { hashPassword, meetsCost, verifyPassword, type Cost } from '../hashing.js'
-import type { Store } from './store.js'
-
-declare module 'fastify-authorize' {
-  interface Repositories {
-    users: UserRepository
-  }
-  interface Resources {
-    user: User
-  }
-}
+import type { Store } from '../store.js'
 
 export interface User {
   id: number
@@ -34,7 +26,7 @@ export interface UserRepository {
   featuresOf(id: Id): Promise<string[]>
 }
 
-export function userRepository({ query, repositories }: Store, cost: Cost): UserRepository {
+export function userRepository({ query }: Database, { repositories }: Store, cost: Cost): UserRepository {
   return {
     async findById(id) {
       const row = await repositories.users.findById(id)
@@ -78,6 +70,6 @@ export function userRepository({ query, repositories }: Store, cost: Cost): User
   }
 }
 
-function toUser({ passwordHash: _secret, ...row }: Records['users']): User {
+function toUser({ passwordHash: _secret, ...row }: Tables['users']): User {
   return { ...row, emailVerified: row.emailVerified === 1, kycPassed: row.kycPassed === 1, active: row.active === 1 }
 }

@@ -1,5 +1,6 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
+import { pageOf } from '../pages.js'
 import { failure, Id } from '../schemas.js'
 
 const Entity = Type.Object({ id: Id, clientId: Id, name: Type.String() }, { description: 'The entity' })
@@ -21,8 +22,10 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
         503: failure('The database is unavailable'),
       },
     },
-    handler: async (request) =>
-      app.repositories.entities.list(await request.accessFilter(), request.query),
+    handler: async (request) => {
+      const allowed = app.store.where(await request.accessFilter(), 'entities')
+      return app.database.query((db) => pageOf(db.selectFrom('entities').selectAll().where(allowed), 'id', request.query))
+    },
   })
 
   app.get('/:id', {

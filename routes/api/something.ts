@@ -1,6 +1,7 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
 import type { Rule } from 'fastify-authorize'
+import { changeRepository } from '../../plugins/repositories/changes.js'
 import { failure, Id } from '../schemas.js'
 
 /** The first rule costs no query, and keeps a caller from learning what other clients have. */
@@ -37,6 +38,8 @@ const Change = Type.Object(
 )
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
+  const changes = changeRepository(app.database)
+
   app.post('', {
     config: { authorize: mayChangeEntity },
     schema: {
@@ -50,7 +53,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       },
     },
     handler: async ({ resources, principal }) =>
-      app.repositories.changes.add({
+      changes.add({
         clientId: resources.client.id,
         otherEntityId: resources.entity.id,
         changedBy: principal?.id ?? null,

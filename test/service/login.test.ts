@@ -69,8 +69,8 @@ t.test('signing in to the service', async (t) => {
   })
 
   t.test('an account whose hash was blanked accepts no password', async (t) => {
-    for (const password_hash of ['', 'scrypt:32768:8:1::']) {
-      await app.database.query((db) => db.updateTable('users').set({ password_hash }).where('id', '=', 4).execute())
+    for (const passwordHash of ['', 'scrypt:32768:8:1::']) {
+      await app.database.query((db) => db.updateTable('users').set({ passwordHash }).where('id', '=', 4).execute())
       t.equal((await login(app, loginOf('eve'))).statusCode, 401)
     }
   })
@@ -109,9 +109,8 @@ t.test('signing in to the service', async (t) => {
     const old = `scrypt:32768:8:1:${salt.toString('base64url')}:${hash.toString('base64url')}`
     const db = await app.database.open()
     await addSampleData(db, { N: 2 ** 10, r: 8, p: 1 })
-    await db.updateTable('users').set({ password_hash: old }).where('id', '=', 1).execute()
-    const stored = async () =>
-      (await db.selectFrom('users').selectAll().where('id', '=', 1).execute())[0]!.password_hash
+    await db.updateTable('users').set({ passwordHash: old }).where('id', '=', 1).execute()
+    const stored = async () => (await db.selectFrom('users').selectAll().where('id', '=', 1).execute())[0]!.passwordHash
 
     t.equal((await login(app, WRONG)).statusCode, 401)
     t.equal(await stored(), old)

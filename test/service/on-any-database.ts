@@ -42,7 +42,7 @@ export async function testOnDatabase(t: Test, env: Environment) {
     const answer = (await change(bob, { clientId: 1, otherEntityId: 654321 })).json()
     t.match(answer, { clientId: 1, otherEntityId: 654321, changedBy: '2' })
     t.same(await db.selectFrom('changes').selectAll().execute(), [
-      { id: answer.id, client_id: 1, entity_id: 654321, changed_by: '2', changed_at: answer.changedAt },
+      { id: answer.id, clientId: 1, entityId: 654321, changedBy: '2', changedAt: answer.changedAt },
     ])
   })
 
@@ -77,9 +77,9 @@ export async function testOnDatabase(t: Test, env: Environment) {
   })
 
   await t.test('a change in the database counts on the next request with the same token', async (t) => {
-    await db.updateTable('users').set({ kyc_passed: 0, active: 0 }).where('id', '=', 1).execute()
-    await db.updateTable('users').set({ kyc_passed: 1, active: 1 }).where('id', '=', 4).execute()
-    await db.updateTable('user_features').set({ user_id: 4 }).execute()
+    await db.updateTable('users').set({ kycPassed: 0, active: 0 }).where('id', '=', 1).execute()
+    await db.updateTable('users').set({ kycPassed: 1, active: 1 }).where('id', '=', 4).execute()
+    await db.updateTable('userFeatures').set({ userId: 4 }).execute()
     for (const [url, refusal] of [
       ['/api/premium/exclusive', 403],
       ['/api/demo/account', 403],
@@ -87,14 +87,14 @@ export async function testOnDatabase(t: Test, env: Environment) {
     ] as const) {
       t.strictSame([await status(url, alice), await status(url, eve)], [refusal, 200], url)
     }
-    await db.deleteFrom('api_keys').execute()
-    await db.deleteFrom('access_tokens').execute()
+    await db.deleteFrom('apiKeys').execute()
+    await db.deleteFrom('accessTokens').execute()
     t.equal(await status('/api/newsletters?api_key=demo-api-key'), 401)
     t.equal(await status('/api/profile', { AuthorizationToken: 'valid-token' }), 401)
   })
 
   await t.test('the pages of the list hold exactly the entities that the caller can read one by one', async (t) => {
-    const added = Array.from({ length: 25 }, (_, index) => ({ id: index + 1, client_id: index % 3 ? 1 : 2, name: 'x' }))
+    const added = Array.from({ length: 25 }, (_, index) => ({ id: index + 1, clientId: index % 3 ? 1 : 2, name: 'x' }))
     await db.insertInto('entities').values(added).execute()
     const ids = [...added.map(({ id }) => id), 123456, 654321]
 

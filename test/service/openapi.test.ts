@@ -32,7 +32,7 @@ t.test("the service's OpenAPI document", async (t) => {
     t.notMatch(JSON.stringify([document, app.authorization.routes()]), /IAmValid|valid-token|demo-api-key/)
   })
 
-  t.test('the access table of these tests leaves no route out but those that orgs.ts tries', async (t) => {
+  t.test('the access table of these tests leaves no route out but those that orgs.ts and actions.ts try', async (t) => {
     const declared = app.authorization.routes().filter(({ url }) => !/^\/(docs\/|api\/orgs)/.test(url))
     t.strictSame(
       [...new Set(declared.map(({ url }) => url))].sort(),

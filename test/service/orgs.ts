@@ -1,9 +1,9 @@
 import type { Test } from 'tap'
 import type { Environment } from '../../plugins/config.js'
-import { login, loginOf, service, signedIn, USERS } from './harness.js'
+import { service, signedIn, USERS } from './harness.js'
 
 /** Sends `'METHOD /path'` under /api/orgs as a sample user. */
-async function clientOf(app) {
+export async function clientOf(app) {
   const headers = Object.fromEntries(await Promise.all(USERS.map(async (user) => [user, await signedIn(app, user)])))
   return async (user, address: string, payload?: object) => {
     const [method, path = ''] = address.split(' ')
@@ -129,19 +129,4 @@ export async function testOrgs(t: Test, env: Environment) {
   })
 
   await t.test('deleting', (t) => check(t, DELETIONS))
-}
-
-/** `query` runs SQL on the database that `env` names, which holds the released schema with its data. */
-export async function testUpgrade(t: Test, env: Environment, query: (text: string) => unknown) {
-  const tables = ['clients', 'entities', 'users', 'user_roles', 'user_features', 'api_keys', 'access_tokens', 'changes']
-  const contents = () => Promise.all(tables.map((table) => query(`select * from ${table} order by 1, 2`)))
-  const before = await contents()
-  const app = await service(t, { env })
-  await app.database.open()
-  t.strictSame(await contents(), before, 'every row is as it was')
-  t.ok(before.every((rows: any) => rows.length > 0))
-  t.equal((await login(app, loginOf('bob'))).statusCode, 200)
-  const send = await clientOf(app)
-  t.strictSame((await send('bob', 'GET')).items, [])
-  t.equal((await send('bob', 'POST', { name: 'First' })).status, 201)
 }

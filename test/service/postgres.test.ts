@@ -1,11 +1,12 @@
-import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
+import { testActions } from './actions.js'
 import { PASSWORD, query, relayTo, skip, startCluster } from './cluster.js'
 import { loginOf, seed, service } from './harness.js'
 import { testOnDatabase } from './on-any-database.js'
-import { testOrgs, testUpgrade } from './orgs.js'
+import { testOrgs } from './orgs.js'
 import { launch, quickStart, startServer, until } from './process.js'
+import { releasedFile, RELEASES, testReleasedAnswers, testUpgrade } from './releases.js'
 
 type Server = Awaited<ReturnType<typeof startServer>>
 type Headers = Record<string, string>
@@ -80,11 +81,19 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
 
   await t.test('organizations', async (t) => testOrgs(t, { DATABASE_URL: await cluster.createDatabase('orgs') }))
 
-  await t.test('a released database opens whole', async (t) => {
-    const DATABASE_URL = await cluster.createDatabase('released')
-    await query(DATABASE_URL, readFileSync(new URL('released/postgres.sql', import.meta.url), 'utf8'))
-    await testUpgrade(t, { DATABASE_URL }, (text) => query(DATABASE_URL, text))
+  await t.test('actions', async (t) => testActions(t, { DATABASE_URL: await cluster.createDatabase('actions') }))
+
+  await t.test('released routes answer as they did', { timeout: 120_000 }, async (t) => {
+    await testReleasedAnswers(t, { DATABASE_URL: await cluster.createDatabase('answers') })
   })
+
+  for (const release of RELEASES) {
+    await t.test(`a database of ${release} opens whole`, async (t) => {
+      const DATABASE_URL = await cluster.createDatabase(release)
+      await query(DATABASE_URL, releasedFile(`${release}.postgres.sql`))
+      await testUpgrade(t, release, { DATABASE_URL }, (text) => query(DATABASE_URL, text))
+    })
+  }
 
   await t.test('instances that start at once migrate and fill the database once', async (t) => {
     const DATABASE_URL = await cluster.createDatabase('race')

@@ -4,21 +4,45 @@ import { join } from 'node:path'
 import { sql } from 'kysely'
 import Libsql from 'libsql'
 import t from 'tap'
-import { login, loginOf, scratchFolder, service, signedIn } from './harness.js'
+import { testActions } from './actions.js'
+import { bearer, login, loginOf, scratchFolder, service, signedIn } from './harness.js'
 import { testOnDatabase } from './on-any-database.js'
-import { testOrgs, testUpgrade } from './orgs.js'
+import { DELETIONS, TABLE, testOrgs } from './orgs.js'
+import { releasedFile, RELEASES, testReleasedAnswers, testUpgrade } from './releases.js'
 
 await t.test('on SQLite', (t) => testOnDatabase(t, { DATABASE_FILE: ':memory:' }))
 
 await t.test('organizations', async (t) => testOrgs(t, { DATABASE_FILE: join(await scratchFolder(t), 'data.sqlite') }))
 
-await t.test('a released database opens whole', async (t) => {
-  const DATABASE_FILE = join(await scratchFolder(t), 'data.sqlite')
-  const file = new Libsql(DATABASE_FILE)
-  t.teardown(() => file.close())
-  file.exec(await readFile(new URL('released/sqlite.sql', import.meta.url), 'utf8'))
-  await testUpgrade(t, { DATABASE_FILE }, (text) => file.prepare(text).all())
+await t.test('actions', async (t) => testActions(t, { DATABASE_FILE: join(await scratchFolder(t), 'data.sqlite') }))
+
+await t.test('released routes answer as they did', (t) => testReleasedAnswers(t, { DATABASE_FILE: ':memory:' }))
+
+await t.test('released routes answer as they did while the database is down', async (t) => {
+  const app = await service(t, { env: { DATABASE_FILE: join(await scratchFolder(t), 'none', 'data.sqlite') } })
+  const headers = bearer(app.jwt.sign({ sub: '1' }))
+  const answerTo = async (address: string, payload?: object) => {
+    const [method, path = ''] = address.split(' ')
+    const { statusCode, code, message } = (
+      await app.inject({ method, url: `/api/orgs${path}`, headers, payload })
+    ).json()
+    return `${statusCode} ${code} ${message}`
+  }
+  const failed = (name: string) => `503 AUTH_UNAVAILABLE Access could not be checked: the repository "${name}" failed`
+  t.equal(await answerTo('GET'), '503 DATABASE_UNAVAILABLE The database is unavailable.')
+  t.equal(await answerTo('POST', { name: 'New' }), failed('users'))
+  for (const [address, , body] of [...TABLE, ...DELETIONS]) t.equal(await answerTo(address, body), failed('members'))
 })
+
+for (const release of RELEASES) {
+  await t.test(`a database of ${release} opens whole`, async (t) => {
+    const DATABASE_FILE = join(await scratchFolder(t), 'data.sqlite')
+    const file = new Libsql(DATABASE_FILE)
+    t.teardown(() => file.close())
+    file.exec(releasedFile(`${release}.sqlite.sql`))
+    await testUpgrade(t, release, { DATABASE_FILE }, (text) => file.prepare(text).all())
+  })
+}
 
 await t.test('building the app leaves no file behind', async (t) => {
   const DATABASE_FILE = join(await scratchFolder(t), 'data.sqlite')

@@ -1,46 +1,40 @@
 import { randomUUID } from 'node:crypto'
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
-import type { FieldRule, Rule, Selector } from 'fastify-authorize'
-import { hasRole, isMember, readable } from './rules.js'
+import type { Rule } from 'fastify-authorize'
+import { recordGone } from '../../../plugins/errors.js'
+import { pageOf } from '../../pages.js'
+import { hasRole, inUrl, needs, notAMember, orgId, readable } from './rules.js'
 import { Body, Done, InOrg, Key, listOf, Nullable, OneInOrg as params, Share, Text } from './schemas.js'
 
 const Folder = Type.Object({ id: Key, projectId: Key, parentId: Nullable(Key), name: Text }, { description: 'The folder' })
 const tags = ['folders']
 
-const parentId: Selector = { body: 'parentId' }
-
-/** A folder's parent is none, or a folder of that project for which the further rules hold. */
-function parentIn(projectId: Selector, ...rules: Rule[]): FieldRule {
-  const isInProject: Rule = { some: 'folders', where: { id: parentId, projectId } }
-  return { body: 'parentId', rules: [{ anyOf: [{ ...parentId, exists: false }, { allOf: [isInProject, ...rules] }] }] }
-}
-
-const isNotBelowItself: Rule = {
-  not: {
-    some: 'folders',
-    where: { id: parentId },
-    follow: { id: 'parentId' },
-    as: 'above',
-    rules: [{ resource: ['above', 'id'], equals: { params: 'id' } }],
-  },
-}
+const badParent = { code: 'AUTH_FIELD_DENIED', message: 'The body field "parentId" may not be set' }
+const mayShare: Rule = { can: 'folder.share', of: 'folder', otherwise: needs('editor') }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { folders, folderShares } = app.repositories
+  const { query } = app.database
 
   app.get('', {
-    config: { authorize: { list: { policy: 'readFolder', as: 'folder' } } },
+    config: { authorize: { list: { can: 'folder.read', response: 'items' } } },
     schema: { tags, summary: 'List the folders that the caller may read', params: InOrg, ...listOf(Folder, Key) },
-    handler: async (request) => folders.list(await request.accessFilter(), request.query, { orgId: request.params.orgId }),
+    handler: async (request) => {
+      const allowed = app.store.where(await request.accessFilter('folder.read'))
+      return query((db) => {
+        const folders = db.selectFrom('folders').selectAll().where('orgId', '=', request.params.orgId)
+        return pageOf(folders.where(allowed), 'id', request.query)
+      })
+    },
   })
 
   app.post('', {
     config: {
-      authorize: {
-        rules: [hasRole('editor'), readable('project', { body: 'projectId' })],
-        fields: [parentIn({ resource: ['project', 'id'] })],
-      },
+      authorize: [
+        hasRole('editor'),
+        readable('project', { body: 'projectId' }),
+        { can: 'folder.create', changes: ['body', { orgId }], otherwise: badParent },
+      ],
     },
     schema: {
       tags,
@@ -49,8 +43,11 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ projectId: Key, parentId: Type.Optional(Nullable(Key)), name: Text }),
       response: { 201: Folder },
     },
-    handler: async ({ params, body }, reply) =>
-      reply.code(201).send(await folders.save({ parentId: null, ...body, id: randomUUID(), orgId: params.orgId })),
+    handler: async ({ params: { orgId }, body: { projectId, name }, changes }, reply) => {
+      const folder = { id: randomUUID(), orgId, projectId, parentId: null, name, ...changes.folder }
+      await query((db) => db.insertInto('folders').values(folder).execute())
+      return reply.code(201).send(folder)
+    },
   })
 
   app.get('/:id', {
@@ -61,10 +58,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
 
   app.patch('/:id', {
     config: {
-      authorize: {
-        rules: [readable('folder'), hasRole('editor')],
-        fields: [parentIn({ resource: ['folder', 'projectId'] }, isNotBelowItself)],
-      },
+      authorize: [readable('folder'), hasRole('editor'), { can: 'folder.update', ...inUrl, changes: 'body', otherwise: badParent }],
     },
     schema: {
       tags,
@@ -73,32 +67,46 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ parentId: Type.Optional(Nullable(Key)), name: Type.Optional(Text) }),
       response: { 200: Folder },
     },
-    handler: ({ resources, body }) => folders.update(resources.folder, body),
+    handler: async ({ resources, changes }) => {
+      const { id } = resources.folder
+      const folder = await query((db) =>
+        db.updateTable('folders').set({ id, ...changes.folder }).where('id', '=', id).returningAll().executeTakeFirst(),
+      )
+      return folder ?? recordGone()
+    },
   })
 
   app.delete('/:id', {
-    config: { authorize: [readable('folder'), hasRole('editor')] },
+    config: { authorize: [readable('folder'), { can: 'folder.delete', of: 'folder', otherwise: needs('editor') }] },
     schema: { tags, summary: 'Delete it, with all that it holds', params, response: Done },
-    handler: async ({ params }, reply) => {
-      await folders.remove({ id: params.id })
+    handler: async ({ resources }, reply) => {
+      await query((db) => db.deleteFrom('folders').where('id', '=', resources.folder.id).execute())
       return reply.code(204).send(null)
     },
   })
 
   app.put('/:id/shares/:userId', {
-    config: { authorize: [readable('folder'), hasRole('editor'), isMember({ params: 'userId' })] },
+    config: {
+      authorize: [
+        readable('folder'),
+        mayShare,
+        { can: 'folderShare.create', changes: { orgId, folderId: { params: 'id' }, userId: { params: 'userId' } }, otherwise: notAMember },
+      ],
+    },
     schema: { tags, summary: 'Let a member read it', params: Share, response: Done },
-    handler: async ({ params: { orgId, id, userId } }, reply) => {
-      await folderShares.save({ orgId, folderId: id, userId })
+    handler: async ({ params: { orgId, id, userId }, changes }, reply) => {
+      const share = { orgId, folderId: id, userId, ...changes.folderShare }
+      await query((db) => db.insertInto('folderShares').values(share).onConflict((conflict) => conflict.doNothing()).execute())
       return reply.code(204).send(null)
     },
   })
 
   app.delete('/:id/shares/:userId', {
-    config: { authorize: [readable('folder'), hasRole('editor')] },
+    config: { authorize: [readable('folder'), mayShare] },
     schema: { tags, summary: 'Take that back', params: Share, response: Done },
-    handler: async ({ params: { id, userId } }, reply) => {
-      await folderShares.remove({ folderId: id, userId })
+    handler: async ({ params: { id, userId }, authorizer }, reply) => {
+      const filter = await authorizer.accessFilter('folderShare.delete', { id: { folderId: id, userId } })
+      await query((db) => db.deleteFrom('folderShares').where(app.store.where(filter)).execute())
       return reply.code(204).send(null)
     },
   })

@@ -1,40 +1,48 @@
+import { randomUUID } from 'node:crypto'
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
-import type { Rule } from 'fastify-authorize'
+import { recordGone } from '../../../plugins/errors.js'
+import { pageOf } from '../../pages.js'
+import deletions from './deletions.js'
 import docs from './docs.js'
 import folders from './folders.js'
 import members from './members.js'
 import projects from './projects.js'
-import { hasRole } from './rules.js'
+import { hasRole, needs, orgId } from './rules.js'
 import { Body, Done, InOrg, Key, listOf, Text } from './schemas.js'
 
 const Org = Type.Object({ id: Key, name: Text }, { description: 'The organization' })
 const tags = ['organizations']
 
 const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
-  const { orgs } = app.repositories
-  const loadOrg: Rule = { load: 'orgs', id: { params: 'orgId' }, as: 'org' }
+  const { query } = app.database
 
-  // Every route below needs a membership, which is read anew for each request.
+  // An outsider gets the same 403 from every route below. The membership is read anew for each request.
   app.authorize([hasRole('member')])
 
   app.get('', {
-    config: { authorize: [loadOrg] },
+    config: { authorize: [{ can: 'org.read', id: orgId }] },
     schema: { tags, summary: 'Read an organization', params: InOrg, response: { 200: Org } },
     handler: async ({ resources }) => resources.org,
   })
 
   app.patch('', {
-    config: { authorize: [hasRole('admin'), loadOrg] },
+    config: { authorize: [{ can: 'org.update', id: orgId, changes: 'body', otherwise: needs('admin') }] },
     schema: { tags, summary: 'Rename it', params: InOrg, body: Body({ name: Text }), response: { 200: Org } },
-    handler: ({ resources, body }) => orgs.update(resources.org, body),
+    handler: async ({ resources, changes }) => {
+      const { id } = resources.org
+      const org = await query((db) =>
+        db.updateTable('orgs').set({ id, ...changes.org }).where('id', '=', id).returningAll().executeTakeFirst(),
+      )
+      return org ?? recordGone()
+    },
   })
 
   app.delete('', {
-    config: { authorize: [hasRole('admin')] },
+    config: { authorize: [{ can: 'org.delete', id: orgId, otherwise: needs('admin') }] },
     schema: { tags, summary: 'Delete it, with all that it holds', params: InOrg, response: Done },
-    handler: async ({ params }, reply) => {
-      await orgs.remove({ id: params.orgId })
+    handler: async ({ resources }, reply) => {
+      await query((db) => db.deleteFrom('orgs').where('id', '=', resources.org.id).execute())
       return reply.code(204).send(null)
     },
   })
@@ -43,21 +51,36 @@ const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
   await app.register(projects, { prefix: '/projects' })
   await app.register(folders, { prefix: '/folders' })
   await app.register(docs, { prefix: '/docs' })
+  await app.register(deletions, { prefix: '/docs/:id/deletion' })
 }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { orgs } = app.repositories
+  const { query } = app.database
 
   app.get('', {
-    config: { authorize: { list: { policy: 'readOrg', as: 'org' } } },
+    config: { authorize: { list: { can: 'org.read', response: 'items' } } },
     schema: { tags, summary: "List the caller's organizations", ...listOf(Org, Key) },
-    handler: async (request) => orgs.list(await request.accessFilter(), request.query),
+    handler: (request) =>
+      query(async (db) => {
+        // The filter looks up the memberships. In here, an outage is `DATABASE_UNAVAILABLE` whichever query meets it.
+        const allowed = app.store.where(await request.accessFilter('org.read'))
+        return pageOf(db.selectFrom('orgs').selectAll().where(allowed), 'id', request.query)
+      }),
   })
 
   app.post('', {
-    config: { authorize: [{ load: 'users', id: { principal: 'id' }, as: 'user' }] },
+    config: { authorize: [{ load: 'users', id: { principal: 'id' }, as: 'user' }, { can: 'org.create', changes: 'body' }] },
     schema: { tags, summary: 'Found an organization, as its admin', body: Body({ name: Text }), response: { 201: Org } },
-    handler: async ({ body, resources }, reply) => reply.code(201).send(await orgs.found(body.name, resources.user.id)),
+    handler: async ({ body, changes, resources }, reply) => {
+      const org = { id: randomUUID(), name: body.name, ...changes.org }
+      await query((db) =>
+        db.transaction().execute(async (transaction) => {
+          await transaction.insertInto('orgs').values(org).execute()
+          await transaction.insertInto('members').values({ orgId: org.id, userId: resources.user.id, role: 'admin' }).execute()
+        }),
+      )
+      return reply.code(201).send(org)
+    },
   })
 
   await app.register(inOneOrg, { prefix: '/:orgId' })

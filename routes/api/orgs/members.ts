@@ -1,8 +1,9 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
 import type { Rule } from 'fastify-authorize'
+import { pageOf } from '../../pages.js'
 import { Id } from '../../schemas.js'
-import { hasRole } from './rules.js'
+import { hasRole, orgId } from './rules.js'
 import { Body, Done, InOrg, Key, listOf } from './schemas.js'
 
 const Role = Type.Union([Type.Literal('admin'), Type.Literal('editor'), Type.Literal('member')])
@@ -10,34 +11,51 @@ const Member = Type.Object({ userId: Id, role: Role }, { description: 'The membe
 const params = Type.Object({ orgId: Key, userId: Id })
 const tags = ['members']
 
-/** So an admin cannot leave the organization without one. */
-const isSomeoneElse: Rule = {
-  not: { params: 'userId', equals: { principal: 'id' } },
-  otherwise: { message: 'Another admin has to change your own membership.' },
-}
-
-const loadUser: Rule = { load: 'users', id: { params: 'userId' }, as: 'user' }
+const userId = { params: 'userId' } as const
+const notYourself = { code: 'AUTH_FORBIDDEN', message: 'Another admin has to change your own membership.' }
+const loadUser: Rule = { load: 'users', id: userId, as: 'user' }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { members } = app.repositories
+  const { query } = app.database
 
   app.get('', {
-    config: { authorize: { list: { policy: 'readMember', as: 'member' } } },
+    config: { authorize: { list: { can: 'members.read', response: 'items' } } },
     schema: { tags, summary: 'List the members', params: InOrg, ...listOf(Member, Id) },
-    handler: async (request) => members.list(await request.accessFilter(), request.query, { orgId: request.params.orgId }),
+    handler: async (request) => {
+      const allowed = app.store.where(await request.accessFilter('members.read'))
+      return query((db) => {
+        const members = db.selectFrom('members').selectAll().where('orgId', '=', request.params.orgId)
+        return pageOf(members.where(allowed), 'userId', request.query)
+      })
+    },
   })
 
+  // The membership may not exist yet, so it is judged as a new one. `members.update` has the same rules.
   app.put('/:userId', {
-    config: { authorize: [hasRole('admin'), isSomeoneElse, loadUser] },
+    config: {
+      authorize: [hasRole('admin'), { can: 'members.create', changes: ['body', { orgId, userId }], otherwise: notYourself }, loadUser],
+    },
     schema: { tags, summary: 'Add a member, or change their role', params, body: Body({ role: Role }), response: { 200: Member } },
-    handler: ({ params: { orgId, userId }, body }) => members.save({ orgId, userId, role: body.role }),
+    handler: async ({ params, body, changes }) => {
+      const member = { orgId: params.orgId, userId: params.userId, role: body.role, ...changes.members }
+      await query((db) =>
+        db
+          .insertInto('members')
+          .values(member)
+          .onConflict((conflict) => conflict.columns(['orgId', 'userId']).doUpdateSet({ role: member.role }))
+          .execute(),
+      )
+      return member
+    },
   })
 
+  // Removing someone who is no member succeeds, where a `can` rule would answer 404. So the action goes in the WHERE.
   app.delete('/:userId', {
-    config: { authorize: [hasRole('admin'), isSomeoneElse] },
+    config: { authorize: [hasRole('admin'), { not: { ...userId, equals: { principal: 'id' } }, otherwise: notYourself }] },
     schema: { tags, summary: 'Remove a member, and their shares', params, response: Done },
-    handler: async ({ params: { orgId, userId } }, reply) => {
-      await members.remove({ orgId, userId })
+    handler: async ({ params, authorizer }, reply) => {
+      const filter = await authorizer.accessFilter('members.delete', { id: { orgId: params.orgId, userId: params.userId } })
+      await query((db) => db.deleteFrom('members').where(app.store.where(filter)).execute())
       return reply.code(204).send(null)
     },
   })

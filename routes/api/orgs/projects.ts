@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { Type } from '@sinclair/typebox'
-import { hasRole, readable } from './rules.js'
+import { recordGone } from '../../../plugins/errors.js'
+import { pageOf } from '../../pages.js'
+import { needs, orgId, readable } from './rules.js'
 import { Body, Done, InOrg, Key, listOf, OneInOrg as params, Text } from './schemas.js'
 
 const Project = Type.Object({ id: Key, name: Text }, { description: 'The project' })
@@ -9,18 +11,29 @@ const body = Body({ name: Text })
 const tags = ['projects']
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { projects } = app.repositories
+  const { query } = app.database
 
   app.get('', {
-    config: { authorize: { list: { policy: 'readProject', as: 'project' } } },
+    config: { authorize: { list: { can: 'project.read', response: 'items' } } },
     schema: { tags, summary: 'List the projects', params: InOrg, ...listOf(Project, Key) },
-    handler: async (request) => projects.list(await request.accessFilter(), request.query, { orgId: request.params.orgId }),
+    handler: async (request) => {
+      const allowed = app.store.where(await request.accessFilter('project.read'))
+      return query((db) => {
+        const projects = db.selectFrom('projects').selectAll().where('orgId', '=', request.params.orgId)
+        return pageOf(projects.where(allowed), 'id', request.query)
+      })
+    },
   })
 
   app.post('', {
-    config: { authorize: [hasRole('editor')] },
+    config: { authorize: [{ can: 'project.create', changes: ['body', { orgId }], otherwise: needs('editor') }] },
     schema: { tags, summary: 'Add a project', params: InOrg, body, response: { 201: Project } },
-    handler: async ({ params, body }, reply) => reply.code(201).send(await projects.save({ ...body, id: randomUUID(), orgId: params.orgId })),
+    handler: async ({ params, body, changes }, reply) => {
+      // The compiler wants the required columns named. `changes` comes last, so what was judged is what is stored.
+      const project = { id: randomUUID(), orgId: params.orgId, name: body.name, ...changes.project }
+      await query((db) => db.insertInto('projects').values(project).execute())
+      return reply.code(201).send(project)
+    },
   })
 
   app.get('/:id', {
@@ -30,16 +43,22 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   })
 
   app.patch('/:id', {
-    config: { authorize: [readable('project'), hasRole('editor')] },
+    config: { authorize: [readable('project'), { can: 'project.update', of: 'project', changes: 'body', otherwise: needs('editor') }] },
     schema: { tags, summary: 'Rename it', params, body, response: { 200: Project } },
-    handler: ({ resources, body }) => projects.update(resources.project, body),
+    handler: async ({ resources, changes }) => {
+      const { id } = resources.project
+      const project = await query((db) =>
+        db.updateTable('projects').set({ id, ...changes.project }).where('id', '=', id).returningAll().executeTakeFirst(),
+      )
+      return project ?? recordGone()
+    },
   })
 
   app.delete('/:id', {
-    config: { authorize: [readable('project'), hasRole('admin')] },
+    config: { authorize: [readable('project'), { can: 'project.delete', of: 'project', otherwise: needs('admin') }] },
     schema: { tags, summary: 'Delete it, with its folders', params, response: Done },
-    handler: async ({ params }, reply) => {
-      await projects.remove({ id: params.id })
+    handler: async ({ resources }, reply) => {
+      await query((db) => db.deleteFrom('projects').where('id', '=', resources.project.id).execute())
       return reply.code(204).send(null)
     },
   })

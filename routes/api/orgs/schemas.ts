@@ -1,4 +1,4 @@
-import { Type, type Static, type TArray, type TInteger, type TUnsafe, type TObject, type TOptional, type TProperties, type TSchema } from '@sinclair/typebox'
+import { OptionalKind, Type, type Static, type TArray, type TInteger, type TUnsafe, type TObject, type TOptional, type TProperties, type TSchema } from '@sinclair/typebox'
 import { Id } from '../../schemas.js'
 
 export const Key = Type.String({ pattern: '^[\\w-]{1,64}$' })
@@ -11,7 +11,7 @@ export const Share = Type.Object({ orgId: Key, id: Key, userId: Id })
 
 export const Done = { 204: Type.Null({ description: 'Done' }) }
 
-/** Fastify drops any other field, so a handler may store the body as it is. */
+/** Fastify drops any other field, so it never reaches `request.changes`. */
 export function Body<Fields extends TProperties>(fields: Fields): TObject<Fields> {
   return Type.Object(fields, { additionalProperties: false })
 }
@@ -27,7 +27,7 @@ interface ListSchema<Item extends TSchema, Cursor extends TSchema> {
 }
 
 export function listOf<Item extends TSchema, Cursor extends TSchema>(item: Item, cursor: Cursor): ListSchema<Item, Cursor> {
-  const optional = Type.Optional(cursor as TSchema) as TOptional<Cursor>
+  const optional: TOptional<Cursor> = { ...cursor, [OptionalKind]: 'Optional' }
   return {
     querystring: Type.Object({ limit: Type.Integer({ minimum: 1, maximum: 100, default: 20 }), after: optional }),
     response: { 200: Type.Object({ items: Type.Array(item), next: optional }, { description: 'One page' }) },
