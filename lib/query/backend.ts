@@ -87,6 +87,8 @@ export interface JoinPlan<Atom extends object, Table, Field> {
   readonly atLeast: number | undefined
   /** Whether the related rows are known to be many. */
   readonly isBroad: boolean
+  /** Whether each related row starts a walk of its own, which should then run only for the rows that the keys find. */
+  readonly startsWalks: boolean
   /** Whether a `not` stands between this rule and a `some` around it. */
   readonly isNegatedInLookup: boolean
   readonly refusal: Refusal

@@ -210,6 +210,10 @@ export function filterNodesIn(node: FilterNode): FilterNode[] {
   return [node, ...filterPartsOf(node).flatMap(filterNodesIn)]
 }
 
+export function hasWalk(node: FilterNode): boolean {
+  return filterNodesIn(node).some(({ kind }) => kind === 'recursion')
+}
+
 /** The names of the rows outside the node that it reads. */
 export function rowsReadBy(node: FilterNode): string[] {
   if (node.kind === 'recursion' || node.kind === 'key' || node.kind === 'set') return [node.name]

@@ -4,6 +4,7 @@ import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
+import { switchOffJit } from '../conformance/property/actions.js'
 import { SQL_TYPES, type Table } from '../conformance/property/tables.js'
 import { coreOf, drizzleOn } from '../conformance/subjects/drizzle.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
@@ -40,6 +41,7 @@ export async function createTables({ dialect, query, url }): Promise<void> {
   // Waiting for the disk would take most of the time.
   if (dialect === 'sqlite') await query('PRAGMA journal_mode = WAL')
   else {
+    await switchOffJit({ query })
     await query('SET synchronous_commit = off')
     await query(`ALTER DATABASE ${new URL(url).pathname.slice(1)} SET synchronous_commit = off`)
   }

@@ -5,6 +5,7 @@ import { toFilterNode } from '../../evaluate/partial/relation.js'
 import { recordNameIn, type SelectorNode } from '../../rules/conditions/selectors.js'
 import {
   filterNodesIn,
+  hasWalk,
   partsOfAll,
   rowsReadBy,
   USER_ROW,
@@ -114,10 +115,6 @@ class Turner {
     if (hop.kind === 'recursion' || key.length === 0) return false
     return key.every((name) => hop.keys.some(({ field, clause }) => field === name && clause.operator === 'equals'))
   }
-}
-
-export function hasWalk(node: FilterNode): boolean {
-  return filterNodesIn(node).some(({ kind }) => kind === 'recursion')
 }
 
 function pathTo(hops: Hops, node: FilterNode): FilterNode {

@@ -26,6 +26,8 @@ const prepared = new WeakMap<SomeNode, Map<string, Reduce | null>>()
 export class LookupTests {
   readonly tests: FilterNode[] = []
   private readonly slots = new Map<SomeNode, { readonly allows: Slot; denies?: Slot }>()
+  /** Most rows of a page come out alike. Sharing their results saves a sixth of the time of `actions()` for 1,000. */
+  private readonly results = new Map<Truths, [SomeNode, Result][]>()
 
   constructor(
     private readonly table: string,
@@ -61,10 +63,12 @@ export class LookupTests {
   /** The result of each lookup for a row whose tests came out so. */
   resultsFor(truths: Truths): [SomeNode, Result][] {
     const holds = (slot: Slot = false): boolean => (typeof slot === 'boolean' ? slot : truths[slot] === '1')
-    return [...this.slots].map(([lookup, { allows, denies }]) => {
-      const refusal = { ...lookup.refusals.lacking, why: `it is not true that ${describeBriefly(lookup)}` }
-      return [lookup, holds(allows) || (holds(denies) ? refusal : undecided(refusal))]
-    })
+    return entryIn(this.results, truths, () =>
+      [...this.slots].map(([lookup, { allows, denies }]): [SomeNode, Result] => {
+        const refusal = { ...lookup.refusals.lacking, why: `it is not true that ${describeBriefly(lookup)}` }
+        return [lookup, holds(allows) || (holds(denies) ? refusal : undecided(refusal))]
+      }),
+    )
   }
 
   private async addLookup(lookup: SomeNode, isNegated: boolean): Promise<undefined> {

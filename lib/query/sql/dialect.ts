@@ -152,6 +152,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   isOneOf(expression: Fragment, texts: readonly string[]): Predicate
   /** A query that makes these lookups for each row of `outer`, a small table. Several stand only in a recursion. */
   selectForEach(outer: Identifier, ...lookups: Select[]): Fragment
+  /** Like `EXISTS`, for a costly condition: the planner has to find the rows by `keys` before it tests them. */
+  testFoundRows?(from: Fragment, keys: Predicate, condition: Predicate): Fragment
   /** The column in a form in which two values are equal only if they are the same. That may be the column itself. */
   exactValue(name: Fragment, declared: SqlColumn): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */

@@ -3,6 +3,7 @@ import { and } from '../../common/partial-result.js'
 import type { FollowStep, Join, JoinKey, JoinPlan } from '../backend.js'
 import type { Dialect } from './dialect.js'
 import {
+  bare,
   constant,
   exists,
   none,
@@ -36,13 +37,16 @@ export class SqlJoin implements Join<Fragment> {
   private readonly walk: Walk | undefined
   private readonly atLeast: number | undefined
   private readonly isBroad: boolean
+  private readonly startsWalks: boolean
 
-  constructor({ related, keys, follow, atLeast, isBroad }: JoinPlan<Fragment, Table, Field>, statement: Statement) {
+  constructor(plan: JoinPlan<Fragment, Table, Field>, statement: Statement) {
+    const { related, keys, follow, atLeast, isBroad, startsWalks } = plan
     this.dialect = statement.dialect
     this.table = related as JoinedTable
     this.keys = keys
     this.atLeast = atLeast
     this.isBroad = isBroad
+    this.startsWalks = startsWalks
     this.walk = follow && { found: statement.newAlias(), next: follow.next as RelatedTable, steps: follow.steps }
     this.someFromRelated = this.isReversible() ? (condition) => this.reversed(condition) : undefined
   }
@@ -60,10 +64,16 @@ export class SqlJoin implements Join<Fragment> {
     const { table, keys, walk, dialect, atLeast } = this
     const start = and(...keys.map((key) => key.match[match]))
     if (atLeast !== undefined) {
-      return sql`(${select([constant('count(*)')], table.from, and(start, condition))}) >= ${constant(atLeast)}`
+      const count = this.startsWalks
+        ? select([sql`count(CASE WHEN ${bare(condition)} THEN 1 END)`], table.from, start)
+        : select([constant('count(*)')], table.from, and(start, condition))
+      return sql`(${count}) >= ${constant(atLeast)}`
     }
-    if (walk === undefined) return exists(table.from, and(start, condition))
     if (start === false || condition === false) return false
+    if (walk === undefined) {
+      const withWalks = this.startsWalks ? dialect.testFoundRows?.(table.from, start, condition) : undefined
+      return withWalks ?? exists(table.from, and(start, condition))
+    }
     const { found, next, steps } = walk
     const keyFields = keys.map(({ field }) => field)
     const isFound = equalsFound(keyFields, found)

@@ -1,6 +1,6 @@
 import { writeFormula } from '../../../../common/partial-result.js'
 import type { Dialect, GivenType, ListColumn } from '../../dialect.js'
-import { bare, constant, joined, select, separated, sql, type Fragment } from '../../fragment.js'
+import { bare, constant, joined, select, separated, sql, type Fragment, type Identifier } from '../../fragment.js'
 import { acceptsKey } from '../../key-values.js'
 import type { SqlColumn } from '../../options.js'
 import { catalog } from './catalog.js'
@@ -32,6 +32,15 @@ const FROM_JSON: Record<GivenType, (text: Fragment) => Fragment> = {
   timestamp: (text) => sql`(timestamptz 'epoch' + (${text} || ' milliseconds')::interval)`,
 }
 
+/**
+ * Holds for any value but NULL, and for any whole row, though the planner expects it of only one in 200. PostgreSQL
+ * compiles a statement that it expects to cost much, and it guesses high for each walk. For a check over nested groups
+ * on new tables, compiling took 30 ms and the statement itself 1 ms.
+ */
+function expectFew(value: Fragment | Identifier): Fragment {
+  return sql`num_nulls(${value}) = 0`
+}
+
 export const postgres: Dialect = {
   maxParameters: 65_535,
   quote: '"',
@@ -48,8 +57,10 @@ export const postgres: Dialect = {
   selectForEach(outer, ...lookups) {
     const selects = lookups.map((lookup) => sql`(${select(...lookup)} OFFSET 0)`)
     const all = selects.length === 1 ? (selects[0] as Fragment) : sql`(${separated(selects, ' UNION ALL ')})`
-    return sql`SELECT next.* FROM ${outer}, LATERAL ${all} AS next`
+    return sql`SELECT next.* FROM ${outer}, LATERAL ${all} AS next WHERE ${expectFew(outer)}`
   },
+  // In the WHERE, the planner would reckon with a test of every row in a table that it scans, and might even make it.
+  testFoundRows: (from, keys, condition) => sql`(TRUE IN (${select([sql`${bare(condition)}`], from, keys)})) IS TRUE`,
   exactValue(name, { type, storage, list: isList }) {
     const isExact = type === 'integer' || type === 'uuid' || type === 'boolean' || storage === 'plain'
     return isExact && !isList ? name : sql`${name}::text COLLATE "C"`
@@ -73,9 +84,7 @@ export const postgres: Dialect = {
     return sql`(SELECT ${selected} FROM json_array_elements(${json}::text::json) WITH ORDINALITY)`
   },
   catalog,
-  // PostgreSQL compiles a statement that it expects to cost much. For 1,000 rows with a walk each, that took 500 ms and
-  // the statement itself 100.
-  expectFew: (value) => sql`num_nulls(${value}) = 0`,
+  expectFew,
   tuneForList: hashKeySearches,
   hiddenTableCheck,
   startsWith: (text, start) => sql`starts_with(${text}, ${start})`,
