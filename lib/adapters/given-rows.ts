@@ -18,8 +18,9 @@ const LONGEST_INTEGER = 2n ** 63n
 /** Up to the year 9999, both databases read a time exactly. */
 const LATEST_TIME = Date.UTC(9999, 11, 31)
 
+/** There is at least one row, and all have the same fields. */
 export function toGivenRows(rows: readonly Row[]): GivenRows {
-  const fields = Object.keys(rows[0] ?? {})
+  const fields = Object.keys(rows[0] as Row)
   const firstType = (field: string): GivenType | undefined => typeOf(rows.find((row) => typeOf(row[field]))?.[field])
   const types = Object.fromEntries(fields.map((field) => [field, firstType(field) ?? 'text']))
   const sent = new Map<string, number>()

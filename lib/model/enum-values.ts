@@ -53,8 +53,8 @@ function impossibleValueIn(table: Table, read: RecordRead): ImpossibleValue | un
 }
 
 /** Whether the literal is a value of the enum in another case, or as the database spells it. */
-export function isMisspeltValue(literal: unknown, facts: FieldFacts): boolean {
-  return valuesSpeltLike(literal, facts, facts.values ?? []).length > 0
+export function isMisspeltValue(literal: unknown, facts: FieldFacts, values: readonly string[]): boolean {
+  return valuesSpeltLike(literal, facts, values).length > 0
 }
 
 function valuesSpeltLike(literal: unknown, { storedValues = {} }: FieldFacts, values: readonly string[]): string[] {

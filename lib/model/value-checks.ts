@@ -52,7 +52,8 @@ export class ValueChecks {
     const possible = [...values, ...toList(fallback ?? [])]
     for (const literal of literalsOf(comparison)) {
       if (possible.some((it) => areEqual(it, literal, comparison.ignoreCase ?? false) === true)) continue
-      if (!this.leavesSpellings || !isMisspeltValue(literal, facts)) path.report(unknownValue(subject, literal, values))
+      if (!this.leavesSpellings || !isMisspeltValue(literal, facts, values))
+        path.report(unknownValue(subject, literal, values))
     }
   }
 

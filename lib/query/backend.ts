@@ -170,8 +170,8 @@ export interface Backend<Atom extends object, Table, Field> {
   acceptsKey(key: Field, value: unknown): boolean
   /** The rows that have one of these accepted values. */
   matchValues(key: Field, values: readonly Literal[], form: KeyForm): Omit<KeyMatch<Atom>, 'isUsable'>
-  /** The rows that a join would match with one of these keys. A back end has it if it can do better than `matchValues`. */
-  matchSet?(field: Field, values: readonly string[]): Formula<Atom>
+  /** The rows that a join would match with one of these keys. */
+  matchSet(field: Field, values: readonly string[], refusal: Refusal): Formula<Atom>
   /** The rows that have the value of `source`, where that is not absent. */
   matchField(key: Field, source: Field, form: KeyForm): KeyMatch<Atom>
   join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>

@@ -7,7 +7,7 @@ import type { ClauseNode } from '../rules/conditions/comparison.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
 import type { ActionFilter, FilterConditionNode, FilterNode, FilterRelationNode, FilterRule } from '../rules/filter.js'
 import { RuleParser } from '../rules/parser.js'
-import { isLeaf, type ConditionNode, type RuleNode } from '../rules/tree.js'
+import { type LeafNode, type ConditionNode, type RuleNode } from '../rules/tree.js'
 import type { Restrictions } from './list-probes.js'
 
 // The app gets a filter as plain rules, which it may log, copy or translate itself. The very object that it got also
@@ -116,7 +116,8 @@ function toFilterTree(node: RuleNode, refuse: (what: string, cause: string) => E
   if (node.kind === 'not') return { kind: 'not', part: convert(node.part) }
   if (node.kind === 'some') return { ...node, rules: node.rules.map(convert) }
   if (node.kind === 'condition' && readsOneField(node)) return node
-  throw refuse(isLeaf(node) ? `the rule that ${node.describe()}` : 'the filter', ONLY_FIELDS)
+  // A rule with a mistake has been reported before.
+  throw refuse(`the rule that ${(node as LeafNode).describe()}`, ONLY_FIELDS)
 }
 
 /** Reads back the alternatives that the writer makes of a membership's roles, so that a copy gets the same SQL. */

@@ -83,7 +83,5 @@ function translateSet<Atom extends object, Table, Field>(
   const { backend } = record
   const refusal = refusalFor(backend, `the keys of "${field}"`)
   const column = record.read(fieldSelector(name, field), refusal).field
-  const form = { takesList: true, byId: false, refusal }
-  const allows = backend.matchSet?.(column, values) ?? matchKeyToLiteral(backend, column, values, form).matches
-  return { allows, denies: false, isSelective: true }
+  return { allows: backend.matchSet(column, values, refusal), denies: false, isSelective: true }
 }

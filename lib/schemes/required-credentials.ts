@@ -27,7 +27,7 @@ const setsByRule = new WeakMap<RuleNode, readonly CredentialSet[]>()
 /** The alternative sets of credentials with which all the rules can hold. There is at least one. */
 export function credentialSetsOf(rules: readonly RuleNode[]): readonly CredentialSet[] {
   const { allow } = findAlternatives(allOf(rules))
-  // An action that does nothing but name itself never allows.
+  // Past the limit of alternatives, a recursive action may be left with none that ends its walk.
   return allow.length > 0 ? allow : [NOTHING]
 }
 

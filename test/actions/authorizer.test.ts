@@ -1,5 +1,5 @@
 import t from 'tap'
-import { createAuthorizer } from '../../lib/index.js'
+import { createAuthorizer, defineAccess } from '../../lib/index.js'
 import { access, bearer, guardedApp, verdictOf } from '../support/app.js'
 import { library, libraryRoute } from '../support/library.js'
 
@@ -256,4 +256,11 @@ t.test("an app's own decorators called authorizer or changes are left alone", as
   await plain.ready()
   const response = await plain.inject({ url: '/', headers: bearer(plain) })
   t.same([verdictOf(response), response.json()], ['200', [false, true]])
+})
+
+t.test('defineAccess gives the options of an authorizer', async (t) => {
+  const { repositories, ...model } = library().options
+  const factory: any = createAuthorizer(defineAccess(repositories as any, model as any))
+  t.equal(await factory.for({ id: 'ann' }).can('doc.read', { id: 1 }), true)
+  t.equal(await factory.for({ id: 'cy' }).can('doc.read', { id: 1 }), false)
 })

@@ -1,5 +1,7 @@
 import t from 'tap'
-import { libraryRoute, memoryTable } from '../support/library.js'
+import { LIMITS } from '../../lib/common/limits.js'
+import { createAuthorizer } from '../../lib/index.js'
+import { library, libraryRoute, memoryTable } from '../support/library.js'
 
 const byId = (can, more) => [{ can, id: { params: 'id' }, ...more }]
 const refusalIn = (app) => app.logged.findLast(({ msg }) => msg === 'request refused')
@@ -133,6 +135,8 @@ t.test('a key of several fields', async (t) => {
   t.equal((await call('ann', '3?user=ann')).verdict, NOT_FOUND)
   t.equal((await call('ann', '1')).verdict, '400 AUTH_REFERENCE_INVALID')
   t.equal((await call('ann', '2?user=ann')).verdict, '503 AUTH_UNAVAILABLE', 'two rows with one key')
+  const ann = app.authorization.for({ id: 'ann' })
+  t.equal(await ann.can('pin.read', { id: 1 }).catch(() => false), false, 'one value is no such key')
 })
 
 t.test('of judges a record that is at hand', async (t) => {
@@ -178,3 +182,50 @@ t.test('otherwise changes the answer', async (t) => {
   const { call } = await libraryRoute(t, byId('doc.update', { otherwise: { status: 409, code: 'LOCKED' } }))
   t.equal((await call('bob', 1)).verdict, '409 LOCKED')
 })
+
+t.test('a policy that names an action gives no filter, and says whose does', async (t) => {
+  const { options } = library()
+  const ann = createAuthorizer({ ...options, policies: { readDoc: [{ can: 'doc.read', of: 'doc' }] } }).for({
+    id: 'ann',
+  })
+  await t.rejects(ann.accessFilter('readDoc', 'doc'), /cannot hold an action; ask for accessFilter\('doc.read'\)/)
+})
+
+t.test('a row that does not fit its key is no proof that the record is missing', async (t) => {
+  const pin = { findWhere: () => [{ docId: 2, userId: 'ann' }], keyFields: ['docId', 'userId'] }
+  const options = { repositories: { pin }, relations: {}, actions: { pin: { read: [{ callerIs: 'userId' }] } } }
+  const id = { docId: { params: 'id' }, userId: { principal: 'id' } }
+  const { call } = await libraryRoute(t, [{ not: { can: 'pin.read', id } }], { options })
+  t.match((await call('ann', 1)).verdict, /^40[34]/)
+})
+
+t.test('two rules may name one record by the same key of several fields', async (t) => {
+  const pin = { findWhere: memoryTable('pin', [{ docId: 1, userId: 'ann' }]).findWhere, keyFields: ['docId', 'userId'] }
+  const own = [{ callerIs: 'userId' }]
+  const options = { repositories: { pin }, relations: {}, actions: { pin: { read: own, drop: own } } }
+  const id = { docId: { params: 'id' }, userId: { principal: 'id' } }
+  const { call } = await libraryRoute(
+    t,
+    [
+      { can: 'pin.read', id },
+      { can: 'pin.drop', id },
+    ],
+    { options },
+  )
+  t.strictSame([(await call('ann', 1)).verdict, (await call('bob', 1)).verdict], ['200', NOT_FOUND])
+})
+
+t.test(
+  'with more steps than alternatives are worked out, the challenge names the scope that was lacking',
+  async (t) => {
+    const step = { via: 'parent', can: 'climb' }
+    const steps = Array.from({ length: LIMITS.securityAlternatives }, (_it, index) => ({
+      allOf: [{ scope: `s${index}` }, step],
+    }))
+    const climb = [{ anyOf: [...steps, { allOf: [{ scope: 'a' }, { scope: 'b' }] }] }]
+    const { call } = await libraryRoute(t, [{ scope: 'folders' }, ...byId('folder.climb')], {
+      actions: { folder: { climb } },
+    })
+    t.equal((await call('ann')).headers['www-authenticate'], 'Bearer error="insufficient_scope", scope="folders"')
+  },
+)

@@ -42,6 +42,7 @@ t.test('the path leads through lists, envelopes and toJSON', async (t) => {
   for (const [response, wrap] of [
     [undefined, (it) => it],
     [undefined, (it) => [[it], null]],
+    [undefined, (it) => [it, it]],
     ['items', (it) => ({ items: [it], total: 1 })],
     ['items', (it) => shown({ items: shown([shown(it)]) })],
     ['items', (it) => ({ items: [Object.assign(shown({ title: 'x' }), it)] })],

@@ -113,3 +113,18 @@ t.test('it ends at the limit of steps', async (t) => {
   t.equal(trace.length, 1000)
   t.match(text, /at the limit of 1000 steps\.$/)
 })
+
+t.test('a value that is missing or an object is named as such', async (t) => {
+  const open = [
+    {
+      anyOf: [
+        { claim: 'team', equals: 'a' },
+        { claim: 'profile', equals: 'a' },
+      ],
+    },
+  ]
+  const { explain } = explainer({ actions: { doc: { open } } })
+  const { text } = await explain({ id: 'ann', claims: { profile: { phone: '555' } } }, 'doc.open', { id: 1 })
+  t.match(text, /"team" is missing\)\n.*"profile" is an object\)/)
+  t.notMatch(text, '555')
+})

@@ -78,6 +78,34 @@ await onBoth(t, "a user's row stands in for their token", async (t, db) => {
     ['a part may be the same for all', { permission: 'view' }, { roles: ['boss'], permissions: teams }, '1234'],
     ['a field may name a role', above({ field: 'team', in: { principal: 'roles' } }), { roles: role }, '12'],
     ['so may a condition', { principal: 'permissions', includes: 'view' }, { roles: role, permissions: [] }, '12'],
+    [
+      'a condition on another permission',
+      { principal: 'permissions', includes: 'red' },
+      { roles: role, permissions: teams },
+      '1',
+    ],
+    ['a permission that no role brings', { permission: 'red' }, { roles: role, permissions: teams }, '1'],
+    [
+      'a claim may have a default',
+      above({ field: 'team', equals: { claim: 'r', default: 'staff' } }),
+      { claims: { r: role } },
+      '23',
+    ],
+    [
+      'a ban above any of several rows',
+      {
+        via: 'bans',
+        rules: [{ some: 'folder', as: 'own', where: { id: { field: 'folder' } }, rules: [{ not: { can: 'banned' } }] }],
+      },
+      {},
+      '13',
+    ],
+    [
+      'a row that cannot exist names no one',
+      { via: 'bans', rules: [{ callerIs: 'person' }, { field: 'folder', equals: 'x' }] },
+      {},
+      '',
+    ],
     ['a claim may be a list', { field: 'team', in: { claim: 'teams' } }, { claims: { teams } }, '1'],
     ['and a key', { via: 'parent', where: { team: { in: { claim: 'teams' } } } }, { claims: { teams } }, '4'],
     ['or a number', above({ field: 'rank', equals: { principal: ['claims', 'n'] } }), { claims: { n: score } }, '4'],
@@ -205,6 +233,10 @@ t.test("records that are not in the users' store are looked up first", async (t)
   t.equal(await select({ can: 'read' }), '12', 'a cycle ends')
   t.equal(await select({ not: { can: 'read' } }), '34')
   t.equal(await select({ every: 'parent', rules: [{ callerIs: 'owner' }] }), '2')
+
+  const failing = { findById: (id) => (id === 3 ? FOLDERS[2] : Promise.reject(new Error('down'))) }
+  const own = { person: store.repositories.person, folder: failing }
+  await t.rejects(whoCan({ not: { can: 'read' } }, {}, { id: 3 }, own), { statusCode: 503 }, 'an outage on the way')
 
   const { ruleSize } = LIMITS
   t.teardown(() => void Object.assign(LIMITS, { ruleSize }))

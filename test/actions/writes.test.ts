@@ -331,3 +331,13 @@ t.test('only a rule that allowed leaves changes', async (t) => {
   const other = writing('doc.update', { changes: { title: 'trial' }, as: 'other' })
   t.strictSame(await changesUnder({ rules: [update], trial: other }, title), { doc: title })
 })
+
+t.test('in a table whose actions read no field, only the key is guarded', async (t) => {
+  const repositories = { tag: { findById: (id) => ({ id, name: 'a' }) } }
+  const editor: any = createAuthorizer({ repositories, actions: { tag: { update: [{ role: 'Editor' }] } } }).for({
+    id: 'ann',
+    roles: ['Editor'],
+  })
+  t.equal(await editor.can('tag.update', { id: 1, changes: { name: 'b' } }), true)
+  t.equal(await editor.can('tag.update', { id: 1, changes: { id: 2 } }), false)
+})

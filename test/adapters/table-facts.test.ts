@@ -130,3 +130,91 @@ t.test('a write cannot set a guarded column through a second field for it', asyn
   t.equal(await ann.can('doc.update', { id: 1, changes: { title: 'b' } }), true)
   t.equal(await ann.can('doc.update', { id: 1, changes: { author: 'bob' } }), false)
 })
+
+t.test('Drizzle takes id for the id if it is unique, although it is a part of the primary key', async (t) => {
+  const idFieldWith = (id) => {
+    const key = (table) => [pg.primaryKey({ columns: [table.orgId, table.id] })]
+    return fromDrizzle(onPg.mock(), { docs: pg.pgTable('docs', { id, orgId: pg.integer() }, key) }).repositories.docs
+      .idField
+  }
+  t.strictSame([idFieldWith(pg.integer().unique()), idFieldWith(pg.integer())], ['id', undefined])
+})
+
+t.test('Drizzle writes no value that its column would cut, or could not read back', async (t) => {
+  const docs = pg.pgTable('docs', {
+    letter: pg.char(),
+    name: pg.varchar(),
+    whole: pg.numeric({ mode: 'bigint' }),
+    scaled: pg.numeric({ mode: 'bigint', precision: 5, scale: 2 }),
+  })
+  const { letter, name, whole, scaled } = factOf(fromDrizzle(onPg.mock(), { docs }).repositories.docs, 'toStored')
+  const stored = [letter('a'), letter('ab'), name('ab'), whole(1n), scaled(1n)]
+  t.strictSame(
+    stored.map((it) => it?.read),
+    ['a', undefined, 'ab', 1n, undefined],
+  )
+})
+
+await onBoth(t, 'Kysely knows only the defaults that a lookup finds as they are written', async (t, db) => {
+  const list =
+    db.dialect === 'sqlite'
+      ? ["text DEFAULT '[]'", `text DEFAULT (json_array('a'))`]
+      : ["text[] DEFAULT '{}'", "text[] DEFAULT '{a}'"]
+  const time = db.dialect === 'sqlite' ? 'text' : 'timestamptz'
+  await db.query(`CREATE TABLE docs (empty ${list[0]}, filled ${list[1]}, due ${time} DEFAULT '2020-01-01')`)
+  const texts = { type: 'text', list: true }
+  const due = { type: 'timestamp', ...(db.dialect === 'sqlite' && { storage: 'iso' }) }
+  const tables: any = { docs: { columns: { empty: texts, filled: texts, due } } }
+  const facts = await findWriteFacts(fromKysely(kyselyOn(db), { dialect: db.dialect, tables }).repositories.docs, {})
+  t.strictSame([facts.empty.initial, facts.filled.initial, facts.due.initial], [{ value: [] }, undefined, undefined])
+})
+
+t.test("Kysely keeps a table's facts for a bounded number of schemas", async (t) => {
+  const db = openSqlite(t)
+  const create = (owner) => db.query(`CREATE TABLE docs (owner text DEFAULT '${owner}')`)
+  await create('ann')
+  const orm = kyselyOn(db)
+  const { docs } = fromKysely(orm, {
+    dialect: 'sqlite',
+    tables: { docs: { columns: { owner: { type: 'text' } } } },
+  }).repositories
+  const ownerIn = async (schema) => (await findWriteFacts(docs, { db: orm.withSchema(schema) })).owner.initial?.value
+  t.equal(await ownerIn('main'), 'ann')
+  await db.query('DROP TABLE docs')
+  await create('bob')
+  for (let tenant = 0; tenant < 100; tenant++) {
+    t.equal(await ownerIn('main'), 'ann')
+    await db.query(`ATTACH ':memory:' AS tenant${tenant}`)
+    await ownerIn(`tenant${tenant}`)
+    await db.query(`DETACH tenant${tenant}`)
+  }
+  t.equal(await ownerIn('main'), 'bob')
+})
+
+t.test('a lookup that takes several statements starts none after its signal has aborted', async (t) => {
+  const db = openSqlite(t)
+  await db.query('CREATE TABLE docs AS SELECT 1 AS id')
+  const controller = new AbortController()
+  let statements = 0
+  async function transformResult({ result }) {
+    statements++
+    controller.abort()
+    return result
+  }
+  const orm = kyselyOn(db, { transformQuery: ({ node }) => node, transformResult })
+  const { docs } = fromKysely(orm, {
+    dialect: 'sqlite',
+    tables: { docs: { columns: { id: { type: 'integer' } } } },
+  }).repositories
+  const ids = Array.from({ length: 5001 }, (_it, id) => id)
+  await t.rejects(docs.findByIds(ids, { signal: controller.signal } as any), { name: 'AbortError' })
+  t.equal(statements, 1)
+})
+
+t.test('the boot refuses a literal that no number can equal', async (t) => {
+  const { repositories } = fromDrizzle(onPg.mock(), { doc: pg.pgTable('doc', { score: pg.doublePrecision() }) })
+  const boot = (equals) =>
+    createAuthorizer({ repositories, actions: { doc: { read: [{ field: 'score', equals }] } } } as any)
+  for (const literal of [1.5, '1.5']) t.doesNotThrow(() => boot(literal))
+  for (const literal of ['high', ' ']) t.throws(() => boot(literal), /can never be/)
+})

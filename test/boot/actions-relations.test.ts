@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import t from 'tap'
-import { byBoth, expectMistakes, expectNone, GRANTS, ID, ORG } from './action-model.js'
+import { byApp, byBoth, expectMistakes, expectNone, GRANTS, ID, ORG } from './action-model.js'
 
 const FOLDER = { to: 'folder', on: { id: 'folderId' } }
 const relation = (change) => ({ relations: { doc: { folder: { ...FOLDER, ...change } } } })
@@ -228,3 +228,48 @@ t.test('correct uses of memberships boot', (t) =>
     grants({ on: { orgId: 'orgId' } }),
   ]),
 )
+
+t.test('a join of a list names it as one', (t) =>
+  expectMistakes(t, byBoth, [[relation({ on: { id: 'tags' } }), 'tags (text list)']]),
+)
+
+t.test('a rule that names a loaded record must be about its table', (t) =>
+  expectMistakes(t, byApp, [
+    [
+      {
+        route: [
+          { load: 'folder', id: ID, as: 'it' },
+          { can: 'doc.read', of: 'it' },
+        ],
+      },
+      'is a "folder" record, and the action "doc.read" is about "doc"',
+    ],
+    [
+      {
+        route: [
+          { load: 'folder', ids: { body: 'ids' }, as: 'it' },
+          { can: 'doc.read', of: 'it' },
+        ],
+      },
+      'is a "folder" record',
+    ],
+  ]),
+)
+
+t.test('a list is no key, whatever it is joined with', (t) =>
+  expectMistakes(t, byBoth, [
+    [
+      {
+        ...byHand({ findById: find, findWhere: find }),
+        relations: { folder: { docs: { to: 'doc', on: { tags: 'id' } } } },
+      },
+      'the types do not fit a join: doc.tags (text list)',
+    ],
+  ]),
+)
+
+t.test('two misspelt keys of a relation are two mistakes, and not four', async (t) => {
+  const mistakes = await byBoth(t, { relations: { edge: { from: { too: 'doc', onn: { id: 'fromId' } } } } })
+  t.match(mistakes, ['did you mean "to"', 'did you mean "on"'])
+  t.equal(mistakes.length, 2)
+})

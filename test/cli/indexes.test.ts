@@ -51,6 +51,13 @@ await onBoth(t, 'keys and unique constraints serve, and a view needs nothing', a
   }
 })
 
+await t.test('no index is asked for where two fields of a row are compared', async (t) => {
+  const repositories = await tablesOn(openSqlite(t), { doc: 'ownerId editorId authorId' })
+  const read = [{ callerIs: 'ownerId' }, { field: 'editorId', equals: { field: 'authorId' } }]
+  const audit = await auditorOf(t, { repositories, actions: { doc: { read } } })
+  t.strictSame(shortly(await audit()), ['doc(ownerId)'])
+})
+
 await t.test("PostgreSQL's other kinds of index", { skip: withoutPostgres }, async (t) => {
   const db = await openPostgres(t)
   const repositories = await tablesOn(db, { doc: 'hashed ranged invalid included' })
@@ -214,6 +221,10 @@ await t.test("Prisma's partial indexes do not serve, nor do those that find no e
   }`)
   const { name, declared } = indexSourceOf(models.get('Doc')!, 'postgres')!
   t.strictSame([name, declared!.indexes], ['docs', [{ columns: ['c'], isUnique: false }]])
+
+  const places = parseSchema('model Place {\nname String\narea Unsupported("box")\n@@index([name, area])\n}').models
+  const { indexes } = indexSourceOf(places.get('Place')!, 'postgres')!.declared!
+  t.match(indexes, [{ columns: ['name'] }], 'an index serves up to a column that Prisma cannot read')
 })
 
 await t.test('only the audit asks the database, and what it learns changes no exit code', async (t) => {

@@ -1,4 +1,6 @@
 import t from 'tap'
+import { evaluate } from '../../lib/evaluate/evaluate.js'
+import { INVALID } from '../../lib/rules/tree.js'
 import { decide } from '../../lib/testing/index.js'
 import { access, ask, bearer, guardedApp, ok, verdictOf } from '../support/app.js'
 
@@ -107,4 +109,8 @@ t.test('otherwise can redirect a refusal, and cannot reword a missing credential
   const declared = { anonymous: true, rules: [{ role: 'A', otherwise: { status: 404, redirect: '/join' } }] }
   t.equal((await decide(declared, { principal })).statusCode, 302)
   t.equal((await decide(declared)).statusCode, 401)
+})
+
+t.test('a rule with a mistake is an error, should it ever be evaluated', async (t) => {
+  t.match(evaluate(INVALID, { options: {} } as any), { kind: 'error' })
 })

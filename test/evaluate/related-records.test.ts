@@ -2,6 +2,7 @@ import t from 'tap'
 import { LIMITS } from '../../lib/common/limits.js'
 import { decide } from '../../lib/testing/index.js'
 import { access, ask, bearer, guardedApp, ok, verdictOf } from '../support/app.js'
+import { lowerLimits } from '../support/limits.js'
 import { table } from '../support/tables.js'
 
 const me = { principal: 'id' }
@@ -442,4 +443,74 @@ t.test('an attribute cannot read a related record, since its result serves them 
   const repositories = { shares: table([{ userId: 'u1', isLocked: true }]) }
   const rule = { some: 'shares', where: { userId: me }, as: 'share', rules: [{ attribute: 'isLocked', equals: false }] }
   t.equal((await ask(t, [rule], { options: { attributes, repositories } })).verdict, '503 AUTH_UNAVAILABLE')
+})
+
+t.test('past the limit of records, neither an id nor a mere existence is looked up', async (t) => {
+  lowerLimits(t, { relatedRecords: 2 })
+  const shares = table([1, 2].map((id) => ({ id, userId: 'u1' })))
+  const { findById } = table(chain(3))
+  const all = { some: 'shares', where: { userId: me }, rules: [{ authenticated: true }] }
+  const byId = (id) => ({ some: 'folders', where: { id } })
+  const exists = { some: 'shares', where: { id: 1 } }
+  for (const rule of [exists, { anyOf: [byId(1), byId({ in: [0, 2] })] }]) {
+    t.equal(await outcomeOf(rule, { shares, folders: { findById } }), 'allowed')
+    const { statusCode } = await decide([all, rule], {
+      principal: { id: 'u1' },
+      repositories: { shares, folders: { findById } },
+    })
+    t.equal(statusCode, 503)
+  }
+})
+
+t.test('the keys that a walk follows count towards the limit of pairs', async (t) => {
+  const rows = [1, 2, 3].map((id) => ({ id, parentIds: [7, 8, 9] }))
+  const walk = { ...folders, where: { id: { in: [1, 2, 3] } }, follow: { id: 'parentIds' }, rules: [{ role: 'Admin' }] }
+  t.equal(await outcomeOf(walk, { folders: table(rows) }), 'denied')
+  lowerLimits(t, { judgedRecords: 6 })
+  t.equal(await outcomeOf(walk, { folders: table(rows) }), 503)
+})
+
+t.test('a followed field that throws is an outage', async (t) => {
+  const folder = {
+    id: 1,
+    get parentId() {
+      throw new Error('not loaded')
+    },
+  }
+  const walk = { ...folders, rules: [{ role: 'Admin' }] }
+  t.equal(await outcomeOf(walk, { folders: table([folder]) }, { doc: { folderId: 1 } }), 503)
+})
+
+t.test('lookups by several lists tell a boolean from its text', async (t) => {
+  const flags = { findWhere: () => [{ a: true, b: 1 }] }
+  const flagged = (a) => ({ some: 'flags', where: { a: { in: a }, b: { in: [1, 2] } } })
+  t.equal(await outcomeOf({ allOf: [flagged([true, false]), flagged([true, false])] }, { flags }), 'allowed')
+  t.not(await outcomeOf({ allOf: [flagged([true, false]), flagged(['x', 'false'])] }, { flags }), 'allowed')
+})
+
+t.test('a load waits for the call that already fetches some of its records, and for its own', async (t) => {
+  const calls: number[][] = []
+  const waiting: (() => void)[] = []
+  function findByIds(ids) {
+    const answer = new Promise((resolve) => waiting.push(() => resolve(ids.map((id) => ({ id })))))
+    if (calls.push(ids) === 2) for (const release of waiting) setImmediate(release)
+    return answer
+  }
+  const shares = table([
+    { userId: 'u1', ids: [1, 2] },
+    { userId: 'u1', ids: [2, 3], isLater: true },
+  ])
+  async function check({ resources }) {
+    while (resources.share.isLater && calls.length === 0) await new Promise(setImmediate)
+    return true
+  }
+  const rules = [
+    { check },
+    { load: 'docs', ids: field('share', 'ids') },
+    { resource: ['share', 'isLater'], equals: true },
+  ]
+  const repositories = { shares, docs: { findById: () => undefined, findByIds } }
+  const rule = { some: 'shares', where: { userId: me }, as: 'share', rules }
+  t.equal((await ask(t, [rule], { options: { repositories } })).verdict, '200')
+  t.same(calls, [[1, 2], [3]])
 })

@@ -210,3 +210,11 @@ t.test('toSql shows how columns are written', async (t) => {
   t.throws(translate('ownrId', { ownerId: { type: 'integer' } }), /did you mean "ownerId"\?/)
   t.throws(translate('a', { a: 'col' }), /columns\.a: must be an object: \{ type, name\? \}/)
 })
+
+t.test('a copy of a filter knows no actions', async (t) => {
+  const filter: any = { can: 'doc.read', of: 'doc' }
+  t.throws(() => toSql(filter, { dialect: 'sqlite', columns: {} }), {
+    code: 'AUTH_CONFIG_INVALID',
+    message: /doc\.read/,
+  })
+})

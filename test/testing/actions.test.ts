@@ -150,3 +150,21 @@ t.test('field rules read the record of a can rule, and a misspelt field of it is
   t.same((await decide(block('ownerId'), { ...input, principal: { id: 'bob' } })).response.title, undefined)
   await t.rejects(decide(block('ownrId'), input), { message: /did you mean "ownerId"/ })
 })
+
+t.test('a record that lacks a field of its action is undecided', async (t) => {
+  const input = { ...library().options, principal: ann, resources: { doc: { id: 1, folderId: 3 } } }
+  const rule = { can: 'doc.read', of: 'doc' }
+  for (const rules of [[rule], [{ not: rule }]]) t.equal((await decide(rules, input)).allowed, false)
+})
+
+t.test('a check finds no changes before a rule has judged any', async (t) => {
+  const seen: unknown[] = []
+  const check = ({ request }) => seen.push(structuredClone(request.changes)) > 0
+  await decide([{ check }, ...update, { check }], {
+    ...library().options,
+    principal: ann,
+    params: { id: '1' },
+    body: { title: 'b' },
+  })
+  t.strictSame(seen, [{}, { doc: { title: 'b' } }])
+})

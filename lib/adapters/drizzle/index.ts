@@ -95,7 +95,7 @@ export function fromDrizzle<Tables extends object>(
       const query = connectionFor(db)
         .select(selected)
         .from(sql`(SELECT 1) AS authorize_once`)
-      return (await query.where(undefined).limit(1).$withCache(false))[0] ?? {}
+      return (await query.where(undefined).limit(1).$withCache(false))[0] as object
     },
   })
 

@@ -76,8 +76,8 @@ export function prismaBackend(database: Database, advice = CHECK_EACH_ROW): Back
       const matches = key.isOneOf(toInputs(key.field, values, dialect))
       return { matches, mayMatch: matches }
     },
-    matchSet(key, values) {
-      checkKey(key, { takesList: true, byId: false, refusal: (cause) => mistake('the filter', cause) })
+    matchSet(key, values, refusal) {
+      checkKey(key, { takesList: true, byId: false, refusal })
       return key.isInSet(toInputs(key.field, values, dialect))
     },
     matchField(key, source, form) {

@@ -174,7 +174,12 @@ function bracketedNames(text: string, before: string): string[] {
 /** The fields of each such attribute of a model, without their own arguments, as in `title(sort: Desc)`. */
 function fieldLists(body: string, attribute: 'id' | 'unique' | 'index'): string[][] {
   const lists = body.matchAll(new RegExp(String.raw`@@${attribute}\([^[]*\[([^\]]*)\]`, 'g'))
-  return Array.from(lists, ([, list = '']) => list.replace(/\(.*?\)/g, '').match(/[^\s,]+/g) ?? [])
+  return Array.from(lists, ([, list = '']) =>
+    list
+      .replace(/\(.*?\)/g, '')
+      .split(/[\s,]+/)
+      .filter(Boolean),
+  )
 }
 
 function parseTableName(model: string, body: string, strings: readonly string[]): Model['table'] {

@@ -194,6 +194,6 @@ function conditionOn(subject: SelectorNode, clause: ClauseNode, from: LeafNode, 
     needsCaller: false,
     source: undefined,
     otherwise: undefined,
-    describe: () => from.describe(),
+    describe: from.describe.bind(from),
   }
 }

@@ -81,8 +81,7 @@ export async function findTargets(
     const clause: KeyField['clause'] = { operator: 'equals', operand: undefined, selector: undefined }
     const relation = { repository: table, keys: fields.map((field) => ({ field, clause })) }
     const answers = judged ?? (await loader.findRelated(relation, lookups, false, context))
-    // Past a limit, one error stands for all lookups.
-    return lookups.map((_lookup, index) => onlyRecordIn(answers[index] ?? (answers[0] as EvaluationError)))
+    return answers.map(onlyRecordIn)
   }
 
   function onlyRecordIn(answer: Matches | EvaluationError): Looked {

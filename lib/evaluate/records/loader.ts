@@ -97,7 +97,7 @@ export class RecordLoader {
   ): MaybePromise<(Matches | EvaluationError)[]> {
     const isNew = lookups.map((lookup) => !byId.has(lookup))
     const overBudget = isNew.includes(true) ? this.budget.spend(0, calls) : undefined
-    if (overBudget !== undefined) return [overBudget]
+    if (overBudget !== undefined) return lookups.map(() => overBudget)
     return andThen(byId.find(lookups, asker), (found) =>
       found.map((record, index) => {
         if (record === null) return NO_MATCHES

@@ -70,14 +70,13 @@ export function compilePlan(
   const buffer = signsBody ? 'first' : access.rawBody ? 'after' : 'never'
   const { first, second } = stepsOf(route, resolved, chain, needsDb)
   const hasRules = access.trial.length > 0 || access.fields.length > 0
-  let sets: readonly CredentialSet[] | undefined
   return {
     access,
     signInSchemes,
     furtherSchemes,
     repositories: repositoriesIn(route.scope),
     challenge: chain.challenge,
-    credentialSets: () => (sets ??= credentialSetsOf(access.rules)),
+    credentialSets: lazyCredentialSets(access.rules),
     buffer,
     hasOwnHook,
     isPreflight,
@@ -152,6 +151,12 @@ function bodyStepsOf(route: RouteFacts, access: RouteAccess): Steps {
   })
 }
 
+/** Only a refusal needs them, so the boot does not work them out. */
+function lazyCredentialSets(rules: RouteAccess['rules']): Plan['credentialSets'] {
+  let sets: readonly CredentialSet[] | undefined
+  return () => (sets ??= credentialSetsOf(rules))
+}
+
 function responseFilterOf({ schema, scope }: RouteFacts, { fields }: RouteAccess): ResponseFilter | undefined {
   if (!fields.some(isOfResponse)) return undefined
   // A library such as Zod may tell a key that is undefined from one that is absent.
@@ -165,7 +170,7 @@ export function brokenPlan(resolved: ResolvedRoute): Plan {
     ...resolved,
     repositories: {},
     challenge: [],
-    credentialSets: () => [],
+    credentialSets: lazyCredentialSets([]),
     buffer: 'never',
     hasOwnHook: false,
     isPreflight: false,

@@ -189,12 +189,13 @@ function impossibleValue({ facts, allLeaves }: AuditedRoute): Finding[] {
         operator === 'includes' ? [...selector.keys, EACH] : selector.keys,
       )
       const values = field.status === 'declared' ? enumOf(field.schemas) : undefined
+      if (values === undefined) return []
       const canOccur = (literal: unknown): boolean =>
-        [...(values ?? []), selector.fallback]
+        [...values, selector.fallback]
           .flat()
           .some((it) => areEqual(it, literal, comparison.ignoreCase ?? false) === true)
       // The literal is not shown: the report masks it too, since it may be a secret.
-      if (values === undefined || toList(operand).every(canOccur)) return []
+      if (toList(operand).every(canOccur)) return []
       return [
         {
           title: 'A value that cannot occur',

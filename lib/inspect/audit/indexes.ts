@@ -183,7 +183,9 @@ function describeAdvice(
   if (searches.every((search) => isServed(search, declared.indexes, source))) {
     return `${capitalized(declared.place)} declares such an index, but the database lacks it. Run your migrations, or:`
   }
-  const fields = columns.map((column) => [...source.columns].find(([, it]) => it === column)?.[0] ?? column)
+  // Of two fields for one column, the first is named.
+  const fieldsByColumn = new Map([...source.columns].reverse().map(([field, column]) => [column, field]))
+  const fields = columns.map((column) => fieldsByColumn.get(column) as string)
   const advice = `add ${declared.declare(fields, name)} to ${declared.place}, which stands for:`
   if (typeof entry !== 'string') return capitalized(advice)
   return `Only the schema was read, since ${entry}. Unless a migration makes this index, ${advice}`

@@ -173,7 +173,7 @@ export interface Dialect extends DialectTraits, TextFunctions {
   /** Tells the real types of columns. Only a database in which a column has one has this. */
   readonly catalog?: Catalog
   /** The same condition in a form that suits the database better as the `WHERE` of a list. It may be longer. */
-  tuneForList?(predicate: Predicate, newAlias: () => Identifier): Predicate
+  tuneForList(predicate: Predicate, newAlias: () => Identifier): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */
   hiddenTableCheck?(repository: string): HiddenTableCheck
   /** True, but fails the query if a column is not of its declared type. */

@@ -99,7 +99,7 @@ export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[
     const limit = constant(field === undefined ? 1 : LIMITS.resolvedKeys + 1)
     const keys = sql`${select([sql`${value} AS k`], (table as JoinedTable).from, isKept)} LIMIT ${limit}`
     const subquery = new Subquery({ select: keys, readsOuter: false })
-    const query = dialect.tuneForList?.(subquery, () => statement.newAlias()) ?? subquery
+    const query = dialect.tuneForList(subquery, () => statement.newAlias())
     // Some versions of SQLite end a JSON string at NUL, which would make another key of it.
     const text = dialect.storesNul
       ? sql`CASE WHEN instr(k, char(0)) = 0 THEN CAST(k AS text) END`

@@ -90,7 +90,7 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   const { tree, startsFromRow } = readFilter(filter, 'the filter given to toSql', refuse)
   const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
   const allows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
-  const tuned = statement.dialect.tuneForList?.(allows, () => statement.newAlias()) ?? allows
+  const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
   return pieces instanceof Error ? toPieces(allows, statement) : pieces

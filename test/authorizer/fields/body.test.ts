@@ -183,3 +183,21 @@ t.test('a value in a list that the path does not name is not taken for missing',
   t.equal(await allows(byElement, [{ role: 'user' }]), true)
   t.equal(await allows(byElement, [{ role: 'user' }, { role: 'admin' }]), false)
 })
+
+t.test('a body that throws when it is read is refused', async (t) => {
+  const body = {
+    get user() {
+      throw new Error('unreadable')
+    },
+  }
+  t.match(await decide(guard(['user', 'role']), { principal: { id: 'u1' }, body }), { allowed: false, statusCode: 503 })
+})
+
+t.test('"as" may have the name of a record that the route has loaded', async (t) => {
+  const block = { rules: [{ load: 'item', id: { body: 'id' } }], fields: [{ body: 'price', as: 'item', rules: ADMIN }] }
+  const repositories = { item: { findById: (id) => ({ id }) } }
+  for (const roles of [[], ['Admin']]) {
+    const { allowed } = await decide(block, { principal: { id: 'u1', roles }, repositories, body: { id: 1, price: 2 } })
+    t.equal(allowed, roles.length > 0)
+  }
+})

@@ -186,3 +186,31 @@ t.test('without an adapter, the relation is the key without its "Id"', async (t)
   for (const url of ['/org', '/connect']) t.equal(await send(url, { org: NESTED_WRITES[0] }), '200', 'by its own rule')
   t.equal(await send('/connect', { org: { disconnect: true } }), REFUSED)
 })
+
+t.test("a route's action tells which table its body is for", async (t) => {
+  const [id, plain] = [{ type: 'integer' }, { type: 'text' }]
+  const { connection } = openSqlite(t)
+  connection.exec("CREATE TABLE people AS SELECT 1 AS id, 'a' AS addr; CREATE TABLE servers AS SELECT * FROM people")
+  const tables: any = {
+    people: { columns: { id, homeAddress: { ...plain, name: 'addr' } } },
+    servers: { columns: { id, addr: plain } },
+  }
+  const db = new Kysely<any>({ dialect: new SqliteDialect({ database: connection }) })
+  const { repositories } = fromKysely(db, { dialect: 'sqlite', tables })
+  const read = [{ authenticated: true }]
+  const app = await guardedApp(t, { repositories, actions: { people: { read }, servers: { read } } })
+  app.authorize({ rules: read, fields: [{ body: 'homeAddress', rules }] })
+  for (const name of Object.keys(tables))
+    app.post(`/${name}/:id`, access([{ can: `${name}.read`, id: { params: 'id' } }]), ok)
+  const send = async (url) =>
+    verdictOf(await app.inject({ method: 'POST', url, body: { addr: 'b' }, headers: bearer(app) }))
+  t.strictSame([await send('/people/1'), await send('/servers/1')], [REFUSED, '200'])
+})
+
+t.test("a body may spell a field as its column, and the field's rules then decide", async (t) => {
+  const { send } = await kyselyApp(t, 'home_address', [
+    { body: 'homeAddress', rules: [{ body: 'homeAddress', equals: 'Elm' }] },
+  ])
+  t.equal(verdictOf(await send('/people/1', { homeAddress: 'Elm' })), '200')
+  t.equal(verdictOf(await send('/people/1', { homeAddress: 'Elm', home_address: 'Oak' })), REFUSED)
+})

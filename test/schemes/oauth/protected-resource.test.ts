@@ -1,6 +1,9 @@
 import { Validator } from '@seriousme/openapi-schema-validator'
 import t from 'tap'
+import { ConfigPath } from '../../../lib/common/config-path.js'
 import { LIMITS } from '../../../lib/common/limits.js'
+import { RuleParser } from '../../../lib/rules/parser.js'
+import { credentialSetsOf } from '../../../lib/schemes/required-credentials.js'
 import authorize, { apiKey, bearerJwt, introspection, oidc } from '../../../lib/index.js'
 import { REPORTER } from '../../../lib/inspect/report/access-report.js'
 import { injectAs } from '../../../lib/testing/index.js'
@@ -178,4 +181,20 @@ t.test('with more alternatives than are worked out, the challenge names the scop
   const anyOf = Array.from({ length: LIMITS.securityAlternatives + 1 }, (_, index) => ({ scope: `s${index}` }))
   const { headers } = await ask(t, [{ anyOf }])
   t.equal(headers['www-authenticate'], `Bearer error="insufficient_scope", scope="s${LIMITS.securityAlternatives}"`)
+})
+
+t.test('past that bound, an alternative that needs no caller is kept', async (t) => {
+  const scopes = Array.from({ length: LIMITS.securityAlternatives }, (_, index) => ({ scope: `s${index}` }))
+  const rules = new RuleParser().parseList(
+    [{ anyOf: [...scopes, { query: 'open', equals: 'yes' }] }],
+    new ConfigPath(new Set(), ''),
+  )
+  const sets = credentialSetsOf(rules)
+  t.match([sets.length, sets[0]], [LIMITS.securityAlternatives, { caller: false }])
+})
+
+t.test('of the alternatives that add as few scopes, the challenge names the one that keeps the most', async (t) => {
+  const anyOf = [{ scope: 'a' }, { allOf: [{ scope: 'held' }, { scope: 'a' }] }]
+  const { headers } = await ask(t, [{ anyOf }], { claims: { sub: 'u1', scope: 'held' } })
+  t.equal(headers['www-authenticate'], 'Bearer error="insufficient_scope", scope="held a"')
 })
