@@ -65,6 +65,25 @@ export function findWriteFacts(repository: object, context: Pick<Context, 'db'>)
   return find === undefined ? tableFactsOf(repository) : find(context.db)
 }
 
+const COLUMN_NAMES = Symbol.for('fastify-authorize.column-names')
+
+/** For an adapter whose fields the app declares, so that the table may have further columns. */
+export function withColumnNames(facts: TableFacts, names: readonly string[]): TableFacts {
+  return Object.defineProperty(facts, COLUMN_NAMES, { value: names })
+}
+
+/** The columns that these keys seem to name, and for which the app has declared no field. */
+export function findUndeclaredColumns(facts: TableFacts, keys: readonly string[]): string[] {
+  const { [COLUMN_NAMES]: columns } = facts as { [COLUMN_NAMES]?: readonly string[] }
+  if (columns === undefined) return []
+  const plain = (name: string): string => name.replaceAll('_', '').toLowerCase()
+  const undeclared = new Set(keys.map(plain))
+  for (const [field, { otherNames = [] }] of Object.entries(facts)) {
+    for (const name of [field, ...otherNames]) undeclared.delete(plain(name))
+  }
+  return columns.filter((name) => undeclared.has(plain(name)))
+}
+
 /** The key under which an adapter's repository says, for each relation, what to write in place of reading it as a field. */
 export const RELATION_ADVICE = Symbol.for('fastify-authorize.relation-advice')
 

@@ -9,8 +9,11 @@ import type { WrittenColumn } from '../write-facts.js'
 import type { AnyKysely, ResolvedTable } from './sql.js'
 import { postgresStorage, sqliteStorage, type PostgresType } from './storage.js'
 
-/** Describes the column of that name. It gives nothing for a column of a view, or for one that the table lacks. */
-export type Catalog = (name: string, declared: SqlColumn | undefined) => WrittenColumn | undefined
+/** The columns of one table. A view has none. */
+export interface Catalog {
+  readonly names: readonly string[]
+  readonly describe: (name: string, declared: SqlColumn | undefined) => WrittenColumn | undefined
+}
 
 /** `db` has no plugins, so that the names and the rows stay as they are. */
 export const CATALOGS: Readonly<Record<DialectName, (db: AnyKysely, table: ResolvedTable) => Promise<Catalog>>> = {
@@ -56,7 +59,7 @@ async function readPostgres(db: AnyKysely, { schema, name }: ResolvedTable): Pro
   const keepsLocalTimes = [row?.winter, row?.summer].every(
     (time, index) => readDate(time, undefined) === SAMPLE_TIMES[index]?.getTime(),
   )
-  return (wanted, declared) => {
+  const describe: Catalog['describe'] = (wanted, declared) => {
     const column = columns.find((it) => it.name === wanted)
     if (column === undefined) return undefined
     const { identity, expression, isNullable, isGenerated } = column
@@ -67,6 +70,7 @@ async function readPostgres(db: AnyKysely, { schema, name }: ResolvedTable): Pro
       isGenerated,
     }
   }
+  return { names: columns.map((it) => it.name), describe }
 }
 
 /** A constant of any other type, such as a time or a `real`, may change when it becomes a value of the column's type. */
@@ -104,7 +108,7 @@ async function readSqlite(db: AnyKysely, { schema, name }: ResolvedTable): Promi
       SELECT 1 FROM pragma_table_list(${name})
       WHERE type <> 'table' AND schema = COALESCE(${schema ?? null}, schema) COLLATE NOCASE
     )`.execute(db)
-  return (wanted, declared) => {
+  const describe: Catalog['describe'] = (wanted, declared) => {
     const column = rows.find((it) => it.name.toLowerCase() === wanted.toLowerCase())
     if (column === undefined) return undefined
     // SQLite gives an integer key the next number in place of NULL or of its default.
@@ -116,6 +120,7 @@ async function readSqlite(db: AnyKysely, { schema, name }: ResolvedTable): Promi
       isGenerated: column.hidden > 1,
     }
   }
+  return { names: rows.map((it) => it.name), describe }
 }
 
 /** The default is the text of `CREATE TABLE`. */

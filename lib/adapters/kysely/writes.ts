@@ -1,5 +1,5 @@
 import { toList } from '../../common/objects.js'
-import type { TableFacts } from '../../model/table-facts.js'
+import { withColumnNames, type TableFacts } from '../../model/table-facts.js'
 import type { DialectName } from '../../query/sql/dialects/index.js'
 import { mapValues } from '../repository.js'
 import { describeWrites } from '../write-facts.js'
@@ -27,11 +27,12 @@ export function catalogReader(
     if (kept !== undefined && Math.abs(Date.now() - kept.readAt) < MAX_AGE) return kept.facts
 
     const catalog = await CATALOGS[dialect](db.withoutPlugins(), resolved)
-    const facts = mapValues(declared, (own, field) => {
+    const described = mapValues(declared, (own, field) => {
       const declaration = table.columns[field]
-      const column = catalog(storedName(db, toList(declaration?.name ?? field).at(-1) as string), declaration)
+      const column = catalog.describe(storedName(db, toList(declaration?.name ?? field).at(-1) as string), declaration)
       return { ...own, ...(column && describeWrites(column)) }
     })
+    const facts = withColumnNames(described, catalog.names)
     if (known.size >= MAX_SCHEMAS) known.clear()
     known.set(key, { facts, readAt: Date.now() })
     return facts

@@ -1,5 +1,5 @@
 // Answers whether an action allows for some records, and for a write to them. Routes and the authorizer both ask here.
-import { findWriteFacts } from '../../model/table-facts.js'
+import { findUndeclaredColumns, findWriteFacts, type TableFacts } from '../../model/table-facts.js'
 import { fieldsReadBy } from '../../rules/actions.js'
 import {
   denied,
@@ -108,6 +108,7 @@ async function answerWrite(
     const cause = undecided(because(`the changes cannot be judged: ${changes.cause ?? 'a value is missing'}`))
     return about(refusals.open(cause), question, only)
   }
+  if (!question.areChangesStoredAsGiven) warnOfLostColumns(action, facts, sources, judge)
   const field = write.findForbiddenField(changes)
   if (field !== undefined) {
     // It is no denial of the action, which `not` would turn into a yes.
@@ -121,6 +122,15 @@ async function answerWrite(
   const { result, index } = failed
   const cause = { ...result, why: `with the changes, ${result.why ?? result.message}` }
   return about(refusals.open(cause), question, targets?.[index])
+}
+
+/** The handler is given only declared fields, so such a write would succeed without storing the value. */
+function warnOfLostColumns({ table }: Action, facts: TableFacts, sources: readonly unknown[], judge: Judge): void {
+  const keys = sources.flatMap((source) => Object.keys(source as object))
+  for (const column of findUndeclaredColumns(facts, keys)) {
+    const cause = `The judged changes leave out the column "${column}", which the repository "${table}" does not declare`
+    judge.context.evaluator.environment.warnOnce(`${cause}. If it should be stored, add it to that table's "columns"`)
+  }
 }
 
 function about(refusal: DeniedResult, { action, namesId }: Question, target: Target | undefined): DeniedResult {
