@@ -78,7 +78,7 @@ function toColumnValue(value: unknown, { declared, dialect }: Field): Fragment |
   if (value === null) return sql`NULL`
   if (type === 'boolean' && typeof value === 'boolean') return constant(value ? 'TRUE' : 'FALSE')
   if (list || !acceptsKey(declared, value, dialect)) return undefined
-  if (type === 'integer') return sql`CAST(${String(value as string | number | bigint)} AS bigint)`
+  if (type === 'integer') return sql`CAST(${(value as string | number | bigint).toString()} AS bigint)`
   return (type === 'text' || type === 'uuid') && typeof value === 'string' ? sql`${value}` : undefined
 }
 
