@@ -1,6 +1,7 @@
-// Runs the examples of the pages on actions, all on the model of the first.
+// Runs the examples of the pages on actions, all on the model of "Tables and actions".
 import { join } from 'node:path'
 import { PGlite } from '@electric-sql/pglite'
+import jwt from '@fastify/jwt'
 import { drizzle } from 'drizzle-orm/pglite'
 import t from 'tap'
 import { drizzleOn } from '../conformance/subjects/drizzle.js'
@@ -21,10 +22,10 @@ async function exampleApp(t) {
   sqlite.connection.exec(DATA)
   const [app, db] = [bareApp(t), drizzleOn(t, sqlite)]
   const given = { app, db, secret: SECRET }
-  const { access, store, docs } = await runExample(
-    'docs/reference/actions.md',
+  const { store, docs } = await runExample(
+    'docs/concepts/tables-and-actions.md',
     'sqliteTable',
-    ['access', 'store', 'docs'],
+    ['store', 'docs'],
     given,
   )
   const findDocs = (filter) => db.select().from(docs).where(store.where(filter))
@@ -32,13 +33,13 @@ async function exampleApp(t) {
     const response = await app.inject({ method, url, body, headers: bearer(app, { sub }) })
     return response.statusCode === 200 ? response.json() : verdictOf(response)
   }
-  return { app, access, sqlite, findDocs, call }
+  return { app, store, sqlite, findDocs, call }
 }
 
 t.test('the can rule reads, updates and creates as the page says', async (t) => {
   const { app, call } = await exampleApp(t)
   const given = { app, insertDoc: (values) => values, updateDoc: ({ id }, values) => ({ id, ...values }) }
-  await runExample('docs/reference/can.md', 'insertDoc', [], given)
+  await runExample('docs/reference/actions.md', 'insertDoc', [], given)
   t.match(await call('ann', 'GET', '/docs/7'), { title: 'plan' })
   for (const url of ['/docs/8', '/docs/9']) t.equal(await call('ann', 'GET', url), '404 AUTH_RESOURCE_NOT_FOUND')
   t.equal(await call('bob', 'PATCH', '/docs/7', { title: 'mine' }), '403 AUTH_ACTION_DENIED')
@@ -52,38 +53,42 @@ t.test('the can rule reads, updates and creates as the page says', async (t) => 
   t.equal(await call('bob', 'POST', '/docs', { folderId: 1 }), '403 AUTH_ACTION_DENIED')
 })
 
-t.test('a list and a page with buttons have the readable documents', async (t) => {
+t.test('a list and a count have the readable documents', async (t) => {
   const { app, findDocs, call } = await exampleApp(t)
+  const countDocs = async (filter) => (await findDocs(filter)).length
   await runExample('docs/tasks/lists.md', 'findDocs', [], { app, findDocs })
-  await runExample('docs/reference/methods.md', 'buttons', [], { app, findDocs })
+  await runExample('docs/tasks/lists.md', 'countDocs', [], { app, countDocs })
   t.same(
     (await call('bob', 'GET', '/docs')).items.map(({ id }) => id),
     [7],
   )
-  t.same((await call('bob', 'GET', '/page')).buttons, [{ update: false }])
-  t.same((await call('ann', 'GET', '/page')).buttons, [{ update: true }])
+  t.same([await call('bob', 'GET', '/doc-count'), await call('eve', 'GET', '/doc-count')], [{ count: 1 }, { count: 0 }])
 })
 
-t.test('a job, a write with its filter, and the explanation that the page prints', async (t) => {
-  const { app, access, sqlite } = await exampleApp(t)
+t.test('a write in plain SQL changes only an allowed row', async (t) => {
+  const { app, sqlite } = await exampleApp(t)
   await app.ready()
-  const { exportDoc } = await runExample('docs/reference/methods.md', 'exportDoc', ['exportDoc'], { access })
-  t.match(await exportDoc({ userId: 'bob', docId: 7 }), { title: 'plan' })
-  await t.rejects(exportDoc({ userId: 'bob', docId: 8 }), { statusCode: 404 })
-  await t.rejects(exportDoc({ docId: 7 }), /names no caller/)
-
-  const { renameStatement } = await runExample('docs/reference/methods.md', 'renameStatement', ['renameStatement'])
+  const { renameStatement } = await runExample('docs/reference/sql.md', 'renameStatement', ['renameStatement'])
   for (const id of ['ann', 'bob', 'cy']) {
     const { text, values } = await renameStatement(app.authorization.for({ id }), 7, `by ${id}`)
     await sqlite.query(text, values)
   }
   t.same(await sqlite.query('SELECT title FROM docs ORDER BY id'), [{ title: 'by ann' }, { title: 'notes' }])
-
-  const { text } = await app.authorization.for({ id: 'bob' }).explain('doc.update', { id: 7 })
-  t.equal(text, blockOf('docs/reference/methods.md', 'denied: doc.update').trimEnd())
 })
 
-t.test("the guide's action has the SQL that the page on statements shows", async (t) => {
+t.test('a policy and the actions that replace it admit the same callers', async (t) => {
+  const { doc: docs, folder: folders, share: shares } = (await exampleApp(t)).store.repositories
+  async function statuses(text) {
+    const app = await bareApp(t).register(jwt, { secret: SECRET })
+    await runExample('docs/reference/policies.md', text, [], { app, docs, folders, shares })
+    const get = async (sub, url) => (await app.inject({ url, headers: bearer(app, { sub }) })).statusCode
+    return Promise.all(['ann', 'bob', 'cy'].flatMap((sub) => [get(sub, '/docs/7'), get(sub, '/docs/8')]))
+  }
+  t.same(await statuses('inSharedFolder'), [200, 403, 200, 403, 403, 200])
+  t.same(await statuses("'docs.read'"), [200, 404, 200, 404, 404, 200])
+})
+
+t.test("the tutorial's action has the SQL that the page on statements shows", async (t) => {
   const client = new PGlite()
   t.teardown(() => client.close())
   await client.exec(`

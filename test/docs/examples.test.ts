@@ -1,8 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { dirname, join, posix } from 'node:path'
 import t from 'tap'
 import { anchors, readPage, relativeLinks } from './markdown.js'
 import { pageText as read } from './run.js'
+import { FILE_HEADER, TASKS, TUTORIAL } from './tutorial.js'
 import { root, typeErrors } from './type-check.js'
 
 t.setTimeout(300_000)
@@ -10,7 +11,7 @@ t.setTimeout(300_000)
 const pages = ['.', 'docs', 'docs/concepts', 'docs/tasks', 'docs/reference', 'benchmarks', 'test'].flatMap((folder) =>
   readdirSync(join(root, folder))
     .filter((name) => name.endsWith('.md'))
-    .map((name) => join(folder, name)),
+    .map((name) => posix.join(folder, name)),
 )
 
 const examplesOf = (page: string, text: string) =>
@@ -34,10 +35,12 @@ const samplePage = (...blocks: string[]) => blocks.map((code) => `\`\`\`ts\n${co
 
 t.test('every TypeScript example type-checks', async (t) => {
   // The example in CONTRIBUTING is a file of lib/, and the next test compares the two.
-  // The guide's files import each other, and test/package/guide.check.ts type-checks them together.
+  // The files of the tutorial's app import each other, and tutorial.test.ts type-checks them together.
   const examples = pages
-    .filter((page) => !/CONTRIBUTING|tutorial/.test(page))
+    .filter((page) => page !== 'CONTRIBUTING.md')
     .flatMap((page) => examplesOf(page, read(page)))
+    .filter(({ page, code }) => !([TUTORIAL, ...TASKS].includes(page) && FILE_HEADER.test(code)))
+    .filter(({ page, code }) => !(page === 'README.md' && code.includes("'./db.js'")))
   t.ok(
     examples.some(({ page }) => page === 'README.md'),
     'the README has an example',
@@ -78,6 +81,11 @@ t.test('a wrong example is reported by page and line, and none sees what another
 
 t.test('every relative link leads to a file, and to a heading that it has', async (t) => {
   for (const page of pages) t.strictSame(brokenLinks(page, read(page)), [], page)
+})
+
+t.test("the manual's index lists every page", async (t) => {
+  const listed = relativeLinks(readPage(read('docs/README.md')).prose).map(({ target }) => `docs/${target}`)
+  t.strictSame([...listed, 'docs/README.md'].sort(), pages.filter((page) => page.startsWith('docs/')).sort())
 })
 
 t.test('a link to a missing file or heading is reported, and one inside code is not', async (t) => {

@@ -59,7 +59,7 @@ t.test('conditions: each example allows a request that meets it', async (t) => {
 t.test('records: one load leads to the next', async (t) => {
   const tasks = { findById: (id) => ({ id, state: 'open', projectId: 3 }) }
   const projects = { findById: (id) => (id === 3 ? { tenantId: 'a' } : null) }
-  const { call } = await appOf(t, 'reference/records-and-checks', 'const ownTask', { tasks, projects })
+  const { call } = await appOf(t, 'reference/policies', 'const ownTask', { tasks, projects })
   t.equal(await call('/tasks/1', { tenant: 'a' }), '200')
   t.equal(await call('/tasks/1', { tenant: 'b' }), '404 AUTH_RESOURCE_NOT_FOUND')
 })
@@ -172,4 +172,8 @@ t.test("from ASP.NET Core: the controller's counterpart", async (t) => {
   t.equal(await call('/reports/salaries', { role: 'Manager', department: 'HR' }), '200')
   t.equal(await call('/reports/salaries', { role: 'Manager', department: 'IT' }), '403 AUTH_CONDITION_FAILED')
   t.equal(await call('/reports/salaries', { department: 'HR' }), '403 AUTH_ROLE_REQUIRED')
+})
+
+t.test('testing: the assertions of the examples for decide() hold', async (t) => {
+  for (const text of ['givenAway', 'entityId']) await t.resolves(runExample('docs/tasks/testing.md', text))
 })

@@ -1,23 +1,19 @@
 import { execFile, spawnSync } from 'node:child_process'
-import { readdirSync } from 'node:fs'
 import { promisify } from 'node:util'
 import t from 'tap'
 import { startServer } from '../service/process.js'
 import { bearer, SECRET, verdictOf } from '../support/app.js'
 import { blockOf, pageText, runExample } from './run.js'
 
-t.test('the example guards a record and its list', async (t) => {
-  const printed = []
-  const given = { process: { env: { JWT_SECRET: SECRET } }, console: { log: (line) => printed.push(line) } }
-  const { app } = await runExample('README.md', 'Fastify()', ['app'], given)
+// tutorial.test.ts runs the second example, which needs the tutorial's database.
+t.test('the first example admits only an admin', async (t) => {
+  const { app } = await runExample('README.md', '/reports', ['app'], { process: { env: { JWT_SECRET: SECRET } } })
   t.teardown(() => app.close())
-  const get = (url) => app.inject({ url, headers: bearer(app, { sub: 'ann' }) })
+  const get = (role) => app.inject({ url: '/reports', headers: bearer(app, { role }) })
 
-  t.equal(verdictOf(await app.inject('/docs')), '401 AUTH_CREDENTIALS_MISSING')
-  t.strictSame((await get('/docs')).json(), [{ id: 1, orgId: 'acme' }])
-  t.strictSame(printed, [/console\.log.* \/\/ (.*)/.exec(pageText('README.md'))[1]], 'it prints what the page shows')
-  t.equal(verdictOf(await get('/docs/1')), '200')
-  t.equal(verdictOf(await get('/docs/2')), '403 AUTH_ROLE_REQUIRED')
+  t.equal(verdictOf(await app.inject('/reports')), '401 AUTH_CREDENTIALS_MISSING')
+  t.equal(verdictOf(await get('User')), '403 AUTH_ROLE_REQUIRED')
+  t.equal((await get('Admin')).body, 'for admins only')
 })
 
 const skip = spawnSync('sh', ['-c', 'curl --version']).status !== 0 && 'needs sh and curl'
@@ -34,12 +30,7 @@ t.test('the curl calls print what the page shows', { skip }, async (t) => {
   t.equal(stdout, shown.join(''))
 })
 
-t.test('the table lists every page, and the tarball has the version of the package', async (t) => {
-  const readme = pageText('README.md')
-  const pages = readdirSync(new URL('../../docs', import.meta.url), { recursive: true }).filter((name) =>
-    name.endsWith('.md'),
-  )
-  const listed = [...readme.split('## Documentation')[1].matchAll(/\(docs\/(.*?)\)/g)].map(([, name]) => name)
-  t.strictSame(listed.sort(), pages.sort())
-  t.match(readme, `fastify-authorize-${JSON.parse(pageText('package.json')).version}.tgz`)
+t.test('the tarball has the version of the package', async (t) => {
+  const { version } = JSON.parse(pageText('package.json'))
+  for (const page of ['README.md', 'docs/tutorial.md']) t.match(pageText(page), `fastify-authorize-${version}.tgz`)
 })

@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
@@ -74,6 +75,16 @@ export function checkBeside(app: string, modules: string[]) {
     const errors = diagnostics.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'))
     return { errors, types, instantiations, comparisons }
   })
+}
+
+/** Type-checks the files of an app that import each other, and gives their errors. */
+export function folderErrors(folder: string): string[] {
+  const names = readdirSync(folder).flatMap((name) => (name.endsWith('.ts') ? join(folder, name) : []))
+  const program = ts.createProgram(names, options, host)
+  return names
+    .map((name) => program.getSourceFile(name))
+    .flatMap((file) => [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)])
+    .map((diagnostic) => ts.formatDiagnostic(diagnostic, host))
 }
 
 const augments = (file: ts.SourceFile) => file.statements.some(ts.isModuleDeclaration)

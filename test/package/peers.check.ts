@@ -1,9 +1,9 @@
 // An app may have any version of an optional peer. It need not use the part of this package that goes with it.
-import { readFileSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { readPage } from '../docs/markdown.js'
-import { createProject, install, root, run, runBin, runTool, slow, tarball } from './project.js'
+import { follow, README_PRINTS, readmeProgram, TUTORIAL } from '../docs/tutorial.js'
+import { createProject, install, run, runBin, runTool, slow, tarball } from './project.js'
 
 const OTHER_VERSIONS = [
   ['@prisma/client@6', 'kysely@0.27', '@fastify/jwt@9', 'drizzle-orm@1.0.0-rc.6'],
@@ -27,12 +27,11 @@ for (const packages of OTHER_VERSIONS) {
 
 t.test("the README's example works on Drizzle 0.44", slow, async (t) => {
   const folder = installBeside(['drizzle-orm@0.44', '@libsql/client', '@fastify/jwt', 'tsx', '@types/node'])
-  const { blocks } = readPage(readFileSync(join(root, 'README.md'), 'utf8'))
-  const example = `process.env.JWT_SECRET = 'a secret'
-    ${blocks.find(({ code }) => code.includes('fromDrizzle'))!.code}
-    for (const url of ['/docs/1', '/docs/2', '/docs/abc']) console.log(String((await app.inject({ url, headers })).statusCode))`
-  writeFileSync(join(folder, 'readme.mts'), example)
-  t.strictSame(runBin(folder, 'tsx', 'readme.mts').split('\n'), ['[{"id":1,"orgId":"acme"}]', '200', '403', '404'])
-  const flags = '--strict --noEmit --skipLibCheck --target es2022 --module nodenext readme.mts'
+  run(folder, 'npm', 'pkg', 'set', 'type=module')
+  follow(folder, 'Drizzle', [TUTORIAL])
+  writeFileSync(join(folder, 'readme.ts'), readmeProgram())
+  process.env.JWT_SECRET = 'a secret'
+  t.equal(runBin(folder, 'tsx', 'readme.ts'), README_PRINTS)
+  const flags = '--strict --noEmit --skipLibCheck --target es2022 --module nodenext readme.ts'
   t.equal(runTool(folder, 'tsc', ...flags.split(' ')), '', 'and type-checks')
 })

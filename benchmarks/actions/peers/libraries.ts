@@ -1,4 +1,4 @@
-// The guide's rule for reading a document, in each library that can say it.
+// The tutorial's rule for reading a document, in each library that can say it.
 import { join } from 'node:path'
 import type * as CaslAbility from '@casl/ability'
 import { PrismaLibSql } from '@prisma/adapter-libsql'
