@@ -1,4 +1,4 @@
-import { toList } from '../common/objects.js'
+import { entryIn, toList } from '../common/objects.js'
 import { areEqual } from '../rules/values/scalars.js'
 import { isNamedAfter, literalsOf, tablesOfRead, type RecordRead } from './record-reads.js'
 import type { FieldFacts } from './table-facts.js'
@@ -19,8 +19,13 @@ export function hasEnums(tables: readonly Table[]): boolean {
 
 /** Where a record may be from several tables, the value must be impossible in each. */
 export function impossibleValuesIn(reads: readonly RecordRead[], tables: readonly Table[]): ImpossibleValue[] {
+  // Finding a record's tables goes through all reads, so it is done once for each record.
+  const tablesByRecord = new Map<string, Table[]>()
   return reads.flatMap((read) => {
-    const found = tablesOfRead(read, reads, tables).map((table) => impossibleValueIn(table, read))
+    const key = JSON.stringify([read.repository, read.record])
+    const found = entryIn(tablesByRecord, key, () => tablesOfRead(read, reads, tables)).map((table) =>
+      impossibleValueIn(table, read),
+    )
     return found.every((it) => it !== undefined) ? found.slice(0, 1) : []
   })
 }

@@ -44,7 +44,11 @@ async function openPins(db, plugin = {}) {
   })
   const store = fromKysely(orm, { dialect: db.dialect, tables })
   const relations = {
-    doc: { pins: { to: 'pin', on: { docId: 'id' } }, parent: { to: 'doc', on: { id: 'parentId' } } },
+    doc: {
+      pins: { to: 'pin', on: { docId: 'id' } },
+      parent: { to: 'doc', on: { id: 'parentId' } },
+      alike: { to: 'doc', on: { isOpen: 'isOpen' } },
+    },
   }
   const as = (id, doc, claims = {}): any =>
     createAuthorizer({ repositories: store.repositories, relations, actions: { doc } } as any).for({ id, claims })
@@ -137,6 +141,13 @@ await onBoth(t, 'statements', async (t, db) => {
       t.strictSame(await list(bob.accessFilter('doc.read')), ids)
       t.equal(await bob.can('doc.read', { id: LARGE }), inherits)
     }
+  })
+
+  await t.test('a count of rows that each start a walk', async (t) => {
+    const read = [{ anyOf: [isPinned, { via: 'parent', can: 'read' }] }]
+    const ofTwo = [{ via: 'alike', atLeast: 2, can: 'read' }]
+    t.equal(await as('ann', { read, ofTwo }).can('doc.ofTwo', { id: 1 }), true)
+    t.equal(await as('bob', { read, ofTwo }).can('doc.ofTwo', { id: 1 }), false, 'Bob may read only the second')
   })
 
   await t.test('a walk over a key of several fields', async (t) => {
