@@ -87,6 +87,8 @@ export interface JoinPlan<Atom extends object, Table, Field> {
   readonly atLeast: number | undefined
   /** Whether the related rows are known to be many. */
   readonly isBroad: boolean
+  /** Whether each related row starts a walk of its own, which should then run only for the rows that the keys find. */
+  readonly startsWalks: boolean
   /** Whether a `not` stands between this rule and a `some` around it. */
   readonly isNegatedInLookup: boolean
   readonly refusal: Refusal
@@ -168,8 +170,8 @@ export interface Backend<Atom extends object, Table, Field> {
   acceptsKey(key: Field, value: unknown): boolean
   /** The rows that have one of these accepted values. */
   matchValues(key: Field, values: readonly Literal[], form: KeyForm): Omit<KeyMatch<Atom>, 'isUsable'>
-  /** The rows that a join would match with one of these keys. A back end has it if it can do better than `matchValues`. */
-  matchSet?(field: Field, values: readonly string[]): Formula<Atom>
+  /** The rows that a join would match with one of these keys. */
+  matchSet(field: Field, values: readonly string[], refusal: Refusal): Formula<Atom>
   /** The rows that have the value of `source`, where that is not absent. */
   matchField(key: Field, source: Field, form: KeyForm): KeyMatch<Atom>
   join(plan: JoinPlan<Atom, Table, Field>): Join<Atom>

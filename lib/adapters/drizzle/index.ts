@@ -125,7 +125,7 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
       const query = connectionFor(db)
         .select(selected)
         .from(sql`(SELECT 1) AS authorize_once`)
-      return (await query.where(undefined).limit(1).$withCache(false))[0] ?? {}
+      return (await query.where(undefined).limit(1).$withCache(false))[0] as object
     },
   })
 

@@ -152,6 +152,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   isOneOf(expression: Fragment, texts: readonly string[]): Predicate
   /** A query that makes these lookups for each row of `outer`, a small table. Several stand only in a recursion. */
   selectForEach(outer: Identifier, ...lookups: Select[]): Fragment
+  /** Like `EXISTS`, for a costly condition: the planner has to find the rows by `keys` before it tests them. */
+  testFoundRows?(from: Fragment, keys: Predicate, condition: Predicate): Fragment
   /** The column in a form in which two values are equal only if they are the same. That may be the column itself. */
   exactValue(name: Fragment, declared: SqlColumn): Fragment
   /** Whether the query selects the value, in a form that an index on the value can serve. */
@@ -171,7 +173,7 @@ export interface Dialect extends DialectTraits, TextFunctions {
   /** Tells the real types of columns. Only a database in which a column has one has this. */
   readonly catalog?: Catalog
   /** The same condition in a form that suits the database better as the `WHERE` of a list. It may be longer. */
-  tuneForList?(predicate: Predicate, newAlias: () => Identifier): Predicate
+  tuneForList(predicate: Predicate, newAlias: () => Identifier): Predicate
   /** True, but fails the query if a CTE of the app's hides the repository's table. */
   hiddenTableCheck?(repository: string): HiddenTableCheck
   /** True, but fails the query inside `store.transaction`, where a subquery would miss a ban that the caller cannot read. */

@@ -95,7 +95,7 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   const rows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
   const needsCheck = statement.hasRelatedTable && !seesAllRows && typeof rows !== 'boolean'
   const allows = and((needsCheck && statement.dialect.unseenRowsCheck) || true, rows)
-  const tuned = statement.dialect.tuneForList?.(allows, () => statement.newAlias()) ?? allows
+  const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
   return pieces instanceof Error ? toPieces(allows, statement) : pieces
