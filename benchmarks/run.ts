@@ -7,6 +7,7 @@ import { buttons, checks, whoCan } from './actions/checks.js'
 import { counts, pages } from './actions/lists.js'
 import { peers } from './actions/peers/measure.js'
 import { LOG } from './actions/race.js'
+import { rowSecurity } from './actions/row-security.js'
 import { buildCommit, buildWorkingTree } from './builds.js'
 import { fields } from './data/fields.js'
 import { lists } from './data/lists.js'
@@ -16,7 +17,7 @@ import { SCENARIOS } from './requests/scenarios.js'
 import { besideColumns, markdownHeader, markdownRow, replaceTable, type Benchmark } from './tables.js'
 
 const PAGE = 'docs/reference/performance.md'
-const ACTIONS = [checks, buttons, pages, counts, whoCan, peers]
+const ACTIONS = [checks, buttons, pages, counts, whoCan, rowSecurity, peers]
 const BENCHMARKS = [...ACTIONS, lists, fields, throughput, requests('requests', SCENARIOS)]
 const SINGLE_SCENARIOS = SCENARIOS.map((scenario) => requests(scenario.name, [scenario]))
 const PACKAGES = ['fastify', '@fastify/jwt', '@fastify/auth', 'fastify-guard', '@casl/ability', 'casbin', 'autocannon']

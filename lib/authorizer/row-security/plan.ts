@@ -127,7 +127,8 @@ class Planner {
 
   typeCheck(): string {
     const pieces = flatten(this.translation.checks.typeCheck(), postgres.junction) as SqlPiece[]
-    return writeStored(pieces, { tables: this.tables, listed: ['', ''], source: quoteTable, value: String })
+    const lines = pieces.map((it) => (typeof it === 'string' ? it.replaceAll("' WHEN ", "'\n    WHEN ") : it))
+    return writeStored(lines, { tables: this.tables, listed: ['', ''], source: quoteTable, value: String })
   }
 
   private async policyOf(repository: string, command: Command, actions: readonly Action[]): Promise<Policy> {

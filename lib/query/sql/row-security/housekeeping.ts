@@ -93,7 +93,8 @@ END $body$;
 
 -- Each view and policy, with its comment and a digest of what it is at present.
 CREATE FUNCTION ${SCHEMA}.objects(OUT relation oid, OUT policy name, OUT note text, OUT digest text) RETURNS SETOF record
-LANGUAGE sql ${FUNCTION} AS $body$
+LANGUAGE sql ${FUNCTION}
+SET standard_conforming_strings = on SET quote_all_identifiers = off SET extra_float_digits = 1 AS $body$
   SELECT polrelid, polname, obj_description(oid, 'pg_policy'), md5(concat_ws(' ', polcmd, polpermissive,
     polroles::regrole[], pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid)))
   FROM pg_policy WHERE ${IS_OWN_POLICY}
@@ -110,7 +111,7 @@ LOOP
 END LOOP;
 
 -- The role may draw ids for the tables, and read the views. Nobody else may, whatever the default privileges are.
-FOR item IN ${sequencesOf('= ANY (guarded_tables)')}
+FOR item IN ${sequencesOf("= ANY (guarded_tables) AND has_table_privilege(caller_role, a.adrelid, 'INSERT')")}
 LOOP
   EXECUTE format('GRANT USAGE ON SEQUENCE %s TO %I', item.relation, caller_role);
 END LOOP;
