@@ -13,6 +13,11 @@ find_chromium() {
   command -v "${CHROMIUM:-chromium}"
 }
 
+# Debian puts it in /usr/sbin, which only root has on the PATH.
+find_pgbouncer() {
+  PATH=$PATH:/usr/sbin command -v pgbouncer
+}
+
 apt_get() {
   local as_root=()
   ((EUID == 0)) || as_root=(sudo -n)
@@ -45,13 +50,14 @@ install_mongodb() {
 install_servers() {
   local missing=()
   find_pg_bin || missing+=(postgresql)
+  find_pgbouncer || missing+=(pgbouncer)
   find_chromium || missing+=(chromium)
   command -v curl || missing+=(curl)
   if ((${#missing[@]})); then
     apt_get update && apt_get install -y --no-install-recommends "${missing[@]}" || return
   fi
-  PG_BIN=$(find_pg_bin) && CHROMIUM=$(find_chromium) || return
-  export PG_BIN CHROMIUM CERBOS_BIN=$tools/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64
+  PG_BIN=$(find_pg_bin) && PGBOUNCER_BIN=$(find_pgbouncer) && CHROMIUM=$(find_chromium) || return
+  export PG_BIN PGBOUNCER_BIN CHROMIUM CERBOS_BIN=$tools/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64
   install_mongodb
 }
 

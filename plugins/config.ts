@@ -21,6 +21,8 @@ export interface Config {
   logLevel: string
   trustedProxies: string[]
   database: { dialect: 'sqlite'; file: string } | { dialect: 'postgres'; url: string }
+  /** Whether PostgreSQL applies the actions to the statements of the organizations' routes. */
+  rowSecurity: boolean
   jwtSecret: string
   githubWebhookSecret: string
   supportHours: { from: string; to: string; timeZone: string }
@@ -57,6 +59,7 @@ const Settings = Type.Object({
     Type.String({ pattern: '^postgres(ql)?://', description: 'a URL such as postgres://user:password@host/database' }),
   ),
   SAMPLE_DATA: Type.Optional(Type.String({ pattern: '^(true|false)$', description: 'true or false' })),
+  ROW_SECURITY: Type.Optional(Type.String({ pattern: '^(true|false)$', description: 'true or false' })),
   JWT_SECRET: Type.Optional(Type.String()),
   GITHUB_WEBHOOK_SECRET: Type.Optional(Type.String()),
   SUPPORT_HOURS: Type.String({
@@ -88,6 +91,7 @@ export function loadConfig(env: Environment): Config {
     database: settings.DATABASE_URL
       ? { dialect: 'postgres', url: settings.DATABASE_URL }
       : { dialect: 'sqlite', file: settings.DATABASE_FILE },
+    rowSecurity: settings.ROW_SECURITY === 'true',
     jwtSecret: settings.JWT_SECRET ?? randomSecret(),
     // Nobody can sign with a secret that nobody knows, so the route stays shut until one is set.
     githubWebhookSecret: settings.GITHUB_WEBHOOK_SECRET ?? randomSecret(),
@@ -106,6 +110,9 @@ function readSettings(env: Environment): Settings {
   )
   if (settings.NODE_ENV === 'production' && !settings.JWT_SECRET) {
     mistakes.push('JWT_SECRET is required when NODE_ENV is production')
+  }
+  if (settings.ROW_SECURITY === 'true' && !settings.DATABASE_URL) {
+    mistakes.push('DATABASE_URL is required when ROW_SECURITY is true')
   }
   if (mistakes.length > 0) throw new Error(['The configuration is invalid:', ...mistakes].join('\n  - '))
   return settings

@@ -1,10 +1,14 @@
+import type { Authorizer } from 'fastify-authorize'
 import { fromKysely, type KyselyStore, type KyselyTable } from 'fastify-authorize/kysely'
 import fp from 'fastify-plugin'
+import type { Kysely } from 'kysely'
 import type { Tables } from './database/tables.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
     store: Store
+    /** Like `database.query`. With `ROW_SECURITY`, the queries reach only the rows that the caller's actions allow. */
+    queryAs: <Result>(caller: Authorizer, run: (db: Kysely<Tables>) => Promise<Result>) => Promise<Result>
   }
 }
 
@@ -48,8 +52,10 @@ export type Store = KyselyStore<Tables, typeof TABLES>
 /** `app.store` has the repositories that rules read, and `where()`, which makes a Kysely condition of a filter. */
 export default fp(
   async (app) => {
-    const { db, dialect } = app.database
-    app.decorate('store', fromKysely(db, { dialect, tables: TABLES }))
+    const { db, dialect, query } = app.database
+    const store = fromKysely(db, { dialect, tables: TABLES })
+    app.decorate('store', store)
+    app.decorate('queryAs', (caller, run) => query(app.config.rowSecurity ? () => store.transaction(caller, run) : run))
   },
   { name: 'store', dependencies: ['database'] },
 )

@@ -33,9 +33,10 @@ const USER = sql`(SELECT current_setting('app.caller', true))` as unknown as str
 function policiesByHand(rule: Rule): Record<string, SQL> {
   const hand = BY_HAND[rule]
   const sets = hand.sets(USER)
+  // The first shape sets the time-out for the others, so it is one that is never very slow.
   return {
-    ...mapValues(hand.rowByRow, (condition) => condition(USER)),
     subquery: hand.condition(USER, (column, set) => sql`${sql.raw(column)} IN (${sets[set]})`),
+    ...mapValues(hand.rowByRow, (condition) => condition(USER)),
     array: hand.condition(USER, (column, set) => sql`${sql.raw(column)} = ANY(ARRAY(${sets[set]}))`),
   }
 }
@@ -52,7 +53,7 @@ async function installByHand(app: App, rule: Rule): Promise<Record<string, InTra
       CREATE POLICY ${role} ON docs AS RESTRICTIVE TO ${role} USING (${new PgDialect().sqlToQuery(condition).sql})`)
     transactions[name] = (user, work) =>
       app.drizzle.transaction(async (tx) => {
-        await tx.execute(sql`SELECT set_config('app.caller', ${user}, true), set_config('role', ${role}, true)`)
+        await tx.execute(sql`SELECT set_config('jit', 'off', true), set_config('app.caller', ${user}, true), set_config('role', ${role}, true)`)
         return work({ ...app, drizzle: tx as unknown as NodePgDatabase })
       })
   }
@@ -104,19 +105,13 @@ async function worksOf(app: App, rule: Rule, run: Run): Promise<Work[]> {
         const filter = await filterOf()
         return ours(user, (it) => firstPage(it, store.where(filter)))
       },
-      byHand: Object.fromEntries(
-        Object.entries(byHand).flatMap(([name, within]) => [
-          [`${name}, keys first`, keysFirst(within)],
-          [name, bare(within, user)],
-        ]),
-      ),
+      byHand: mapValues(byHand, keysFirst),
       outside: async () => firstPage(app, store.where(await filterOf())),
     })
   }
   for (const user of run.smoke ? [] : ['ten', 'mid', 'big']) {
-    const { subquery, ...others } = mapValues(byHand, (within) => bare(within, user))
     const title = `${kind}: a page without \`where()\`, \`${user}\``
-    works.push({ title, ours: bare(ours, user), byHand: { subquery: subquery as Way, ...others } })
+    works.push({ title, ours: bare(ours, user), byHand: mapValues(byHand, (within) => bare(within, user)) })
   }
   const empty = (within: InTransaction): Way => () => within('mid', async () => undefined)
   const [first] = Object.values(byHand) as [InTransaction]
@@ -137,7 +132,7 @@ function onPool(database: Database): Database {
 
 async function measure(app: App, { title, ours, byHand, outside }: Work, { smoke }: Run): Promise<string[]> {
   const teams = [byHand, { ours }, ...(outside ? [{ outside }] : [])]
-  if (!smoke && !title.includes('without')) await warmUp(teams)
+  if (!smoke && !title.includes('page')) await warmUp(teams)
   const [hand, own, plain] = (await race(app, title, teams, smoke)) as [Result, Result, Result?]
   const ratio = hasFinished(hand) && hasFinished(own) ? (own.milliseconds / hand.milliseconds).toFixed(2) : ''
   return [title, showTime(own), showTime(hand), ratio, plain ? showTime(plain) : '']

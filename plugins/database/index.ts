@@ -1,6 +1,6 @@
-import type { FastifyBaseLogger } from 'fastify'
+import type { FastifyBaseLogger, FastifyInstance } from 'fastify'
 import fp from 'fastify-plugin'
-import { CamelCasePlugin, Kysely, PostgresDialect, SqliteDialect, type Dialect } from 'kysely'
+import { CamelCasePlugin, Kysely, PostgresDialect, sql, SqliteDialect, type Dialect } from 'kysely'
 import type { Config } from '../config.js'
 import { ServiceError } from '../errors.js'
 import type { Opened } from './migrations.js'
@@ -27,13 +27,15 @@ export interface Database {
 
 export default fp(
   async (app) => {
-    const db = new Kysely<Tables>({ dialect: dialectFor(app.config, app.log), plugins: [new CamelCasePlugin()] })
+    const db = new Kysely<Tables>({ dialect: dialectFor(app), plugins: [new CamelCasePlugin()] })
     const open: Database['open'] = () => db.connection().execute(async () => db)
 
     const query: Database['query'] = async (run) => {
       try {
         return await run(db)
       } catch (cause) {
+        // Row-level security has refused a row, which is an answer and no failure.
+        if ((cause as { code?: unknown }).code === 'AUTH_ACTION_DENIED') throw cause
         throw new ServiceError(503, 'DATABASE_UNAVAILABLE', 'The database is unavailable.', { cause })
       }
     }
@@ -46,11 +48,22 @@ export default fp(
 )
 
 /** Kysely calls these functions at the first query, and again at the next one if they failed. */
-function dialectFor(config: Config, log: FastifyBaseLogger): Dialect {
+function dialectFor(app: FastifyInstance): Dialect {
+  const { config, log } = app
   const { database } = config
+  const secure = (db: Kysely<Tables>): Promise<void> => applyRowSecurity(app, db)
   return database.dialect === 'postgres'
-    ? new PostgresDialect({ pool: async () => prepare(await openPostgres(database.url, log), config, log) })
+    ? new PostgresDialect({ pool: async () => prepare(await openPostgres(database.url, log, secure), config, log) })
     : new SqliteDialect({ database: async () => prepare(await openSqlite(database.file), config, log) })
+}
+
+/** The policies follow the actions and not the numbered migrations, so they are written again whenever they differ. */
+async function applyRowSecurity({ config, authorization, log }: FastifyInstance, db: Kysely<Tables>): Promise<void> {
+  if (!config.rowSecurity) return
+  const differences = await authorization.checkRowSecurity({ db: db.withPlugin(new CamelCasePlugin()) })
+  if (differences.length === 0) return
+  await sql.raw(await authorization.rowSecuritySql()).execute(db)
+  log.info({ differences }, 'row-level security applied')
 }
 
 async function prepare<Connection>(

@@ -9,11 +9,17 @@ const CONNECT_TIMEOUT_MS = 2000
 const STATEMENT_TIMEOUT_MS = 2000
 const LEASE_MS = 2500
 
-/** Migrates the database, then gives a pool in which nothing waits for long. */
-export async function openPostgres(url: string, log: FastifyBaseLogger): Promise<Opened<pg.Pool>> {
+/** Migrates the database, then gives a pool in which nothing waits for long. `secure` runs after the migrations. */
+export async function openPostgres(
+  url: string,
+  log: FastifyBaseLogger,
+  secure: (db: Kysely<Tables>) => Promise<void>,
+): Promise<Opened<pg.Pool>> {
   // A migration may be slow, or wait for Kysely's lock while another instance runs it, so it has no time limit.
   const unhurried = kyselyOn(createPool({ connectionString: url }, log))
-  const migrated = await migrate(unhurried).finally(() => unhurried.destroy())
+  const migrated = await migrate(unhurried)
+    .then((names) => secure(unhurried).then(() => names))
+    .finally(() => unhurried.destroy())
 
   const pool = createPool({ connectionString: url, statement_timeout: STATEMENT_TIMEOUT_MS }, log)
   dropSilentConnections(pool)

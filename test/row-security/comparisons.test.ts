@@ -1,6 +1,5 @@
 // Every operator between a column and a value that only the engine knows, on awkward values. A policy has to allow and
 // deny as can() does.
-import { sql } from 'kysely'
 import t from 'tap'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { createAuthorizer } from '../../lib/index.js'
@@ -103,7 +102,6 @@ await onPgliteAndServer(t, "a policy compares the caller's values as can() does"
   for (const it of claims) {
     const authorizer = factory.for(it === 'nobody' ? null : { id: 'ann', claims: { it, eight: 8 } })
     const selected = await store.transaction(authorizer, async (tx) => {
-      await sql`SET LOCAL jit = off`.execute(tx)
       return tx.selectFrom('probe').select('id').execute()
     })
     const ids = new Set(selected.map(({ id }) => id))

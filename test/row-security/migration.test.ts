@@ -58,6 +58,18 @@ await onPgliteAndServer(t, 'the migration can be run again, and undone', async (
   await t.rejects(run('SELECT id FROM doc'), outage(/has not had the migration/))
 })
 
+await onPgliteAndServer(t, 'indexes serve the policies and the lookups through the views', async (t, db) => {
+  const { as, raw } = await office(t, db)
+  const planOf = (query) =>
+    as('ann', async (tx) => {
+      await raw(tx, 'SET LOCAL enable_seqscan = off')
+      return JSON.stringify(await raw(tx, `EXPLAIN ${query}`))
+    })
+  t.match(await planOf('SELECT * FROM (SELECT (authorize_row).* FROM fastify_authorize.doc) AS t WHERE id = 1'), 'Index Cond: (id = 1)')
+  t.notMatch(await planOf('SELECT * FROM doc WHERE id = 1'), 'Seq Scan')
+  t.notMatch(await planOf('SELECT * FROM folder WHERE id = 3'), 'Seq Scan')
+})
+
 await onPgliteAndServer(t, 'a missing setting never allows', async (t, db) => {
   const { store, as, raw, transaction } = await office(t, db, { rowSecurity: { doc: { select: ['discuss'] } } })
   const inRole = (settings) =>

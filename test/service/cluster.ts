@@ -44,7 +44,13 @@ export async function startCluster(t: Test) {
     await query(urlOf('postgres'), `create database ${name}`)
     return urlOf(name)
   }
-  return { start, stop, createDatabase }
+  /** Its owner may create roles, and is no superuser. */
+  async function createOwnedDatabase(name: string) {
+    await query(urlOf('postgres'), `create role ${name} login createrole`)
+    await query(urlOf('postgres'), `create database ${name} owner ${name}`)
+    return urlOf(name).replace('//postgres:', `//${name}:`)
+  }
+  return { start, stop, createDatabase, createOwnedDatabase }
 }
 
 export async function query(connectionString: string, text: string) {

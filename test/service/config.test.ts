@@ -38,6 +38,7 @@ t.test('a bad value is refused by name', async (t) => {
   const bad = {
     PORT: ['http', '-1', '65536', '80.5', '0x50', ' '],
     SAMPLE_DATA: ['yes'],
+    ROW_SECURITY: ['yes'],
     LOG_LEVEL: ['loud'],
     TRUST_PROXY: ['true', '10.0.0.0/33', '0.0.0.0/0', '::1/129', '10.0.0.1,'],
     DATABASE_URL: ['data.sqlite'],
@@ -73,4 +74,10 @@ t.test('the app itself logs the warnings, whatever starts it', async (t) => {
   const env = { NODE_ENV: 'production', JWT_SECRET: 'x', LOG_LEVEL: 'warn' }
   await service(t, { env, logStream: { write: (line) => (log += line) } })
   t.match(log, 'JWT_SECRET is shorter than 32 bytes')
+})
+
+t.test('row-level security needs PostgreSQL', async (t) => {
+  t.equal(loadConfig({}).rowSecurity, false)
+  t.equal(loadConfig({ ROW_SECURITY: 'true', DATABASE_URL: 'postgres://host/database' }).rowSecurity, true)
+  t.throws(() => loadConfig({ ROW_SECURITY: 'true' }), /DATABASE_URL is required when ROW_SECURITY is true/)
 })

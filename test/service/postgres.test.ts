@@ -95,6 +95,33 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
     })
   }
 
+  await t.test('with ROW_SECURITY, as an owner who is no superuser', { timeout: 120_000 }, async (t) => {
+    const envOf = async (name) => ({ DATABASE_URL: await cluster.createOwnedDatabase(name), ROW_SECURITY: 'true' })
+    await t.test('organizations', async (t) => testOrgs(t, await envOf('secured_orgs')))
+    await t.test('actions', async (t) => testActions(t, await envOf('secured_actions')))
+    for (const release of RELEASES) {
+      await t.test(`a database of ${release} opens whole`, async (t) => {
+        const env = await envOf(`secured_${release}`)
+        await query(env.DATABASE_URL, releasedFile(`${release}.postgres.sql`))
+        await testUpgrade(t, release, env, (text) => query(env.DATABASE_URL, text))
+      })
+    }
+
+    const env = await envOf('secured_race')
+    const apps = await Promise.all([1, 2, 3].map(() => service(t, { env })))
+    await Promise.all(apps.map((app) => app.database.open()))
+    const [app] = apps
+    t.strictSame(await app.authorization.checkRowSecurity(), [], 'instances may start at once')
+    const charlie = app.authorization.for({ id: '3' })
+    const docs = await app.queryAs(charlie, (db) => db.selectFrom('docs').select('id').execute())
+    t.strictSame(docs, [{ id: 'logo' }], 'a query without a filter gets only what is shared')
+    const project = { id: 'own', orgId: 'acme', name: 'Own' }
+    await t.rejects(
+      app.queryAs(charlie, (db) => db.insertInto('projects').values(project).execute()),
+      { statusCode: 403, code: 'AUTH_ACTION_DENIED' },
+    )
+  })
+
   await t.test('instances that start at once migrate and fill the database once', async (t) => {
     const DATABASE_URL = await cluster.createDatabase('race')
     const lines: { migrated?: string[]; sampleData?: boolean }[] = []

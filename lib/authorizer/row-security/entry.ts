@@ -121,26 +121,29 @@ function outage(authorizer: CallerAuthorizer, cause: string): Error {
   return authorizer.errorOf(unavailable(undefined, error))
 }
 
+const entryTexts = new WeakMap<Plan, readonly string[]>()
+
+function entryStatement(plan: Plan, role: string, settings: Values): TextOrValue[] {
+  const texts = entryIn(entryTexts, plan, () => writeEntry(plan, [...settings.map(([name]) => name), 'role']))
+  const values = [...settings.map(([, value]) => value), role]
+  return [...values.flatMap((value, index) => [texts[index] as string, { value }]), texts.at(-1) as string]
+}
+
 /**
- * Sets everything for this transaction alone. It then asks PostgreSQL whether the role is still filtered on each table
- * that it can reach, since a tool that syncs the schema may have switched row-level security off.
+ * The SQL around the values of these settings. It sets them for this transaction alone. It then asks whether the role is
+ * still filtered on each table that it can reach, since a tool that syncs the schema may have switched that off.
  */
-function entryStatement({ guarded }: Plan, role: string, settings: Values): TextOrValue[] {
-  const all: Values = [[IN_TRANSACTION, 'on'], ...settings, ['role', role]]
-  const calls = all.flatMap(([name, value], index) => [
-    `${index === 0 ? '' : ', '}set_config('${name}', `,
-    { value },
-    ', true)',
-  ])
+function writeEntry({ guarded }: Plan, names: readonly string[]): string[] {
   const tests = guarded.map(({ table }) => {
     const relation = `to_regclass(${quoteText(quoteTable(table))})`
     const isOpen = `NOT row_security_active(${relation}) AND has_table_privilege(${relation}, 'SELECT, INSERT, UPDATE, DELETE')`
-    return ` WHEN ${isOpen} THEN ${quoteText(`row-level security does not apply to ${quoteTable(table)}`)}`
+    return `WHEN ${isOpen} THEN ${quoteText(`row-level security does not apply to ${quoteTable(table)}`)}`
   })
-  return [
+  const start = [
     `SELECT CASE WHEN current_setting('${IN_TRANSACTION}', true) = 'on' THEN 'the connection is in another caller''s transaction'`,
-    ' WHEN cardinality(ARRAY[',
-    ...calls,
-    `]) = 0 THEN NULL${tests.join('')} ELSE 'entered' END AS answer`,
-  ]
+    // PostgreSQL counts a policy's subqueries for every row of the table, and then compiled even an empty page for 170 ms.
+    `WHEN cardinality(ARRAY[set_config('jit', 'off', true), set_config('${IN_TRANSACTION}', 'on'`,
+  ].join(' ')
+  const calls = names.map((name, index) => `${index === 0 ? start : ''}, true), set_config('${name}', `)
+  return [...calls, `, true)]) = 0 THEN NULL ${tests.join(' ')} ELSE 'entered' END AS answer`]
 }

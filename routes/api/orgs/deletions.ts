@@ -16,7 +16,7 @@ const tags = ['documents']
 
 /** A document has at most one scheduled deletion, which goes by the document's id. plugins/deletions.ts carries it out. */
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   app.post('', {
     config: {
@@ -33,7 +33,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       const { params, body, changes } = request
       const userId = Number(request.requirePrincipal().id)
       const deletion = { orgId: params.orgId, docId: params.id, userId, dueAt: body.dueAt, ...changes.deletion }
-      const { numInsertedOrUpdatedRows } = await query((db) =>
+      const { numInsertedOrUpdatedRows } = await queryAs(request.authorizer, (db) =>
         db.insertInto('deletions').values(deletion).onConflict((conflict) => conflict.doNothing()).executeTakeFirstOrThrow(),
       )
       if (!numInsertedOrUpdatedRows) throw new ServiceError(409, 'ALREADY_SCHEDULED', 'Cancel its scheduled deletion first.')
@@ -50,8 +50,8 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.delete('', {
     config: { authorize: [{ can: 'deletion.delete', ...inUrl }] },
     schema: { tags, summary: 'Cancel its deletion', params, response: Done },
-    handler: async ({ resources }, reply) => {
-      await query((db) => db.deleteFrom('deletions').where('docId', '=', resources.deletion.docId).execute())
+    handler: async ({ resources, authorizer }, reply) => {
+      await queryAs(authorizer, (db) => db.deleteFrom('deletions').where('docId', '=', resources.deletion.docId).execute())
       return reply.code(204).send(null)
     },
   })

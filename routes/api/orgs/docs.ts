@@ -19,7 +19,7 @@ const mayShare: Rule = { can: 'doc.share', of: 'doc', otherwise: needs('editor')
 const toAMember: Rule = { some: 'members', where: { orgId, userId: { body: 'ownerId' } } }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   // Declared once for all routes here: only editors write or see the review note.
   app.authorize({
@@ -39,10 +39,10 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       response: DocList.response,
     },
     handler: async (request) => {
-      const allowed = app.store.where(await request.accessFilter('doc.read'))
-      const page = await query((db) => {
+      const filter = await request.accessFilter('doc.read')
+      const page = await queryAs(request.authorizer, (db) => {
         const docs = db.selectFrom('docs').selectAll().where('orgId', '=', request.params.orgId)
-        return pageOf(docs.where(allowed), 'id', request.query)
+        return pageOf(docs.where(app.store.where(filter)), 'id', request.query)
       })
       if (!request.query.buttons) return page
       const can = await request.authorizer.actions('doc', ['update', 'delete', 'share', 'transfer'], { records: page.items })
@@ -61,9 +61,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ folderId: Key, title: Text, reviewNote }),
       response: { 201: Doc },
     },
-    handler: async ({ params: { orgId }, body: { folderId, title }, changes }, reply) => {
+    handler: async ({ params: { orgId }, body: { folderId, title }, changes, authorizer }, reply) => {
       const doc = { id: randomUUID(), orgId, folderId, title, ownerId: null, reviewNote: null, ...changes.doc }
-      await query((db) => db.insertInto('docs').values(doc).execute())
+      await queryAs(authorizer, (db) => db.insertInto('docs').values(doc).execute())
       return reply.code(201).send(doc)
     },
   })
@@ -91,9 +91,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ title: Type.Optional(Text), folderId: Type.Optional(Key), ownerId: Type.Optional(Id), reviewNote }),
       response: { 200: Doc },
     },
-    handler: async ({ resources, changes }) => {
+    handler: async ({ resources, changes, authorizer }) => {
       const { id } = resources.doc
-      const doc = await query((db) =>
+      const doc = await queryAs(authorizer, (db) =>
         db.updateTable('docs').set({ id, ...changes.doc }).where('id', '=', id).returningAll().executeTakeFirst(),
       )
       return doc ?? recordGone()
@@ -103,8 +103,8 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.delete('/:id', {
     config: { authorize: [readable('doc'), { can: 'doc.delete', of: 'doc', otherwise: needs('editor') }] },
     schema: { tags, summary: 'Delete it', params, response: Done },
-    handler: async ({ resources }, reply) => {
-      await query((db) => db.deleteFrom('docs').where('id', '=', resources.doc.id).execute())
+    handler: async ({ resources, authorizer }, reply) => {
+      await queryAs(authorizer, (db) => db.deleteFrom('docs').where('id', '=', resources.doc.id).execute())
       return reply.code(204).send(null)
     },
   })
@@ -119,7 +119,8 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
     },
     handler: async (request) => {
       const filter = await app.authorization.whoCan('doc.read', { record: request.resources.doc }, { users: 'users' })
-      return query((db) => pageOf(db.selectFrom('users').select('id').where(app.store.where(filter)), 'id', request.query))
+      // The users have no actions, so only the owner's connection reaches them.
+      return app.database.query((db) => pageOf(db.selectFrom('users').select('id').where(app.store.where(filter)), 'id', request.query))
     },
   })
 
@@ -132,9 +133,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       ],
     },
     schema: { tags, summary: 'Let a member read it', params: Share, response: Done },
-    handler: async ({ params: { orgId, id, userId }, changes }, reply) => {
+    handler: async ({ params: { orgId, id, userId }, changes, authorizer }, reply) => {
       const share = { orgId, docId: id, userId, ...changes.docShare }
-      await query((db) => db.insertInto('docShares').values(share).onConflict((conflict) => conflict.doNothing()).execute())
+      await queryAs(authorizer, (db) => db.insertInto('docShares').values(share).onConflict((conflict) => conflict.doNothing()).execute())
       return reply.code(204).send(null)
     },
   })
@@ -144,7 +145,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
     schema: { tags, summary: 'Take that back', params: Share, response: Done },
     handler: async ({ params: { id, userId }, authorizer }, reply) => {
       const filter = await authorizer.accessFilter('docShare.delete', { id: { docId: id, userId } })
-      await query((db) => db.deleteFrom('docShares').where(app.store.where(filter)).execute())
+      await queryAs(authorizer, (db) => db.deleteFrom('docShares').where(app.store.where(filter)).execute())
       return reply.code(204).send(null)
     },
   })

@@ -14,16 +14,16 @@ const badParent = { code: 'AUTH_FIELD_DENIED', message: 'The body field "parentI
 const mayShare: Rule = { can: 'folder.share', of: 'folder', otherwise: needs('editor') }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   app.get('', {
     config: { authorize: { list: { can: 'folder.read', response: 'items' } } },
     schema: { tags, summary: 'List the folders that the caller may read', params: InOrg, ...listOf(Folder, Key) },
     handler: async (request) => {
-      const allowed = app.store.where(await request.accessFilter('folder.read'))
-      return query((db) => {
+      const filter = await request.accessFilter('folder.read')
+      return queryAs(request.authorizer, (db) => {
         const folders = db.selectFrom('folders').selectAll().where('orgId', '=', request.params.orgId)
-        return pageOf(folders.where(allowed), 'id', request.query)
+        return pageOf(folders.where(app.store.where(filter)), 'id', request.query)
       })
     },
   })
@@ -43,9 +43,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ projectId: Key, parentId: Type.Optional(Nullable(Key)), name: Text }),
       response: { 201: Folder },
     },
-    handler: async ({ params: { orgId }, body: { projectId, name }, changes }, reply) => {
+    handler: async ({ params: { orgId }, body: { projectId, name }, changes, authorizer }, reply) => {
       const folder = { id: randomUUID(), orgId, projectId, parentId: null, name, ...changes.folder }
-      await query((db) => db.insertInto('folders').values(folder).execute())
+      await queryAs(authorizer, (db) => db.insertInto('folders').values(folder).execute())
       return reply.code(201).send(folder)
     },
   })
@@ -67,9 +67,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       body: Body({ parentId: Type.Optional(Nullable(Key)), name: Type.Optional(Text) }),
       response: { 200: Folder },
     },
-    handler: async ({ resources, changes }) => {
+    handler: async ({ resources, changes, authorizer }) => {
       const { id } = resources.folder
-      const folder = await query((db) =>
+      const folder = await queryAs(authorizer, (db) =>
         db.updateTable('folders').set({ id, ...changes.folder }).where('id', '=', id).returningAll().executeTakeFirst(),
       )
       return folder ?? recordGone()
@@ -79,8 +79,8 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.delete('/:id', {
     config: { authorize: [readable('folder'), { can: 'folder.delete', of: 'folder', otherwise: needs('editor') }] },
     schema: { tags, summary: 'Delete it, with all that it holds', params, response: Done },
-    handler: async ({ resources }, reply) => {
-      await query((db) => db.deleteFrom('folders').where('id', '=', resources.folder.id).execute())
+    handler: async ({ resources, authorizer }, reply) => {
+      await queryAs(authorizer, (db) => db.deleteFrom('folders').where('id', '=', resources.folder.id).execute())
       return reply.code(204).send(null)
     },
   })
@@ -94,9 +94,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       ],
     },
     schema: { tags, summary: 'Let a member read it', params: Share, response: Done },
-    handler: async ({ params: { orgId, id, userId }, changes }, reply) => {
+    handler: async ({ params: { orgId, id, userId }, changes, authorizer }, reply) => {
       const share = { orgId, folderId: id, userId, ...changes.folderShare }
-      await query((db) => db.insertInto('folderShares').values(share).onConflict((conflict) => conflict.doNothing()).execute())
+      await queryAs(authorizer, (db) => db.insertInto('folderShares').values(share).onConflict((conflict) => conflict.doNothing()).execute())
       return reply.code(204).send(null)
     },
   })
@@ -106,7 +106,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
     schema: { tags, summary: 'Take that back', params: Share, response: Done },
     handler: async ({ params: { id, userId }, authorizer }, reply) => {
       const filter = await authorizer.accessFilter('folderShare.delete', { id: { folderId: id, userId } })
-      await query((db) => db.deleteFrom('folderShares').where(app.store.where(filter)).execute())
+      await queryAs(authorizer, (db) => db.deleteFrom('folderShares').where(app.store.where(filter)).execute())
       return reply.code(204).send(null)
     },
   })

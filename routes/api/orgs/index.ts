@@ -15,7 +15,7 @@ const Org = Type.Object({ id: Key, name: Text }, { description: 'The organizatio
 const tags = ['organizations']
 
 const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   // An outsider gets the same 403 from every route below. The membership is read anew for each request.
   app.authorize([hasRole('member')])
@@ -29,9 +29,9 @@ const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
   app.patch('', {
     config: { authorize: [{ can: 'org.update', id: orgId, changes: 'body', otherwise: needs('admin') }] },
     schema: { tags, summary: 'Rename it', params: InOrg, body: Body({ name: Text }), response: { 200: Org } },
-    handler: async ({ resources, changes }) => {
+    handler: async ({ resources, changes, authorizer }) => {
       const { id } = resources.org
-      const org = await query((db) =>
+      const org = await queryAs(authorizer, (db) =>
         db.updateTable('orgs').set({ id, ...changes.org }).where('id', '=', id).returningAll().executeTakeFirst(),
       )
       return org ?? recordGone()
@@ -41,8 +41,8 @@ const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
   app.delete('', {
     config: { authorize: [{ can: 'org.delete', id: orgId, otherwise: needs('admin') }] },
     schema: { tags, summary: 'Delete it, with all that it holds', params: InOrg, response: Done },
-    handler: async ({ resources }, reply) => {
-      await query((db) => db.deleteFrom('orgs').where('id', '=', resources.org.id).execute())
+    handler: async ({ resources, authorizer }, reply) => {
+      await queryAs(authorizer, (db) => db.deleteFrom('orgs').where('id', '=', resources.org.id).execute())
       return reply.code(204).send(null)
     },
   })
@@ -56,15 +56,18 @@ const inOneOrg: FastifyPluginAsyncTypebox = async (app) => {
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
   const { query } = app.database
+  const { queryAs } = app
 
   app.get('', {
     config: { authorize: { list: { can: 'org.read', response: 'items' } } },
     schema: { tags, summary: "List the caller's organizations", ...listOf(Org, Key) },
     handler: (request) =>
-      query(async (db) => {
+      query(async () => {
         // The filter looks up the memberships. In here, an outage is `DATABASE_UNAVAILABLE` whichever query meets it.
-        const allowed = app.store.where(await request.accessFilter('org.read'))
-        return pageOf(db.selectFrom('orgs').selectAll().where(allowed), 'id', request.query)
+        const filter = await request.accessFilter('org.read')
+        return queryAs(request.authorizer, (db) =>
+          pageOf(db.selectFrom('orgs').selectAll().where(app.store.where(filter)), 'id', request.query),
+        )
       }),
   })
 
@@ -73,6 +76,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
     schema: { tags, summary: 'Found an organization, as its admin', body: Body({ name: Text }), response: { 201: Org } },
     handler: async ({ body, changes, resources }, reply) => {
       const org = { id: randomUUID(), name: body.name, ...changes.org }
+      // No action lets a caller make themselves a member, so this is the owner's work.
       await query((db) =>
         db.transaction().execute(async (transaction) => {
           await transaction.insertInto('orgs').values(org).execute()

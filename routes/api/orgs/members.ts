@@ -16,16 +16,16 @@ const notYourself = { code: 'AUTH_FORBIDDEN', message: 'Another admin has to cha
 const loadUser: Rule = { load: 'users', id: userId, as: 'user' }
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   app.get('', {
     config: { authorize: { list: { can: 'members.read', response: 'items' } } },
     schema: { tags, summary: 'List the members', params: InOrg, ...listOf(Member, Id) },
     handler: async (request) => {
-      const allowed = app.store.where(await request.accessFilter('members.read'))
-      return query((db) => {
+      const filter = await request.accessFilter('members.read')
+      return queryAs(request.authorizer, (db) => {
         const members = db.selectFrom('members').selectAll().where('orgId', '=', request.params.orgId)
-        return pageOf(members.where(allowed), 'userId', request.query)
+        return pageOf(members.where(app.store.where(filter)), 'userId', request.query)
       })
     },
   })
@@ -36,9 +36,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
       authorize: [hasRole('admin'), { can: 'members.create', changes: ['body', { orgId, userId }], otherwise: notYourself }, loadUser],
     },
     schema: { tags, summary: 'Add a member, or change their role', params, body: Body({ role: Role }), response: { 200: Member } },
-    handler: async ({ params, body, changes }) => {
+    handler: async ({ params, body, changes, authorizer }) => {
       const member = { orgId: params.orgId, userId: params.userId, role: body.role, ...changes.members }
-      await query((db) =>
+      await queryAs(authorizer, (db) =>
         db
           .insertInto('members')
           .values(member)
@@ -55,7 +55,7 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
     schema: { tags, summary: 'Remove a member, and their shares', params, response: Done },
     handler: async ({ params, authorizer }, reply) => {
       const filter = await authorizer.accessFilter('members.delete', { id: { orgId: params.orgId, userId: params.userId } })
-      await query((db) => db.deleteFrom('members').where(app.store.where(filter)).execute())
+      await queryAs(authorizer, (db) => db.deleteFrom('members').where(app.store.where(filter)).execute())
       return reply.code(204).send(null)
     },
   })

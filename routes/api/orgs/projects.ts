@@ -11,16 +11,16 @@ const body = Body({ name: Text })
 const tags = ['projects']
 
 const routes: FastifyPluginAsyncTypebox = async (app) => {
-  const { query } = app.database
+  const { queryAs } = app
 
   app.get('', {
     config: { authorize: { list: { can: 'project.read', response: 'items' } } },
     schema: { tags, summary: 'List the projects', params: InOrg, ...listOf(Project, Key) },
     handler: async (request) => {
-      const allowed = app.store.where(await request.accessFilter('project.read'))
-      return query((db) => {
+      const filter = await request.accessFilter('project.read')
+      return queryAs(request.authorizer, (db) => {
         const projects = db.selectFrom('projects').selectAll().where('orgId', '=', request.params.orgId)
-        return pageOf(projects.where(allowed), 'id', request.query)
+        return pageOf(projects.where(app.store.where(filter)), 'id', request.query)
       })
     },
   })
@@ -28,10 +28,10 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.post('', {
     config: { authorize: [{ can: 'project.create', changes: ['body', { orgId }], otherwise: needs('editor') }] },
     schema: { tags, summary: 'Add a project', params: InOrg, body, response: { 201: Project } },
-    handler: async ({ params, body, changes }, reply) => {
+    handler: async ({ params, body, changes, authorizer }, reply) => {
       // The compiler wants the required columns named. `changes` comes last, so what was judged is what is stored.
       const project = { id: randomUUID(), orgId: params.orgId, name: body.name, ...changes.project }
-      await query((db) => db.insertInto('projects').values(project).execute())
+      await queryAs(authorizer, (db) => db.insertInto('projects').values(project).execute())
       return reply.code(201).send(project)
     },
   })
@@ -45,9 +45,9 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.patch('/:id', {
     config: { authorize: [readable('project'), { can: 'project.update', of: 'project', changes: 'body', otherwise: needs('editor') }] },
     schema: { tags, summary: 'Rename it', params, body, response: { 200: Project } },
-    handler: async ({ resources, changes }) => {
+    handler: async ({ resources, changes, authorizer }) => {
       const { id } = resources.project
-      const project = await query((db) =>
+      const project = await queryAs(authorizer, (db) =>
         db.updateTable('projects').set({ id, ...changes.project }).where('id', '=', id).returningAll().executeTakeFirst(),
       )
       return project ?? recordGone()
@@ -57,8 +57,8 @@ const routes: FastifyPluginAsyncTypebox = async (app) => {
   app.delete('/:id', {
     config: { authorize: [readable('project'), { can: 'project.delete', of: 'project', otherwise: needs('admin') }] },
     schema: { tags, summary: 'Delete it, with its folders', params, response: Done },
-    handler: async ({ resources }, reply) => {
-      await query((db) => db.deleteFrom('projects').where('id', '=', resources.project.id).execute())
+    handler: async ({ resources, authorizer }, reply) => {
+      await queryAs(authorizer, (db) => db.deleteFrom('projects').where('id', '=', resources.project.id).execute())
       return reply.code(204).send(null)
     },
   })

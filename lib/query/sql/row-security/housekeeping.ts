@@ -18,7 +18,10 @@ const sequencesOf = (tables: string): string => `SELECT DISTINCT d.refobjid::reg
 /** Ends the comments of a table's policies, if it had row-level security before the migration. */
 const WAS_ENABLED = 'enabled before'
 
-export const REMOVE_OBJECTS = `-- Removes what an earlier run has made. The schema's comment names its role.
+export const REMOVE_OBJECTS = `-- Instances that start together take turns.
+PERFORM pg_advisory_xact_lock(hashtext('${SCHEMA}'));
+
+-- Removes what an earlier run has made. The schema's comment names its role.
 SELECT rolname INTO caller_role FROM pg_roles WHERE rolname = obj_description(to_regnamespace('${SCHEMA}'), 'pg_namespace');
 IF caller_role IS NOT NULL THEN
   FOR item IN SELECT DISTINCT polrelid::regclass AS relation FROM pg_policy WHERE ${IS_OWN_POLICY}

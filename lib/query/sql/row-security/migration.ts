@@ -143,12 +143,12 @@ export function objectsOf({ views, guarded }: Blueprint): DatabaseObject[] {
 type Unmarked = Omit<DatabaseObject, 'digest'>
 
 function viewObject({ table, columns }: View): Unmarked {
-  const selected = [...columns.map((name) => `t.${quoteName(name)}`), `COALESCE(t.*) AS ${WHOLE_ROW}`]
+  const selected = [...columns.map(quoteName), WHOLE_ROW]
   return {
     name: viewNameOf(table),
     title: `the view ${viewOf(table)}`,
     comments: [],
-    statement: `CREATE VIEW ${viewOf(table)} AS SELECT ${selected.join(', ')} FROM ${quoteTable(table)} AS t`,
+    statement: `CREATE VIEW ${viewOf(table)} AS SELECT ${selected.join(', ')} FROM ${quoteTable(table)} AS ${WHOLE_ROW}`,
   }
 }
 
