@@ -1,13 +1,18 @@
 import assert from 'node:assert'
-import { desc, eq, relations, sql } from 'drizzle-orm'
-import { Cache } from 'drizzle-orm/cache/core'
+import { desc, eq, sql } from 'drizzle-orm'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
-import { coreOf, drizzleOn as connect } from '../conformance/subjects/drizzle.js'
+import {
+  drizzleOn as connect,
+  isDrizzle1,
+  relationalOptions,
+  relationalWhere,
+  snakeCaseCoreOf as coreOf,
+} from '../conformance/subjects/drizzle.js'
 import { field, filterOf, onBothByUrl, openPostgres, withoutPostgres } from '../query/support.js'
 import { access, bearer, guardedApp } from '../support/app.js'
 import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
@@ -20,65 +25,6 @@ const sharingTables = ({ table, integer, text }) => ({
   shares: table('shares', { folderId: integer(), userId: text(), role: text() }),
 })
 
-/** Drops an entry when Drizzle says that one of its tables has changed. */
-class MemoryCache extends Cache {
-  entries = new Map()
-  reads = 0
-  strategy: any
-  constructor(strategy) {
-    super()
-    this.strategy = () => strategy
-  }
-  async get(key) {
-    this.reads++
-    return this.entries.get(key)?.rows
-  }
-  async put(key, rows, tables) {
-    this.entries.set(key, { rows, tables })
-  }
-  async onMutate({ tables }) {
-    for (const [key, entry] of this.entries)
-      if (entry.tables.some((it) => tables.includes(it))) this.entries.delete(key)
-  }
-}
-
-for (const strategy of ['all', 'explicit']) {
-  await onBothByUrl(t, `a cache with the strategy '${strategy}' keeps no access alive`, async (t, db) => {
-    await createSharing(db)
-    const tables = sharingTables(coreOf(db))
-    const cache = new MemoryCache(strategy)
-    const orm = drizzleOn(t, db, { cache })
-    const store = fromDrizzle(orm, tables)
-    const query = (condition) => orm.select().from(tables.docs).where(condition)
-    const list = async (condition) =>
-      idsOf(await (strategy === 'all' ? query(condition) : query(condition).$withCache()))
-    await store.repositories.shares.findWhere({ userId: ['bob'] })
-    t.strictSame([cache.reads, cache.entries.size], [0, 0], 'a repository does not touch the cache')
-
-    const allowed = store.where(await readDocOf(t, store, 'bob'), 'docs')
-    t.strictSame(await list(allowed), [1, 2, 3])
-    await orm.delete(tables.shares).where(eq(tables.shares.userId, 'bob'))
-    t.strictSame(await list(allowed), [3], 'after a change to a table that only the subquery reads')
-    await list(store.where(true, 'docs'))
-    await db.query('DELETE FROM docs WHERE id = 3')
-    t.strictSame(await list(allowed), [], 'after a change that Drizzle does not see')
-    t.strictSame(await list(store.where(true, 'docs')), [1, 2, 3, 4], 'a list that no row decides is still cached')
-  })
-}
-
-await onBothByUrl(t, "a list is not cached on another instance than the store's", async (t, db) => {
-  await createSharing(db)
-  const tables = sharingTables(coreOf(db))
-  const store = fromDrizzle(drizzleOn(t, db), tables)
-  const cached = drizzleOn(t, db, { cache: new MemoryCache('all') })
-  const filter = await readDocOf(t, store, 'bob')
-  const query = () => cached.select().from(tables.docs).where(store.where(filter, 'docs'))
-  t.strictSame(idsOf(await query()), [1, 2, 3])
-  await db.query('DELETE FROM shares')
-  t.strictSame(idsOf(await query()), [3])
-  t.equal(query().toSQL().sql, query().toSQL().sql, 'the text stays the same, so a driver can keep it prepared')
-})
-
 await onBothByUrl(t, 'the condition means the same in every part of a query', async (t, db) => {
   await db.query('CREATE TABLE docs (id integer PRIMARY KEY, org_id integer, title text)')
   await db.query('CREATE TABLE members (id integer, org_id integer, user_id text)')
@@ -87,23 +33,26 @@ await onBothByUrl(t, 'the condition means the same in every part of a query', as
   const { table, integer, text } = coreOf(db)
   const docs = table('docs', { id: integer().primaryKey(), orgId: integer(), title: text() })
   const members = table('members', { id: integer(), orgId: integer(), userId: text() })
-  const links = relations(members, ({ one }) => ({
-    doc: one(docs, { fields: [members.orgId], references: [docs.orgId] }),
-  }))
-  const orm = drizzleOn(t, db, { schema: { docs, members, links } })
+  const orm = drizzleOn(t, db, relationalOptions({ docs, members }, ['members', 'doc', 'docs', 'orgId', 'orgId']))
   const { repositories, where } = fromDrizzle(orm, { docs, members })
   const sameOrg = { resource: ['member', 'orgId'], equals: field('orgId') }
   const rule = { some: 'members', as: 'member', where: { userId: { principal: 'id' } }, rules: [sameOrg] }
-  const canEdit = where(await filterOf(t, [rule], undefined, { repositories }), 'docs')
+  const filter = await filterOf(t, [rule], undefined, { repositories })
+  const canEdit = where(filter, 'docs')
   const flagged = (rows) => idsOf(rows.filter((row) => row.canEdit))
   const { id } = docs
-  const extras = { canEdit: canEdit.as('can_edit') }
+  const aliased = { canEdit: canEdit.as('can_edit') }
+  const extras = isDrizzle1 ? { canEdit: (doc) => where(filter, 'docs', doc) } : aliased
 
   t.strictSame(idsOf(await orm.select().from(docs).where(canEdit)), [2], 'where')
   t.strictSame(flagged(await orm.select({ id, canEdit }).from(docs)), [2], 'select')
-  t.strictSame(flagged(await orm.select({ id, ...extras }).from(docs)), [2], 'select with an alias')
+  t.strictSame(flagged(await orm.select({ id, ...aliased }).from(docs)), [2], 'select with an alias')
   t.strictSame(flagged(await orm.query.docs.findMany({ extras })), [2], 'extras')
-  t.strictSame(idsOf(await orm.query.docs.findMany({ where: canEdit })), [2], 'a relational query')
+  t.strictSame(
+    idsOf(await orm.query.docs.findMany({ where: relationalWhere(where, filter, 'docs') })),
+    [2],
+    'a relational query',
+  )
   const nested = await orm.query.members.findMany({ with: { doc: { extras } } })
   t.strictSame(flagged(nested.map(({ doc }) => doc)), [2], 'extras of a relation')
   const firstAllowed = desc(sql`coalesce(${canEdit}, false)`)
@@ -149,7 +98,7 @@ await onBothByUrl(t, 'with replicas, rules read the primary', async (t, db) => {
   let lists = 0
   await checkSharing(t, store, (filter) => {
     lists++
-    return orm.select().from(tables.docs).where(store.where(filter, 'docs'))
+    return (orm.$replica ?? orm).select().from(tables.docs).where(store.where(filter, 'docs'))
   })
   t.equal(replicaQueries.length, lists, "only the app's own queries reach the replica")
 })
@@ -197,7 +146,10 @@ await t.test('a view with a join, whose columns Drizzle itself cannot name', asy
   t.teardown(() => orm.$client.close())
   await orm.$client.execute("CREATE VIEW joined AS SELECT 1 AS id, 'ann' AS owner_id, 1152921504606846977 AS big_size")
   const { docs } = sharingTables(coreOf({ dialect: 'sqlite' }))
-  const files = lite.sqliteTable('files', { id: lite.integer(), bigSize: lite.numeric({ mode: 'bigint' }) })
+  const files = coreOf({ dialect: 'sqlite' }).table('files', {
+    id: lite.integer(),
+    bigSize: lite.numeric({ mode: 'bigint' }),
+  })
   const fields = { id: docs.id, ownerId: docs.ownerId, size: files.bigSize }
   const joined = lite
     .sqliteView('joined')
@@ -215,7 +167,11 @@ await t.test('what looks like a table and cannot be a repository is named in a w
     local: lite.sqliteTable('local', { id: lite.integer() }),
     recent: orm.select().from(docs).as('recent'),
     auth: { docs },
-    ...{ links: relations(docs, () => ({})), level: pg.pgEnum('level', ['low']), limits: { rows: 1 } },
+    ...{
+      links: relationalOptions({ docs }, ['docs', 'same', 'docs', 'id', 'id']).schema?.links,
+      level: pg.pgEnum('level', ['low']),
+      limits: { rows: 1 },
+    },
   })
   t.strictSame(Object.keys(repositories), ['docs'])
   t.strictSame(

@@ -1,11 +1,19 @@
-import { and, eq, gt, relations } from 'drizzle-orm'
+import { and, eq, gt } from 'drizzle-orm'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
-import { coreOf, drizzleOn } from '../conformance/subjects/drizzle.js'
+import { tableFactsOf } from '../../lib/model/table-facts.js'
+import {
+  coreOf,
+  drizzleOn,
+  isDrizzle1,
+  relationalOptions,
+  relationalWhere,
+  snakeCaseCoreOf,
+} from '../conformance/subjects/drizzle.js'
 import { field, filterOf, NOW, onBothByUrl, openPostgres, withoutPostgres } from '../query/support.js'
 import { checkConditions } from '../conformance/cases/conditions.js'
 import { checkSharing, createSharing, idsOf, readDocOf } from '../conformance/cases/sharing.js'
@@ -28,21 +36,18 @@ function sharingTables({ table, integer, text, primaryKey }, named = (name: stri
 await onBothByUrl(t, 'renamed columns, in a relational query with a relation', async (t, db) => {
   await createSharing(db)
   const tables = sharingTables(coreOf(db))
-  const docsRelations = relations(tables.docs, ({ one }) => ({
-    folder: one(tables.folders, { fields: [tables.docs.folderId], references: [tables.folders.id] }),
-  }))
-  const schema = { ...tables, docsRelations }
-  const orm = drizzleOn(t, db, { schema })
-  const store = fromDrizzle(orm, schema)
+  const options = relationalOptions(tables, ['docs', 'folder', 'folders', 'folderId', 'id'])
+  const orm = drizzleOn(t, db, options)
+  const store = fromDrizzle(orm, { ...tables, ...options.schema, relations: options.relations })
   t.strictSame(Object.keys(store.repositories), ['docs', 'folders', 'shares'], 'only tables become repositories')
   await checkSharing(t, store, (filter) =>
-    orm.query.docs.findMany({ where: store.where(filter, 'docs'), with: { folder: true } }),
+    orm.query.docs.findMany({ where: relationalWhere(store.where, filter, 'docs'), with: { folder: true } }),
   )
 })
 
 await onBothByUrl(t, 'snake_case casing, in a query with an alias and a join', async (t, db) => {
   await createSharing(db)
-  const tables = sharingTables(coreOf(db), () => [])
+  const tables = sharingTables(snakeCaseCoreOf(db), () => [])
   const orm = drizzleOn(t, db, { casing: 'snake_case' })
   const store = fromDrizzle(orm, tables, { casing: 'snake_case' })
   const mine = coreOf(db).alias(tables.docs, 't1')
@@ -53,7 +58,8 @@ await onBothByUrl(t, 'snake_case casing, in a query with an alias and a join', a
       .leftJoin(tables.folders, eq(tables.folders.id, mine.folderId))
       .where(and(gt(mine.id, 0), store.where(filter, 'docs', mine))),
   )
-  t.throws(() => fromDrizzle(drizzleOn(t, db), tables, { casing: 'snake_case' }), /give drizzle\(\) the same casing/)
+  const uncased = sharingTables(coreOf(db), () => [])
+  t.throws(() => fromDrizzle(drizzleOn(t, db), uncased, { casing: 'snake_case' }), /give drizzle\(\) the same casing/)
 })
 
 await t.test('tables in a schema', { skip: withoutPostgres }, async (t) => {
@@ -63,11 +69,11 @@ await t.test('tables in a schema', { skip: withoutPostgres }, async (t) => {
   await createSharing(db)
   await db.query("UPDATE shares SET user_id = 'nobody'")
   const schema = sharingTables({ ...coreOf(db), table: pg.pgSchema('tenant').table })
-  const orm = drizzleOn(t, db, { schema })
+  const orm = drizzleOn(t, db, relationalOptions(schema))
   const store = fromDrizzle(orm, schema)
-  const where = store.where(await readDocOf(t, store, 'bob'), 'docs')
-  t.strictSame(idsOf(await orm.select().from(schema.docs).where(where)), [1, 2, 3])
-  t.strictSame(idsOf(await orm.query.docs.findMany({ where })), [1, 2, 3])
+  const filter = await readDocOf(t, store, 'bob')
+  t.strictSame(idsOf(await orm.select().from(schema.docs).where(store.where(filter, 'docs'))), [1, 2, 3])
+  t.strictSame(idsOf(await orm.query.docs.findMany({ where: relationalWhere(store.where, filter, 'docs') })), [1, 2, 3])
 })
 
 const HOUR = 3_600_000
@@ -95,6 +101,7 @@ const MODES = {
     dayText: [pg.date(), 'date', texts, TIME],
     big: [pg.bigint({ mode: 'bigint' }), 'bigint', BIG, NUMBER],
     bigNumber: [pg.bigint({ mode: 'number' }), 'bigint', [7, 8, 2 ** 40, -1], [{ gt: 7 }, { equals: 2 ** 40 }]],
+    bigText: [pg.bigint({ mode: isDrizzle1 ? 'string' : 'bigint' } as any), 'bigint', BIG, NUMBER],
     price: [pg.numeric(), 'numeric', ['7.50', '7', '100', '0.1'], [{ gt: 7 }, { equals: '7.50' }]],
     priceNumber: [pg.numeric({ mode: 'number' }), 'numeric(5, 2)', [7.5, 7, 100, 0.1], [{ equals: 7.5 }]],
     flag: [pg.boolean(), 'boolean', [true, false, false, true], FLAG],
@@ -207,7 +214,11 @@ await onBothByUrl(t, 'mistakes', async (t, db) => {
 })
 
 t.test('a list of lists has no exact SQL', async (t) => {
-  const grids = pg.pgTable('grids', { id: pg.integer(), cells: pg.integer().array().array() })
+  const cells = isDrizzle1 ? pg.integer().array('[][]' as any) : pg.integer().array().array()
+  const grids = pg.pgTable('grids', { id: pg.integer(), cells })
   const filter = await filterOf(t, [field('cells', { includes: 1 })])
-  t.throws(() => fromDrizzle(onPg.mock(), { grids }).where(filter, 'grids'), /grids\.cells is a/)
+  const { repositories, where } = fromDrizzle(onPg.mock(), { grids })
+  t.throws(() => where(filter, 'grids'), /grids\.cells is a/)
+  t.equal(repositories.grids.acceptsKey('cells', 1), false, 'and is no key')
+  t.equal(tableFactsOf(repositories.grids).cells.toStored!([1]), undefined, 'and takes no judged value')
 })

@@ -10,7 +10,11 @@ import { openPostgres, withoutPostgres } from '../query/support.js'
 
 async function openPg(t) {
   const { connection: pool, query } = await openPostgres(t)
-  return { query, kysely: () => new Kysely<any>({ dialect: new PostgresDialect({ pool }) }), drizzle: () => onPg(pool) }
+  return {
+    query,
+    kysely: () => new Kysely<any>({ dialect: new PostgresDialect({ pool }) }),
+    drizzle: () => onPg({ client: pool }),
+  }
 }
 
 async function openPostgresJs(t) {
@@ -21,7 +25,7 @@ async function openPostgresJs(t) {
   return {
     query: async (text, values: any[] = []) => [...(await client.unsafe(text, values))],
     kysely: () => new Kysely<any>({ dialect: new PostgresJSDialect({ postgres: client }) }),
-    drizzle: () => onPostgresJs(client),
+    drizzle: () => onPostgresJs({ client }),
   }
 }
 
@@ -39,7 +43,7 @@ async function openPglite() {
   return {
     query: async (text, values?) => (await run(text, values)).rows,
     kysely: () => new Kysely<any>({ dialect: new PostgresDialect({ pool }) }),
-    drizzle: () => onPglite(client),
+    drizzle: () => onPglite({ client }),
   }
 }
 

@@ -4,7 +4,7 @@ import * as lite from 'drizzle-orm/sqlite-core'
 import { CamelCasePlugin, Kysely, SqliteDialect } from 'kysely'
 import t from 'tap'
 import { findWriteFacts, tableFactsOf } from '../../lib/model/table-facts.js'
-import { drizzleOn } from '../conformance/subjects/drizzle.js'
+import { drizzleOn, snakeCaseCoreOf } from '../conformance/subjects/drizzle.js'
 import { createAuthorizer } from '../../lib/index.js'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
@@ -33,7 +33,7 @@ t.test("Drizzle tells an enum's values", async (t) => {
 
 t.test("Drizzle tells a column's name, unless it is the key of another field", async (t) => {
   const columns = { homeAddress: pg.text(), phone: pg.text('tel'), title: pg.text('name'), name: pg.text('label') }
-  const store = fromDrizzle(onPg.mock({ casing: 'snake_case' }), { users: pg.pgTable('users', columns) })
+  const store = fromDrizzle(onPg.mock({ casing: 'snake_case' }), { users: snakeCaseCoreOf({}).table('users', columns) })
   t.strictSame(factOf(store.repositories.users, 'otherNames'), {
     homeAddress: ['home_address'],
     phone: ['tel'],

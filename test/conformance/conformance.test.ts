@@ -1,6 +1,7 @@
 import t from 'tap'
 import { onBothByUrl } from '../query/support.js'
 import { CORPUS } from './corpus.js'
+import { isChosen } from './subject.js'
 import { drizzle } from './subjects/drizzle.js'
 import { kysely } from './subjects/kysely.js'
 import { prisma } from './subjects/prisma.js'
@@ -8,7 +9,7 @@ import { plainSql } from './subjects/to-sql.js'
 
 t.setTimeout(300_000)
 
-for (const subject of [plainSql, drizzle, kysely, prisma]) {
+for (const subject of [plainSql, drizzle, kysely, prisma].filter(({ name }) => isChosen(name))) {
   await onBothByUrl(t, subject.name, async (t, db) => {
     t.setTimeout(240_000)
     for (const { title, check, appliesTo } of CORPUS) {

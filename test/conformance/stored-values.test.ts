@@ -11,6 +11,7 @@ import { prismaOn } from '../adapters/prisma-client.js'
 import { onBothByUrl } from '../query/support.js'
 import { KINDS, TYPES, type Kind } from './stored/columns.js'
 import { drawValues } from './stored/values.js'
+import { isChosen } from './subject.js'
 import { coreOf, drizzleOn } from './subjects/drizzle.js'
 import { kyselyOn } from './subjects/kysely.js'
 
@@ -110,7 +111,7 @@ async function check(t, db, name: string, { mayRefuse = /^$/ } = {}) {
   t.strictSame(faults, [], 'a lookup finds what was promised')
 }
 
-for (const name of Object.keys(SUBJECTS)) {
+for (const name of Object.keys(SUBJECTS).filter(isChosen)) {
   await onBothByUrl(t, name, (t, db) => {
     t.setTimeout(240_000)
     useZone(t, 'UTC')
@@ -118,7 +119,7 @@ for (const name of Object.keys(SUBJECTS)) {
   })
 }
 
-for (const name of ['Drizzle', 'Kysely']) {
+for (const name of ['Drizzle', 'Kysely'].filter(isChosen)) {
   await onEachDriver(t, `${name} in another zone`, async (t, db) => {
     t.setTimeout(240_000)
     useZone(t, 'Europe/Berlin')

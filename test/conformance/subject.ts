@@ -45,3 +45,6 @@ export interface Subject {
 }
 
 export const keyOf = ({ key = ['id'] }: TableDescription): string[] => key
+
+/** The variable SUBJECT restricts a run to the subject of that name. */
+export const isChosen = (name: string): boolean => (process.env.SUBJECT ?? name) === name

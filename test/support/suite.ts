@@ -17,12 +17,15 @@ function suiteOf(file: string): string {
   return Object.keys(FOLDERS).find((name) => FOLDERS[name].includes(folder)) ?? 'rest'
 }
 
-/** Each file adds its tests to tap's root test, just as it does when it runs alone. */
-export async function runSuite(name: string): Promise<void> {
+export function runSuite(name: string): Promise<void> {
   const files = readdirSync(tests, { recursive: true, encoding: 'utf8' })
     .map((path) => path.replaceAll('\\', '/'))
     .filter((file) => file.endsWith('.test.ts') && suiteOf(file) === name)
+  return runFiles(name, files.sort())
+}
 
+/** Each file adds its tests to tap's root test, just as it does when it runs alone. */
+export async function runFiles(name: string, files: string[]): Promise<void> {
   // After a teardown has been added to the root test, tap ends it at the next pause, and would report a success.
   let isComplete = false
   t.after(() => {
@@ -31,7 +34,7 @@ export async function runSuite(name: string): Promise<void> {
     process.exit(1)
   })
 
-  for (const file of files.sort()) {
+  for (const file of files) {
     t.comment(`test/${file}`)
     t.setTimeout(FILE_TIMEOUT)
     await import(new URL(file, tests).href).catch((error) => t.error(error, `test/${file} loads`))

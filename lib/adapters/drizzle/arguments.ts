@@ -95,5 +95,7 @@ function checkCasing(sources: Setup['sources'], convert: (key: string) => string
     .flatMap(({ fields }) => Object.values(fields))
     .find(({ column, name }) => is(column, Column) && column.keyAsName && convert(column.name) !== name)
   if (other === undefined) return
-  path.report(`the database names the field ${other.key} "${other.name}"; give drizzle() the same casing`)
+  path.report(
+    `the database names the field ${other.key} "${other.name}"; give drizzle() the same casing, or in Drizzle 1.0 the table`,
+  )
 }

@@ -1,5 +1,6 @@
 import { sql, type Column, type SQL, type SQLWrapper } from 'drizzle-orm'
 import type { SqlColumn } from '../../query/sql/options.js'
+import { shapeOf } from './versions.js'
 
 /** How SQL has to read a column to get the value that Drizzle puts in a row. */
 export interface ColumnMapping {
@@ -38,7 +39,7 @@ const TEXT: ColumnMapping = { declared: { type: 'text' } }
 /** By Drizzle's `columnType`. */
 const MAPPINGS = new Map([
   ...all('PgInteger PgSmallInt PgBigInt53 PgBigInt64 PgSerial PgSmallSerial PgBigSerial53 PgBigSerial64', INTEGER),
-  ...all('SQLiteInteger SQLiteNumericBigInt', INTEGER),
+  ...all('PgBigIntString SQLiteInteger SQLiteNumericBigInt', INTEGER),
   ...all('PgText PgVarchar PgChar PgEnumColumn PgEnumObjectColumn PgInet PgCidr PgMacaddr PgMacaddr8 SQLiteText', TEXT),
   ...all('PgUUID', { declared: { type: 'uuid' } }),
   ...all('PgBoolean SQLiteBoolean', { declared: { type: 'boolean', asBoolean: true } }),
@@ -52,17 +53,18 @@ const MAPPINGS = new Map([
 ])
 
 /** Nothing for a column that SQL cannot compare as the rules do, such as JSON or a custom type. */
-export function mapColumn(
-  column: Column & { withTimezone?: boolean; mode?: string; baseColumn?: Column },
-): ColumnMapping | undefined {
+export function mapColumn(column: Column): ColumnMapping | undefined {
+  const { element, dimensions } = shapeOf(column)
+  const mapping = mapElement(element)
+  if (dimensions === 0) return mapping
+  return dimensions === 1 && mapping && !mapping.convert ? { declared: { ...mapping.declared, list: true } } : undefined
+}
+
+function mapElement(column: Column & { withTimezone?: boolean; mode?: string }): ColumnMapping | undefined {
   if (column.withTimezone && column.columnType !== 'PgTime') return { declared: { type: 'timestamp' } }
   if (column.columnType === 'SQLiteTimestamp') {
     const storage = column.mode === 'timestamp' ? 'seconds' : 'milliseconds'
     return { declared: { type: 'timestamp', storage, asDate: true } }
   }
-  if (column.baseColumn === undefined) return MAPPINGS.get(column.columnType)
-  const element = mapColumn(column.baseColumn)
-  return element && !element.convert && !element.declared.list
-    ? { declared: { ...element.declared, list: true } }
-    : undefined
+  return MAPPINGS.get(column.columnType)
 }

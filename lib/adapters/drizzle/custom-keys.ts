@@ -3,6 +3,7 @@ import type { KeyValue } from '../../common/types.js'
 import type { DialectTraits } from '../../query/sql/dialect.js'
 import { acceptsKey } from '../../query/sql/key-values.js'
 import { referenceTo, type Field, type Selected } from './table.js'
+import { shapeOf } from './versions.js'
 
 // A value that a column cannot hold has to be known before the query. A query that fails may mean an outage, and one
 // that finds nothing is a denial, which `not` turns into an allow.
@@ -22,6 +23,7 @@ const INTEGER_BITS: readonly [RegExp, bigint][] = [
 export function acceptsCustomKey(column: Selected, value: KeyValue, dialect: DialectTraits): boolean {
   if (!acceptsKey({ type: 'text' }, value, dialect)) return false
   if (!is(column, Column)) return true
+  if (shapeOf(column).dimensions > 0) return false
   let stored: KeyValue | object | null | undefined
   try {
     stored = column.mapToDriverValue(value) as typeof stored

@@ -3,11 +3,13 @@ import { getTableName, getViewName, is, View, type Table } from 'drizzle-orm'
 import * as pg from 'drizzle-orm/pg-core'
 import * as sqlite from 'drizzle-orm/sqlite-core'
 import type { DialectName } from '../../query/sql/dialects/index.js'
+import { isInstanceIn } from './versions.js'
 
 export interface DrizzleDialect {
   readonly name: DialectName
   /** The function that makes its tables, for error messages. */
   readonly tableMaker: string
+  /** Only one whose queries are promises. Drizzle 1.0 also has databases for Effect. */
   isDatabase(db: unknown): boolean
   isTableOrView(value: unknown): boolean
   /** The primary keys that are declared on the table, and not on one of its columns. */
@@ -27,7 +29,7 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
   {
     name: 'postgres',
     tableMaker: 'pgTable',
-    isDatabase: (db) => is(db, pg.PgDatabase),
+    isDatabase: isInstanceIn(pg, 'BasePgAsyncDatabase', 'PgAsyncDatabase', 'PgDatabase'),
     isTableOrView: (value) => is(value, pg.PgTable) || is(value, pg.PgView) || is(value, pg.PgMaterializedView),
     primaryKeys: (table) => pg.getTableConfig(table as pg.PgTable).primaryKeys,
     indexesOf: (table) => pg.getTableConfig(table as pg.PgTable),
@@ -42,7 +44,7 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
   {
     name: 'sqlite',
     tableMaker: 'sqliteTable',
-    isDatabase: (db) => is(db, sqlite.BaseSQLiteDatabase),
+    isDatabase: isInstanceIn(sqlite, 'SQLiteAsyncDatabase', 'BaseSQLiteDatabase'),
     isTableOrView: (value) => is(value, sqlite.SQLiteTable) || is(value, sqlite.SQLiteView),
     primaryKeys: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable).primaryKeys,
     indexesOf: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable),

@@ -23,12 +23,13 @@ import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
 import { indexSourceOf } from './indexes.js'
 import { selectExactly } from './selection.js'
 import { describeFields, findIdField, findPrimaryKey, type Field } from './table.js'
+import { uncached } from './versions.js'
 
 export type { TableRepository } from '../repository.js'
 
 /** The options of `fromDrizzle`. */
 export interface DrizzleOptions {
-  /** The `casing` that `drizzle()` was given. It is read from the database; if you give it here, it must agree. */
+  /** The `casing` of `drizzle()`, or in Drizzle 1.0 of the tables. It is read from there; if you give it here, it must agree. */
   casing?: 'snake_case' | 'camelCase' | undefined
 }
 
@@ -95,7 +96,7 @@ export function fromDrizzle<Tables extends object>(
       const query = connectionFor(db)
         .select(selected)
         .from(sql`(SELECT 1) AS authorize_once`)
-      return (await query.where(undefined).limit(1).$withCache(false))[0] as object
+      return (await uncached(query.where(undefined).limit(1)))[0] as object
     },
   })
 
@@ -128,12 +129,8 @@ export function fromDrizzle<Tables extends object>(
             )
             return toDrizzleSql(pieces, sources, { repository, table })
           })
-          return connection
-            .select({ ...selection, ...selected })
-            .from(table)
-            .where(and(...conditions))
-            .limit(limit)
-            .$withCache(false)
+          const query = connection.select({ ...selection, ...selected }).from(table)
+          return uncached(query.where(and(...conditions)).limit(limit))
         }
       },
     })

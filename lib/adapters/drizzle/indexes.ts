@@ -4,6 +4,7 @@ import { readIndexCatalog, usablePartOf } from '../index-catalog.js'
 import type { Setup } from './arguments.js'
 import type { DrizzleDialect } from './dialects.js'
 import type { Source } from './table.js'
+import { uncached } from './versions.js'
 
 /** Migrations often make indexes that the table's config lacks, so the catalog is offered too. */
 export function indexSourceOf({ primary, dialect }: Setup, { table, fields }: Source): IndexSource | undefined {
@@ -12,7 +13,7 @@ export function indexSourceOf({ primary, dialect }: Setup, { table, fields }: So
   const names = { dialect: dialect.name, schema, name }
   async function select(answer: SQL): Promise<unknown> {
     const query = primary.select({ answer }).from(sql`(SELECT 1) AS authorize_once`)
-    const [row] = await query.where(undefined).limit(1).$withCache(false)
+    const [row] = await uncached(query.where(undefined).limit(1))
     return (row as { answer: unknown }).answer
   }
   return {

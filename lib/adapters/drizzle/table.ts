@@ -14,6 +14,7 @@ import { mapValues, otherNamesByField } from '../repository.js'
 import { NO_VALUES } from '../write-facts.js'
 import { mapColumn, type ColumnMapping } from './columns.js'
 import type { DrizzleDialect } from './dialects.js'
+import { holdsJson, shapeOf, type Query } from './versions.js'
 import { describeColumnWrites } from './writes.js'
 
 /** A column, or a value that a view computes. */
@@ -24,9 +25,7 @@ export interface Database {
   select(fields: Record<string, Selected | SQL>): {
     from(table: Table | View | SQL): {
       toSQL(): { sql: string }
-      where(condition: SQL | undefined): {
-        limit(limit: number): { $withCache(enabled: false): PromiseLike<object[]> }
-      }
+      where(condition: SQL | undefined): { limit(limit: number): Query }
     }
   }
 }
@@ -92,19 +91,15 @@ export function describeFields({ table, fields }: Source, primaryKey: readonly s
   return mapValues(fields, ({ column, mapping }, key) => {
     if (!is(column, Column)) return { otherNames: otherNames[key], toStored: NO_VALUES }
     // A list takes SQLite's JSON for a list of texts, but it may hold anything.
-    const declared = column.dataType === 'json' ? undefined : mapping?.declared
+    const declared = holdsJson(column) ? undefined : mapping?.declared
     return {
-      values: enumValuesOf(column),
+      values: shapeOf(column).element.enumValues,
       otherNames: otherNames[key],
       type: declared?.type,
       isList: declared?.list,
       ...(is(table, View) ? { toStored: NO_VALUES } : describeColumnWrites(column, primaryKey.includes(key))),
     }
   })
-}
-
-function enumValuesOf(column: Column & { baseColumn?: Column }): readonly string[] | undefined {
-  return column.baseColumn ? enumValuesOf(column.baseColumn) : column.enumValues
 }
 
 /** The fields of the primary key. */

@@ -25,6 +25,7 @@ import {
   type ToStored,
   type WriteFacts,
 } from '../write-facts.js'
+import { shapeOf } from './versions.js'
 
 /** A column, with the settings that some of Drizzle's subclasses have. */
 type AnyColumn = Column & {
@@ -33,11 +34,11 @@ type AnyColumn = Column & {
   scale?: number
   withTimezone?: boolean
   mode?: string
-  baseColumn?: Column
 }
 
 const integer = (bits: number) => (): ToStored => storing((value) => exactInteger(value, bits))
-const bigint = (): ToStored => storing(exactBigInt)
+const bigint = ({ columnType }: Column): ToStored =>
+  storing(exactBigInt, columnType === 'PgBigIntString' ? String : undefined)
 const text = ({ enumValues: values }: AnyColumn): ToStored => storing((value) => exactText(value, { values }))
 
 function limitedText({ columnType, length, enumValues: values }: AnyColumn): ToStored {
@@ -75,6 +76,7 @@ const STORAGES: Readonly<Record<string, ((column: AnyColumn) => ToStored) | unde
   PgBigInt53: integer(64),
   PgBigSerial53: integer(64),
   PgBigInt64: bigint,
+  PgBigIntString: bigint,
   PgBigSerial64: bigint,
   PgText: text,
   PgEnumColumn: text,
@@ -97,13 +99,6 @@ const STORAGES: Readonly<Record<string, ((column: AnyColumn) => ToStored) | unde
       (value) => exactTime(value, DAY),
       (date) => date.toISOString().slice(0, 10),
     ),
-  PgArray({ baseColumn }) {
-    // Drizzle writes and reads the other kinds of elements in ways of their own.
-    const isPlain = /^Pg(?:Enum|Text|Varchar|Char|UUID|Boolean|Integer|SmallInt|BigInt)/.test(
-      String(baseColumn?.columnType),
-    )
-    return isPlain ? storingList(storageOf(baseColumn as Column)) : NO_VALUES
-  },
   SQLiteInteger: integer(64),
   SQLiteBoolean: () => storing(exactBoolean),
   SQLiteTimestamp: ({ mode }) => storing((value) => exactTime(value, mode === 'timestamp' ? SECOND : 1)),
@@ -117,8 +112,14 @@ const STORAGES: Readonly<Record<string, ((column: AnyColumn) => ToStored) | unde
   SQLiteBigInt: bigint,
 }
 
+/** Drizzle writes and reads the other kinds of elements in ways of their own. */
+const PLAIN_ELEMENT = /^Pg(?:Enum|Text|Varchar|Char|UUID|Boolean|Integer|SmallInt|BigInt)/
+
 function storageOf(column: Column): ToStored {
-  return STORAGES[column.columnType]?.(column) ?? NO_VALUES
+  const { element, dimensions } = shapeOf(column)
+  const toStored = STORAGES[element.columnType]?.(element) ?? NO_VALUES
+  if (dimensions === 0) return toStored
+  return dimensions === 1 && PLAIN_ELEMENT.test(element.columnType) ? storingList(toStored) : NO_VALUES
 }
 
 export function describeColumnWrites(column: Column, isKey: boolean): WriteFacts {

@@ -59,6 +59,8 @@ const postgres: Record<string, Kind> = {
   int: kind('integer', () => pg.integer(), 'integer', 'Int?', '5'),
   int4: kind('integer', _, 'text', 'Int? @db.Integer', 5),
   big: kind('bigint', () => pg.bigint({ mode: 'bigint' }), 'integer', 'BigInt?', '9223372036854775807'),
+  // Before 1.0, Drizzle takes this mode for 'bigint'.
+  bigtext: kind('bigint', () => pg.bigint({ mode: 'string' } as any), _, _, '9223372036854775807'),
   safe: kind('bigint', () => pg.bigint({ mode: 'number' }), _, _, 2 ** 53 - 1),
   real: kind('real', () => pg.real(), 'number', 'Float? @db.Real', 1.5),
   double: kind('double precision', () => pg.doublePrecision(), 'number', 'Float?', 0.1),

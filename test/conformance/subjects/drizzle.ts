@@ -1,4 +1,5 @@
 import { createClient } from '@libsql/client'
+import * as drizzleOrm from 'drizzle-orm'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
@@ -8,21 +9,50 @@ import { fromDrizzle } from '../../../lib/adapters/drizzle/index.js'
 import { idsOf } from '../cases/sharing.js'
 import { keyOf, type Subject, type TableDescription } from '../subject.js'
 
+const { defineRelations, relations } = drizzleOrm as any
+
+/** Set under `npm run test:drizzle1`. */
+export const isDrizzle1 = defineRelations !== undefined
+
+/** The options of `drizzle()` for relational queries. `link` is a relation to one row, as table, name, target and both keys. */
+export function relationalOptions(tables, link?: [string, string, string, string, string]) {
+  if (link === undefined) return isDrizzle1 ? { relations: defineRelations(tables) } : { schema: tables }
+  const [table, name, target, from, to] = link
+  if (isDrizzle1) {
+    const define = (r) => ({ [table]: { [name]: r.one[target]({ from: r[table][from], to: r[target][to] }) } })
+    return { relations: defineRelations(tables, define) }
+  }
+  const keys = { fields: [tables[table][from]], references: [tables[target][to]] }
+  return {
+    schema: { ...tables, links: relations(tables[table], ({ one }) => ({ [name]: one(tables[target], keys) })) },
+  }
+}
+
+/** The `where` of a relational query. Drizzle 1.0 gives the table an alias there. */
+export const relationalWhere = (where, filter, name?) =>
+  isDrizzle1 ? { RAW: (alias) => where(filter, name, alias) } : where(filter, name)
+
 export function drizzleOn(t, { dialect, connection, url, schema }: any, options = {}): any {
   if (schema !== undefined) {
     connection = new Pool({ connectionString: url, options: `-c search_path=${schema}` })
     t.teardown(() => connection.end())
   }
-  if (dialect === 'postgres') return onPg(connection, options)
+  if (dialect === 'postgres') return onPg({ client: connection, ...options })
   const client = createClient({ url })
   t.teardown(() => client.close())
-  return onLibsql(client, options)
+  return onLibsql({ client, ...options })
 }
 
 export const coreOf = ({ dialect }): any =>
   dialect === 'sqlite'
     ? { ...lite, table: lite.sqliteTable, view: lite.sqliteView }
     : { ...pg, table: pg.pgTable, view: pg.pgView }
+
+/** For a database with `casing: 'snake_case'`. Drizzle 1.0 has the casing on its tables. */
+export function snakeCaseCoreOf(db): any {
+  const core = coreOf(db)
+  return { ...core, ...core.snakeCase }
+}
 
 const COLUMNS = {
   postgres(name, { type, list }) {
@@ -58,7 +88,10 @@ export const drizzle: Subject = {
   },
   async connect(t, db, described) {
     const schema = Object.fromEntries(Object.entries(described).map(([name, table]) => [name, declare(db, table)]))
-    const orm = drizzleOn(t, db, { schema, logger: db.onStatement && { logQuery: db.onStatement } })
+    const orm = drizzleOn(t, db, {
+      ...relationalOptions(schema),
+      logger: db.onStatement && { logQuery: db.onStatement },
+    })
     const { repositories, where } = fromDrizzle(orm, schema)
     /** Both of Drizzle's query APIs have to give the same rows. */
     async function list(filter, name?, on = orm) {
@@ -69,7 +102,7 @@ export const drizzle: Subject = {
         .where(where(filter, name))
       const found = await on.query[name ?? filter.table].findMany({
         columns: id && { id: true },
-        where: where(filter, name),
+        where: relationalWhere(where, filter, name),
       })
       if (String(idsOf(selected)) === String(idsOf(found))) return selected
       throw new Error(`select gives ${idsOf(selected)}, and findMany ${idsOf(found)}`)
