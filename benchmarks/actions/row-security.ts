@@ -6,7 +6,7 @@ import type { ActionFilter } from 'fastify-authorize'
 import pg from 'pg'
 import { importEntry } from '../builds.js'
 import type { Benchmark, Run } from '../tables.js'
-import { BY_HAND, fetchKeys, firstPage } from './by-hand.js'
+import { BY_HAND, firstPage } from './by-hand.js'
 import { asking, questionsFor } from './checks.js'
 import { open, settingsOf, type Database } from './databases.js'
 import { ACCESS, appOn, mapValues, type App } from './model.js'
@@ -94,18 +94,15 @@ async function worksOf(app: App, rule: Rule, run: Run): Promise<Work[]> {
   const bare = (within: InTransaction, user: string): Way => () => within(user, (it) => firstPage(it, sql`true`))
   for (const user of callersOf(run)) {
     const filterOf = (): Promise<ActionFilter> => authorization.for({ id: user }).accessFilter(`doc.${action}`)
-    const keysFirst = (within: InTransaction): Way => async () => {
-      const keys = await fetchKeys(app, BY_HAND[rule].sets(user))
-      const where = BY_HAND[rule].condition(user, (column, set) => sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`)
-      return within(user, (it) => firstPage(it, where))
+    // Both sides have the same condition, so that the policies and the transactions are what differs.
+    const page = (within: InTransaction): Way => async () => {
+      const filter = await filterOf()
+      return within(user, (it) => firstPage(it, store.where(filter)))
     }
     works.push({
       title: `${kind}: a page with \`where()\`, \`${user}\``,
-      async ours() {
-        const filter = await filterOf()
-        return ours(user, (it) => firstPage(it, store.where(filter)))
-      },
-      byHand: mapValues(byHand, keysFirst),
+      ours: page(ours),
+      byHand: mapValues(byHand, page),
       outside: async () => firstPage(app, store.where(await filterOf())),
     })
   }

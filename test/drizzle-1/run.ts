@@ -10,6 +10,9 @@ const FILES = [
   'test/adapters/drizzle-features.test.ts',
   'test/adapters/table-facts.test.ts',
   'test/drizzle-1/differences.ts',
+  'test/row-security/adapters.test.ts',
+  'test/row-security/transaction.test.ts',
+  'test/row-security/crowd.test.ts',
   'test/conformance/conformance.test.ts',
   'test/conformance/stored-values.test.ts',
 ]

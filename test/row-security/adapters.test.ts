@@ -1,6 +1,6 @@
 // What each ORM has of its own: its query builders, its ways to spell and convert, and its ways around the transaction.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { relations, sql } from 'drizzle-orm'
+import { sql } from 'drizzle-orm'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import { CamelCasePlugin, sql as kyselySql } from 'kysely'
@@ -12,6 +12,7 @@ import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer, toSql } from '../../lib/index.js'
 import { onEachDriver } from '../adapters/postgres-drivers.js'
 import { prismaOn } from '../adapters/prisma-client.js'
+import { isDrizzle1, relationalOptions } from '../conformance/subjects/drizzle.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { NOW } from '../query/support.js'
 import { onPgliteAndServer, onServer } from './databases.js'
@@ -48,18 +49,21 @@ async function secure(db, store, note: object, more = {}) {
   return factory.for({ id: 'ann' })
 }
 
-const note = pg.pgTable('notes', { id: pg.integer().primaryKey(), ownerId: pg.text(), dueAt: pg.timestamp(), data: pg.jsonb() })
-const ban = pg.pgTable('note_bans', { noteId: pg.integer(), userId: pg.text() })
-const noteRelations = relations(note, ({ many }) => ({ bans: many(ban) }))
-const banRelations = relations(ban, ({ one }) => ({ note: one(note, { fields: [ban.noteId], references: [note.id] }) }))
-const schema = { note, ban, noteRelations, banRelations }
+const note = pg.pgTable('notes', {
+  id: pg.integer().primaryKey(),
+  ownerId: pg.text('owner_id'),
+  dueAt: pg.timestamp('due_at'),
+  data: pg.jsonb(),
+})
+const ban = pg.pgTable('note_bans', { noteId: pg.integer('note_id'), userId: pg.text('user_id') })
 
 await onPgliteAndServer(t, 'Drizzle', async (t, db) => {
   await db.run(NOTES)
-  const store: any = fromDrizzle(db.drizzle({ schema, casing: 'snake_case' }), schema)
+  const orm = db.drizzle(relationalOptions({ note, ban }, ['note', 'ban', 'ban', 'id', 'noteId']))
+  const store: any = fromDrizzle(orm, { note, ban })
   let ann = await secure(db, store, { read: [{ callerIs: 'ownerId' }] })
-  const nested = await store.transaction(ann, (tx) => tx.query.note.findMany({ columns: { id: true }, with: { bans: true } }))
-  t.strictSame(nested.map(({ bans }) => bans.length), [0, 1, 0], 'a nested include is filtered')
+  const nested = await store.transaction(ann, (tx) => tx.query.note.findMany({ columns: { id: true }, with: { ban: true } }))
+  t.strictSame(nested.map(({ ban }) => ban?.userId), [undefined, 'bob', undefined], 'a nested include is filtered')
 
   ann = await secure(db, store, { read: [{ field: 'dueAt', before: { now: true } }] })
   const due = await store.transaction(ann, async (tx) => {
@@ -73,6 +77,26 @@ await onPgliteAndServer(t, 'Drizzle', async (t, db) => {
   const causeOf = (promise) => promise.then(String, (error) => error.cause ?? error)
   t.match(await causeOf(prepared.execute()), ENDED)
   t.match(await causeOf(late), ENDED)
+})
+
+await onPgliteAndServer(t, "Drizzle's cache gives no caller the rows of another", async (t, db) => {
+  if (isDrizzle1) return t.pass('Drizzle 1.0 has no cache')
+  await db.run(NOTES)
+  const entries = new Map()
+  const cache = {
+    strategy: () => 'all',
+    get: async (key) => entries.get(key),
+    put: async (key, rows) => void entries.set(key, rows),
+    onMutate: async () => entries.clear(),
+  }
+  const orm = db.drizzle({ cache })
+  const store: any = fromDrizzle(orm, { note, ban })
+  const ann = await secure(db, store, { read: [isNotBanned], delete: [isNotBanned] })
+  t.strictSame(idsOf(await orm.select().from(note)), [1, 2, 3])
+  t.equal(entries.size, 1)
+  t.strictSame(idsOf(await store.transaction(ann, (tx) => tx.select().from(note))), [1, 2])
+  await store.transaction(ann, (tx) => tx.delete(note))
+  t.strictSame(idsOf(await orm.select().from(note)), [3], 'a write still empties it')
 })
 
 await onEachDriver(t, "Drizzle's savepoints stay inside the transaction", async (t, db) => {
@@ -99,7 +123,7 @@ await onServer(t, 'Drizzle on a single connection is refused', async (t, db) => 
   const client = new Client(db.url)
   await client.connect()
   t.teardown(() => client.end())
-  const { as } = await openOffice(db, (tables) => ORMS.Drizzle(t, { drizzle: () => onPg(client) }, tables))
+  const { as } = await openOffice(db, (tables) => ORMS.Drizzle(t, { drizzle: () => onPg({ client }) }, tables))
   await t.rejects(as('ann', String), mistake(/needs a Pool/))
 })
 

@@ -9,7 +9,7 @@ import { createAuthorizer } from '../../lib/index.js'
 import { Random } from '../conformance/property/random.js'
 import { withoutPostgres } from '../query/support.js'
 import { openPgBouncer, openServer, withoutPgBouncer } from './databases.js'
-import { ORMS, ROLLBACK } from './orms.js'
+import { isChosen, ORMS, ROLLBACK } from './orms.js'
 
 const CALLERS = 200
 const TABLES = { note: { columns: { id: 'integer', owner: 'text' }, key: ['id'] } }
@@ -29,7 +29,7 @@ function onPostgresJsDriver(t, db, max) {
   // PgBouncer before 1.21 has no prepared statements in transaction mode.
   const client = postgres(db.url, { max, prepare: false, backoff: false, onnotice() {} })
   t.teardown(() => client.end({ timeout: 0 }))
-  return ORMS.Drizzle(t, { drizzle: () => onPostgresJs(client) }, TABLES)
+  return ORMS.Drizzle(t, { drizzle: () => onPostgresJs({ client }) }, TABLES)
 }
 
 const CLIENTS = {
@@ -104,7 +104,7 @@ async function crowd(t, db, { store, orm, raw }) {
 }
 
 t.setTimeout(600_000)
-for (const [title, connect] of Object.entries<any>(CLIENTS)) {
+for (const [title, connect] of Object.entries<any>(CLIENTS).filter(([title]) => isChosen(title))) {
   await t.test(`200 callers on a pool of 2, on ${title}`, { skip: withoutPostgres, timeout: 60_000 }, async (t) => {
     const db = await openServer(t, 2)
     await crowd(t, db, await connect(t, db, 2))

@@ -47,7 +47,7 @@ export async function openPglite() {
     query: async (text, values: any[] = []): Promise<any[]> => (await client.query(text, values)).rows,
     run: (text: string) => client.exec(text),
     kysely: (...plugins) => new Kysely<any>({ dialect: new PostgresDialect({ pool }), plugins }),
-    drizzle: (options = {}): any => onPglite(client, options),
+    drizzle: (options = {}): any => onPglite({ client, ...options }),
   }
 }
 
@@ -95,7 +95,7 @@ function connectTo(t, url: string, max: number) {
     query: async (text, values: unknown[] = []): Promise<any[]> => (await pool.query(text, values)).rows,
     run: (text: string) => pool.query(text),
     kysely: (...plugins) => new Kysely<any>({ dialect: new PostgresDialect({ pool }), plugins }),
-    drizzle: (options = {}): any => onPg(pool, options),
+    drizzle: (options = {}): any => onPg({ client: pool, ...options }),
   }
 }
 

@@ -9,16 +9,17 @@ import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { openSqlite } from '../query/support.js'
 import { guardedApp } from '../support/app.js'
 
-const columns = () => ({ id: pg.integer().primaryKey(), name: pg.text(), tags: pg.text().array(), at: pg.timestamp() })
+const columns = () => ({ id: pg.integer().primaryKey(), name: pg.text(), at: pg.timestamp() })
 const tables = { doc: pg.pgTable('docs', columns()), twin: pg.pgTable('docs', columns()), edge: pg.pgTable('edges', { to: pg.integer() }) }
 const newStore = (): any => fromDrizzle(drizzle.mock(), tables)
 const { repositories } = newStore()
 const anyone = [{ authenticated: true }]
+const policies = { admin: [{ role: 'Admin', otherwise: { status: 404 } }] }
 const CLAIM = { claim: 'it' }
 
 const mistake = (message) => ({ code: 'AUTH_CONFIG_INVALID', message })
 const migrationOf = (options) => createAuthorizer({ repositories, ...options }).rowSecuritySql()
-const migrationFor = (...read) => migrationOf({ actions: { doc: { read } } })
+const migrationFor = (...read) => migrationOf({ actions: { doc: { read } }, policies })
 
 t.test('the boot checks the rowSecurity option', async (t) => {
   const boot = (rowSecurity) => () => createAuthorizer({ repositories, actions: { doc: { read: anyone } }, rowSecurity } as any)
@@ -63,8 +64,6 @@ t.test('the tables must be those of one store on PostgreSQL', async (t) => {
 
 t.test('a rule without exact SQL is refused by name', async (t) => {
   await t.rejects(migrationFor({ field: 'name', gt: CLAIM }), mistake(/for "doc.read" cannot translate .*"name".*gt.*type 'text'/))
-  await t.rejects(migrationFor({ field: 'at', equals: CLAIM }), mistake(/type 'timestamp'/))
-  await t.rejects(migrationFor({ field: 'tags', equals: CLAIM }), mistake(/list/))
   const hours = { from: '09:00', to: '17:00', timeZone: { field: 'name' } }
   await t.rejects(migrationFor({ hours }), mistake(/"doc.read" .* it would have to run for each row/))
 })
@@ -73,7 +72,7 @@ t.test('a setting is named after its meaning', async (t) => {
   const namesFor = async (...read) => [...new Set((await migrationFor(...read)).match(/authorize\.\w+_[\da-f]{12}/g))]
   const [admin] = await namesFor({ role: 'Admin' })
   t.match(admin, /^authorize\.caller_has_role_admin_/)
-  t.strictSame((await namesFor({ scope: 'a' }, { role: 'Admin', otherwise: { status: 404 } }))[1], admin, 'wherever it stands')
+  t.strictSame((await namesFor({ scope: 'a' }, { policy: 'admin' }))[1], admin, 'wherever it stands')
   const rules = [{ role: 'admin' }, { ...CLAIM, equals: 1n }, { ...CLAIM, equals: 2n }, { ...CLAIM, equals: 2n, default: 1 }]
   t.equal(new Set([admin, ...(await namesFor(...rules))]).size, 5, 'and no two meanings share a name')
 })

@@ -89,9 +89,12 @@ async function prisma(t, db, tables: Tables, options = {}): Promise<Orm> {
 
 export const ORMS = { Drizzle: drizzle, Kysely: kysely, Prisma: prisma }
 
+/** The run on Drizzle 1.0 sets SUBJECT. */
+export const isChosen = (title: string) => title.startsWith(process.env.SUBJECT ?? '')
+
 /** Runs one test on each ORM. Prisma has no driver for PGlite, so it needs the server. */
 export async function onEachOrm(t, name, body) {
-  for (const [title, connect] of Object.entries(ORMS)) {
+  for (const [title, connect] of Object.entries(ORMS).filter(([title]) => isChosen(title))) {
     const test = async (t, db) => body(t, db, (tables, on = db) => connect(t, on, tables), title)
     if (title !== 'Prisma') await t.test(`${name}, on ${title} and PGlite`, async (t) => test(t, await openPglite()))
     await t.test(`${name}, on ${title}`, { skip: withoutPostgres }, async (t) => test(t, await openServer(t)))

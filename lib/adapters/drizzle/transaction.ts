@@ -1,7 +1,7 @@
 // Row-level security on Drizzle: the tables as the database has them, and a transaction that runs as one caller.
 import { setImmediate } from 'node:timers/promises'
 import { Column, is, sql, type SQL, type Table, type View } from 'drizzle-orm'
-import { alias, PgDialect, PgTransaction, type PgSession, type PgTable } from 'drizzle-orm/pg-core'
+import { alias, PgDialect, type PgSession, type PgTable } from 'drizzle-orm/pg-core'
 import { allRowsOf, viewOf, WHOLE_ROW } from '../../query/sql/row-security/names.js'
 import type { SecurableStore, StoredColumn } from '../../query/sql/row-security/stored-tables.js'
 import { mapValues, tableNamed } from '../repository.js'
@@ -18,6 +18,9 @@ interface Connection {
   select(fields: object): { from(source: SQL): { as(name: string): Table } }
 }
 
+/** The class of a transaction has another name in Drizzle 1.0. */
+const isTransaction = (db: unknown): db is Connection => 'rollback' in Object(db)
+
 type ConnectionFor = (db: unknown) => Database
 
 export function securableStore({ dialect, sources }: Setup, connectionFor: ConnectionFor): SecurableStore {
@@ -29,7 +32,8 @@ export function securableStore({ dialect, sources }: Setup, connectionFor: Conne
     },
     async selectText(statement, db) {
       const chunks = statement.map((piece) => (typeof piece === 'string' ? sql.raw(piece) : sql.param(piece.value)))
-      const result = await (connectionFor(db) as unknown as Connection).execute(sql.join(chunks))
+      const connection = isTransaction(db) ? db : (connectionFor(db) as unknown as Connection)
+      const result = await connection.execute(sql.join(chunks))
       // postgres.js gives the rows themselves.
       const [row] = Array.isArray(result) ? result : result.rows
       return (row as { answer: string }).answer
@@ -69,7 +73,7 @@ export function lookupSource({ dialect, primary }: Setup, table: Table | View): 
 export function beginOn(connectionFor: ConnectionFor, config: unknown): Begin<Connection> {
   return async (db, gate, run) => {
     const connection = connectionFor(db) as unknown as Connection
-    if (is(connection, PgTransaction)) throw mistakeInTransaction(IN_ANOTHER_TRANSACTION)
+    if (isTransaction(connection as unknown)) throw mistakeInTransaction(IN_ANOTHER_TRANSACTION)
     if ('escapeLiteral' in Object(connection.$client)) {
       throw mistakeInTransaction(
         "needs a Pool: on a single Client, all callers' statements would share one transaction",
@@ -77,7 +81,7 @@ export function beginOn(connectionFor: ConnectionFor, config: unknown): Begin<Co
     }
     let hasEnded = false
     const sessions = new Set<unknown>()
-    const isPart = (other: unknown): boolean => is(other, PgTransaction) && sessions.has(other._.session)
+    const isPart = (other: unknown): boolean => isTransaction(other) && sessions.has(other._.session)
     const work = async (transaction: Connection): ReturnType<typeof run> => {
       putBehind(gate, transaction, sessions)
       const running = run({ transaction, isPart })
@@ -106,6 +110,8 @@ function putBehind(gate: Gate, transaction: Connection, sessions: Set<unknown>):
   const prepareQuery = session.prepareQuery.bind(session)
   let hasFinished = false
   session.prepareQuery = (query, ...rest) => {
+    // Drizzle's cache knows a SELECT by its text, which is the same for callers who see different rows.
+    if (rest[4]?.type === 'select') rest[5] = { enable: false }
     const prepared = prepareQuery(query, ...rest)
     // With node-postgres, Drizzle ends the transaction through the same session.
     if (!gate.isOpen && !hasFinished && /^(?:commit|rollback)$/.test(query.sql)) {

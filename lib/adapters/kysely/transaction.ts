@@ -14,6 +14,8 @@ export interface KyselyTransactionOptions {
   accessMode?: AccessMode | undefined
 }
 
+const isTransaction = (db: unknown): db is AnyKysely => isKysely(db) && db.isTransaction
+
 export function securableStore(own: AnyKysely, tables: ListSetup['tables']): SecurableStore {
   return {
     async describe(repository) {
@@ -25,8 +27,8 @@ export function securableStore(own: AnyKysely, tables: ListSetup['tables']): Sec
       return { ...storedTableOf(own, table), columns }
     },
     async selectText(statement, db) {
-      const connection = connectionFor(db, own, Object.values(tables)[0] as NamedTable).withoutPlugins()
-      const { rows } = await sql<{ answer: string }>`${toExpression(statement)}`.execute(connection)
+      const connection = isTransaction(db) ? db : connectionFor(db, own, Object.values(tables)[0] as NamedTable)
+      const { rows } = await sql<{ answer: string }>`${toExpression(statement)}`.execute(connection.withoutPlugins())
       return (rows[0] as { answer: string }).answer
     },
   }
@@ -57,7 +59,7 @@ export function beginOn(
     }
     /** `withSchema()` and `withPlugin()` give new objects, which keep the plugin. */
     const isPart = (other: unknown, isInCallback: boolean): boolean => {
-      if (!isKysely(other) || !other.isTransaction) return false
+      if (!isTransaction(other)) return false
       const before = queries
       return isInCallback || (gate.isOpen && sql``.compile(other) && queries > before)
     }

@@ -175,7 +175,7 @@ function asPrismaReads({ values, storedValues, isList }: ScalarField, column: st
   const respelt = (text: string): string =>
     cases.length === 0 ? text : `CASE ${text} ${cases.join(' ')} ELSE ${text} END`
   if (!isList) return `(${respelt(`${column}::text`)})`
-  return `ARRAY(SELECT ${respelt('item')} FROM unnest(${list}::text[]) AS item)`
+  return `ARRAY(SELECT ${respelt('element')} FROM unnest(${list}::text[]) AS element)`
 }
 
 function selectionOf(field: ScalarField): string {

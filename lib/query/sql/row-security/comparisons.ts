@@ -34,6 +34,8 @@ type Outcome = PartialResult<Fragment>
 interface Form {
   readonly type: string
   readonly value: Fragment
+  /** Set if an index is likely to find the rows by it. */
+  readonly isKey?: boolean
   /** Gives nothing if no value of the column equals it. */
   spell(item: Scalar): string | undefined
 }
@@ -63,7 +65,7 @@ export class FactComparer {
     const { takes } = OPERATORS[operator]
     const use = takes === 'text' ? 'text' : declared.type === 'uuid' ? 'key' : 'value'
     if (declared.list) {
-      if (operator !== 'includes') throw refusal('the column is a list; use "includes" or "exists"')
+      // The boot allows only `includes` on a list.
       const { allows, denies } = someElement(field, compare, use)
       return { allows, denies: and(sql`${this.spelling(false)} IS NOT NULL`, denies) }
     }
@@ -89,7 +91,7 @@ export class FactComparer {
         return type === 'uuid' ? String(item).toLowerCase() : item
       })
     const how = ['key', type, declared.storage === 'decimal', takesList, byId]
-    const matches = this.isAmong(form, takesList, how, (value) => readKeys(value).filter((it) => it !== undefined))
+    const matches = this.isAmong({ ...form, isKey: true }, takesList, how, (value) => readKeys(value).filter((it) => it !== undefined))
     const isUsable = this.settings.decision(this.fact, ' can be looked up', how, (value) =>
       readKeys(value).every((it) => it !== undefined),
     )
@@ -100,8 +102,8 @@ export class FactComparer {
     const { settings, fact } = this
     const { operator, ignoreCase = false, dateOrder } = comparison
     const { takes } = OPERATORS[operator]
-    if (takes === 'value') return column.equality && this.compareEquality(column, declared, operator, ignoreCase)
-    if (takes === 'text') return column.text && this.compareText(column, column.text, comparison)
+    if (takes === 'value') return this.compareEquality(column, declared, operator, ignoreCase)
+    if (takes === 'text') return this.compareText(column, column.text as Reading, comparison)
     const value = settings.value(fact, 'numeric', [takes, dateOrder], (given) => {
       const number = known(takes === 'number' ? readNumber(given) : readDate(given, dateOrder))
       return number === undefined ? undefined : decimalText(number)
@@ -154,15 +156,16 @@ export class FactComparer {
 
   /** It is NULL where `findItems` gives nothing. Without `isList`, that gives one item at most. */
   private isAmong(
-    { type, value, spell }: Form,
+    { type, value, isKey, spell }: Form,
     isList: boolean,
     how: unknown,
     findItems: (value: unknown) => readonly Scalar[] | undefined,
   ): Predicate {
-    const setting = this.settings.value(this.fact, isList ? `${type}[]` : type, how, (given) => {
+    const convert = (given: unknown): string | string[] | undefined => {
       const texts = findItems(given)?.flatMap((item) => spell(item) ?? [])
       return isList ? texts : texts?.[0]
-    })
+    }
+    const setting = this.settings.value(this.fact, isList ? `${type}[]` : type, how, convert, isKey)
     return isList ? sql`${value} = ANY (${setting})` : sql`${value} = ${setting}`
   }
 

@@ -12,7 +12,7 @@ import { flatten, qualified, sql, type Fragment, type SqlPiece } from '../fragme
 import { Field, RelatedTable, Statement, type Table } from '../tables.js'
 import { FactComparer } from './comparisons.js'
 import type { Fact, Settings } from './settings.js'
-import { storedOptions, type StoredTables } from './stored-tables.js'
+import { readableColumn, storedOptions, type StoredTables } from './stored-tables.js'
 
 /** What the policies of one migration share. */
 export interface Translation {
@@ -42,6 +42,11 @@ export function toPolicyPieces(
 ): SqlPiece[] | boolean {
   const statement = new Statement(postgres, storedOptions(tables, repository))
   statement.checkType = (...column) => checks.checkType(...column)
+  statement.rewrite = checks.rewrite = (table, name, stored) => {
+    const field = stored(name)
+    readableColumn(tables, table, name)
+    return field
+  }
   const backend = { ...withSettings(sqlBackend(statement, true), settings), name: `Row-level security for ${title}` }
   const refusal = refusalFor(backend, 'its rules')
   const stored = new RelatedTable(checks, repository, refusal)

@@ -64,12 +64,16 @@ export class Settings {
     return { allows: is('allow'), denies: is('deny') }
   }
 
-  /** A value of that SQL type. It is NULL where `convert` gives nothing. A list becomes an array. */
+  /**
+   * A value of that SQL type. It is NULL where `convert` gives nothing. A list becomes an array. A subquery has it read
+   * once in a statement. A single key stands bare, so that the planner can tell how many rows this caller has.
+   */
   value(
     fact: Fact,
     type: string,
     how: unknown,
     convert: (value: unknown) => string | readonly string[] | undefined,
+    isKey = false,
   ): Fragment {
     const name = this.add(fact, `, as ${type}`, how, (value) => {
       const converted = convert(value)
@@ -77,9 +81,10 @@ export class Settings {
       return `=${typeof converted === 'string' ? converted : arrayLiteral(converted)}`
     })
     const text = sql`nullif(nullif(current_setting(${name}, true), ''), ${UNDECIDED_TEXT})`
-    const value = sql`(SELECT substr(${text}, 2)${constant(type === 'text' ? '' : `::${type}`)})`
+    const value = sql`substr(${text}, 2)${constant(type === 'text' ? '' : `::${type}`)}`
     // Without the second cast, ANY would take the subquery for a list of rows.
-    return type.endsWith('[]') ? sql`${value}::${constant(type)}` : value
+    if (type.endsWith('[]')) return sql`(SELECT ${value})::${constant(type)}`
+    return isKey ? value : sql`(SELECT ${value})`
   }
 
   static nameOf(title: string, meaning: unknown): string {

@@ -97,7 +97,8 @@ export function writeStored(pieces: readonly SqlPiece[], spelling: Spelling): st
 
 const aliasOf = ({ name }: Identifier): string => `authorize_${name}`
 
-function readableColumn(tables: StoredTables, repository: string, field: string): StoredColumn {
+/** Throws for a column that SQL cannot read as the rules do. */
+export function readableColumn(tables: StoredTables, repository: string, field: string): StoredColumn {
   const column = tables[repository]?.columns[field] as StoredColumn
   if (column.whyUnreadable === undefined) return column
   const cause = `the field ${repository}.${field} ${column.whyUnreadable}`
