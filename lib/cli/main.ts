@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-import { EXIT, run } from './run.js'
+import { EXIT } from './commands/command.js'
+import { run } from './run.js'
 
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // A reader such as `head` may stop early. Any other error means that the report is incomplete.

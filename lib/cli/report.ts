@@ -2,6 +2,7 @@ import type { IndexAudit } from '../inspect/audit/indexes.js'
 import type { AccessReport, RouteReport } from '../inspect/report/access-report.js'
 import { describeConstraints, type Address } from '../inspect/report/addresses.js'
 import type { MembershipRole } from '../inspect/report/cells.js'
+import { Glossary, type Entry } from '../inspect/report/glossary.js'
 
 /** A whole app, as plain data. Every format, and the check, starts from this. */
 export interface Report {
@@ -58,17 +59,24 @@ export function describeWithReason({ description, reason }: RouteReport): string
   return reason === undefined ? description : `${description} Reason: ${reason}`
 }
 
-/** The definitions that routes only name, so that each is written out once. */
-export interface Glossary {
-  readonly title: string
-  readonly entries: readonly (readonly [name: string, text: string])[]
+/** For each registration: the definitions that its routes only name, so that each is written out once. */
+export function listGlossaries({ registrations, routes }: Report, anchors = new Set<string>()): Glossary[] {
+  const rows = groupIntoRows(routes)
+  return registrations.map(({ entries, policyTexts }, index) => {
+    const own = rows.filter(({ registration }) => registration === index)
+    const definitions =
+      entries ??
+      Object.entries(policyTexts).map(([name, text]): Entry => {
+        return { kind: 'policy', name, lines: [{ text: `True if ${text}.` }] }
+      })
+    const guarding = own.map((row) => ({ label: formatRowLabel(row), fieldRules: row.fieldRules ?? [] }))
+    return new Glossary(definitions, guarding, anchors)
+  })
 }
 
-export function listGlossaries({ registrations }: Report): Glossary[] {
-  return [
-    { title: 'Actions', entries: registrations.flatMap(({ actionTexts = {} }) => Object.entries(actionTexts)) },
-    { title: 'Relations', entries: registrations.flatMap(({ relationTexts = {} }) => Object.entries(relationTexts)) },
-  ].filter(({ entries }) => entries.length > 0)
+/** Two registrations may give one name to different things, so their sections say whose they are. */
+export function titleIn({ registrations }: Report, registration: number, title: string): string {
+  return registrations.length === 1 ? title : `${title} (registration ${registration + 1})`
 }
 
 export interface Warning {

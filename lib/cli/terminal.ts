@@ -14,6 +14,8 @@ export interface Output {
 }
 
 const NARROWEST = 20
+/** However deeply a line is indented, its text gets this many columns. */
+const NARROWEST_TEXT = 10
 const STYLES = {
   plain: [],
   bold: ['bold'],
@@ -52,7 +54,7 @@ export function printable(text: string): string {
 
 /** Wraps text to the terminal. The first line starts with `lead`, and the others are indented to match. */
 export function paragraph(lead: string, text: string, style: Style, terminal: Terminal): string[] {
-  return wrap(printable(text), terminal.width - lead.length).map(
+  return wrap(printable(text), Math.max(terminal.width - lead.length, NARROWEST_TEXT)).map(
     (line, index) => (index === 0 ? lead : ' '.repeat(lead.length)) + paint(line, style, terminal),
   )
 }

@@ -7,8 +7,10 @@ import { leavesIn, loadIn, type Action, type AllNode, type LeafNode, type RuleNo
 
 export const READ = 'read'
 
+type ActionName = Pick<Action, 'name' | 'table'>
+
 /** The name without its table, such as `read`. */
-export function shortName({ name, table }: Action): string {
+export function shortName({ name, table }: ActionName): string {
   return name.slice(table.length + 1)
 }
 
@@ -18,7 +20,7 @@ export function createsRecords(action: Action): boolean {
 }
 
 /** For a name that is used outside an action, and so must have its table. */
-export function unknownAction(name: string, actions: ReadonlyMap<string, Action>): string {
+export function unknownAction(name: string, actions: ReadonlyMap<string, ActionName>): string {
   const all = [...actions.values()]
   const meant = all.filter((action) => shortName(action) === name).map((action) => `"${action.name}"`)
   if (meant.length > 0) {
@@ -28,7 +30,7 @@ export function unknownAction(name: string, actions: ReadonlyMap<string, Action>
   const ofTable = all.filter(({ table }) => name.startsWith(`${table}.`))
   const [first] = ofTable
   if (first === undefined) return unknownName('action', name, actions.keys())
-  const isNear = (it: Action): boolean => nearest(name.slice(it.table.length + 1), [shortName(it)]) !== undefined
+  const isNear = (it: ActionName): boolean => nearest(name.slice(it.table.length + 1), [shortName(it)]) !== undefined
   if (ofTable.some(isNear))
     return unknownName(
       'action',

@@ -1,4 +1,5 @@
-import { partsOf, isLeaf, type RuleNode } from './tree.js'
+import { shortName } from './actions.js'
+import { partsOf, isLeaf, type Action, type RuleNode, type SomeNode } from './tree.js'
 
 /** A condition in English. */
 export interface Phrase {
@@ -7,9 +8,31 @@ export interface Phrase {
   readonly joiners: readonly Joiner[]
 }
 
+/** A line of an indented list, with the lines below it. */
+export interface Outline {
+  readonly text: string
+  readonly parts?: readonly Outline[]
+}
+
 type Joiner = ' and ' | ' or '
 
 const JOINERS: readonly Joiner[] = [' and ', ' or ']
+const SUBJECT = 'the caller '
+
+/** Names a definition that is written out elsewhere, as in `action "doc.read"`. Reports turn this into a link. */
+export function mention(kind: string, name: string): string {
+  return `${kind} ${JSON.stringify(name)}`
+}
+
+/** A name that reads as a word needs no quotes. */
+export function asWord(name: string): string {
+  return /^[a-z]+$/.test(name) ? name : `"${name}"`
+}
+
+/** Such as `the caller may update the doc (action "doc.update")`. `remark` follows the name, in the brackets. */
+export function describePermission(action: Action, record: string, remark = ''): string {
+  return `${SUBJECT}may ${asWord(shortName(action))} ${record} (${mention('action', action.name)}${remark})`
+}
 
 export function phraseOf(text: string): Phrase {
   const outside = text.includes(' such that [') ? withoutBrackets(text) : text
@@ -30,7 +53,12 @@ function withoutBrackets(text: string): string {
 export function joinPhrases(connective: 'all' | 'any', parts: readonly Phrase[]): Phrase {
   if (parts.length === 1) return parts[0] as Phrase
   const joiner = connective === 'all' ? ' and ' : ' or '
-  const texts = parts.map(({ text, joiners }) => (joiners.every((it) => it === joiner) ? text : `(${text})`))
+  const texts = parts.map(({ text, joiners }, index) => {
+    if (joiners.some((it) => it !== joiner)) return `(${text})`
+    const before = parts[index - 1]
+    const hasSameSubject = before?.joiners.length === 0 && before.text.startsWith(SUBJECT) && text.startsWith(SUBJECT)
+    return hasSameSubject ? text.slice(SUBJECT.length) : text
+  })
   return { text: texts.join(joiner), joiners: [joiner] }
 }
 
@@ -38,15 +66,55 @@ export function negatePhrase({ text }: Phrase): Phrase {
   return { text: `not (${text})`, joiners: [] }
 }
 
-/** A clause that is true when all the rules hold, with each policy written out. It is empty for no rules. */
+/** A clause that is true when all the rules hold. It only names policies and actions, and is empty for no rules. */
 export function describeRules(rules: readonly RuleNode[]): string {
   return joinPhrases('all', rules.map(phraseOfNode)).text
+}
+
+export function phraseOfPolicy(name: string): Phrase {
+  return { text: `the ${mention('policy', name)} holds`, joiners: [] }
 }
 
 function phraseOfNode(node: RuleNode): Phrase {
   if (isLeaf(node)) return phraseOf(node.describe())
   if (node.kind === 'not') return negatePhrase(phraseOfNode(node.part))
-  const body = joinPhrases(node.kind === 'any' ? 'any' : 'all', partsOf(node).map(phraseOfNode))
-  if (node.kind !== 'all' || node.policy === undefined) return body
-  return { text: `the policy "${node.policy}" holds (${body.text})`, joiners: [] }
+  if (node.kind === 'all' && node.policy !== undefined) return phraseOfPolicy(node.policy)
+  return joinPhrases(node.kind === 'any' ? 'any' : 'all', partsOf(node).map(phraseOfNode))
+}
+
+/** The same as `describeRules`, with a line for each rule. `lead` starts the sentence, as "Allowed if" does. */
+export function outlineRules(lead: string, rules: readonly RuleNode[]): Outline {
+  const { text, parts } = outlineGroup('all', rules.map(outlineNode))
+  return parts ? { text: `${lead} ${text}`, parts } : { text: `${lead} ${text}.` }
+}
+
+const HEADINGS = { all: 'all of these hold:', any: 'one of these holds:' }
+
+function outlineGroup(connective: 'all' | 'any', lines: readonly Outline[]): Outline {
+  if (lines.length === 1) return lines[0] as Outline
+  const text = HEADINGS[connective]
+  return { text, parts: lines.flatMap((line) => (line.text === text && line.parts) || line) }
+}
+
+function outlineNode(node: RuleNode): Outline {
+  if (node.kind === 'action') return { text: describePermission(node.action, 'it') }
+  if (node.kind === 'some') return outlineLookup(node)
+  if (isLeaf(node) || (node.kind === 'all' && node.policy !== undefined)) return { text: phraseOfNode(node).text }
+  const group = outlineGroup(node.kind === 'any' ? 'any' : 'all', partsOf(node).map(outlineNode))
+  if (node.kind !== 'not') return group
+  return group.parts ? { text: 'this does not hold:', parts: [group] } : { text: `not (${group.text})` }
+}
+
+function outlineLookup(node: SomeNode): Outline {
+  const lookup = node.describeLookup?.()
+  if (lookup === undefined) return { text: node.describe() }
+  const { records, clauses } = lookup
+  const [first, second] = node.rules
+  if (first === undefined && clauses.length === 0) return { text: `there ${node.atLeast ? 'are' : 'is'} ${records}` }
+  if (node.via && first?.kind === 'action' && second === undefined && clauses.length === 0) {
+    return { text: describePermission(first.action, records) }
+  }
+  const { text, parts } = outlineGroup('all', [...clauses.map((it) => ({ text: it })), ...node.rules.map(outlineNode)])
+  const lead = node.via ? `for ${records},` : `there is ${records}, such that`
+  return parts ? { text: `${lead} ${text}`, parts } : { text: `${lead} ${text}` }
 }

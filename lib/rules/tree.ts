@@ -156,6 +156,13 @@ export interface Relation<Inner> {
   readonly rules: readonly Inner[]
 }
 
+export interface LookupInEnglish {
+  /** Such as `a record of its "shares"`. */
+  readonly records: string
+  /** What it asks of them beside its `rules`. */
+  readonly clauses: readonly string[]
+}
+
 export interface SomeNode extends LeafBase, Relation<RuleNode> {
   readonly kind: 'some'
   /** The key by which the rule was written. With `every`, all the records that it finds have to pass its `rules`. */
@@ -164,6 +171,8 @@ export interface SomeNode extends LeafBase, Relation<RuleNode> {
   readonly via?: { readonly relation: RelationDefinition; readonly where: readonly FieldComparison[] }
   /** For `via` and `every`: the rule in English, with these clauses in the place of its `rules`. */
   describeWith?(clauses: readonly string[]): string
+  /** For an indented list, in which each of its `rules` has a line of its own. */
+  describeLookup?(): LookupInEnglish
   /** The fields of the repository that the rule itself names, in the order in which it names them. */
   readonly fields: readonly string[]
   /** `lacking` is the refusal without a reason for the log. The others each give theirs. */

@@ -91,6 +91,6 @@ t.test('a report shows the question, and neither the address nor a secret', asyn
   t.strictSame(rules, [{ remote, decisionPoint: '[authzen]' }])
   t.match(
     description,
-    `the decision point allows "update" on the "todo" named by the URL parameter "id" for the "user" named by the caller's id`,
+    `the decision point allows "update" on the "todo" named by :id for the "user" named by the caller's id`,
   )
 })

@@ -36,15 +36,16 @@ t.test('a can rule says which record it is about', async (t) => {
   const cases = [
     [
       { can: 'doc.create', changes: ['body', { title: 'new', ownerId: { principal: 'id' } }] },
-      /for the new "doc" record$/,
+      'the caller may create the new doc (action "doc.create")',
     ],
-    [{ can: 'doc.read', of: 'doc' }, /for the record "doc"$/],
+    [{ can: 'doc.read', of: 'doc' }, 'the caller may read the doc (action "doc.read")'],
+    [{ can: 'doc.read', of: 'draft' }, 'the caller may read the doc "draft" (action "doc.read")'],
     [
       { can: 'doc.read', ids: { body: 'ids' }, where: { title: 'a' } },
-      /for every "doc" record named by .* and its "title"/,
+      'the caller may read every doc named by the body field "ids" whose "title" is "a" (action "doc.read")',
     ],
-    [{ can: 'doc.update', id: ID, changes: 'body' }, /for the "doc" record named by .*, also with its changes$/],
-    [{ can: 'doc.read', id: { id: ID, title: { query: 'title' } } }, /named by .*"id".* with .*"title"/],
+    [{ can: 'doc.update', id: ID, changes: 'body' }, 'may update the doc :id (action "doc.update", with the changes)'],
+    [{ can: 'doc.read', id: { id: ID, title: { query: 'title' } } }, 'the doc :id with the query parameter "title"'],
   ]
   for (const [rule, expected] of cases) {
     const node = parser.parseRule(rule, new ConfigPath(new Set(), 'a route'))

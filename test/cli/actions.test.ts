@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { library, memoryTable, RELATIONS } from '../support/library.js'
@@ -34,13 +35,13 @@ function reportWith(t, { routes, org = ORG, folder, doc = { archive: ARCHIVE }, 
   )
 }
 
-/** Saves the report of `before`, and gives what --check prints for a change to it, without the definitions' JSON. */
+/** Saves the report of `before`, and gives what --check prints for a change to it, without the diffs. */
 async function checker(t, before) {
   const file = join(t.testdir({ 'access.json': await printed(await reportWith(t, before), 'json') }), 'access.json')
   return async (change) => {
     const { code, stdout } = await cli(['routes', 'app.js', '--check', file], await reportWith(t, change))
-    const lines = stdout.split('\n').map((line) => line.trim())
-    return [code, ...lines.filter((line) => !/^$|^(was|now): [[{]|access\.json/.test(line))]
+    const lines = stdout.split('\n').filter((line) => /^( {2})?\w|^ +(why|No route|[A-Z]{3})/.test(line))
+    return [code, ...lines.slice(0, -1).map((line) => line.trim())]
   }
 }
 
@@ -80,15 +81,14 @@ t.test('each format writes an action and a relation out once', async (t) => {
   for (const text of [table, markdown, html]) t.equal(text.split('the caller is the').length, 2)
   t.match(
     table,
-    /\nACTIONS\n {2}doc.archive: Allowed if .*"old"\. Its changes are allowed if afterwards .* may set none\./,
+    /\nACTIONS\n {2}doc.archive\n {4}Allowed if .*"old"\.\n {4}Its changes are allowed if .*\n.* may set none\./,
   )
   t.match(table, 'Of the fields that decide access, it may set "folderId".')
   const join = 'Each "share" record whose "folderId" is the "id" of the "folder" record'
-  t.match(table, `  folder.shares: ${join}, if its "userId" is "<i>".\n`)
-  t.match(markdown, `- \`folder.shares\`: ${join}, if its "userId" is \`"<i>".\`\n`)
+  t.match(table, `  folder.shares\n    ${join}, if its "userId" is "<i>".\n`)
+  t.match(markdown, `\`folder.shares\`\n  - ${join}, if its "userId" is \`"<i>".\`\n`)
   t.notMatch(html, '"<i>"')
   const text = html.replace(/<\/?b>/g, '').replaceAll('&#34;', '"')
-  t.match(text, /<th scope="row">folder.read<\/th><td>Allowed if .*?<\/td><td>2<\/td>/)
   t.match(
     text,
     /<td>its "status" is "active" and .*?<\/td><td>","<\/td><td>The "permission" of each "grant" record whose/,
@@ -98,8 +98,8 @@ t.test('each format writes an action and a relation out once', async (t) => {
 t.test('--check shows a changed action or relation once, and then its routes', async (t) => {
   const check = await checker(t)
   const title = 'Changed definitions (1)'
-  const readers = ['for: GET, HEAD /docs', 'for: PATCH /docs/:id']
-  const unused = 'for: no route, but a handler or a job may depend on it'
+  const readers = ['GET, HEAD /docs', 'PATCH /docs/:id']
+  const unused = 'No route uses it, but a handler or a job may depend on it.'
   t.strictSame(await check(), [0])
   const read = [{ callerIs: ['shares', 'userId'] }]
   t.strictSame(await check({ folder: { read } }), [1, title, 'action "folder.read"', ...readers])
@@ -114,17 +114,16 @@ t.test('--check shows a changed action or relation once, and then its routes', a
       unused,
     ])
   }
-  t.strictSame(await check({ folder: { peek: read } }), [1, title, 'action "folder.peek"', 'was: not defined', unused])
+  t.strictSame(await check({ folder: { peek: read } }), [1, title, 'action "folder.peek" (added)', unused])
 })
 
 t.test('--check lists the routes that used a removed action', async (t) => {
   const check = await checker(t, { folder: { delete: [{ can: 'old' }], old: DELETE } })
   t.strictSame((await check()).slice(2), [
     'action "folder.delete"',
-    'for: DELETE /folders/:id',
-    'action "folder.old"',
-    'now: not defined',
-    'for: DELETE /folders/:id',
+    'DELETE /folders/:id',
+    'action "folder.old" (removed)',
+    'DELETE /folders/:id',
   ])
 })
 
@@ -145,16 +144,43 @@ t.test('--check sees the memberships, policies and lists behind a route with act
   const { separator: _separator, ...withoutSeparator } = ORG
   for (const org of [
     withoutSeparator,
+    { ...ORG, userField: 'user' },
     { ...ORG, where: { status: 'invited' } },
     { ...ORG, grants: { ...ORG.grants, permissionField: 'name' } },
   ]) {
-    t.strictSame(await check({ org }), [1, 'Changed definitions (1)', 'membership "org"', 'for: DELETE /folders/:id'])
+    t.strictSame(await check({ org }), [1, 'Changed definitions (1)', 'membership "org"', 'DELETE /folders/:id'])
   }
-  const why = (cause) => [1, 'Changed (1)', 'DELETE /folders/:id', `why: the ${cause} changed`]
-  t.strictSame((await check({ org: { ...ORG, userField: 'user' } })).slice(0, 4), why('membership "org"'))
-  t.strictSame((await check({ role: 'Other' })).slice(0, 4), why('policy "staff"'))
+  t.strictSame(await check({ role: 'Other' }), [1, 'Changed definitions (1)', 'policy "staff"', 'DELETE /folders/:id'])
   const list = { can: 'doc.read', response: false }
   t.match(await check({ routes: { 'GET /docs': { list } } }), [1, 'Changed (1)', 'GET, HEAD /docs'])
   const open = { 'GET /docs': { ...ROUTES['GET /docs'], anonymous: true } }
   t.match(await check({ routes: open }), [1, 'Became reachable without signing in (1)'])
+})
+
+t.test('--check notices a change to any value of the saved file that decides access, and shows it', async (t) => {
+  const fields = [{ body: 'title', rules: [{ role: 'Editor' }] }]
+  const report = await reportWith(t, { routes: { 'POST /notes': { rules: [{ scope: 's' }], fields } } })
+  const saved = JSON.parse(await printed(report, 'json'))
+  const file = join(t.testdir(), 'access.json')
+  const missed = []
+  let tried = 0
+  async function changeEach(holder, path) {
+    for (const [key, value] of Object.entries(holder)) {
+      // These are derived from the rest.
+      if (['version', 'description', 'uses', 'guardedFields'].includes(key)) continue
+      if (typeof value === 'object') await changeEach(value, `${path}/${key}`)
+      else {
+        holder[key] = 'Tampered'
+        writeFileSync(file, JSON.stringify(saved))
+        holder[key] = value
+        const { code, stdout } = await cli(['routes', 'app.js', '--check', file], report)
+        const isPublic = key === 'access' && stdout.startsWith('Became public')
+        if (code !== 1 || !(isPublic || stdout.includes('Tampered'))) missed.push(`${path}/${key}`)
+        tried++
+      }
+    }
+  }
+  await changeEach(saved, '')
+  t.strictSame(missed, [])
+  t.ok(tried > 60)
 })

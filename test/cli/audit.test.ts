@@ -206,6 +206,6 @@ t.test('--check sees a change to a field rule', async (t) => {
   t.equal((await cli(['routes', 'app.js', '--check', file], await reportWith('A'))).code, 0)
   t.match(await cli(['routes', 'app.js', '--check', file], await reportWith('B')), {
     code: 1,
-    stdout: /now: .*the role "B"/,
+    stdout: '+   { body: ["a"], rules: [{ role: "B" }] }',
   })
 })

@@ -49,7 +49,7 @@ t.test('a changed bound is a change, unless the file has it masked', async (t) =
   const bounded = { query: 'limit', default: 20, lte: 100 }
   t.match(await check(t, withRule({ ...bounded, lte: 1e6 }), await savedWith(bounded)), {
     code: 1,
-    stdout: /at most 100\b.*at most 1000000/s,
+    stdout: /- .* lte: 100 \}\n.*\+ .* lte: 1000000 \}/,
   })
 
   const placeholder = { claim: 'placeholder', exists: true }
@@ -155,7 +155,9 @@ t.test('what became public comes first, then added, removed and changed routes',
     'Changed (1)',
     '  GET, HEAD /edit',
   ])
-  t.match(stdout, /\/edit\n {4}was: .*"Rédacteur"\.\n {4}now: .*"Guest"\.\n/)
+  t.match(stdout, /\/write\n {4}was: .*the permission "write".*\n {4}now: Anyone\.\n/)
+  t.match(stdout, '/paid\n    - access: "authenticated"\n    + access: "anonymous"\n')
+  t.match(stdout, '/edit\n      rules: [\n    -   { anyRole: ["Rédacteur"] }\n    +   { role: "Guest" }\n      ]\n')
 })
 
 const keys = [{ key: 'k' }]
@@ -175,15 +177,15 @@ const CHANGES = {
   ],
   'a change that the English does not show': [
     { routes: { 'POST /paid': [{ policy: 'outer', otherwise: { status: 404 } }] } },
-    /now: .*"otherwise":\{"status":404\}/,
+    '+   { policy: "outer", otherwise: { status: 404 } }',
   ],
   'the body of a nested policy': [
     { policies: { ...POLICIES, inner: [{ claim: 'tier', in: ['Pro', 'Free'] }] } },
-    /^Changed \(1\)\n {2}POST \/paid\n.*\n.*"Free".*\n {4}why: the policy "inner" changed\n\nChanged definitions \(1\)/,
+    /^Changed definitions \(1\)\n {2}policy "inner"\n.*\+ .*"Free".*It affects 1 route:\n {6}POST \/paid\n\n/s,
   ],
   'a policy that only a handler asks about': [
     { policies: { ...POLICIES, constructor: [{ role: 'Guest' }] } },
-    /^Changed definitions \(1\)\n {2}policy "constructor"\n {4}was: not defined\n {4}now: \[\{"role":"Guest"\}\]/,
+    'policy "constructor" (added)\n    + [{ role: "Guest" }]\n    No route uses it, but a handler or a job may',
   ],
   'role inclusion': [
     { roles: { ...ROLES, Admin: {}, Guest: { includes: ['Rédacteur'] } } },
@@ -191,14 +193,17 @@ const CHANGES = {
   ],
   'a role that is gone': [
     { roles: { Admin: ROLES.Admin, Rédacteur: ROLES.Rédacteur } },
-    /"Guest"\n.*\n.*now: not defined/,
+    'role "Guest" (removed)\n    - { includes: [], permissions: [] }\n\n',
   ],
   'a scheme of another kind': [
     { schemes: { key: bearerToken({ keys }) } },
-    /why: the scheme "key" changed.*bearerToken/s,
+    /^Changed definitions \(1\)\n {2}scheme "key"\n.*\+ .*bearerToken.*It affects 5 routes/s,
   ],
-  'a scheme that also reads the query': [{ schemes: { key: apiKey({ keys, query: 'k' }) } }, /now: .*"query:k"/],
-  'another scheme': [{ schemes: { other: apiKey({ keys }) } }, /^Changed \(5\)\n.*\n.*"key".*\n.*"other"/],
+  'a scheme that also reads the query': [{ schemes: { key: apiKey({ keys, query: 'k' }) } }, /\+ .*"query:k"/],
+  'another scheme': [
+    { schemes: { other: apiKey({ keys }) } },
+    /^Changed \(5\)\n( {2}\w.*\n){5} {4}- schemes: \["key"\]\n {4}\+ schemes: \["other"\]\n/,
+  ],
 }
 
 for (const [name, [change, stdout]] of Object.entries(CHANGES)) {

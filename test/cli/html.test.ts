@@ -4,7 +4,8 @@ import t from 'tap'
 import authorize, { apiKey } from '../../lib/index.js'
 import { access, ok } from '../support/app.js'
 import { launchChromium, skip } from '../support/chromium.js'
-import { declare, printed, reportOf, reportOfApp } from './support.js'
+import { library } from '../support/library.js'
+import { declare, KEY_SCHEME, printed, reportOf, reportOfApp } from './support.js'
 
 t.setTimeout(300_000)
 
@@ -61,6 +62,31 @@ const combining = await printed(
   'html',
 )
 
+const id = { params: 'id' }
+const readers = Array.from({ length: 7 }, (_, n) => [`POST /docs/:id/r${n}`, [{ can: 'doc.read', id }]])
+const withActions = await printed(
+  await reportOfApp(t, async (app) => {
+    const { options } = library({
+      actions: { doc: { [MARKUP.replace('.', '')]: [{ field: 'title', equals: MARKUP }] } },
+    })
+    await app.register(authorize, { ...KEY_SCHEME, ...options, policies: { staff: [{ role: 'Staff' }] } })
+    declare(app, {
+      ...Object.fromEntries(readers),
+      'POST /staff': [{ some: 'share', where: { id: 1 }, rules: [{ policy: 'staff' }] }],
+    })
+    const fields = [{ body: 'title', rules: [{ role: 'Staff' }] }]
+    const update = { rules: [{ can: 'doc.update', id, changes: 'body' }], fields }
+    app.patch('/docs/:id', access(update, { constraints: { version: '1.0.0' } }), ok)
+  }),
+  'html',
+)
+
+t.test('a page has only the views that would show something', async (t) => {
+  const views = (page) => page.match(/(?<=href="#by-)\w+/g)
+  t.strictSame([combining, html, withActions].map(views), [null, ['route', 'name'], ['route', 'table', 'name']])
+  t.strictSame(views(await printed(await reportOf(t, {}, library().options), 'html')), ['route', 'table'])
+})
+
 t.test('a row says so where its cells do not tell all', async (t) => {
   t.strictSame(combining.match(/(?<=<em>).*?(?=<\/em>)/g), [
     'No single role gets in.',
@@ -97,12 +123,57 @@ t.test('in Chromium', { skip }, async (t) => {
     t.strictSame(await cellsOf('/users'), ['no', 'no', 'yes', 'no'])
     t.strictSame(await cellsOf('/pay'), ['no', 'if 1', 'if 2', 'if 1'])
     t.strictSame(await rowOf(page, '/pay').locator('.conditions p').allTextContents(), [
-      'if 1 the body field "amount" is at most 100 and the caller has the scope "pay"',
+      'if 1 the policy "payer" holds and the caller has the scope "pay"',
       'if 2 the caller has the scope "pay"',
     ])
     t.strictSame(await page.locator('.sign-in strong').allTextContents(), ['denied', 'public', 'anonymous'])
     const roles = page.locator('.glossary').first().locator('tbody :is(th, td)')
     t.strictSame(await roles.allTextContents(), ['Admin', 'User', '', '4', '1', 'User', '', 'read', '3', '1'])
+  })
+
+  t.test('a route links to its action in the view by table, and back, also without scripts', async (t) => {
+    const page = await open(t, withActions, { javaScriptEnabled: false })
+    const shown = () => Promise.all(['#by-route', '#by-table', '#by-name'].map((it) => page.locator(it).isVisible()))
+    const isInView = async (selector) => {
+      const { y } = await page.locator(selector).boundingBox()
+      return y >= 0 && y < 800
+    }
+    t.strictSame(await shown(), [true, false, false])
+    await rowOf(page, 'PATCH').getByRole('link', { name: 'doc.update' }).click()
+    t.strictSame(await shown(), [false, true, false])
+    t.ok(await isInView('#action-doc-update'))
+    t.strictSame(await page.locator('#by-table h2').allTextContents(), [
+      'doc 4 actions, 1 relation',
+      'folder 2 actions, 2 relations',
+    ])
+    const usersOf = (anchor) => page.locator(`#${anchor} .users`).innerText()
+    t.match(await usersOf('action-doc-update'), /^PATCH\s+\/docs\/:id version "1.0.0"$/)
+    t.match(await usersOf('action-doc-read'), /^7 routes\s+1 route through other rules$/)
+    t.equal(await usersOf('relation-folder-shares'), '8 routes through actions')
+    t.match(await usersOf('action-doc-create'), 'No route uses it')
+
+    await page.locator('#action-doc-update .users a').click()
+    t.ok(await isInView('tr:target'))
+    await rowOf(page, 'PATCH').getByRole('link', { name: 'body "title"' }).click()
+    t.strictSame(await shown(), [false, false, true])
+    t.match([await usersOf('body-title'), await usersOf('policy-staff')], [/^PATCH/, /^POST\s+\/staff$/])
+    await page.goBack()
+    t.strictSame(await shown(), [true, false, false])
+  })
+
+  t.test('the view by table fits a phone, keeps text as text, and leads to a route that a filter hid', async (t) => {
+    const page = await open(t, withActions, { viewport: { width: 360, height: 700 } })
+    await page.getByRole('searchbox').fill('staff POST')
+    await page.getByRole('link', { name: 'By table' }).click()
+    t.match(await page.locator('#by-table article').first().textContent(), MARKUP.replace('.', ''))
+    t.equal(await page.locator('img').count(), 0)
+    t.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360)
+    await page.locator('#action-doc-update .users a').click()
+    await page.locator('tr:target').waitFor()
+    t.equal((await urlsOn(page)).length, 9)
+    await page.getByRole('link', { name: 'By table' }).click()
+    await page.keyboard.type('/r3')
+    t.strictSame(await urlsOn(page), ['/docs/:id/r3'])
   })
 
   t.test('search and the filters narrow the routes together', async (t) => {

@@ -254,8 +254,8 @@ The indexes of "note", "tag" were not checked, since the database has no such ta
 `
   t.strictSame(await cli(['audit', path]), { code: 0, stdout: expected, stderr: '' })
 
-  const { report: plain } = (await inspectModule({ path })) as any
-  const { report: audited } = (await inspectModule({ path, withIndexes: true })) as any
+  const { result: plain } = (await inspectModule({ path }, { task: 'report' })) as any
+  const { result: audited } = (await inspectModule({ path }, { task: 'audit' })) as any
   t.equal(plain.indexes, undefined)
   t.equal((await cli(['audit', path], audited)).stdout, expected)
   const narrow = await cli(['audit', path], audited, { columns: 30 } as any)

@@ -7,7 +7,7 @@ import { inspectModule as inspect } from '../../lib/cli/app/inspect.js'
 import authorize from '../../lib/index.js'
 import { cli, declare, KEY_SCHEME, moduleWith, printed, reportOfApp } from './support.js'
 
-const inspectModule = (path, closeTimeout?) => inspect({ path }, closeTimeout)
+const inspectModule = (path, closeTimeout?) => inspect({ path }, { task: 'report' }, closeTimeout)
 
 const EXPORTS = {
   'an instance': 'export default await fill(Fastify())',
@@ -31,7 +31,7 @@ const EXPORTS = {
 
 for (const [name, source] of Object.entries(EXPORTS)) {
   t.test(`the module may export ${name}`, async (t) => {
-    t.match(await inspectModule(moduleWith(t, source)), { report: { routes: [{ url: '/a', access: 'public' }] } })
+    t.match(await inspectModule(moduleWith(t, source)), { result: { routes: [{ url: '/a', access: 'public' }] } })
   })
 }
 
@@ -75,8 +75,10 @@ for (const [name, [source, failure]] of Object.entries(FAILURES)) {
 
 t.test('an export can be named', async (t) => {
   const path = moduleWith(t, 'export default { buildApp: () => fill(Fastify()) }')
-  t.hasProp(await inspect({ path, exportName: 'buildApp' }), 'report')
-  t.match(await inspect({ path, exportName: 'build' }), { failure: /has no export "build"; .* --export buildApp$/ })
+  t.hasProp(await inspect({ path, exportName: 'buildApp' }, { task: 'report' }), 'result')
+  t.match(await inspect({ path, exportName: 'build' }, { task: 'report' }), {
+    failure: /has no export "build"; .* --export buildApp$/,
+  })
 })
 
 const GUARDED = `app.get('/admin', { config: { authorize: [{ role: 'Admin' }] } }, () => 'secret')`
@@ -127,14 +129,14 @@ t.test('nothing listens, and the app is closed', async (t) => {
     events.push(app.server.listening, metrics.listening, app.server.address().port, metrics.address().port)
     export default app`
   const path = moduleWith(t, source)
-  t.hasProp(await inspectModule(path), 'report')
+  t.hasProp(await inspectModule(path), 'result')
   t.strictSame((await import(path)).events, [false, false, 0, 0, 'onClose'])
   t.equal(Server.prototype.listen, listen)
 })
 
 t.test('an app that never closes still gives its report', async (t) => {
   const source = `export default (await fill(Fastify())).addHook('onClose', () => new Promise(() => {}))`
-  t.hasProp(await inspectModule(moduleWith(t, source), 10), 'report')
+  t.hasProp(await inspectModule(moduleWith(t, source), 10), 'result')
 })
 
 t.test('routes that the plugin cannot describe are named, with the reason', async (t) => {

@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { buildSync } from 'esbuild'
 import t from 'tap'
-import { reportOfModule } from '../../lib/cli/app/isolate.js'
+import { askModule } from '../../lib/cli/app/isolate.js'
 import { compiled } from '../support/compiled.js'
 import { cli, moduleWith, PREAMBLE } from './support.js'
 
@@ -50,7 +50,7 @@ t.test('a CommonJS app has a copy of the package of its own', async (t) => {
   const folder = t.testdir({ 'app.cjs': source })
   const outfile = join(folder, 'package.cjs')
   buildSync({ entryPoints: [lib('index.ts')], outfile, bundle: true, packages: 'external', platform: 'node' })
-  const report = await reportOfModule({ path: join(folder, 'app.cjs') })
+  const report = await askModule({ path: join(folder, 'app.cjs') }, 'report')
   t.match(report.routes, [{ url: '/a', cells: [false, false, true] }])
 })
 
@@ -88,7 +88,7 @@ for (const [name, [source, stderr]] of Object.entries(BROKEN)) {
 
 t.test('a module that never finishes loading is stopped', async (t) => {
   const path = moduleWith(t, 'setInterval(() => {}, 1000); await new Promise(() => {})')
-  await t.rejects(reportOfModule({ path }, 100), /took more than 0.1 s/)
+  await t.rejects(askModule({ path }, 'report', undefined, 100), /took more than 0.1 s/)
 })
 
 t.test('the exit code reaches the shell', async (t) => {
@@ -128,7 +128,7 @@ t.test('the entry runs the command, and minds a failed write but not a closed pi
 t.test("the app's process sends what it found, and then exits", async (t) => {
   const events = []
   const host = {
-    argv: ['node', 'child', JSON.stringify({ path: 'absent.js' })],
+    argv: ['node', 'child', JSON.stringify([{ path: 'absent.js' }, { task: 'report' }])],
     channel: { unref: () => events.push('unref') },
     once: (event) => events.push(event),
     send: (message, _handle, _options, sent) => events.push(message) && sent(),

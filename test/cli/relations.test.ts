@@ -60,12 +60,15 @@ t.test('--check sees a change to a membership or a list', async (t) => {
   const check = async (change) => cli(['routes', 'app.js', '--check', file], await reportWith(t, change))
   t.equal((await check({})).code, 0)
   for (const org of [{ roleField: 'kind' }, { roles: { ...ROLES, member: { permissions: ['delete'] } } }]) {
-    t.match(await check({ org }), { code: 1, stdout: /DELETE \/:id\s+why: the membership "org" changed/ })
+    t.match(await check({ org }), { code: 1, stdout: /membership "org"\n.*It affects 2 routes:\s+DELETE \/:id/s })
   }
-  t.match(await check({ routes: { 'POST /docs': 'authenticated' } }), { code: 1, stdout: /was: .*Lists each/ })
+  t.match(await check({ routes: { 'POST /docs': 'authenticated' } }), {
+    code: 1,
+    stdout: '- list: { policy: "readDoc", as: "doc" }',
+  })
   t.match(await check({ policy: [{ role: 'A' }] }), {
     code: 1,
-    stdout: /POST \/docs\s+was.*why: the policy "readDoc" changed/s,
+    stdout: /policy "readDoc"\n.*It affects 1 route:\s+POST \/docs/s,
   })
 })
 

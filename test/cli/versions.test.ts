@@ -25,7 +25,8 @@ for (const file of [PLAIN, SCOPES]) {
     }
     for (const definitions of written.registrations.flatMap(Object.values)) {
       for (const [name, value] of Object.entries(definitions)) {
-        t.match(stdout, `"${name}"\n    was: ${JSON.stringify(value)}\n`)
+        const shown = JSON.stringify(value).replace(/"(\w+)":/g, '$1:')
+        t.match(stdout.replace(/\s/g, ''), `"${name}"(removed)-${shown}`)
       }
     }
   })
@@ -64,4 +65,14 @@ t.test('a saved report says that a scheme runs late', async (t) => {
     await printed(await reportOf(t, { 'POST /a': 'authenticated' }, { schemes }), 'json'),
   )
   t.match(registrations, [{ schemes: { session: { kind: 'custom', late: true } } }])
+})
+
+t.test('an app on a version of the plugin that has only a sentence for each policy gets its links', async (t) => {
+  const report = await reportOf(t, { 'POST /a': [{ policy: 'staff' }] }, { policies: { staff: [{ role: 'A' }] } })
+  delete report.registrations[0].entries
+  for (const key of ['fieldRules', 'named']) delete report.routes[0][key]
+  const markdown = await printed(report, 'markdown')
+  t.match(markdown, '[policy "staff"](#policy-staff)')
+  t.match(markdown, '`staff`\n  - True if the caller has the role "A".')
+  t.match(await printed(report, 'html'), '<div class="users"><ul><li><span class="method">POST</span>')
 })

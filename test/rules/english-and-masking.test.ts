@@ -22,7 +22,8 @@ t.test('each kind of rule reads as a clause', async (t) => {
       { hours: { from: '22:00', to: '06:00', days: ['fri', 'sat'], timeZone: 'Asia/Tokyo' } },
       'the time is between 22:00 and 06:00 Asia/Tokyo, starting on fri, sat',
     ],
-    [{ load: 'docs', id: { params: 'id' } }, 'the "docs" record named by the URL parameter "id" exists'],
+    [{ load: 'docs', id: { params: 'id' } }, 'the "docs" record :id exists'],
+    [{ load: 'docs', id: { params: '*' } }, 'the "docs" record named by the URL parameter "*" exists'],
     [
       { load: 'docs', ids: { body: ['a', 'b'] }, as: 'all', where: { owner: { principal: 'id' } } },
       'every "docs" record named by the body field "a.b" (as "all") exists and its "owner" is the caller\'s id',

@@ -28,6 +28,17 @@ t.test("the service's OpenAPI document", async (t) => {
     t.hasOwnProps(document.paths['/api/product/admin-only'].get.responses, ['200', '401', '403'])
   })
 
+  t.test('no route needs more than 80 words, in the report or in the document', async (t) => {
+    const operations = Object.values(document.paths).flatMap(Object.values)
+    const paragraphs = operations.map(({ description }) => description.split('**Access:**')[1].replace(/<.*?>/g, ''))
+    const texts = [...app.authorization.routes().map(({ description }) => description), ...paragraphs]
+    t.strictSame(
+      texts.filter((text) => text.trim().split(/\s+/).length > 80),
+      [],
+    )
+    t.ok(paragraphs.length > 50)
+  })
+
   t.test('neither the document nor the access report holds a key', async (t) => {
     t.notMatch(JSON.stringify([document, app.authorization.routes()]), /IAmValid|valid-token|demo-api-key/)
   })

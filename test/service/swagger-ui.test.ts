@@ -36,5 +36,13 @@ t.test('in Swagger UI, a pasted token makes a guarded call succeed', { skip }, a
 
   t.equal(await execute(), 200, 'with the token')
   await t.resolves(operation.locator('.live-responses-table').getByText('You are an administrator.').waitFor())
+
+  const entity = page.locator('.opblock', { has: page.locator('[data-path="/api/entities/{id}"]') })
+  await entity.locator('.opblock-summary-control').click()
+  const definition = page.locator('li', { has: page.locator('[name=policy-readentity]') })
+  t.notOk(await definition.isVisible(), 'the access rules start folded')
+  await entity.getByRole('link', { name: 'policy "readEntity"' }).click()
+  await definition.waitFor()
+  t.match(await definition.innerText(), /one of these holds:\s+the caller has the role "Admin"/, 'a link opens them')
   t.strictSame(elsewhere, [], 'the page asks no other host for anything')
 })

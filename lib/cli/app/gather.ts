@@ -12,8 +12,18 @@ function findReporter(scope: FastifyInstance): Reporter | undefined {
   return (scope.authorization as { [REPORTER]?: Reporter } | undefined)?.[REPORTER]
 }
 
-function listReporters({ scopes }: WatchedApp): Reporter[] {
-  return [...new Set(scopes.flatMap((scope) => findReporter(scope) ?? []))]
+/** Each registration of the plugin, with the outermost scope that has it. */
+export function listRegistrations({ scopes }: WatchedApp): { scope: FastifyInstance; reporter: Reporter }[] {
+  const found = new Map<Reporter, FastifyInstance>()
+  for (const scope of scopes) {
+    const reporter = findReporter(scope)
+    if (reporter !== undefined && !found.has(reporter)) found.set(reporter, scope)
+  }
+  return [...found].map(([reporter, scope]) => ({ scope, reporter }))
+}
+
+function listReporters(watched: WatchedApp): Reporter[] {
+  return listRegistrations(watched).map(({ reporter }) => reporter)
 }
 
 /** The indexes that the actions of a ready app lack. */
@@ -21,10 +31,9 @@ export function gatherIndexes(watched: WatchedApp): Promise<IndexAudit[]> {
   return Promise.all(listReporters(watched).flatMap((reporter) => reporter.auditIndexes?.() ?? []))
 }
 
-/** The report of a ready app, or undefined if no scope has the plugin. */
-export function gatherReport(watched: WatchedApp): Report | undefined {
+/** The report of a ready app. */
+export function gatherReport(watched: WatchedApp): Report {
   const reporters = listReporters(watched)
-  if (reporters.length === 0) return undefined
   refuseUnenforced(watched)
   const roles = sortedNames(reporters.flatMap((reporter) => reporter.roles()))
   const membershipRoles = sortedMembershipRoles(reporters.flatMap((reporter) => reporter.membershipRoles?.() ?? []))

@@ -17,8 +17,6 @@ export interface AppModule {
   /** The export that holds the app, if it is not the default one. */
   readonly exportName?: string | undefined
   readonly envFiles?: readonly string[] | undefined
-  /** Set if the report is to have the missing indexes, for which the app's database is asked. */
-  readonly withIndexes?: boolean
 }
 
 /** An error whose message is complete. Any other is reported as a failure to boot. */

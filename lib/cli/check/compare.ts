@@ -3,16 +3,20 @@ import type { Uses } from '../../inspect/report/access-report.js'
 import { inOrder, addressKey, type Address } from '../../inspect/report/addresses.js'
 import { formatJson, type SavedReport } from '../formats/json.js'
 import { UNLISTED, type Report } from '../report.js'
-import { changedDefinitions, Definitions, effectsOn, type DefinitionChange } from './definitions.js'
+import { changedDefinitions, Definitions, effectsOfMove, effectsOn, type DefinitionChange } from './definitions.js'
+import { diff, type DiffLine } from './diff.js'
 
 type Route = SavedReport['routes'][number]
 
 export interface RouteChange extends Address {
   /** `opened`: anyone gets in. `anonymous`: sign-in became optional, and rules remain. */
   readonly kind: 'opened' | 'anonymous' | 'added' | 'removed' | 'changed'
-  readonly was: string | undefined
-  readonly now: string | undefined
-  /** The changes to roles, memberships, policies and schemes that affect the route. */
+  /** The descriptions of a route that came, went or became public. */
+  readonly was?: string | undefined
+  readonly now?: string | undefined
+  /** For any other route: the change to its own declaration. */
+  readonly lines: readonly DiffLine[]
+  /** What else affects it, beside the definitions under which it is listed. */
   readonly causes: readonly string[]
 }
 
@@ -37,13 +41,12 @@ export function compareReports(saved: SavedReport, report: Report): Changes {
     const was = before.routes.get(key)
     const now = after.routes.get(key)
     const uses = usesByKey.get(key)
-    const causes =
-      was && uses
-        ? effectsOn(uses, before.getDefinitions(was.registration), after.getDefinitions(route.registration))
-        : []
+    const [old, own] = [before.getDefinitions(was?.registration), after.getDefinitions(route.registration)]
+    const hasMoved = (was?.registration ?? 0) !== (route.registration ?? 0)
+    const causes = was && uses ? [...(hasMoved ? effectsOfMove(uses, old, own) : []), ...effectsOn(uses, old, own)] : []
     if (causes.length === 0 && isDeepStrictEqual(pickComparedFields(was), pickComparedFields(now))) return []
     const { method, url, constraints } = route
-    return { method, url, constraints, kind: classifyChange(was, now), ...describeChange(was, now), causes }
+    return { method, url, constraints, ...describeChange(was, now), causes }
   })
   const count = Math.max(saved.registrations.length, current.registrations.length)
   const definitions = Array.from({ length: count }, (_, index) =>
@@ -91,8 +94,8 @@ function indexReport({ routes, unlisted, registrations }: SavedReport): IndexedR
   }
 }
 
-function pickComparedFields(route: Route | undefined): unknown {
-  if (route === undefined) return undefined
+function pickComparedFields(route: Route | undefined): Record<string, unknown> {
+  if (route === undefined) return {}
   const { access, schemes, rules, list, actionLists, fields } = route
   return { access, schemes, rules, list, actionLists, fields }
 }
@@ -110,11 +113,11 @@ function classifyChange(was: Route | undefined, now: Route | undefined): RouteCh
   return was === undefined ? 'added' : 'changed'
 }
 
-/** Some changes, such as one to `otherwise`, do not alter the description. Those are shown as JSON. */
-function describeChange(was: Route | undefined, now: Route | undefined): Pick<RouteChange, 'was' | 'now'> {
-  if (was?.description !== now?.description) return { was: was?.description, now: now?.description }
-  const before = pickComparedFields(was)
-  const after = pickComparedFields(now)
-  if (isDeepStrictEqual(before, after)) return { was: undefined, now: undefined }
-  return { was: JSON.stringify(before), now: JSON.stringify(after) }
+function describeChange(was: Route | undefined, now: Route | undefined): Omit<RouteChange, keyof Address | 'causes'> {
+  const kind = classifyChange(was, now)
+  if (kind === 'opened' || was === undefined || now === undefined) {
+    return { kind, was: was?.description, now: now?.description, lines: [] }
+  }
+  const [before, after] = [pickComparedFields(was), pickComparedFields(now)]
+  return { kind, lines: Object.keys(after).flatMap((key) => diff(before[key], after[key], key)) }
 }

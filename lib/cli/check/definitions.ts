@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util'
+import type { Uses } from '../../inspect/report/access-report.js'
 import { sortedNames } from '../../inspect/report/definitions.js'
 import { RoleGraph } from '../../rules/roles.js'
 import type { SavedReport } from '../formats/json.js'
-import type { ReportedRoute } from '../report.js'
+import { diff, type DiffLine } from './diff.js'
 
 type Saved = SavedReport['registrations'][number]
 
@@ -16,6 +17,9 @@ const NOUNS = {
 } as const
 
 type Group = keyof typeof NOUNS
+type UsedGroup = Exclude<Group, 'roles'>
+
+const GROUPS = Object.keys(NOUNS) as Group[]
 
 /** One registration's definitions, with only the fields that this release knows. */
 export class Definitions {
@@ -46,10 +50,9 @@ export class Definitions {
 export interface DefinitionChange {
   /** Such as `policy "editTodo"`. */
   readonly label: string
-  readonly was: unknown
-  readonly now: unknown
-  /** Set if its routes are listed under it. For the other definitions, each route gives the change as a cause. */
-  readonly usedAs?: { readonly group: 'actions' | 'relations' | 'memberships'; readonly name: string } | undefined
+  readonly lines: readonly DiffLine[]
+  /** Where `uses` of a route names it. Not set for a role, since each route says how a changed role affects it. */
+  readonly usedAs: { readonly group: UsedGroup; readonly name: string } | undefined
 }
 
 /**
@@ -57,43 +60,28 @@ export interface DefinitionChange {
  * a policy, or read the caller's roles.
  */
 export function changedDefinitions(before: Definitions, after: Definitions): DefinitionChange[] {
-  return (Object.keys(NOUNS) as Group[]).flatMap((group) =>
-    sortedNames([...before[group].keys(), ...after[group].keys()])
-      .map((name) => ({
-        label: `${NOUNS[group]} "${name}"`,
-        was: before[group].get(name),
-        now: after[group].get(name),
-        usedAs: listsItsRoutes(group, name, before, after) ? { group, name } : undefined,
-      }))
-      .filter(({ was, now }) => !isDeepStrictEqual(was, now)),
+  return GROUPS.flatMap((group) =>
+    sortedNames([...before[group].keys(), ...after[group].keys()]).flatMap((name) => {
+      const [was, now] = [before[group].get(name), after[group].get(name)]
+      if (isDeepStrictEqual(was, now)) return []
+      const remark = (was === undefined && ' (added)') || (now === undefined && ' (removed)') || ''
+      const usedAs = group === 'roles' ? undefined : { group, name }
+      return { label: `${NOUNS[group]} "${name}"${remark}`, lines: diff(was, now), usedAs }
+    }),
   )
 }
 
-/** Whether it is an action, a relation, or a membership in which at most `where`, `separator` and `grants` differ. */
-function listsItsRoutes(
-  group: Group,
-  name: string,
-  before: Definitions,
-  after: Definitions,
-): group is 'actions' | 'relations' | 'memberships' {
-  if (group !== 'memberships') return group === 'actions' || group === 'relations'
-  const theRest = ({ memberships }: Definitions): object => ({
-    ...memberships.get(name),
-    where: 0,
-    separator: 0,
-    grants: 0,
-  })
-  return isDeepStrictEqual(theRest(before), theRest(after))
-}
-
-/** How the definitions change what a route's rules mean, in English. */
-export function effectsOn(uses: ReportedRoute['uses'], before: Definitions, after: Definitions): string[] {
-  const redefined = (['policies', 'memberships', 'schemes'] as const).flatMap((group) =>
+/** A route that moves to another registration gets that one's definitions, although none of them has changed. */
+export function effectsOfMove(uses: Uses, before: Definitions, after: Definitions): string[] {
+  return GROUPS.filter((group) => group !== 'roles').flatMap((group) =>
     (uses[group] ?? [])
-      .filter((name) => before[group].has(name) && !isDeepStrictEqual(before[group].get(name), after[group].get(name)))
-      .filter((name) => !listsItsRoutes(group, name, before, after))
-      .map((name) => `the ${NOUNS[group]} "${name}" changed`),
+      .filter((name) => !isDeepStrictEqual(before[group].get(name), after[group].get(name)))
+      .map((name) => `it moved to a registration of the plugin in which the ${NOUNS[group]} "${name}" is different`),
   )
+}
+
+/** How the roles and the guarded fields change what a route's rules mean, in English. */
+export function effectsOn(uses: Uses, before: Definitions, after: Definitions): string[] {
   const moved = (what: string, findHolders: (graph: RoleGraph) => ReadonlySet<string>): string[] => {
     const was = findHolders(before.graph)
     const now = findHolders(after.graph)
@@ -103,7 +91,6 @@ export function effectsOn(uses: ReportedRoute['uses'], before: Definitions, afte
     ]
   }
   return [
-    ...redefined,
     ...uses.roles.flatMap((role) => moved(`the role "${role}"`, (graph) => graph.holdersOfRoles([role]))),
     ...uses.permissions.flatMap((it) => moved(`the permission "${it}"`, (graph) => graph.holdersOfPermission(it))),
     ...(uses.writes ?? []).flatMap((table) => effectsOnWrites(table, before, after)),

@@ -1,15 +1,18 @@
+import { flatten, type Glossary, type Link } from '../../inspect/report/glossary.js'
 import {
   groupIntoRows,
   summarizeRows,
   describeWithReason,
   listGlossaries,
   listWarnings,
+  titleIn,
   type Report,
 } from '../report.js'
 import { printable } from '../terminal.js'
 
 export function formatMarkdown(report: Report): string {
   const rows = groupIntoRows(report.routes)
+  const glossaries = listGlossaries(report)
   return [
     '## Who can reach what',
     '',
@@ -26,16 +29,38 @@ export function formatMarkdown(report: Report): string {
     ...rows.map((row) => {
       const { methods, url, access } = row
       const level = access === 'public' || access === 'anonymous' ? `**${access}**` : access
-      return `| ${[prose(methods), code(url), level, prose(describeWithReason(row))].map(inCell).join(' | ')} |`
+      const who = (glossaries[row.registration] as Glossary).withLinks(describeWithReason(row), row.fieldRules)
+      return `| ${[prose(methods), code(url), level, linked(who)].map(inCell).join(' | ')} |`
     }),
     '',
-    ...listGlossaries(report).flatMap(({ title, entries }) => [
-      `### ${title}`,
-      '',
-      ...entries.map(([name, text]) => `- ${code(name)}: ${prose(text)}`),
-      '',
-    ]),
+    ...glossaries.flatMap((glossary, index) =>
+      glossary
+        .sections()
+        .flatMap(({ title, entries }) => [
+          `### ${titleIn(report, index, title)}`,
+          '',
+          ...entries.flatMap(({ name, anchor, lines }) => [
+            `- <a id="${anchor}"></a>${code(name)}`,
+            ...flatten(lines, 1).map(({ depth, text }) => `${'  '.repeat(depth)}- ${linked(glossary.withLinks(text))}`),
+          ]),
+          '',
+        ]),
+    ),
   ].join('\n')
+}
+
+function linked(parts: readonly (string | Link)[]): string {
+  return parts
+    .map((it) => (typeof it === 'string' ? prose(it) : `[${linkText(it.text)}](#${it.entry.anchor})`))
+    .join('')
+}
+
+/** Renderers disagree on code spans inside a link's text, so its punctuation is written as character references. */
+function linkText(text: string): string {
+  return printable(text).replace(
+    /[!#$%&'()*+,/:;<=>?@[\\\]^`{|}~]|(?<![a-z\d])_|_(?![a-z\d])/gi,
+    (character) => `&#${character.charCodeAt(0)};`,
+  )
 }
 
 /** A pipe ends a table's cell even inside a code span, unless it is escaped. */

@@ -1,9 +1,11 @@
 import stringWidth from 'string-width'
+import { flatten, type Entry } from '../../inspect/report/glossary.js'
 import {
   groupIntoRows,
   summarizeRows,
   describeWithReason,
   listGlossaries,
+  titleIn,
   type Report,
   type ReportedRoute,
   type Row,
@@ -26,12 +28,23 @@ const STYLE_OF: Record<ReportedRoute['access'], Style> = {
 export function formatTable(report: Report, terminal: Terminal): string {
   const rows = groupIntoRows(report.routes)
   const lines = inColumns(rows, terminal) ?? rows.flatMap((row) => stacked(row, terminal))
-  const glossaries = listGlossaries(report).flatMap(({ title, entries }) => [
-    ...paragraph('', title.toUpperCase(), 'bold', terminal),
-    ...entries.flatMap(([name, text]) => paragraph(GAP, `${name}: ${text}`, 'plain', terminal)),
-    '',
-  ])
+  const glossaries = listGlossaries(report).flatMap((glossary, index) =>
+    glossary
+      .sections()
+      .flatMap(({ title, entries }) => [
+        ...paragraph('', titleIn(report, index, title).toUpperCase(), 'bold', terminal),
+        ...entries.flatMap((entry) => formatEntry(entry, terminal)),
+        '',
+      ]),
+  )
   return [...lines, '', ...glossaries, ...paragraph('', summarizeRows(rows), 'bold', terminal), ''].join('\n')
+}
+
+function formatEntry({ name, lines }: Entry, terminal: Terminal): string[] {
+  const indented = flatten(lines).flatMap(({ depth, text }) =>
+    paragraph(GAP.repeat(depth + 2) + (depth > 0 ? '- ' : ''), text, 'plain', terminal),
+  )
+  return [...paragraph(GAP, name, 'bold', terminal), ...indented]
 }
 
 /** Undefined if the terminal is too narrow for columns. */

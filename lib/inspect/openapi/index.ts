@@ -1,9 +1,10 @@
 import { codedError } from '../../common/errors.js'
 import { isRecord } from '../../common/objects.js'
-import type { ResolvedRoute, RouteList } from '../../fastify/boot/resolve-route.js'
+import type { RouteList } from '../../fastify/boot/resolve-route.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { listCandidates, toEntry, type Entry, type Transform } from './candidates.js'
-import { asFields, withAccess, withActions, type Fields } from './operation.js'
+import { glossaryFor } from './description.js'
+import { asFields, withAccess, withGlossary, type Fields } from './operation.js'
 import { readBasePaths } from './paths.js'
 import { RouteFinder } from './route-finder.js'
 import { SchemeCatalog } from './scheme-catalog.js'
@@ -27,15 +28,17 @@ export function documentAccess<Document extends object>(
   })
   const candidates = listCandidates(routes.known, document as Fields, operations, transform)
   const finder = new RouteFinder(candidates, operations, readBasePaths(servers), transform !== undefined)
-  const found: ResolvedRoute[] = []
+  // What only the routes that the document hides use stays hidden too.
+  const found = operations.flatMap((entry) => {
+    const route = finder.find(entry)?.resolved
+    return route ? { route, label: `${entry.method} ${entry.path}` } : []
+  })
+  const glossary = glossaryFor(found, setup.definitions)
   const withRoutes = mapOperations(paths, (operation, entry) => {
     const route = finder.find(entry)?.resolved
-    if (route === undefined) return operation
-    found.push(route)
-    return withAccess(operation, route, catalog)
+    return route ? withAccess(operation, route, catalog, glossary) : operation
   })
-  // The actions of routes that the document hides stay hidden too.
-  const fullInfo = withActions(info, found)
+  const fullInfo = withGlossary(info, glossary)
   const documented = { ...document, ...(fullInfo && { info: fullInfo }), paths: withRoutes }
   if (catalog.added.size === 0) return documented
   const securitySchemes = { ...ownSchemes, ...Object.fromEntries(catalog.added) }

@@ -3,6 +3,8 @@ import type { IndexAudit } from '../audit/indexes.js'
 import type { Address } from './addresses.js'
 import type { Cell, MembershipRole } from './cells.js'
 import type { Names, ShownDefinitions } from './definitions.js'
+import type { Entry } from './glossary.js'
+import type { AskableAction } from './askable.js'
 
 /**
  * Who may reach one route with one method.
@@ -29,7 +31,7 @@ export interface RouteEntry {
   fields?: { body?: string[]; response?: string[]; as?: string; rules: Record<string, unknown>[] }[]
   /** The `reason` that accepts the route's findings in the audit, if any. */
   reason?: string
-  /** The same in English. The wording may change between releases. */
+  /** The same in English, with actions and policies only named. The wording may change between releases. */
   description: string
 }
 
@@ -48,6 +50,8 @@ export interface Reporter {
   accessReport(roles: readonly string[], membershipRoles?: readonly MembershipRole[]): AccessReport
   /** It may ask the database, so only the audit calls it. An older copy of the package lacks it. */
   auditIndexes?(): Promise<IndexAudit>
+  /** For the command `explain`. An older copy of the package lacks it. */
+  actions?(): AskableAction[]
 }
 
 /** All that the command line shows of one registration, as plain data. */
@@ -55,9 +59,8 @@ export interface AccessReport {
   readonly definitions: ShownDefinitions
   /** Each policy in English. */
   readonly policyTexts: Readonly<Record<string, string>>
-  /** Each action and relation in English. An older copy of the package has neither. */
-  readonly actionTexts?: Readonly<Record<string, string>>
-  readonly relationTexts?: Readonly<Record<string, string>>
+  /** Each action, relation and policy as an indented list. An older copy of the package has only `policyTexts`. */
+  readonly entries?: readonly Entry[]
   /** What the `where` of each membership that has one asks, in English. */
   readonly membershipTexts?: Readonly<Record<string, string>>
   readonly routes: readonly RouteReport[]
@@ -68,7 +71,8 @@ export interface AccessReport {
 }
 
 export interface Note {
-  readonly label: 'list' | 'write' | 'see'
+  /** An older copy of the package has `write` and `see` in the place of `fields`. */
+  readonly label: 'list' | 'fields' | 'write' | 'see'
   readonly text: string
 }
 
@@ -86,6 +90,9 @@ export interface RouteReport extends RouteEntry, Pick<Address, 'constraints'> {
   readonly uses: Uses
   /** What the route does to a request that gets in, such as filtering its list, in English. */
   readonly notes?: readonly Note[]
+  readonly fieldRules?: readonly Entry[]
+  /** The actions and policies that its own rules name, and that it does not only use through others. */
+  readonly named?: Readonly<Record<'actions' | 'policies', readonly string[]>>
   readonly findings?: readonly Finding[]
   readonly cells: readonly Cell[]
   /** Whether several roles together give access that none gives alone, which no cell can show. */

@@ -1,9 +1,10 @@
 // A route only names its action. This finds what lies behind the name, and writes that out in English.
 import { actionsReachedBy } from '../../rules/actions.js'
-import { describeRules } from '../../rules/english.js'
+import { outlineRules, type Outline } from '../../rules/english.js'
 import type { Grants, MembershipMap } from '../../rules/membership-definition.js'
 import { leavesIn, type Action, type RelationDefinition, type RuleNode } from '../../rules/tree.js'
-import { sortedRecord } from './addresses.js'
+import { compareText, sortedRecord } from './addresses.js'
+import type { Entry } from './glossary.js'
 
 export interface Reached {
   /** The given rules, and those of every action that may run for them. */
@@ -25,22 +26,29 @@ export function nameOfRelation({ from, name }: RelationDefinition): string {
   return `${from}.${name.replaceAll('.', '\\.')}`
 }
 
-export function describeActions(actions: readonly Action[]): Record<string, string> {
-  return sortedRecord(actions.map((action) => [action.name, describeAction(action)]))
+/** These definitions in English, sorted by name. */
+export function listEntries(
+  actions: readonly Action[],
+  relations: readonly RelationDefinition[],
+  policies: readonly (readonly [name: string, rules: readonly RuleNode[]])[],
+): Entry[] {
+  return [
+    ...actions.map((it): Entry => ({ kind: 'action', name: it.name, table: it.table, lines: outlineAction(it) })),
+    ...relations.map((it): Entry => {
+      return { kind: 'relation', name: nameOfRelation(it), table: it.from, lines: [{ text: describeRelation(it) }] }
+    }),
+    ...policies.map(([name, rules]): Entry => ({ kind: 'policy', name, lines: [outlineRules('True if', rules)] })),
+  ].sort((left, right) => compareText(left.name, right.name))
 }
 
-function describeAction({ writtenRules, after, sets }: Action): string {
-  const sentences = [`Allowed if ${describeRules(writtenRules)}.`]
-  if (after !== undefined) sentences.push(`Its changes are allowed if afterwards ${describeRules(after.parts)}.`)
+function outlineAction({ writtenRules, after, sets }: Action): Outline[] {
+  const lines = [outlineRules('Allowed if', writtenRules)]
+  if (after !== undefined) lines.push(outlineRules('Its changes are allowed if afterwards', after.parts))
   if (sets !== undefined) {
     const fields = sets.length === 0 ? 'none' : `"${sets.join('", "')}"`
-    sentences.push(`Of the fields that decide access, it may set ${fields}.`)
+    lines.push({ text: `Of the fields that decide access, it may set ${fields}.` })
   }
-  return sentences.join(' ')
-}
-
-export function describeRelations(relations: readonly RelationDefinition[]): Record<string, string> {
-  return sortedRecord(relations.map((relation) => [nameOfRelation(relation), describeRelation(relation)]))
+  return lines
 }
 
 function describeRelation({ from, to, on, shownWhere }: RelationDefinition): string {

@@ -1,36 +1,44 @@
-import { nameOfField } from '../../authorizer/fields/field-rules.js'
-import { capitalized } from '../../common/objects.js'
+import { entryIn } from '../../common/objects.js'
 import type { CheckedActionList } from '../../fastify/boot/list-declaration.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
-import { describeRules } from '../../rules/english.js'
+import { shortName } from '../../rules/actions.js'
+import { asWord, describeRules, mention, outlineRules, type Outline } from '../../rules/english.js'
 import type { Note } from './access-report.js'
+import { compareText } from './addresses.js'
+import type { Entry } from './glossary.js'
 
-/** Who may reach a route, and what they get, in whole sentences. */
+/** Who may reach a route, and what they get, in whole sentences. What they only name is in the glossary. */
 export function describeAccess(route: ResolvedRoute): string {
   return [describeEntry(route), ...notesOn(route).map(({ text }) => text)].join(' ')
 }
 
-export function notesOn({ access: { list, actionLists, fields } }: ResolvedRoute): Note[] {
-  const notes = fields.map((field): Note => {
-    const holder = field.as === undefined ? '' : ` of each "${field.as}"`
-    const label = field.part === 'body' ? 'write' : 'see'
-    const verb = field.part === 'body' ? 'may be set' : 'is shown'
-    return {
-      label,
-      text: `${capitalized(nameOfField(field))}${holder} ${verb} only if ${describeRules(field.rules)}.`,
-    }
-  })
-  if (list === undefined) return [...actionLists.map(noteOnActionList), ...notes]
-  return [{ label: 'list', text: `Lists each "${list.as}" for which ${describeRules([list.rule])}.` }, ...notes]
+export function notesOn(route: ResolvedRoute): Note[] {
+  const { list, actionLists } = route.access
+  const lists = list
+    ? [`Lists each "${list.as}" for which ${describeRules([list.rule])}.`]
+    : actionLists.map(describeList)
+  const notes = lists.map((text): Note => ({ label: 'list', text }))
+  const fields = listFieldRules(route).map(({ kind, name }) => mention(kind, name))
+  return fields.length === 0 ? notes : [...notes, { label: 'fields', text: `Fields with rules: ${fields.join(', ')}.` }]
 }
 
-function noteOnActionList({ action, keys }: CheckedActionList): Note {
+/** One entry for each field that the route guards, those of the body first. */
+export function listFieldRules({ access }: ResolvedRoute): Entry[] {
+  const entries = new Map<string, Entry & { lines: Outline[] }>()
+  for (const { part, keys, as, rules } of access.fields) {
+    const field = { kind: part, name: keys.join('.') }
+    const subject = as === undefined ? 'It' : `In each "${as}", it`
+    const { lines } = entryIn(entries, mention(field.kind, field.name), () => ({ ...field, lines: [] }))
+    lines.push(outlineRules(`${subject} ${part === 'body' ? 'may be set' : 'is shown'} only if`, rules))
+  }
+  return [...entries.values()].sort((left, right) => compareText(left.kind, right.kind))
+}
+
+function describeList({ action, keys }: CheckedActionList): string {
   const place = keys?.length ? ` at "${keys.join('.')}"` : ''
   const caveat = keys === undefined ? ' The handler has to apply the filter, since its answer is not checked.' : ''
-  return {
-    label: 'list',
-    text: `Lists${place} each "${action.table}" that the action "${action.name}" allows.${caveat}`,
-  }
+  const records = `each ${asWord(action.table)} that the caller may ${asWord(shortName(action))}`
+  return `Lists${place} ${records} (${mention('action', action.name)}).${caveat}`
 }
 
 function describeEntry({ access, signInSchemes }: ResolvedRoute): string {

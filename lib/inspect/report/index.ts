@@ -6,18 +6,13 @@ import { describeRoute, type RouteFacts } from '../../fastify/boot/route.js'
 import { repositoriesIn } from '../../fastify/boot/scopes.js'
 import type { Setup } from '../../fastify/boot/setup.js'
 import { describeRules } from '../../rules/english.js'
-import { leavesIn, type RuleNode } from '../../rules/tree.js'
+import { leavesIn, partsOf, type RuleNode } from '../../rules/tree.js'
 import { auditApp, auditRoute } from '../audit/index.js'
 import { auditIndexes } from '../audit/indexes.js'
 import { REPORTER, type AccessReport, type Reporter, type RouteEntry, type Uses } from './access-report.js'
-import {
-  definitionsReachedBy,
-  describeActions,
-  describeMemberships,
-  describeRelations,
-  nameOfRelation,
-} from './actions.js'
+import { definitionsReachedBy, describeMemberships, listEntries, nameOfRelation } from './actions.js'
 import { listAddresses, describeConstraints, inOrder, type Address } from './addresses.js'
+import { describeAskable } from './askable.js'
 import { cellsOf, columnsFor, type MembershipRole } from './cells.js'
 import {
   mapValues,
@@ -28,7 +23,7 @@ import {
   sortedMembershipRoles,
   sortedNames,
 } from './definitions.js'
-import { describeAccess, notesOn } from './describe.js'
+import { describeAccess, listFieldRules, notesOn } from './describe.js'
 
 type AddressedRoute = Address & {
   readonly resolved: ResolvedRoute
@@ -67,6 +62,7 @@ export function routeReporter(
         const repositories = [...scopes].flatMap((scope) => Object.entries(repositoriesIn(scope)))
         return auditIndexes(setup.definitions, Object.fromEntries(repositories))
       },
+      actions: () => [...actions.values()].map((action) => describeAskable(action, repositoriesIn(app))),
     },
   }
 }
@@ -122,6 +118,17 @@ function findUses({ access, signInSchemes, furtherSchemes }: ResolvedRoute): Use
   }
 }
 
+function findNamed(rules: readonly RuleNode[]): Record<'actions' | 'policies', string[]> {
+  const named = { actions: [] as string[], policies: [] as string[] }
+  const visit = (node: RuleNode): void => {
+    if (node.kind === 'can' || node.kind === 'action') named.actions.push(node.action.name)
+    else if (node.kind === 'all' && node.policy !== undefined) named.policies.push(node.policy)
+    else for (const part of node.kind === 'some' ? node.rules : partsOf(node)) visit(part)
+  }
+  rules.forEach(visit)
+  return named
+}
+
 function buildAccessReport(
   routes: readonly AddressedRoute[],
   setup: Setup,
@@ -134,8 +141,7 @@ function buildAccessReport(
   return {
     definitions: showDefinitions(setup, all),
     policyTexts: mapValues(definitions.policies, describeRules),
-    actionTexts: describeActions([...definitions.actions.values()]),
-    relationTexts: describeRelations(definitions.relations),
+    entries: listEntries([...definitions.actions.values()], definitions.relations, [...definitions.policies]),
     membershipTexts: describeMemberships(definitions.memberships),
     routes: routes.map((route) => {
       const { resolved, facts, reason: _reason, ...address } = route
@@ -150,7 +156,9 @@ function buildAccessReport(
         ...address,
         ...toRouteEntry(route),
         uses: findUses(resolved),
+        named: findNamed(enforcedRulesOf(resolved.access)),
         notes,
+        fieldRules: listFieldRules(resolved),
         findings,
         cells,
         combinesRoles: together !== roleless,

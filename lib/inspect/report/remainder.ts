@@ -14,7 +14,7 @@ import {
 } from '../../common/partial-result.js'
 import { preparePartial } from '../../evaluate/partial/evaluate.js'
 import { describeValue, recordNameIn } from '../../rules/conditions/selectors.js'
-import { joinPhrases, negatePhrase, phraseOf, type Phrase } from '../../rules/english.js'
+import { joinPhrases, negatePhrase, phraseOf, phraseOfPolicy, type Phrase } from '../../rules/english.js'
 import {
   allOf,
   isLeaf,
@@ -72,7 +72,7 @@ export function inEnglish(formula: Phrase | Junction<Phrase>): Phrase {
 /** Each level of actions asks those inside it about three callers, so the results are kept. */
 function prepare(rule: RuleNode, scope: Scope): Evaluate {
   const evaluate = preparePartial<Phrase, Known>(rule, {
-    prepareWhole: (node) => (isLeaf(node) ? prepareLeaf(node, scope) : undefined),
+    prepareWhole: (node) => (isLeaf(node) ? prepareLeaf(node, scope) : preparePolicy(node, scope)),
     deniesInOrder: deniesInPlainWords,
   })
   const results = new Map<Known, Remainder>()
@@ -147,7 +147,15 @@ function prepareCan({ action, name, load, isAtHand, changes }: CanNode, whole: P
 
 function prepareActionNode({ action, record, place }: ActionNode, whole: Phrase, scope: Scope): Evaluate {
   if (place === 'step') return (known) => (known.atLastStep ? holdsIf(whole) : never(whole))
-  const evaluate = prepareAction(action, wayTo(record, scope), scope)
+  return namedIfUsual(prepareAction(action, wayTo(record, scope), scope), whole)
+}
+
+function preparePolicy(node: RuleNode, scope: Scope): Evaluate | undefined {
+  if (node.kind !== 'all' || node.policy === undefined) return undefined
+  return namedIfUsual(prepare(allOf(node.parts), scope), phraseOfPolicy(node.policy))
+}
+
+function namedIfUsual(evaluate: Evaluate, whole: Phrase): Evaluate {
   return (known) => {
     const { allows, denies } = evaluate(known)
     return {
@@ -182,7 +190,7 @@ function prepareRelated(leaf: SomeNode, whole: Phrase, scope: Scope): Evaluate {
   }
 }
 
-/** An action is only named, unless it is settled or the caller's role leaves another part of it than having none does. */
+/** An action or a policy is only named, unless it is settled or the caller's role leaves another part of it than having none does. */
 function dependsOnRole(evaluate: Evaluate, known: Known): boolean {
   const { allows } = evaluate(known)
   if (typeof allows === 'boolean') return true

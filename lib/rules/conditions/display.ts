@@ -63,8 +63,18 @@ function describeDefault(fallback: unknown): string {
   return fallback === undefined ? '' : ` (${describeLiteral(fallback)} if absent)`
 }
 
+/** A parameter of the URL is written as the route's pattern has it, such as `:id`. */
 export function describeSelector(selector: Selector): string {
-  return describeValue(parseSelector(selector)) + describeDefault(maskSelector(selector).default)
+  const node = parseSelector(selector)
+  const path = node.keys.join('.')
+  const value = node.source === 'params' && /^\w+$/.test(path) ? `:${path}` : describeValue(node)
+  return value + describeDefault(maskSelector(selector).default)
+}
+
+/** The words after "the doc" that say which one is meant: `:id`, or `named by the body field "docId"`. */
+export function describeReference(selectors: readonly Selector[]): string {
+  const values = selectors.map(describeSelector).join(' with ')
+  return values.startsWith(':') ? values : `named by ${values}`
 }
 
 /** `name` is the compared value in English, and `subject` where it is read, unless it is a field in `where`. */

@@ -4,9 +4,10 @@ import { isList, toList } from '../../common/objects.js'
 import { ListOf, MapOf, Name } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { createsRecords, READ, shortName } from '../actions.js'
-import { describeSelector, maskSelector } from '../conditions/display.js'
+import { maskSelector } from '../conditions/display.js'
 import { isSelector, SelectorSchema, type Selector } from '../conditions/selectors.js'
 import { describeWhere, maskWhere, WhereSchema, type Where } from '../conditions/where.js'
+import { asWord, describePermission } from '../english.js'
 import { ruleSchema, type ParseContext, type ParsedRule, type RecordAtHand, type RuleKind } from '../kind.js'
 import type { RuleBase } from '../result.js'
 import { actionNode, type Action, type ChangeSource } from '../tree.js'
@@ -147,12 +148,12 @@ function maskValues(values: WrittenChanges): WrittenChanges {
 }
 
 function describeCan({ id, ids, of, where = {}, changes }: WrittenCan, action: Action): string {
-  const { table } = action
-  let record = `the new "${table}" record`
-  if (of !== undefined) record = `the record "${of}"`
-  else if (ids !== undefined) record = `every "${table}" record named by ${describeSelector(ids)}`
-  else if (id !== undefined) record = `the "${table}" record named by ${describeId(id)}`
-  const isUpdate = changes !== undefined && (id ?? ids ?? of) !== undefined
-  const allows = `the action "${action.name}" allows for ${record}${isUpdate ? ', also with its changes' : ''}`
-  return [allows, ...describeWhere(where, Object.keys(where))].join(' and ')
+  const table = asWord(action.table)
+  const reference = ids ?? id
+  const selecting = describeWhere(where, Object.keys(where), 'whose').join(' and ')
+  let record = `the new ${table}`
+  if (of !== undefined) record = of === action.table ? `the ${table}` : `the ${table} "${of}"`
+  else if (reference !== undefined) record = `${ids ? 'every' : 'the'} ${table} ${describeId(reference)} ${selecting}`
+  const isUpdate = changes !== undefined && (reference ?? of) !== undefined
+  return describePermission(action, record.trimEnd(), isUpdate ? ', with the changes' : '')
 }

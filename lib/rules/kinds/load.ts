@@ -4,7 +4,7 @@ import type { ByField, NameIn, Repositories } from '../../common/names.js'
 import { isRecord } from '../../common/objects.js'
 import { Name } from '../../common/shapes.js'
 import type { Comparison } from '../conditions/comparison.js'
-import { describeSelector, maskSelector } from '../conditions/display.js'
+import { describeReference, maskSelector } from '../conditions/display.js'
 import type { Operand } from '../conditions/operators.js'
 import { describeValue, originOf, SelectorSchema, type Selector, type SelectorNode } from '../conditions/selectors.js'
 import { describeWhere, maskWhere, parseWhere, WhereSchema, type Where } from '../conditions/where.js'
@@ -46,7 +46,7 @@ export function isCompositeId(id: Selector | CompositeId): id is CompositeId {
 }
 
 export function describeId(id: Selector | CompositeId): string {
-  return (isCompositeId(id) ? Object.values(id) : [id]).map(describeSelector).join(' with ')
+  return describeReference(isCompositeId(id) ? Object.values(id) : [id])
 }
 
 interface WrittenLoad {
@@ -74,7 +74,7 @@ export function parseLoad(rule: WrittenLoad, parser: ParseContext): ParsedRule<L
     refusals: loadRefusals(parser.source, name, id, isMany),
     describeField: (field) => describeWhere(where, [field]).join(),
     describe() {
-      const record = `${isMany ? 'every' : 'the'} "${repository}" record named by ${describeId(reference)}`
+      const record = `${isMany ? 'every' : 'the'} "${repository}" record ${describeId(reference)}`
       const alias = rule.as === undefined ? '' : ` (as "${name}")`
       return [`${record}${alias} exists`, ...describeWhere(where, Object.keys(where))].join(' and ')
     },

@@ -3,7 +3,7 @@ import type { ErrorCode } from '../../common/errors.js'
 import { capitalized } from '../../common/objects.js'
 import { MapOf } from '../../common/shapes.js'
 import type { FieldComparison } from '../conditions/comparison.js'
-import { describeSelector, maskSelector } from '../conditions/display.js'
+import { describeReference, maskSelector } from '../conditions/display.js'
 import { parseSelector, SelectorSchema, type Selector } from '../conditions/selectors.js'
 import type { ParseContext, ParsedRule } from '../kind.js'
 import { denied, type RuleBase } from '../result.js'
@@ -72,7 +72,7 @@ export function parseMembership(on: MembershipTarget, parser: ParseContext, requ
     fields: [targetField, userField, roleField],
     refusals: lookupRefusals(lacking, repository, keys),
     credentials: { caller: true, membership: { name, ...requirement.names } },
-    describe: () => `the caller has ${requirement.title} in the ${name} named by ${describeSelector(target)}`,
+    describe: () => `the caller has ${requirement.title} in the ${name} ${describeReference([target])}`,
     outcomeFor({ membership: known }) {
       if (known?.name !== name) return undefined
       return holders.has(known.role) || (mayBeGranted ? undefined : false)

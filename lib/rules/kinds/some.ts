@@ -6,7 +6,7 @@ import { describeWhere, maskWhere, parseWhere, plainClause, WhereSchema, type Wh
 import { describeRules, joinPhrases, phraseOf } from '../english.js'
 import { ruleSchema, type ParseContext, type RuleKind } from '../kind.js'
 import { denied, undecided, type DeniedResult, type RuleBase } from '../result.js'
-import type { KeyField, RuleNode, SomeNode } from '../tree.js'
+import type { KeyField, LookupInEnglish, RuleNode, SomeNode } from '../tree.js'
 
 /** `SomeRule` without its typed names, which would make this file and the union of all rules import each other. */
 interface WrittenSome extends RuleBase {
@@ -49,7 +49,8 @@ export const some: RuleKind<WrittenSome> = {
       rules,
       fields: [...Object.keys(rule.where), ...Object.values(follow ?? {})],
       refusals: lookupRefusals(lacking, repository, keys),
-      describe: () => describeSome(rule, keys, conditions, rules),
+      describe: () => describeSome(describeLookup(rule, keys, conditions), rules),
+      describeLookup: () => describeLookup(rule, keys, conditions),
     }
   },
   mask: (rule, maskPart) => ({
@@ -102,22 +103,22 @@ export function lookupRefusals(
   }
 }
 
-function describeSome(
+function describeLookup(
   rule: WrittenSome,
   keys: readonly KeyField[],
   conditions: readonly FieldComparison[],
-  rules: readonly RuleNode[],
-): string {
+): LookupInEnglish {
   const fieldsOf = (list: readonly { field: string }[]): string[] => list.map(({ field }) => field)
-  const alias = rule.as === undefined || rules.length === 0 ? '' : ` (as "${rule.as}")`
+  const alias = rule.as === undefined || rule.rules === undefined ? '' : ` (as "${rule.as}")`
   const record = `a "${rule.some}" record${alias}${rule.byId ? ', found by id,' : ''}`
   const found = describeWhere(rule.where, fieldsOf(keys), 'whose').join(' and ')
   const steps = Object.entries(rule.follow ?? {}).map(([key, field]) => `"${field}" to "${key}"`)
   const reach = steps.length === 0 ? '' : `, following ${steps.join(' with ')} any number of times`
-  const clauses = [
-    ...describeWhere(rule.where, fieldsOf(conditions)),
-    ...(rules.length > 0 ? [describeRules(rules)] : []),
-  ]
-  const judged = clauses.length === 0 ? '' : `, such that [${joinPhrases('all', clauses.map(phraseOf)).text}]`
-  return `there is ${record} ${found}${reach}${judged}`
+  return { records: `${record} ${found}${reach}`, clauses: describeWhere(rule.where, fieldsOf(conditions)) }
+}
+
+function describeSome({ records, clauses }: LookupInEnglish, rules: readonly RuleNode[]): string {
+  const all = [...clauses, ...(rules.length > 0 ? [describeRules(rules)] : [])]
+  const judged = all.length === 0 ? '' : `, such that [${joinPhrases('all', all.map(phraseOf)).text}]`
+  return `there is ${records}${judged}`
 }

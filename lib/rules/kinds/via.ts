@@ -1,13 +1,14 @@
 import { Type, type TProperties, type TSchema } from '@sinclair/typebox'
 import { LIMITS } from '../../common/limits.js'
+import { isPlain, isRecord, toList } from '../../common/objects.js'
 import { ListOf, Name } from '../../common/shapes.js'
 import type { FieldComparison } from '../conditions/comparison.js'
 import type { Selector } from '../conditions/selectors.js'
 import { describeWhere, maskWhere, parseWhere, plainClause, WhereSchema, type Where } from '../conditions/where.js'
 import { describeRules, joinPhrases, phraseOf } from '../english.js'
-import { ruleSchema, type ParseContext, type ParsedRule, type RuleKind } from '../kind.js'
+import { ruleSchema, type ParseContext, type ParsedRule, type RecordAtHand, type RuleKind } from '../kind.js'
 import { denied, type RuleBase } from '../result.js'
-import type { KeyField, RelationDefinition, SomeNode } from '../tree.js'
+import type { KeyField, LookupInEnglish, RelationDefinition, SomeNode } from '../tree.js'
 import { lookupRefusals, sortedKeys } from './some.js'
 
 /** What `via` and `every` ask of the records that a relation leads to. */
@@ -66,6 +67,7 @@ function parseRelated(key: 'via' | 'every', relationName: string, rule: Related,
   const { as: name = relation.to, where = {}, atLeast = 1 } = rule
   const related = { name, table: relation.to }
   const own = parseWhere(where, parser)
+  const outer = (parser.record as RecordAtHand).name
   const rules = parser.parts(rule.rules, 'rules', related)
   if (rule.can !== undefined) rules.push(parser.part({ can: rule.can }, [], related))
   return {
@@ -76,6 +78,7 @@ function parseRelated(key: 'via' | 'every', relationName: string, rule: Related,
     rules,
     describe: () => describeRelated(key, relationName, rule, rules.length > 0 ? [describeRules(rules)] : []),
     describeWith: (clauses) => describeRelated(key, relationName, rule, clauses),
+    describeLookup: () => describeLookup(key, relationName, { ...rule, where: namingRecord(where, outer) }),
   }
 }
 
@@ -137,4 +140,27 @@ function describeRelated(key: 'via' | 'every', relation: string, rule: Related, 
   }
   const clauses = [...selecting, ...judging]
   return clauses.length === 0 ? records : `${records}${alias} ${inBrackets(clauses)}`
+}
+
+/** Names the outer record in each `{ field }` operand, which would read like a field of the related one. */
+function namingRecord(where: Where, record: string): Where {
+  const convert = (given: unknown): unknown => {
+    if (!isRecord(given) || !isPlain(given)) return given
+    const { field, ...rest } = given
+    return field === undefined ? convertAll(given) : { ...rest, resource: [record, ...toList(field)] }
+  }
+  const convertAll = (members: object): object =>
+    Object.fromEntries(Object.entries(members).map(([key, it]) => [key, convert(it)]))
+  return convertAll(where) as Where
+}
+
+function describeLookup(key: 'via' | 'every', relation: string, rule: Related & { where: Where }): LookupInEnglish {
+  const { where, atLeast = 1, as } = rule
+  const source = `of its "${relation}"${as === undefined ? '' : ` (as "${as}")`}`
+  if (key === 'every') {
+    const selecting = describeWhere(where, Object.keys(where), 'whose').join(' and ')
+    return { records: `every record ${source} ${selecting}`.trimEnd(), clauses: [] }
+  }
+  const records = `${atLeast > 1 ? `at least ${atLeast} records` : 'a record'} ${source}`
+  return { records, clauses: describeWhere(where, Object.keys(where)) }
 }

@@ -88,12 +88,12 @@ t.test('the report and OpenAPI say who may write and see each field', async (t) 
   await app.ready()
   const [route] = app.authorization.routes()
   t.strictSame(route.fields, [{ body: ['ownerId'], rules }, fields[1]])
-  const sentences =
-    'The body field "ownerId" may be set only if the caller has the role "Admin". ' +
-    'The response field "items.*.pay" of each "employee" is shown only if the caller has the role "Admin".'
-  t.match(route.description, sentences)
-  const { description, responses } = app.authorization.openapi(app.swagger()).paths['/'].post
-  t.match(description, sentences.replace('*', '\\*'))
+  t.match(route.description, 'Fields with rules: body "ownerId", response "items.*.pay".')
+  const { info, paths } = app.authorization.openapi(app.swagger())
+  const { description, responses } = paths['/'].post
+  t.match(description, '<a href="#response-items-pay">response "items.\\*.pay"</a>')
+  t.match(info.description, '"ownerId"\n  - It may be set only if the caller has the role "Admin".')
+  t.match(info.description, '.pay"\n  - In each "employee", it is shown only if the caller has the role "Admin".')
   t.ok(responses[403])
 })
 

@@ -1,3 +1,4 @@
+import { marked } from 'marked'
 import t from 'tap'
 import { access, ok } from '../../support/app.js'
 import { library } from '../../support/library.js'
@@ -82,23 +83,31 @@ t.test('the responses are the refusals that the rule can give', async (t) => {
 t.test('an operation names its action, and the document writes each out once', async (t) => {
   const info = { title: 'Docs', version: '1', description: 'Mine.' }
   const { app, document, description } = await documentFor(t, on('doc.read'), { info })
-  t.match(
-    description,
-    /Allowed if the action "doc.read" allows for the "doc" record named by the URL parameter "id"\.$/,
-  )
+  const link = (name) => `(<a href="#action-${name.replace('.', '-')}">action "${name}"</a>)`
+  t.match(description, `Allowed if the caller may read the doc :id ${link('doc.read')}.`)
   const lines = document.info.description.split('\n').filter(Boolean)
-  t.strictSame(
-    lines.map((line) => line.split(':')[0]),
-    ['Mine.', '**Actions**', '- "doc.read"', '- "folder.read"', '**Relations**'].concat(
-      ['doc.folder', 'folder.parent', 'folder.shares'].map((name) => `- "${name}"`),
-    ),
-  )
+  t.strictSame(lines.slice(0, 14), [
+    'Mine.',
+    '<details>',
+    '<summary>Access rules</summary>',
+    '**Actions**',
+    '- <a name="action-doc-read"></a>"doc.read"',
+    '  - Allowed if all of these hold:',
+    '    - the field "deletedAt" is absent or null',
+    `    - the caller may read a record of its "folder" ${link('folder.read')}`,
+    '- <a name="action-folder-read"></a>"folder.read"',
+    '  - Allowed if one of these holds:',
+    '    - the caller is the "userId" of one of its "shares"',
+    `    - the caller may read a record of its "parent" ${link('folder.read')}`,
+    '**Relations**',
+    '- <a name="relation-doc-folder"></a>"doc.folder"',
+  ])
   t.strictSame(app.authorization.openapi(document), document, 'a second pass adds nothing')
 })
 
 t.test("an action's text stays text, and that of a hidden route stays out", async (t) => {
   const { document } = await documentFor(t, on('doc.a*b'))
-  t.match(document.info.description, /^\*\*Actions\*\*\n\n- "doc\.a\\\*b": [^\n]*"\\<b\\>\\\\n# x"\.$/)
+  t.match(marked.parse(document.info.description), /&quot;doc\.a\*b&quot;<ul>\n<li>.*&lt;b&gt;\\n# x&quot;\.<\/li>/)
   t.equal((await documentFor(t, on('doc.read'), { schema: { hide: true } })).document.info.description, undefined)
 })
 
@@ -110,4 +119,15 @@ t.test('the metadata of a protected resource has the scopes of actions', async (
   const { app } = await documentFor(t, authorize, { options })
   const { scopes_supported: scopes } = (await app.inject('/.well-known/oauth-protected-resource')).json()
   t.strictSame(scopes.toSorted(), ['drop', 'export', 'folders', 'inherit'])
+})
+
+t.test('the policies that operations use are written out, also through an action, and no others', async (t) => {
+  const { options } = library({ actions: { doc: { drop: [{ policy: 'staff' }] } } })
+  const policies = { staff: [{ policy: 'inner' }], inner: [{ role: 'A' }], hidden: [{ role: 'B' }] }
+  const { document } = await documentFor(t, on('doc.drop'), { options: { ...options, policies } })
+  t.strictSame(document.info.description.match(/(?<=name=")[^"]+/g), [
+    'action-doc-drop',
+    'policy-inner',
+    'policy-staff',
+  ])
 })

@@ -56,8 +56,11 @@ async function cellsFor(t, ...rules) {
   return app.authorization[REPORTER].accessReport(['Editor', 'Admin'], members).routes[0].cells
 }
 
-const record = (table) => `the "${table}" record named by the URL parameter "id"`
-const named = (action) => `the action "${action}" allows for ${record(action.split('.')[0])}`
+const record = (table) => `the "${table}" record :id`
+function named(action) {
+  const [table, verb] = action.split('.')
+  return `the caller may ${/[A-Z]/.test(verb) ? `"${verb}"` : verb} the ${table} :id (action "${action}")`
+}
 const exists = (table) => `${record(table)} exists`
 const on = (can, more = {}) => ({ can, id, ...more })
 
@@ -96,7 +99,7 @@ t.test("a membership's column is about the first target, and not about the recor
   t.match(await ofMembers(on('folder.both')), [/such that \[the caller has the role "lead" .*parentId/, false])
   t.match(await ofMembers(on('folder.manage')), [exists('folder'), /\[its "parent" include a record such that/])
   const other = { can: 'folder.lead', id: { query: 'to' }, as: 'to' }
-  t.match(await ofMembers(on('folder.lead'), other), [/exists and the action "folder.lead" allows for/, false])
+  t.match(await ofMembers(on('folder.lead'), other), [/exists and the caller may lead the folder named by/, false])
   const same = { role: 'lead', on: { org: { resource: ['folder', 'id'] } } }
   t.strictSame(await ofMembers(on('folder.lead'), same), [exists('folder'), false])
 })
@@ -115,7 +118,7 @@ t.test('writes, new records, records at hand and lists of ids', async (t) => {
     /^the changes set only/,
   ])
   const composite = await cellsFor(t, { can: 'doc.purge', id: { id, folderId: { query: 'in' } } })
-  t.match(composite[3], /^the "doc" record named by the URL parameter "id" with .*"in" exists$/)
+  t.match(composite[3], /^the "doc" record :id with .*"in" exists$/)
   const atHand = await cellsFor(t, { load: 'doc', id }, { can: 'doc.purge', of: 'doc' })
   t.strictSame(atHand.slice(1, 4), [false, false, exists('doc')])
   t.match((await cellsFor(t, { can: 'doc.purge', ids: { body: 'ids' } })).slice(1, 4), [
@@ -136,7 +139,7 @@ t.test('no request gets in where a cell says no, and each does where it asks onl
   for (const { url, cells } of app.authorization[REPORTER].accessReport(['Editor', 'Admin']).routes) {
     for (const [index, roles] of columns.entries()) {
       const cell = cells[index + 1]
-      if (cell !== false && !cell.endsWith('"id" exists')) continue
+      if (cell !== false && !cell.endsWith(':id exists')) continue
       for (const recordId of ['1', '2', '3', '4', '5']) {
         const response = await injectAs(
           app,
@@ -158,7 +161,7 @@ t.test('an entry has the lists of actions beside the released members', async (t
   t.notOk('list' in checked)
   t.match(
     checked.description,
-    'Lists at "page.items" each "doc" that the action "doc.read" allows. Lists each "folder"',
+    'Lists at "page.items" each doc that the caller may read (action "doc.read"). Lists each folder',
   )
   t.match(unchecked, { actionLists: [{ response: false }], description: 'its answer is not checked.' })
 })

@@ -9,7 +9,10 @@ const OPTIONS = {
   schemes: { jwt: bearerJwt(), key: apiKey({ verify: mustNotRun }) },
   defaultSchemes: ['jwt'],
   roles: { Admin: { includes: ['User'] }, User: { permissions: ['read'] } },
-  policies: { adminOrScope: [{ anyOf: [{ role: 'Admin' }, { scope: 's' }] }] },
+  policies: {
+    adminOrScope: [{ anyOf: [{ role: 'Admin' }, { scope: 's' }] }],
+    userWithScope: [{ role: 'User' }, { scope: 's' }],
+  },
   attributes: { country: mustNotRun },
   repositories: { todos: { findById: mustNotRun } },
   now: mustNotRun,
@@ -40,10 +43,11 @@ const CASES = {
   'an included role under not': [[{ not: user }], [false, true, false, false]],
   'a permission, which a token may carry too': [[{ permission: 'read' }], [false, READ, true, true]],
   'a permission under not': [[{ not: { permission: 'read' } }], [false, `not (${READ})`, false, false]],
-  'only what is left of a policy': [
+  'a policy, which is named unless the role settles it': [
     [{ policy: 'adminOrScope' }, user],
-    [false, false, S, true],
+    [false, false, 'the policy "adminOrScope" holds', true],
   ],
+  'what a role leaves of a policy': [[{ policy: 'userWithScope' }], [false, false, S, S]],
   'a repeated condition': [[scope, { anyOf: [admin, scope] }], signedIn(S)],
   'a condition on the roles': [[{ principal: 'roles', includes: 'User' }], [false, false, true, true]],
   'a condition on the only scheme': [[byScheme], signedIn(true)],

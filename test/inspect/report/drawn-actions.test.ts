@@ -31,7 +31,7 @@ t.test('for drawn actions, what a cell says is settled agrees with the reference
     for (const [column, roles] of [null, [], ['Admin']].entries()) {
       const world = worldIn({ ...scene, claims: roles && { ...drawer.claims(), roles } })
       for (const { url, cells } of routes) {
-        const isAlways = /^the "\w+" record named by [^[]* exists$/.test(cells[column])
+        const isAlways = /^the "\w+" record [^[]* exists$/.test(cells[column])
         if (cells[column] !== false && !isAlways) continue
         seen[isAlways ? 'always' : 'never']++
         const action = url.slice(1)

@@ -7,7 +7,7 @@ import { table } from '../../support/tables.js'
 const [a, b, c] = ['A', 'B', 'C'].map((role) => ({ role }))
 const policies = new Map([['staff', [{ anyOf: [a, b] }]]])
 const short = (rules) =>
-  inEnglish(rules, { policies: Object.fromEntries(policies) }).replace(/the caller has the role "(\w)"/g, '$1')
+  inEnglish(rules, { policies: Object.fromEntries(policies) }).replace(/(?:the caller )?has the role "(\w)"/g, '$1')
 
 t.test('"and" and "or" never meet outside brackets', async (t) => {
   t.equal(short([a, { anyOf: [b, c] }]), 'A and (B or C)')
@@ -25,8 +25,14 @@ t.test("a rule's own parts stay together", async (t) => {
   t.equal(short([a, { ip: ['::1', '10.0.0.0/8'] }]), "A and (the caller's address is in ::1 or 10.0.0.0/8)")
 })
 
-t.test('a policy is named and written out', async (t) => {
-  t.equal(short([{ policy: 'staff' }, c]), 'the policy "staff" holds (A or B) and C')
+t.test('a policy is only named', async (t) => {
+  t.equal(short([{ policy: 'staff' }, c]), 'the policy "staff" holds and C')
+})
+
+t.test('"the caller" is left out only right after a clause that is all about the caller', async (t) => {
+  t.equal(inEnglish([a, b]), 'the caller has the role "A" and has the role "B"')
+  t.match(inEnglish([{ allOf: [a, { body: 'n', gt: 1 }] }, b]), /more than 1 and the caller has the role "B"$/)
+  t.match(inEnglish([{ not: a }, b]), /\) and the caller has the role "B"$/)
 })
 
 t.test('no rules make no clause', async (t) => t.equal(short([]), ''))

@@ -1,9 +1,19 @@
 import { describeConstraints } from '../../../inspect/report/addresses.js'
 import type { Cell, MembershipRole } from '../../../inspect/report/cells.js'
+import type { Glossary } from '../../../inspect/report/glossary.js'
 import type { ReportedRoute, Row } from '../../report.js'
-import { english, markup, type Markup } from './markup.js'
+import { breakable, english, markup, type Markup } from './markup.js'
 
-export type RouteRow = Row<ReportedRoute>
+export interface RouteRow extends Row<ReportedRoute> {
+  /** The id of its row. */
+  readonly anchor: string
+  /** That of its registration. */
+  readonly glossary: Glossary
+}
+
+function aboutRoute({ glossary, fieldRules }: RouteRow, text: string): Markup {
+  return english(...glossary.withLinks(text, fieldRules))
+}
 
 /** The kinds of route that a reviewer tells apart, most open first. */
 export const GROUPS = {
@@ -55,16 +65,18 @@ function routeRow(row: RouteRow, idPrefix: string, columns: readonly string[]): 
   }
   const notes = conditions.map(
     (text, index) =>
-      markup`<p><i>${conditionMark(index)}</i> <span id="${idPrefix}${index}">${english(text)}</span></p>`,
+      markup`<p><i>${conditionMark(index)}</i> <span id="${idPrefix}${index}">${aboutRoute(row, text)}</span></p>`,
   )
   const effects = [
-    row.notes?.map(({ label, text }) => markup`<p class="note"><i>${label}</i> <span>${english(text)}</span></p>`),
+    row.notes?.map(
+      ({ label, text }) => markup`<p class="note"><i>${label}</i> <span>${aboutRoute(row, text)}</span></p>`,
+    ),
     row.reason === undefined
       ? row.findings?.map(({ title }) => markup`<p class="note hole"><i>audit</i> <span>${title}</span></p>`)
       : markup`<p class="note"><i>reason</i> <span>${row.reason}</span></p>`,
   ]
   return markup`
-    <tr class="${classifyRoute(row)}${dependsOnRole(row.cells) && ' by-role'}">
+    <tr id="${row.anchor}" class="${classifyRoute(row)}${dependsOnRole(row.cells) && ' by-role'}">
       <th scope="row" class="route">${routeDetails(row)}</th>
       <td class="sign-in">${signIn(row)}</td>
       ${row.cells.map(renderCell)}
@@ -86,25 +98,25 @@ function cardLabels(cells: readonly Cell[], columns: readonly string[]): (string
 }
 
 /** Each column is for one role alone, so the row gets a note if a caller with several roles may fare differently. */
-function caveat({ access, cells, combinesRoles, description }: RouteRow): Markup | undefined {
+function caveat(row: RouteRow): Markup | undefined {
+  const { access, cells, combinesRoles, description } = row
   if (access === 'denied') return markup`<p class="caveat">${description}</p>`
   const isAllNo = !cells.some(Boolean)
   if (!isAllNo && !combinesRoles) return undefined
   const lead = isAllNo ? 'No single role gets in.' : 'Several roles together get another answer.'
-  return markup`<p class="caveat"><em>${lead}</em> ${english(description)}</p>`
+  return markup`<p class="caveat"><em>${lead}</em> ${aboutRoute(row, description)}</p>`
 }
 
 function routeDetails(row: RouteRow): Markup {
   const { method, methods, url, constraints, description, rules } = row
-  const segments = url.split(/(?=\/)/).map((segment) => markup`${segment}<wbr>`)
   return markup`
     <details>
       <summary>
         <span class="method">${methods === method ? method : markup`GET<small> HEAD</small>`}</span> <code>
-          ${segments}${constraints && markup` <small>${describeConstraints(row)}</small>`}
+          ${breakable(url)}${constraints && markup` <small>${describeConstraints(row)}</small>`}
         </code>
       </summary>
-      <p>${english(description)}</p>
+      <p>${aboutRoute(row, description)}</p>
       ${rules.map((rule) => markup`<pre>${JSON.stringify(rule)}</pre>`)}
     </details>`
 }

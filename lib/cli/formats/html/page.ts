@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto'
+import type { Glossary } from '../../../inspect/report/glossary.js'
 import { listFindings, isOpen, type PlacedFinding } from '../../findings.js'
-import { counted, groupIntoRows, listWarnings, type Report, type Warning } from '../../report.js'
-import { glossary } from './glossary.js'
-import { markup, Markup } from './markup.js'
+import { counted, groupIntoRows, listGlossaries, listWarnings, type Report, type Warning } from '../../report.js'
+import { callerTables } from './callers.js'
+import { cardsView, listCards, type Card } from './definitions.js'
+import { link, markup, Markup } from './markup.js'
 import { classifyRoute, GROUPS, matrix, ROLELESS, formatMembershipRole, type RouteRow } from './matrix.js'
 import { SCRIPT } from './script.js'
 import { styleFor } from './style.js'
@@ -12,7 +14,12 @@ const MOST_OPEN_FINDINGS = 6
 
 /** One page that loads nothing, and in which only its own style and script can run. */
 export function formatHtml(report: Report, name: string): string {
-  const rows = groupIntoRows(report.routes)
+  const anchors = new Set<string>()
+  const glossaries = listGlossaries(report, anchors)
+  const rows = groupIntoRows(report.routes).map((row, index): RouteRow => {
+    return { ...row, anchor: `route-${index}`, glossary: glossaries[row.registration] as Glossary }
+  })
+  const { tables, others } = listCards(report, glossaries, anchors)
   const columns = [...ROLELESS, ...report.roles, ...report.membershipRoles.map(formatMembershipRole)]
   const style = styleFor(columns.length)
   const policy = `default-src 'none'; style-src ${toCspHash(style)}; script-src ${toCspHash(SCRIPT)}; base-uri 'none'; form-action 'none'`
@@ -37,14 +44,19 @@ export function formatHtml(report: Report, name: string): string {
         <main>
           ${listWarnings(report).map(warning)}
           ${audit(listFindings(report).filter(isOpen))}
-          ${groupFilter(rows)}
-          ${legend(report)}
-          <div id="routes">
-            ${toolbar(rows, columns)}
-            ${matrix(rows, columns)}
-            <p id="nothing" hidden>No route matches.</p>
+          ${tabs(tables, others)}
+          <div id="by-route">
+            ${groupFilter(rows)}
+            ${legend(report)}
+            <div id="routes">
+              ${toolbar(rows, columns)}
+              ${matrix(rows, columns)}
+              <p id="nothing" hidden>No route matches.</p>
+            </div>
+            ${callerTables(report, rows)}
           </div>
-          ${glossary(report, rows)}
+          ${cardsView('by-table', tables, rows)}
+          ${cardsView('by-name', others, rows)}
         </main>
         ${FOOTER}
         <script>${new Markup(SCRIPT)}</script>
@@ -75,6 +87,17 @@ function audit(findings: readonly PlacedFinding[]): Markup | undefined {
         <summary><strong>${counted(findings.length, 'likely hole')}</strong></summary>
         <ul>${findings.map(item)}</ul>
       </details>`
+}
+
+/** The view that holds the target of the page's address is shown, so links and the back button need no script. */
+function tabs(tables: readonly Card[], others: readonly Card[]): Markup | undefined {
+  if (tables.length + others.length === 0) return undefined
+  return markup`
+    <nav aria-label="Views">
+      ${link('by-route', 'By route')}
+      ${tables.length > 0 && link('by-table', 'By table')}
+      ${others.length > 0 && link('by-name', 'Policies and fields')}
+    </nav>`
 }
 
 function groupFilter(rows: readonly RouteRow[]): Markup {

@@ -53,14 +53,29 @@ document.addEventListener('keydown', (event) => {
   const { key, target } = event
   if (event.ctrlKey || event.metaKey || event.altKey) return
   const step = { ArrowDown: 1, ArrowUp: -1 }[key]
-  if (key === '/' && target !== search) search.focus()
-  else if (step && target.matches('#search, summary')) move(target, step)
-  else if (key === 'Escape' && target !== caller) {
-    search.value = caller.value = ''
-    document.querySelector('[name=group]').checked = true
-    filter()
-  } else return
+  if (key === '/' && target !== search) {
+    if (search.offsetParent === null) location.hash = 'by-route'
+    search.focus()
+  } else if (step && target.matches('#search, #matrix summary')) move(target, step)
+  else if (key === 'Escape' && target !== caller) clearFilters()
+  else return
   event.preventDefault()
+})
+
+function clearFilters() {
+  search.value = caller.value = ''
+  document.querySelector('[name=group]').checked = true
+  filter()
+}
+
+// A link may lead to a route that a filter hides.
+window.addEventListener('hashchange', () => {
+  const row = matrix.querySelector('tr[hidden]:target')
+  if (row !== null) {
+    clearFilters()
+    row.scrollIntoView()
+  }
+  countCovered()
 })
 
 matrix.addEventListener('mouseover', ({ target }) => {

@@ -20,6 +20,7 @@ const THEME = `
   --public-fill: light-dark(#fff1f0, #2c191b);
   --anonymous: light-dark(#855000, #f2c261);
   --anonymous-fill: light-dark(#fff7e3, #292212);
+  --target-fill: light-dark(#eef3fe, #17223a);
   --mono: ui-monospace, SFMono-Regular, Menlo, Consolas, 'DejaVu Sans Mono', monospace;
 }
 [data-theme=light] { color-scheme: light }
@@ -38,7 +39,7 @@ code, pre, kbd { font: 0.8125rem/1.25rem var(--mono) }
 b { font-weight: 600 }
 i { font-style: normal }
 :focus-visible, .groups label:has(:focus-visible) { outline: 2px solid var(--accent); outline-offset: 2px }
-header, footer, .groups, .legend, .toolbar, .warning, .findings, .glossary, #nothing {
+header, nav, footer, .view, .groups, .legend, .toolbar, .warning, .findings, .glossary, #nothing {
   position: sticky; left: 0; max-width: 100vw; padding-inline: var(--edge); overflow-wrap: anywhere;
 }
 header { display: flex; justify-content: space-between; align-items: start; gap: 1rem; padding-block: 1.5rem 1rem }
@@ -118,6 +119,46 @@ td.sign-in { color: var(--muted); font-size: 0.8125rem }
 .conditions p + p { margin-top: 0.25rem }
 `
 
+const VIEWS = `
+a { color: var(--accent); text-decoration-color: color-mix(in srgb, currentColor 40%, transparent); text-underline-offset: 0.15em }
+a:hover { text-decoration-color: currentColor }
+nav { display: flex; gap: 1.5rem; margin-bottom: 1rem; box-shadow: inset 0 -1px var(--line) }
+nav a { padding-block: 0.5rem; border-bottom: 2px solid var(--tab, transparent); color: var(--tab, var(--muted)); font-weight: 600; text-decoration: none }
+main:not(:has(.view:target, .view :target)) [href='#by-route'],
+main:has(#by-table:target, #by-table :target) [href='#by-table'],
+main:has(#by-name:target, #by-name :target) [href='#by-name'] { --tab: var(--text) }
+#by-route, .view { scroll-margin-top: 200vh }
+#matrix tr { scroll-margin-top: 40vh }
+.card { scroll-margin-top: 1rem }
+.card article { scroll-margin-top: 2.5rem }
+#matrix tr:target, .card article:target { --fill: var(--target-fill) }
+.index { display: flex; flex-wrap: wrap; gap: 0.5rem; padding: 0; list-style: none }
+.index a { display: block; padding: 0.25rem 0.75rem; border: 1px solid var(--line); border-radius: 1rem; text-decoration: none }
+.card { max-width: 90rem; margin-top: 1rem; border: 1px solid var(--line); border-radius: 8px; overflow: clip }
+.card h2 { position: sticky; top: 0; padding: 0.625rem 1rem; background: var(--panel); font-size: 1.0625rem }
+.card h2 small { margin-left: 0.5rem; font-size: 0.8125rem; font-weight: 400 }
+.card article { display: grid; gap: 0.5rem 1.5rem; padding: 0.75rem 1rem; border-top: 1px solid var(--line); background: var(--fill) }
+.card h3 { margin: 0; font: 600 0.8125rem/1.25rem var(--mono) }
+.card h3 small { font: 0.75rem/1.25rem system-ui, sans-serif }
+.card ul { padding: 0; list-style: none }
+.card article > ul li + li, .card article > ul ul { margin-top: 0.25rem }
+.card article > ul ul { padding-left: 1.125rem; list-style: disc }
+.card article > ul > li + li { margin-top: 0.625rem }
+.card li::marker, .users :is(p, summary) { color: var(--muted) }
+.users { font-size: 0.8125rem }
+.users li { display: flex }
+.users .method { min-width: 3.75rem }
+@media (width >= 64rem) {
+  .card article { grid-template-columns: 13rem minmax(0, 3fr) minmax(0, 2fr) }
+  .card h3 small { display: block }
+}
+`
+
+const ONE_VIEW = `
+.view:not(:target, :has(:target)), main:has(.view:target, .view :target) #by-route { display: none }
+body:has(.view:target, .view :target) { min-width: 0 }
+`
+
 // The page itself scrolls both ways, so that the headings, the route and its condition stay in view.
 const GRID = `
 .glossary tbody th { min-width: 10rem }
@@ -177,15 +218,15 @@ const LAZY = '#matrix tbody tr { content-visibility: auto; contain-intrinsic-hei
 
 const PRINT = `
 html[lang] { color-scheme: light; print-color-adjust: exact }
-button, #search, .keys { display: none }
-tr { break-inside: avoid }
+button, nav, #search, .keys, .index { display: none }
+tr, article { break-inside: avoid }
 `
 
 export function styleFor(columns: number): string {
   const isCrowded = columns > MOST_WIDE_COLUMNS
   const sizes = `html { --columns: ${columns}; --cell: ${isCrowded ? 2.375 : 5}rem }`
-  return `${THEME}${PAGE}${ROWS}
-@media screen {${LAZY}}
+  return `${THEME}${PAGE}${ROWS}${VIEWS}
+@media screen {${LAZY}${ONE_VIEW}}
 @media screen and (min-width: 64rem) {${sizes}${GRID}${isCrowded ? UPRIGHT : ''}}
 @media print, (width < 64rem) {${CARDS}}
 @media print {${PRINT}}

@@ -1,4 +1,3 @@
-import type { Uses } from '../../../inspect/report/access-report.js'
 import { describeGrants } from '../../../inspect/report/actions.js'
 import type { Cell } from '../../../inspect/report/cells.js'
 import type { ShownDefinitions } from '../../../inspect/report/definitions.js'
@@ -19,8 +18,8 @@ const MEMBERSHIP_HEADINGS = [
   'Further permissions',
 ]
 
-/** Tables of the roles, memberships, actions, relations, policies and schemes. */
-export function glossary({ roles, membershipRoles, registrations }: Report, rows: readonly RouteRow[]): Markup {
+/** Tables of the roles, memberships and schemes. */
+export function callerTables({ roles, membershipRoles, registrations }: Report, rows: readonly RouteRow[]): Markup {
   const columns = [
     ...roles.map((role) => ({ title: role, role, readRoles: (it: ShownDefinitions) => it.roles })),
     ...membershipRoles.map((column) => ({
@@ -38,16 +37,8 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
     const always = cells.filter((cell) => cell === true).length
     return [title, listed('includes'), listed('permissions'), always, cells.filter(Boolean).length - always]
   })
-  const countRoutesUsing = (registration: number, group: keyof Uses, name: string): number =>
-    rows.filter((row) => row.registration === registration && row.uses[group]?.includes(name)).length
-  const textLines = (texts: 'policyTexts' | 'actionTexts' | 'relationTexts', group: keyof Uses): Line[] =>
-    registrations.flatMap((registration, index) =>
-      Object.entries(registration[texts] ?? {}).map(([name, text]): Line => [
-        name,
-        english(text),
-        countRoutesUsing(index, group, name),
-      ]),
-    )
+  const countRoutesUsing = (registration: number, scheme: string): number =>
+    rows.filter((row) => row.registration === registration && row.uses.schemes.includes(scheme)).length
   const membershipLines = registrations.flatMap(({ definitions: { memberships = {} }, membershipTexts = {} }) =>
     Object.entries(memberships).map(([name, it]): Line => [
       name,
@@ -63,15 +54,12 @@ export function glossary({ roles, membershipRoles, registrations }: Report, rows
   const schemeLines = registrations.flatMap(({ definitions }, index) =>
     Object.entries(definitions.schemes).map(([name, { kind, sentIn }]): Line => {
       const places = sentIn.map((place) => place.replace(':', ' ')).join(', ')
-      return [name, kind, places, countRoutesUsing(index, 'schemes', name)]
+      return [name, kind, places, countRoutesUsing(index, name)]
     }),
   )
   return markup`
     ${section('Roles', ['Role', 'Includes', 'Grants', 'Routes: yes', 'Routes: if'], roleLines)}
     ${section('Memberships', MEMBERSHIP_HEADINGS, membershipLines)}
-    ${section('Actions', ['Action', 'Rules', 'Routes'], textLines('actionTexts', 'actions'))}
-    ${section('Relations', ['Relation', 'Leads to', 'Routes'], textLines('relationTexts', 'relations'))}
-    ${section('Policies', ['Policy', 'Holds if', 'Routes'], textLines('policyTexts', 'policies'))}
     ${section('Schemes', ['Scheme', 'Kind', 'Sent in', 'Routes'], schemeLines)}`
 }
 
