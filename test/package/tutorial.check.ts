@@ -8,10 +8,9 @@ import { createProject, run, runBin, runTool, slow } from './project.js'
 
 Object.assign(process.env, OFFLINE, { JWT_SECRET: 'a secret' })
 
-const PACKAGES = {
-  Drizzle: ['drizzle-orm', '@libsql/client'],
-  Prisma: ['prisma', '@prisma/client', '@prisma/adapter-libsql'],
-}
+// These are the versions that a reader gets, and not those that this repository is tested with.
+const installedWith = (name: string) => blockOf(TUTORIAL, `npm install ${name}@`).trim().split('npm install ').at(-1)!
+const PACKAGES = { Drizzle: installedWith('drizzle-orm').split(' '), Prisma: installedWith('prisma').split(' ') }
 const TSC_FLAGS = blockOf(TUTORIAL, 'npx tsc').split(' ').slice(2, -1)
 
 for (const orm of ['Drizzle', 'Prisma'] as const) {
