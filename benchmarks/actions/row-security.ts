@@ -53,7 +53,9 @@ async function installByHand(app: App, rule: Rule): Promise<Record<string, InTra
       CREATE POLICY ${role} ON docs AS RESTRICTIVE TO ${role} USING (${new PgDialect().sqlToQuery(condition).sql})`)
     transactions[name] = (user, work) =>
       app.drizzle.transaction(async (tx) => {
-        await tx.execute(sql`SELECT set_config('jit', 'off', true), set_config('app.caller', ${user}, true), set_config('role', ${role}, true)`)
+        await tx.execute(
+          sql`SELECT set_config('jit', 'off', true), set_config('app.caller', ${user}, true), set_config('role', ${role}, true)`,
+        )
         return work({ ...app, drizzle: tx as unknown as NodePgDatabase })
       })
   }
@@ -62,7 +64,8 @@ async function installByHand(app: App, rule: Rule): Promise<Record<string, InTra
 
 async function removePolicies({ drizzle, authorization }: App): Promise<void> {
   const { rows } = await drizzle.execute(sql`SELECT rolname FROM pg_roles WHERE starts_with(rolname, ${ROLE})`)
-  for (const { rolname } of rows) await drizzle.execute(`DROP OWNED BY ${String(rolname)}; DROP ROLE ${String(rolname)}`)
+  for (const { rolname } of rows)
+    await drizzle.execute(`DROP OWNED BY ${String(rolname)}; DROP ROLE ${String(rolname)}`)
   await drizzle.execute(await authorization.rowSecuritySql({ drop: true }))
 }
 
@@ -88,17 +91,24 @@ async function worksOf(app: App, rule: Rule, run: Run): Promise<Work[]> {
       title: `${kind}: a record by id${rule === 'orgs' ? '' : `, depth ${depth}`}`,
       ours: byId(ours),
       byHand: mapValues(byHand, byId),
-      outside: asking(questions, true, ({ user, id }) => authorization.for({ id: user }).require(`doc.${action}`, { id })),
+      outside: asking(questions, true, ({ user, id }) =>
+        authorization.for({ id: user }).require(`doc.${action}`, { id }),
+      ),
     })
   }
-  const bare = (within: InTransaction, user: string): Way => () => within(user, (it) => firstPage(it, sql`true`))
+  const bare =
+    (within: InTransaction, user: string): Way =>
+    () =>
+      within(user, (it) => firstPage(it, sql`true`))
   for (const user of callersOf(run)) {
     const filterOf = (): Promise<ActionFilter> => authorization.for({ id: user }).accessFilter(`doc.${action}`)
     // Both sides have the same condition, so that the policies and the transactions are what differs.
-    const page = (within: InTransaction): Way => async () => {
-      const filter = await filterOf()
-      return within(user, (it) => firstPage(it, store.where(filter)))
-    }
+    const page =
+      (within: InTransaction): Way =>
+      async () => {
+        const filter = await filterOf()
+        return within(user, (it) => firstPage(it, store.where(filter)))
+      }
     works.push({
       title: `${kind}: a page with \`where()\`, \`${user}\``,
       ours: page(ours),
@@ -110,7 +120,10 @@ async function worksOf(app: App, rule: Rule, run: Run): Promise<Work[]> {
     const title = `${kind}: a page without \`where()\`, \`${user}\``
     works.push({ title, ours: bare(ours, user), byHand: mapValues(byHand, (within) => bare(within, user)) })
   }
-  const empty = (within: InTransaction): Way => () => within('mid', async () => undefined)
+  const empty =
+    (within: InTransaction): Way =>
+    () =>
+      within('mid', async () => undefined)
   const [first] = Object.values(byHand) as [InTransaction]
   return [{ title: `${kind}: an empty transaction`, ours: empty(ours), byHand: { empty: empty(first) } }, ...works]
 }

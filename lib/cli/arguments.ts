@@ -40,10 +40,11 @@ export function readArguments(args: string[]): Request {
   return { command, module, operands, values: values as never }
 }
 
-/** Options may stand before the command, so those of all commands are parsed. Two that share a name must share its type. */
+/** Options may stand before the command, so those of all commands are parsed. If two share a name, the named command's counts. */
 function splitWords(args: string[]): Words {
   const options: ParseArgsConfig['options'] = { ...COMMON_OPTIONS }
-  for (const command of COMMANDS.values()) Object.assign(options, command.options)
+  const named = COMMANDS.get(args.find((word) => COMMANDS.has(word)) ?? 'routes') as Command
+  for (const command of [...COMMANDS.values(), named]) Object.assign(options, command.options)
   try {
     return parseArgs({ args, options, allowPositionals: true })
   } catch (error) {

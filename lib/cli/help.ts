@@ -1,6 +1,7 @@
 export const HELP = `Usage: fastify-authorize routes <module> [--format <format> | --check <file>]
        fastify-authorize audit <module>
        fastify-authorize explain <module> <action> <id> --user <id>
+       fastify-authorize rls <module> [--check | --drop]
 
 The module's default export is a Fastify instance, a function that returns
 one, or a plugin. The app is booted and closed, and never listens. What it
@@ -23,6 +24,10 @@ several fields, write the id as field=value for each.
   --scheme <name>      the scheme that signed the caller in
   --changes <json>     judge this write; without an id, it is a new record
 
+"rls" prints the migration by which PostgreSQL applies the actions.
+  --check              compare the app's database with it
+  --drop               print the migration that removes it
+
 Options of every command:
   --export <name>      use this export instead of the default one
   --env-file <file>    give the app these environment variables; may be repeated
@@ -40,5 +45,6 @@ Examples:
   fastify-authorize routes ./app.js --check access.json
   fastify-authorize audit ./app.js
   fastify-authorize explain ./app.js doc.update 7 --user bob
+  fastify-authorize rls ./app.js > rls.sql
   tsx node_modules/fastify-authorize/dist/cli/main.js routes ./app.ts
 `

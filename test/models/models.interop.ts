@@ -220,7 +220,11 @@ async function checkPolicies(t, db, names) {
       return rows.map(({ id }) => id).sort()
     }
     for (const check of model.checks) {
-      t.equal((await select(check)).includes(check.id), check.allowed, `${file}: ${check.user} ${check.action} ${check.id}`)
+      t.equal(
+        (await select(check)).includes(check.id),
+        check.allowed,
+        `${file}: ${check.user} ${check.action} ${check.id}`,
+      )
       counts.checks++
     }
     for (const list of model.lists) {
@@ -235,11 +239,15 @@ async function checkPolicies(t, db, names) {
 // Prisma generates a client for each model.
 t.setTimeout(1_200_000)
 
-await onPgliteAndServer(t, 'under row-level security, a bare SELECT gives the answers of the authors', async (t, db) => {
-  t.setTimeout(1_200_000)
-  const counts = await checkPolicies(t, db, [...files(''), ...files('more')])
-  t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
-})
+await onPgliteAndServer(
+  t,
+  'under row-level security, a bare SELECT gives the answers of the authors',
+  async (t, db) => {
+    t.setTimeout(1_200_000)
+    const counts = await checkPolicies(t, db, [...files(''), ...files('more')])
+    t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
+  },
+)
 
 for (const [title, connect] of Object.entries({
   'hand-written repositories': byHand,

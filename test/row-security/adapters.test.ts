@@ -62,8 +62,14 @@ await onPgliteAndServer(t, 'Drizzle', async (t, db) => {
   const orm = db.drizzle(relationalOptions({ note, ban }, ['note', 'ban', 'ban', 'id', 'noteId']))
   const store: any = fromDrizzle(orm, { note, ban })
   let ann = await secure(db, store, { read: [{ callerIs: 'ownerId' }] })
-  const nested = await store.transaction(ann, (tx) => tx.query.note.findMany({ columns: { id: true }, with: { ban: true } }))
-  t.strictSame(nested.map(({ ban }) => ban?.userId), [undefined, 'bob', undefined], 'a nested include is filtered')
+  const nested = await store.transaction(ann, (tx) =>
+    tx.query.note.findMany({ columns: { id: true }, with: { ban: true } }),
+  )
+  t.strictSame(
+    nested.map(({ ban }) => ban?.userId),
+    [undefined, 'bob', undefined],
+    'a nested include is filtered',
+  )
 
   ann = await secure(db, store, { read: [{ field: 'dueAt', before: { now: true } }] })
   const due = await store.transaction(ann, async (tx) => {
@@ -71,9 +77,15 @@ await onPgliteAndServer(t, 'Drizzle', async (t, db) => {
     return tx.select().from(note)
   })
   t.strictSame(idsOf(due), [1, 3], 'a time without a zone is UTC')
-  await t.rejects(secure(db, store, { read: [{ field: 'data', exists: true }] }), mistake(/note.data has a type that SQL cannot/))
+  await t.rejects(
+    secure(db, store, { read: [{ field: 'data', exists: true }] }),
+    mistake(/note.data has a type that SQL cannot/),
+  )
 
-  const [prepared, late] = await store.transaction(ann, (tx) => [tx.select().from(note).prepare('all'), tx.select().from(note)])
+  const [prepared, late] = await store.transaction(ann, (tx) => [
+    tx.select().from(note).prepare('all'),
+    tx.select().from(note),
+  ])
   const causeOf = (promise) => promise.then(String, (error) => error.cause ?? error)
   t.match(await causeOf(prepared.execute()), ENDED)
   t.match(await causeOf(late), ENDED)
@@ -115,7 +127,10 @@ await onEachDriver(t, "Drizzle's savepoints stay inside the transaction", async 
   })
   await t.rejects(raw(inner, 'SELECT id FROM secret'), ENDED)
   await t.rejects(outer.transaction(String), ENDED)
-  await t.rejects(as('ann', (tx) => raw(tx, "INSERT INTO member VALUES (2, 'ann', 'admin')")), { statusCode: 403 })
+  await t.rejects(
+    as('ann', (tx) => raw(tx, "INSERT INTO member VALUES (2, 'ann', 'admin')")),
+    { statusCode: 403 },
+  )
   await run(await factory.rowSecuritySql({ drop: true }))
 })
 
@@ -131,8 +146,13 @@ await onServer(t, "a connection that is still in another caller's transaction is
   const client = await db.connection.connect()
   t.teardown(() => client.release())
   const onePool = { connect: async () => ({ query: client.query.bind(client), release() {} }) }
-  const { as } = await openOffice(db, (tables) => ORMS.Kysely(t, { kysely: () => kyselyOn({ ...db, connection: onePool }) }, tables))
-  await t.rejects(as('ann', () => as('bob', () => t.fail('it ran'))), { statusCode: 503, cause: { message: /in another caller's transaction/ } })
+  const { as } = await openOffice(db, (tables) =>
+    ORMS.Kysely(t, { kysely: () => kyselyOn({ ...db, connection: onePool }) }, tables),
+  )
+  await t.rejects(
+    as('ann', () => as('bob', () => t.fail('it ran'))),
+    { statusCode: 503, cause: { message: /in another caller's transaction/ } },
+  )
 })
 
 const text = { type: 'text' } as const
@@ -145,7 +165,12 @@ await onPgliteAndServer(t, 'Kysely', async (t, db) => {
   await db.run(NOTES)
   const orm = db.kysely(new CamelCasePlugin())
   const store: any = fromKysely(orm, { dialect: 'postgres', tables: KYSELY_TABLES })
-  const ann = await secure(db, store, { read: [{ callerIs: 'owner' }] }, { policies: { mine: [{ resource: ['note', 'id'], equals: 1 }] } })
+  const ann = await secure(
+    db,
+    store,
+    { read: [{ callerIs: 'owner' }] },
+    { policies: { mine: [{ resource: ['note', 'id'], equals: 1 }] } },
+  )
   const mayDiscuss = (on) => ann.with({ db: on }).can('note.discuss', { id: 3 })
   const idle = { transformQuery: ({ node }) => node, transformResult: async ({ result }) => result }
 
@@ -162,17 +187,23 @@ await onPgliteAndServer(t, 'Kysely', async (t, db) => {
     dialect: 'postgres',
     tables: {
       note: { name: 'notes', columns: { id: { type: 'integer' } } },
-      ban: { name: 'note_bans', columns: { noteId: { type: 'integer', name: 'note_id' }, userId: { ...text, name: 'user_id' } } },
+      ban: {
+        name: 'note_bans',
+        columns: { noteId: { type: 'integer', name: 'note_id' }, userId: { ...text, name: 'user_id' } },
+      },
     },
   })
-  const byHand = (on) => on.executeQuery({ ...kyselySql``.compile(orm), sql: `SELECT id FROM notes WHERE ${where}`, parameters: values })
+  const byHand = (on) =>
+    on.executeQuery({ ...kyselySql``.compile(orm), sql: `SELECT id FROM notes WHERE ${where}`, parameters: values })
   t.strictSame(idsOf((await byHand(orm)).rows), [1, 2])
   await t.rejects(store.transaction(ann, byHand), mistake(/use the filter of an action/), 'toSql would miss the ban')
 
   const hiding = {
     ...idle,
     transformQuery: ({ node }) =>
-      node.kind === 'SelectQueryNode' ? { ...node, where: { kind: 'WhereNode', where: kyselySql`true`.toOperationNode() } } : node,
+      node.kind === 'SelectQueryNode'
+        ? { ...node, where: { kind: 'WhereNode', where: kyselySql`true`.toOperationNode() } }
+        : node,
   }
   const hidden = fromKysely(orm.withPlugin(hiding), { dialect: 'postgres', tables: KYSELY_TABLES })
   await t.rejects(secure(db, hidden, {}), mistake(/a plugin hides rows of "notes", which the database cannot follow/))
@@ -233,22 +264,53 @@ await onServer(t, 'Prisma', async (t, db) => {
   const requireNote = (ann) => store.transaction(ann, (tx) => ann.with({ db: tx }).require('note.discuss', { id: 1 }))
   for (const note of [{}, { read: [{ role: 'Admin' }] }]) {
     const record = await requireNote(await secure(db, store, note))
-    t.strictSame(JSON.parse(JSON.stringify(record)), { id: 1 }, 'until a row has been readable, any field may be an omitted one')
+    t.strictSame(
+      JSON.parse(JSON.stringify(record)),
+      { id: 1 },
+      'until a row has been readable, any field may be an omitted one',
+    )
   }
 
-  let ann = await secure(db, store, { read: [{ callerIs: 'ownerId' }] }, { policies: { free: [{ not: { some: 'ban', where: { noteId: { resource: ['note', 'id'] } } } }] } })
-  t.strictSame(JSON.stringify(await requireNote(ann)), JSON.stringify(await prisma.note.findUnique({ where: { id: 1 } })))
-  const nested = await store.transaction(ann, (tx) => tx.note.findMany({ include: { bans: true }, orderBy: { id: 'asc' } }))
-  t.strictSame(nested.map(({ bans }) => bans.length), [0, 1, 0], 'a nested include is filtered')
-  await t.rejects(store.transaction(ann, (tx) => tx.note.deleteMany()), mistake(/permission denied for table notes/))
+  let ann = await secure(
+    db,
+    store,
+    { read: [{ callerIs: 'ownerId' }] },
+    { policies: { free: [{ not: { some: 'ban', where: { noteId: { resource: ['note', 'id'] } } } }] } },
+  )
+  t.strictSame(
+    JSON.stringify(await requireNote(ann)),
+    JSON.stringify(await prisma.note.findUnique({ where: { id: 1 } })),
+  )
+  const nested = await store.transaction(ann, (tx) =>
+    tx.note.findMany({ include: { bans: true }, orderBy: { id: 'asc' } }),
+  )
+  t.strictSame(
+    nested.map(({ bans }) => bans.length),
+    [0, 1, 0],
+    'a nested include is filtered',
+  )
+  await t.rejects(
+    store.transaction(ann, (tx) => tx.note.deleteMany()),
+    mistake(/permission denied for table notes/),
+  )
 
   const unseen = mistake(/a relation filter sees only the rows that the caller may read; ask authorizer.with/)
   const [ofAction, ofPolicy] = [await ann.accessFilter('note.discuss'), await ann.accessFilter('free', 'note')]
   const early = { ...store.where(ofAction) }
   t.strictSame(idsOf(await prisma.note.findMany({ where: early })), [1, 2])
-  await t.rejects(store.transaction(ann, (tx) => tx.note.findMany({ where: early })), unseen, 'a where from outside')
-  await t.rejects(store.transaction(ann, () => store.where(ofAction)), unseen)
-  await t.rejects(store.transaction(ann, () => store.where(ofPolicy, 'note')), unseen)
+  await t.rejects(
+    store.transaction(ann, (tx) => tx.note.findMany({ where: early })),
+    unseen,
+    'a where from outside',
+  )
+  await t.rejects(
+    store.transaction(ann, () => store.where(ofAction)),
+    unseen,
+  )
+  await t.rejects(
+    store.transaction(ann, () => store.where(ofPolicy, 'note')),
+    unseen,
+  )
   await store.transaction(ann, async (tx) => {
     const where = store.where(await ann.with({ db: tx }).accessFilter('note.discuss'))
     t.strictSame(idsOf(await tx.note.findMany({ where })), [1, 2], 'asked inside, it has no relation filter')
@@ -273,7 +335,10 @@ await onServer(t, 'Prisma', async (t, db) => {
   })
   t.strictSame(idsOf(found), [1], 'times, enums and lists are read as Prisma reads them')
   t.equal(await ann.can('note.read', { id: 1 }), true)
-  await t.rejects(secure(db, store, { read: [{ field: 'price', gt: 1 }] }), mistake(/note.price is a Decimal, which Prisma reads/))
+  await t.rejects(
+    secure(db, store, { read: [{ field: 'price', gt: 1 }] }),
+    mistake(/note.price is a Decimal, which Prisma reads/),
+  )
 
   let late
   const slow = (tx) => (late = sleep(400).then(() => tx.note.findMany()))

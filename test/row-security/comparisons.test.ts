@@ -21,7 +21,11 @@ const COLUMNS: Record<string, [string, any, unknown[]]> = {
   uuid: ['uuid', { type: 'uuid' }, [UUID]],
   flag: ['boolean', { type: 'boolean' }, [true, false]],
   time: ['timestamptz', { type: 'timestamp' }, TIMES.map((time) => new Date(time).toISOString())],
-  epoch: ['bigint', { type: 'integer', storage: 'seconds' }, [0, ...[1, 0, -300, -4e7].map((seconds) => NOW / 1000 + seconds)]],
+  epoch: [
+    'bigint',
+    { type: 'integer', storage: 'seconds' },
+    [0, ...[1, 0, -300, -4e7].map((seconds) => NOW / 1000 + seconds)],
+  ],
   texts: ['text[]', { type: 'text', list: true }, ['{}', '{ab,7}', '{AB,NULL}', '{""}']],
   uuids: ['uuid[]', { type: 'uuid', list: true }, ['{}', `{${UUID}}`]],
 }

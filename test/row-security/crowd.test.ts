@@ -41,7 +41,10 @@ const CLIENTS = {
 
 async function crowd(t, db, { store, orm, raw }) {
   await db.run(SCHEMA)
-  const factory = createAuthorizer({ repositories: store.repositories, actions: { note: { read: [{ callerIs: 'owner' }] } } })
+  const factory = createAuthorizer({
+    repositories: store.repositories,
+    actions: { note: { read: [{ callerIs: 'owner' }] } },
+  })
   await db.run(await factory.rowSecuritySql())
   const random = new Random(7)
   const strays: Promise<unknown>[] = []
@@ -57,13 +60,23 @@ async function crowd(t, db, { store, orm, raw }) {
     commits: async (_tx, probe) => Promise.all([probe(), probe()]),
     rollsBack: async () => Promise.reject(ROLLBACK),
     fails: (tx) => raw(tx, 'SELECT 1 / 0'),
-    swallowsAnError: (tx, probe) => raw(tx, 'SELECT 1 / 0').catch(probe).catch(() => {}),
+    swallowsAnError: (tx, probe) =>
+      raw(tx, 'SELECT 1 / 0')
+        .catch(probe)
+        .catch(() => {}),
     failsAmongOthers: (tx, probe) => Promise.all([raw(tx, 'SELECT 1 / 0'), probe().catch(probe).catch(probe), probe()]),
-    throwsBesideOthers: (_tx, probe) => Promise.all([Promise.reject(ROLLBACK), probe(), probe().then(probe).then(probe)]),
+    throwsBesideOthers: (_tx, probe) =>
+      Promise.all([Promise.reject(ROLLBACK), probe(), probe().then(probe).then(probe)]),
     forgetsToWait: async (_tx, probe) => leave(probe().then(probe).then(probe)),
     goesOnLater: async (_tx, probe) => leave(sleep(5).then(probe)),
-    losesItsConnection: (tx, probe) => kill(tx, true).then(() => sleep(20)).then(probe),
-    losesItWhileIdle: (tx, probe) => kill(tx, false).then(() => sleep(20)).then(probe),
+    losesItsConnection: (tx, probe) =>
+      kill(tx, true)
+        .then(() => sleep(20))
+        .then(probe),
+    losesItWhileIdle: (tx, probe) =>
+      kill(tx, false)
+        .then(() => sleep(20))
+        .then(probe),
   }
   const outcomes: Record<string, number> = {}
   async function call(id: string, manner: string) {
@@ -77,7 +90,10 @@ async function crowd(t, db, { store, orm, raw }) {
         },
         '$transaction' in orm ? { maxWait: 60_000, timeout: 60_000 } : undefined,
       )
-      .then(() => 'ends', () => 'rejects')
+      .then(
+        () => 'ends',
+        () => 'rejects',
+      )
     outcomes[`${manner} ${outcome}`] = (outcomes[`${manner} ${outcome}`] ?? 0) + 1
   }
   const names = Object.keys(MANNERS)
@@ -92,7 +108,8 @@ async function crowd(t, db, { store, orm, raw }) {
   await sleep(100)
   await Promise.all(strays)
 
-  const count = async (name) => (await db.asSuperuser.query(`SELECT (last_value * is_called::int)::int AS n FROM ${name}`))[0].n
+  const count = async (name) =>
+    (await db.asSuperuser.query(`SELECT (last_value * is_called::int)::int AS n FROM ${name}`))[0].n
   t.equal(await count('as_another'), 0, 'no statement ran as another caller, or as the owner')
   t.ok((await count('as_expected')) > CALLERS * 4, 'and most did run')
   t.comment(JSON.stringify(outcomes))

@@ -14,9 +14,16 @@ await onEachOrm(t, 'bare statements reach the rows that drawn actions allow', as
   const tally = newTally()
   const isOnServer = 'url' in db
   for (let seed = 0; seed < (isOnServer ? SEEDS : 1); seed++) {
-    const run = { seed: FIRST_SEED[title] + seed + (isOnServer ? 1 : 0), size: 8, actions: 14, rounds: isOnServer ? 4 : 2, callers: 3 }
+    const run = {
+      seed: FIRST_SEED[title] + seed + (isOnServer ? 1 : 0),
+      size: 8,
+      actions: 14,
+      rounds: isOnServer ? 4 : 2,
+      callers: 3,
+    }
     t.strictSame((await checkPolicies(db, orm, run, tally)).slice(0, 2), [], `the seed ${run.seed}`)
   }
   t.comment(JSON.stringify(tally))
-  for (const [kind, counts] of Object.entries(tally)) t.ok(Math.min(...counts) > 0, `${kind} reached some rows, and not all`)
+  for (const [kind, counts] of Object.entries(tally))
+    t.ok(Math.min(...counts) > 0, `${kind} reached some rows, and not all`)
 })

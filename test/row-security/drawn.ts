@@ -55,7 +55,10 @@ export async function checkPolicies(db, orm: Orm, run: Run, tally): Promise<stri
       Object.entries(drawer.settings.actions).map(([table, actions]) => {
         const pick = pickFrom(actions)
         const update = table in KEYS && random.oneIn(3) ? [...pick(), ...pick()] : pick()
-        return [table, { select: random.oneIn(2) ? pick() : [...pick(), ...pick()], insert: pick(), update, delete: pick() }]
+        return [
+          table,
+          { select: random.oneIn(2) ? pick() : [...pick(), ...pick()], insert: pick(), update, delete: pick() },
+        ]
       }),
     )
     const factory: any = createAuthorizer({ ...options, rowSecurity })
@@ -94,7 +97,8 @@ class Comparison {
 
   async compareAll(): Promise<void> {
     const { orm, name, rows, random } = this
-    const positions = async (tx, from: string) => (await orm.raw(tx, `SELECT position FROM ${from}`)).map((it) => it.position)
+    const positions = async (tx, from: string) =>
+      (await orm.raw(tx, `SELECT position FROM ${from}`)).map((it) => it.position)
     const whole = `(SELECT (authorize_row).* FROM fastify_authorize.${name}) AS whole`
     const missingAfter = (statement: string) =>
       this.as(async (tx) => {
@@ -136,7 +140,9 @@ class Comparison {
   /** Some fields of another row, but no key. */
   private changes(): object {
     const { pick, list } = this.random
-    const fields = Object.keys(TABLES[this.table].columns).filter((it) => it !== 'position' && !KEYS[this.table]?.includes(it))
+    const fields = Object.keys(TABLES[this.table].columns).filter(
+      (it) => it !== 'position' && !KEYS[this.table]?.includes(it),
+    )
     return Object.fromEntries(list(1, 2, () => pick(fields)).map((field) => [field, pick(this.rows)[field]]))
   }
 
@@ -168,7 +174,8 @@ class Comparison {
     const after = { ...scene.tables[table], rows: rows.with(position, changed) }
     // Without a key, a policy cannot tell the changed row among the stored ones.
     const later = table in KEYS ? { ...scene, tables: { ...scene.tables, [table]: after } } : scene
-    const passes = (name) => this.allows([name], row) && this.allows([name], changed) && this.allows([name], changed, later)
+    const passes = (name) =>
+      this.allows([name], row) && this.allows([name], changed) && this.allows([name], changed, later)
     const isReached = this.allows(commands.select, row) && this.allows(commands.update, row)
     const isAllowed = isReached && this.allows(commands.select, changed) && commands.update.some(passes)
     const sets = Object.entries({ ...changes, position: -1 }).map(([field, value]) => `"${field}" = ${literal(value)}`)

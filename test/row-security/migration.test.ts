@@ -32,7 +32,10 @@ await onPgliteAndServer(t, 'the migration can be run again, and undone', async (
   const factory = createAuthorizer(accessTo(store))
   const migration = await factory.rowSecuritySql()
   t.equal(await createAuthorizer(accessTo(store)).rowSecuritySql(), migration, 'it is the same each time')
-  t.match(migration, /-- The action doc.read.\n( {2}-- {3}authorize\..*\n)+ {2}CREATE POLICY fastify_authorize_select ON "doc"/)
+  t.match(
+    migration,
+    /-- The action doc.read.\n( {2}-- {3}authorize\..*\n)+ {2}CREATE POLICY fastify_authorize_select ON "doc"/,
+  )
   t.strictSame(await factory.checkRowSecurity(), ['the database has not had the migration'])
 
   await db.run(migration)
@@ -65,7 +68,10 @@ await onPgliteAndServer(t, 'indexes serve the policies and the lookups through t
       await raw(tx, 'SET LOCAL enable_seqscan = off')
       return JSON.stringify(await raw(tx, `EXPLAIN ${query}`))
     })
-  t.match(await planOf('SELECT * FROM (SELECT (authorize_row).* FROM fastify_authorize.doc) AS t WHERE id = 1'), 'Index Cond: (id = 1)')
+  t.match(
+    await planOf('SELECT * FROM (SELECT (authorize_row).* FROM fastify_authorize.doc) AS t WHERE id = 1'),
+    'Index Cond: (id = 1)',
+  )
   t.notMatch(await planOf('SELECT * FROM doc WHERE id = 1'), 'Seq Scan')
   t.notMatch(await planOf('SELECT * FROM folder WHERE id = 3'), 'Seq Scan')
 })
@@ -79,9 +85,15 @@ await onPgliteAndServer(t, 'a missing setting never allows', async (t, db) => {
     })
   t.equal((await as('bob', (tx) => raw(tx, 'SELECT id FROM doc'))).length, 4)
   await t.rejects(inRole(''), /can use the table "doc" only inside store.transaction/)
-  t.strictSame(await inRole(", set_config('authorize.transaction', 'on', true)"), [], 'NOT EXISTS (a ban) does not hold')
+  t.strictSame(
+    await inRole(", set_config('authorize.transaction', 'on', true)"),
+    [],
+    'NOT EXISTS (a ban) does not hold',
+  )
 
-  const withClaim = { actions: { doc: { read: [{ anyOf: [{ not: { claim: 'guest', equals: true } }, { field: 'id', equals: 1 }] }] } } }
+  const withClaim = {
+    actions: { doc: { read: [{ anyOf: [{ not: { claim: 'guest', equals: true } }, { field: 'id', equals: 1 }] }] } },
+  }
   await db.run(await createAuthorizer(accessTo(store, withClaim)).rowSecuritySql())
   t.strictSame(await as('bob', (tx) => raw(tx, 'SELECT id FROM doc')), [], 'an older instance lacks a setting')
 })
@@ -90,13 +102,33 @@ await onPgliteAndServer(t, 'different policies are logged once, and work', async
   const { store, raw } = await office(t, db)
   const newer = { actions: { doc: { delete: [{ callerIs: 'owner' }] } }, rowSecurity: { comment: { select: [] } } }
   const app: any = await guardedApp(t, accessTo(store, newer))
-  app.get('/', access('authenticated'), (request) => store.transaction(request.authorizer, (tx) => raw(tx, 'SELECT id FROM doc')))
+  app.get('/', access('authenticated'), (request) =>
+    store.transaction(request.authorizer, (tx) => raw(tx, 'SELECT id FROM doc')),
+  )
   await app.ready()
   const answers = await Promise.all([1, 2].map(() => app.inject({ url: '/', headers: bearer(app, { sub: 'ann' }) })))
-  t.strictSame(answers.map((answer) => idsOf(answer.json())), [[1, 2], [1, 2]])
-  t.match(app.logged.filter(({ level }) => level >= 40), [{ level: 50, msg: /differs from the actions: .*fastify_authorize_delete on "doc" was written from other actions/ }])
+  t.strictSame(
+    answers.map((answer) => idsOf(answer.json())),
+    [
+      [1, 2],
+      [1, 2],
+    ],
+  )
+  t.match(
+    app.logged.filter(({ level }) => level >= 40),
+    [
+      {
+        level: 50,
+        msg: /differs from the actions: .*fastify_authorize_delete on "doc" was written from other actions/,
+      },
+    ],
+  )
   t.equal(app.logged.filter(({ level }) => level >= 40).length, 1)
-  t.ok((await app.authorization.checkRowSecurity()).includes('the policy fastify_authorize_select on comment is not needed'))
+  t.ok(
+    (await app.authorization.checkRowSecurity()).includes(
+      'the policy fastify_authorize_select on comment is not needed',
+    ),
+  )
 
   const warnings = t.capture(process, 'emitWarning', () => {})
   await store.transaction(createAuthorizer(accessTo(store, newer)).for(null), () => {})
@@ -108,8 +140,16 @@ await onPgliteAndServer(t, 'the check finds what was changed by hand', async (t,
   const migration = await factory.rowSecuritySql()
   const enter = () => store.transaction(createAuthorizer(accessTo(store)).for(null), () => {})
   const changes: [string, string, boolean][] = [
-    ['ALTER POLICY fastify_authorize_select ON doc USING (true)', 'the policy fastify_authorize_select on "doc" has been altered', false],
-    ['ALTER VIEW fastify_authorize.ban SET (security_barrier)', 'the view fastify_authorize."ban" has been altered', false],
+    [
+      'ALTER POLICY fastify_authorize_select ON doc USING (true)',
+      'the policy fastify_authorize_select on "doc" has been altered',
+      false,
+    ],
+    [
+      'ALTER VIEW fastify_authorize.ban SET (security_barrier)',
+      'the view fastify_authorize."ban" has been altered',
+      false,
+    ],
     ['CREATE VIEW fastify_authorize.more AS SELECT 1', 'the view fastify_authorize.more is not needed', false],
     ['DROP POLICY fastify_authorize_select ON doc', 'the policy fastify_authorize_select on "doc" is missing', true],
     ['ALTER TABLE doc DISABLE ROW LEVEL SECURITY', 'row-level security is not enabled on "doc"', true],
@@ -121,11 +161,17 @@ await onPgliteAndServer(t, 'the check finds what was changed by hand', async (t,
     await db.run(migration)
   }
   const more = { actions: { secret: { peek: [{ authenticated: true }] } } }
-  t.strictSame(await createAuthorizer(accessTo(store, more)).checkRowSecurity(), ['the view fastify_authorize."secret" is missing'])
+  t.strictSame(await createAuthorizer(accessTo(store, more)).checkRowSecurity(), [
+    'the view fastify_authorize."secret" is missing',
+  ])
 
   t.strictSame(await ids('ann', 'SELECT id FROM doc'), [1, 2])
   await db.run('ALTER TABLE doc DISABLE ROW LEVEL SECURITY')
-  await t.rejects(ids('ann', 'SELECT id FROM doc'), outage(/does not apply to "doc"/), 'after the first transaction too')
+  await t.rejects(
+    ids('ann', 'SELECT id FROM doc'),
+    outage(/does not apply to "doc"/),
+    'after the first transaction too',
+  )
   await db.run(migration)
 
   await db.run('ALTER TABLE doc ADD note text; ALTER TABLE doc ALTER title TYPE varchar; ALTER TABLE doc DROP title')
@@ -151,7 +197,11 @@ await onPgliteAndServer(t, 'the migration refuses a database that it cannot guar
   await t.rejects(db.run(migration), /must have no login/)
   await db.run(`DROP ROLE authorize_${db.owner}; ALTER TABLE member ALTER login TYPE char(3)`)
   await t.rejects(db.run(migration), /the column .*member.login.* is declared as/)
-  t.strictSame(await db.query("SELECT 1 FROM pg_namespace WHERE nspname = 'fastify_authorize'"), [], 'and leaves nothing')
+  t.strictSame(
+    await db.query("SELECT 1 FROM pg_namespace WHERE nspname = 'fastify_authorize'"),
+    [],
+    'and leaves nothing',
+  )
 })
 
 await onServer(t, 'other logins are named, and get errors in place of empty tables', async (t, db) => {
@@ -162,17 +212,24 @@ await onServer(t, 'other logins are named, and get errors in place of empty tabl
     await db.addLogin('bypassing', 'BYPASSRLS'),
   ]
   const all = [plain, member, reports, bypassing].map(({ name }) => name)
-  await db.run(`ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO ${all}; ALTER DEFAULT PRIVILEGES GRANT USAGE ON SCHEMAS TO ${all}`)
+  await db.run(
+    `ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO ${all}; ALTER DEFAULT PRIVILEGES GRANT USAGE ON SCHEMAS TO ${all}`,
+  )
   const discussing = { actions: { ban: { create: [{ role: 'Moderator' }] } } }
   const { factory } = await office(t, db, discussing)
-  await db.run(`GRANT authorize_${db.owner} TO ${member.name}; CREATE POLICY own ON doc TO ${reports.name} USING (org = 2)`)
+  await db.run(
+    `GRANT authorize_${db.owner} TO ${member.name}; CREATE POLICY own ON doc TO ${reports.name} USING (org = 2)`,
+  )
   db.warnings.length = 0
   await db.run(await factory.rowSecuritySql())
-  t.strictSame(db.warnings.filter((it) => it.includes('loses')), [
-    `The role ${member.name} loses access to ban, comment, doc, folder, member`,
-    `The role ${plain.name} loses access to ban, comment, doc, folder, member`,
-    `The role ${reports.name} loses access to ban, comment, folder, member`,
-  ])
+  t.strictSame(
+    db.warnings.filter((it) => it.includes('loses')),
+    [
+      `The role ${member.name} loses access to ban, comment, doc, folder, member`,
+      `The role ${plain.name} loses access to ban, comment, doc, folder, member`,
+      `The role ${reports.name} loses access to ban, comment, folder, member`,
+    ],
+  )
   t.strictSame(await reports.query('SELECT id FROM doc'), [{ id: 4 }], 'a policy of its own works')
   t.equal((await bypassing.query('SELECT id FROM doc')).length, 4)
   await t.rejects(plain.query('SELECT 1 FROM fastify_authorize.doc'), /permission denied for schema/)
@@ -181,7 +238,10 @@ await onServer(t, 'other logins are named, and get errors in place of empty tabl
     const { store } = await ORMS.Kysely(t, login, TABLES)
     const ann: any = createAuthorizer(accessTo(store, discussing)).for({ id: 'ann' })
     await t.rejects(ann.can('doc.discuss', { record: { id: 3 } }), outage(/"?ban"?/), 'a lookup does not miss the ban')
-    await t.rejects(store.transaction(ann, () => {}), outage(/hides rows of "doc" from .*, who has to own the tables/))
+    await t.rejects(
+      store.transaction(ann, () => {}),
+      outage(/hides rows of "doc" from .*, who has to own the tables/),
+    )
   }
   const { store } = await ORMS.Kysely(t, bypassing, TABLES)
   t.strictSame(await createAuthorizer(accessTo(store, discussing)).checkRowSecurity(), [
@@ -235,7 +295,12 @@ async function checkNames(t, db, migrate) {
   await db.run(`CREATE SCHEMA "my schema"; CREATE TABLE "my schema".${quoted(long)} AS SELECT 1 AS id;
     CREATE TABLE "my schema".${quoted(NASTY)} (${quoted(NASTY)} serial PRIMARY KEY, t text, other integer)`)
   const store: any = fromDrizzle(db.drizzle(), tables)
-  const rules = [{ field: NASTY, equals: NASTY }, { role: NASTY }, { claim: NASTY, equals: { field: NASTY } }, { via: 'tag' }]
+  const rules = [
+    { field: NASTY, equals: NASTY },
+    { role: NASTY },
+    { claim: NASTY, equals: { field: NASTY } },
+    { via: 'tag' },
+  ]
   const factory: any = createAuthorizer({
     repositories: { ...store.repositories, [`${NASTY}2`]: { findById() {} } },
     relations: { [NASTY]: { tag: { to: 'tag', on: { id: 'other' } } } },
@@ -245,7 +310,13 @@ async function checkNames(t, db, migrate) {
   await migrate(await factory.rowSecuritySql())
   t.strictSame(await factory.checkRowSecurity(), [])
   const caller = factory.for({ roles: [NASTY], claims: { [NASTY]: NASTY } })
-  const insert = (text) => store.transaction(caller, (tx) => tx.insert(tables[NASTY]).values({ [NASTY]: text, other: 1 }).returning())
+  const insert = (text) =>
+    store.transaction(caller, (tx) =>
+      tx
+        .insert(tables[NASTY])
+        .values({ [NASTY]: text, other: 1 })
+        .returning(),
+    )
   t.strictSame(await insert(NASTY), [{ id: 1, [NASTY]: NASTY, other: 1 }])
   await t.rejects(insert('other'), { statusCode: 403 })
   t.ok(await store.transaction(caller, (tx) => caller.with({ db: tx }).can(`${NASTY}.${NASTY}`, { id: 1 })))
@@ -255,12 +326,18 @@ async function checkNames(t, db, migrate) {
 
 await onPgliteAndServer(t, 'names and literals stay text', (t, db) => checkNames(t, db, db.run))
 
-await t.test('and so they do in psql', { skip: withoutPostgres || (!process.env.PG_BIN && 'set PG_BIN') }, async (t) => {
-  const db = await openServer(t)
-  const env = { PGOPTIONS: '-c standard_conforming_strings=off' }
-  await checkNames(t, db, async (migration) => {
-    const running = promisify(execFile)(join(process.env.PG_BIN!, 'psql'), ['-X', '-v', 'ON_ERROR_STOP=1', db.url], { env })
-    running.child.stdin!.end(migration)
-    t.equal((await running).stdout, 'DO\n')
-  })
-})
+await t.test(
+  'and so they do in psql',
+  { skip: withoutPostgres || (!process.env.PG_BIN && 'set PG_BIN') },
+  async (t) => {
+    const db = await openServer(t)
+    const env = { PGOPTIONS: '-c standard_conforming_strings=off' }
+    await checkNames(t, db, async (migration) => {
+      const running = promisify(execFile)(join(process.env.PG_BIN!, 'psql'), ['-X', '-v', 'ON_ERROR_STOP=1', db.url], {
+        env,
+      })
+      running.child.stdin!.end(migration)
+      t.equal((await running).stdout, 'DO\n')
+    })
+  },
+)

@@ -22,14 +22,21 @@ await onEachOrm(t, 'the database applies the actions to every statement', async 
 
   t.strictSame(await ids('ann', "INSERT INTO doc (org, owner, status) VALUES (1, 'ann', 'new') RETURNING id"), [5])
   const refusal = { ...DENIED, message: 'The action "doc.create" is not allowed' }
-  await t.rejects(as('ann', (tx) => insert(tx, 'doc', { id: 9, org: 2, owner: 'ann' })), refusal)
+  await t.rejects(
+    as('ann', (tx) => insert(tx, 'doc', { id: 9, org: 2, owner: 'ann' })),
+    refusal,
+  )
   await t.rejects(run('ann', "INSERT INTO member VALUES (2, 'ann', 'admin')"), DENIED, 'a row cannot vouch for itself')
   t.strictSame(await ids('ann', "UPDATE doc SET title = 'hers' RETURNING id"), [1, 5], 'other rows are skipped')
   await t.rejects(run('ann', 'UPDATE doc SET org = 2 WHERE id = 1'), { ...DENIED, message: /"doc.update"/ })
   t.strictSame(await ids('ann', 'DELETE FROM doc RETURNING id'), [])
   t.strictSame(await ids('cy', 'DELETE FROM doc RETURNING id'), [4])
 
-  t.strictSame(await ids('ann', 'INSERT INTO folder VALUES (5, 3, NULL) RETURNING id'), [5], 'a walk starts at the new row')
+  t.strictSame(
+    await ids('ann', 'INSERT INTO folder VALUES (5, 3, NULL) RETURNING id'),
+    [5],
+    'a walk starts at the new row',
+  )
   t.strictSame(await ids('ann', 'UPDATE folder SET parent = 1 WHERE id = 5 RETURNING id'), [5])
   await t.rejects(run('ann', 'UPDATE folder SET parent = 3 WHERE id = 2'), DENIED, 'a folder cannot move into itself')
 
@@ -39,13 +46,19 @@ await onEachOrm(t, 'the database applies the actions to every statement', async 
     comment: 'DELETE FROM comment',
     doc: 'TRUNCATE doc',
   })) {
-    await t.rejects(run('bob', statement), mistake(new RegExp(`have an action \\(permission denied for table ${table}\\)`)))
+    await t.rejects(
+      run('bob', statement),
+      mistake(new RegExp(`have an action \\(permission denied for table ${table}\\)`)),
+    )
   }
   await t.rejects(run('bob', 'SELECT id FROM nowhere'), { message: /nowhere/ }, 'other errors stay as they are')
   for (const thrown of [new Error('own'), 'text', null]) {
     t.equal(await as('bob', () => Promise.reject(thrown)).catch((error) => error), thrown)
   }
-  const [left] = await raw(orm, "SELECT current_user::text AS role, concat(current_setting('authorize.transaction', true)) AS mark")
+  const [left] = await raw(
+    orm,
+    "SELECT current_user::text AS role, concat(current_setting('authorize.transaction', true)) AS mark",
+  )
   t.strictSame(left, { role: db.owner, mark: '' }, 'nothing outlives a transaction')
   const settings = await as('ann', (tx) => raw(tx, 'SHOW transaction_isolation'), {
     isolationLevel: '$transaction' in orm ? 'Serializable' : 'serializable',
@@ -58,7 +71,8 @@ await onEachOrm(t, 'the traps of row-level security have recipes', async (t, db,
   const { store, raw, as, run, ids } = await openOffice(db, connect)
   const migrate = async (more) => db.run(await createAuthorizer(accessTo(store, more)).rowSecuritySql())
   const titleOf = async (id) => (await db.query('SELECT title FROM doc WHERE id = $1', [id]))[0].title
-  const asAnn = (more, text) => store.transaction(createAuthorizer(accessTo(store, more)).for({ id: 'ann' }), (tx) => raw(tx, text))
+  const asAnn = (more, text) =>
+    store.transaction(createAuthorizer(accessTo(store, more)).for({ id: 'ann' }), (tx) => raw(tx, text))
 
   await db.run("INSERT INTO ban VALUES (1, 'ann')")
   await run('ann', "UPDATE doc SET title = 'blind'")
@@ -94,12 +108,18 @@ await onEachOrm(t, 'the traps of row-level security have recipes', async (t, db,
 })
 
 await onEachOrm(t, 'an update must pass one action before and after', async (t, db, connect) => {
-  const { run, ids } = await openOffice(db, connect, { rowSecurity: { doc: { update: ['update', 'archive'], delete: [] } } })
+  const { run, ids } = await openOffice(db, connect, {
+    rowSecurity: { doc: { update: ['update', 'archive'], delete: [] } },
+  })
   t.strictSame(await ids('bob', "UPDATE doc SET title = 'his' WHERE id = 2 RETURNING id"), [2])
   const refusal = { ...DENIED, message: 'The action "doc.update" or "doc.archive" is not allowed' }
   await t.rejects(run('bob', "UPDATE doc SET owner = 'bob' WHERE id = 1"), refusal, 'archive before, and update after')
   t.strictSame(await ids('bob', "UPDATE doc SET status = 'archived' WHERE id = 1 RETURNING id"), [1])
-  await t.rejects(run('bob', 'DELETE FROM doc'), mistake(/permission denied for table doc/), 'an empty list allows nobody')
+  await t.rejects(
+    run('bob', 'DELETE FROM doc'),
+    mistake(/permission denied for table doc/),
+    'an empty list allows nobody',
+  )
 })
 
 await onEachOrm(t, 'rules see all rows inside the transaction', async (t, db, connect, title) => {
@@ -108,8 +128,9 @@ await onEachOrm(t, 'rules see all rows inside the transaction', async (t, db, co
   const { store, orm, factory, as, raw, list } = await openOffice(db, connect, {
     rowSecurity: { doc: { select: ['update', 'delete', 'anyone'] } },
     actions: {
- doc: { anyone: [{ authenticated: true }], print: [{ attribute: 'noted', equals: 1 }] },
- ban: { read: [{ role: 'Moderator' }] } },
+      doc: { anyone: [{ authenticated: true }], print: [{ attribute: 'noted', equals: 1 }] },
+      ban: { read: [{ role: 'Moderator' }] },
+    },
     attributes: { noted: async ({ db }) => contexts.push(db) },
     policies: { notBanned: [{ not: banned }], open: [{ resource: ['doc', 'id'], equals: 1 }] },
   })
@@ -134,14 +155,25 @@ await onEachOrm(t, 'rules see all rows inside the transaction', async (t, db, co
 
   const unseen = mistake('Inside store.transaction(), use the filter of an action, and call store.where() there')
   const early = store.where(filter)
-  await t.rejects(as('ann', (tx) => list(tx, 'doc', early)), unseen, 'a condition that was written outside')
+  await t.rejects(
+    as('ann', (tx) => list(tx, 'doc', early)),
+    unseen,
+    'a condition that was written outside',
+  )
   t.strictSame(idsOf(await list(orm, 'doc', early)), [1, 2, 4])
   const ofPolicy = await ann.accessFilter('notBanned', 'doc')
-  await t.rejects(as('ann', (tx) => list(tx, 'doc', store.where(ofPolicy, 'doc'))), unseen, "a policy's filter")
+  await t.rejects(
+    as('ann', (tx) => list(tx, 'doc', store.where(ofPolicy, 'doc'))),
+    unseen,
+    "a policy's filter",
+  )
 
   const newer = { actions: { doc: { peek: [{ some: 'secret', where: { id: { field: 'id' } } }] } } }
   const peek = await createAuthorizer(accessTo(store, newer)).for(null).accessFilter('doc.peek')
-  await t.rejects(as('ann', (tx) => list(tx, 'doc', store.where(peek))), mistake(/a table that has no view/))
+  await t.rejects(
+    as('ann', (tx) => list(tx, 'doc', store.where(peek))),
+    mistake(/a table that has no view/),
+  )
 })
 
 await onEachOrm(t, "a repository of the app's own is refused inside the transaction", async (t, db, connect) => {
@@ -162,7 +194,10 @@ await onEachOrm(t, 'a transaction cannot be left or changed', async (t, db, conn
   await t.rejects(transaction(within), mistake(/cannot run inside another transaction/), "in the owner's")
   await t.rejects(store.transaction(ann.with({ db: {} }), String), mistake(/cannot use the "db"/))
   for (const given of [[{ id: 'ann' }, String], [undefined, String], [ann]]) {
-    await t.rejects(store.transaction(...given), mistake(/takes an authorizer, such as request.authorizer, and a function/))
+    await t.rejects(
+      store.transaction(...given),
+      mistake(/takes an authorizer, such as request.authorizer, and a function/),
+    )
   }
   const { store: other } = await connect(TABLES)
   await t.rejects(other.transaction(ann, String), mistake(/an authorizer of other tables/))
@@ -174,13 +209,18 @@ await onEachOrm(t, 'a route answers a refused row with 403', async (t, db, conne
   await db.run(SCHEMA)
   const { store, raw } = await connect(TABLES)
   const decisions: any[] = []
-  const attributes = { plan: async ({ principal }) => (principal.id === 'ann' ? 'pro' : Promise.reject(new Error('down'))) }
+  const attributes = {
+    plan: async ({ principal }) => (principal.id === 'ann' ? 'pro' : Promise.reject(new Error('down'))),
+  }
   const actions = { comment: { read: [{ authenticated: true }, { attribute: 'plan', equals: 'pro' }] } }
   const onDecision = (decision) => decisions.push(decision)
   const app: any = await guardedApp(t, accessTo(store, { attributes, actions, onDecision }))
-  app.post('/', access({ anonymous: true }), (request) => store.transaction(request.authorizer, (tx) => raw(tx, request.body.sql)))
+  app.post('/', access({ anonymous: true }), (request) =>
+    store.transaction(request.authorizer, (tx) => raw(tx, request.body.sql)),
+  )
   await app.ready()
-  const send = (sub, sql) => app.inject({ method: 'POST', url: '/', headers: sub && bearer(app, { sub }), body: { sql } })
+  const send = (sub, sql) =>
+    app.inject({ method: 'POST', url: '/', headers: sub && bearer(app, { sub }), body: { sql } })
 
   t.equal(verdictOf(await send('ann', 'SELECT id FROM doc')), '503 AUTH_UNAVAILABLE', 'before the migration')
   t.match(JSON.stringify(app.logged), /has not had the migration; write the migration with/)

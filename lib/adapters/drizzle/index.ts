@@ -165,7 +165,9 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
             )
             return toDrizzleSql(pieces, sources, { repository, table: named })
           })
-          const query = connection.select({ ...selection, ...selected }).from(isFiltered ? lookupSource(setup, table) : table)
+          const query = connection
+            .select({ ...selection, ...selected })
+            .from(isFiltered ? lookupSource(setup, table) : table)
           return uncached(query.where(and(...conditions)).limit(limit))
         }
       },

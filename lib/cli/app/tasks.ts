@@ -1,6 +1,7 @@
 import type { Report } from '../report.js'
 import { explainAction } from './explain.js'
 import { gatherIndexes, gatherReport } from './gather.js'
+import { checkRowSecurity, rowSecuritySql } from './row-security.js'
 import type { WatchedApp } from './watch.js'
 
 /** What a command can have done in a ready app that has the plugin. Inputs and results cross a process, as JSON. */
@@ -10,6 +11,8 @@ export const TASKS = {
     return { ...gatherReport(watched), indexes: await gatherIndexes(watched) }
   },
   explain: explainAction,
+  rowSecuritySql,
+  checkRowSecurity,
 }
 
 export type Task = keyof typeof TASKS

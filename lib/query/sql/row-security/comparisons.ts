@@ -91,7 +91,9 @@ export class FactComparer {
         return type === 'uuid' ? String(item).toLowerCase() : item
       })
     const how = ['key', type, declared.storage === 'decimal', takesList, byId]
-    const matches = this.isAmong({ ...form, isKey: true }, takesList, how, (value) => readKeys(value).filter((it) => it !== undefined))
+    const matches = this.isAmong({ ...form, isKey: true }, takesList, how, (value) =>
+      readKeys(value).filter((it) => it !== undefined),
+    )
     const isUsable = this.settings.decision(this.fact, ' can be looked up', how, (value) =>
       readKeys(value).every((it) => it !== undefined),
     )
