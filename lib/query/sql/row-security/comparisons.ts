@@ -91,9 +91,11 @@ export class FactComparer {
         return type === 'uuid' ? String(item).toLowerCase() : item
       })
     const how = ['key', type, declared.storage === 'decimal', takesList, byId]
-    const matches = this.isAmong({ ...form, isKey: true }, takesList, how, (value) =>
-      readKeys(value).filter((it) => it !== undefined),
-    )
+    // One text or integer is spelt as it is for `equals`, so the two share a setting.
+    const isSpeltAlike = !takesList && !byId && (type === 'text' || type === 'integer')
+    const spelling = isSpeltAlike ? ['equals', [type, false, false]] : how
+    const findKeys = (value: unknown): Scalar[] => readKeys(value).filter((it) => it !== undefined)
+    const matches = this.isAmong({ ...form, isKey: true }, takesList, spelling, findKeys)
     const isUsable = this.settings.decision(this.fact, ' can be looked up', how, (value) =>
       readKeys(value).every((it) => it !== undefined),
     )
