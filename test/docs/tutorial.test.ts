@@ -4,9 +4,11 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import t from 'tap'
 import { OFFLINE } from '../adapters/prisma-client.js'
+import { blockOf } from './run.js'
 import { addTaskTests, follow, README_PRINTS, readmeProgram, TASKS, TUTORIAL, type Orm } from './tutorial.js'
 import { folderErrors, root } from './type-check.js'
 
+t.setTimeout(300_000)
 const slow = { timeout: 300_000 }
 
 /** Follows the pages in a new folder. It is inside the repository, so the package's name can stand for lib/. */
@@ -32,6 +34,9 @@ t.test('the tutorial on Drizzle, and the README beside it', slow, async (t) => {
   t.equal(await tsx('readme.ts'), `${README_PRINTS}\n`)
   const cli = (...args) => tsx(`${root}lib/cli/main.ts`, ...args)
   t.match(await cli('audit', 'app.ts'), /^0 findings/m)
+  const page = 'docs/tasks/refusals.md'
+  const command = blockOf(page, 'main.js explain').trim().split(' ').slice(3)
+  t.equal(await cli(...command), blockOf(page, 'denied: doc.read'), 'explain prints what the page shows')
 })
 
 t.test('the tutorial on Prisma', slow, async (t) => {
