@@ -56,7 +56,7 @@ async function installByHand(app: App, rule: Rule): Promise<Record<string, InTra
         await tx.execute(
           sql`SELECT set_config('jit', 'off', true), set_config('app.caller', ${user}, true), set_config('role', ${role}, true)`,
         )
-        return work({ ...app, drizzle: tx as unknown as NodePgDatabase })
+        return work({ ...app, drizzle: tx })
       })
   }
   return transactions

@@ -4,6 +4,7 @@ import {
   closeTransaction,
   currentTransaction,
   runInTransaction,
+  transactionOf,
   type CallerTransaction,
 } from '../model/caller-transactions.js'
 import { PREPARE_ENTRY, type PrepareEntry, type SecurableStore } from '../query/sql/row-security/stored-tables.js'
@@ -19,6 +20,13 @@ export const mistakeInTransaction = (cause: string): Error =>
 /** A role that is taken on under a savepoint would stay for the rest of the outer transaction. */
 export const IN_ANOTHER_TRANSACTION =
   'cannot run inside another transaction; give it an authorizer and a store that are not bound to one'
+
+/** The lookups of such a store would not know that they see only the caller's rows. */
+export function refuseCallerTransaction(adapter: string, db: unknown): void {
+  if (transactionOf(db) === undefined) return
+  const cause = `${adapter} cannot make a store of what store.transaction() gives`
+  throw codedError('AUTH_CONFIG_INVALID', `${cause}; keep the one store, and ask authorizer.with({ db: tx })`)
+}
 
 /**
  * Once a transaction has ended, its connection serves the owner or another caller. So the statements that are under way

@@ -86,6 +86,10 @@ await onPgliteAndServer(t, 'Drizzle', async (t, db) => {
     tx.select().from(note).prepare('all'),
     tx.select().from(note),
   ])
+  await t.rejects(
+    store.transaction(ann, (tx) => fromDrizzle(tx, { note })),
+    mistake(/fromDrizzle cannot make a store of/),
+  )
   const causeOf = (promise) => promise.then(String, (error) => error.cause ?? error)
   t.match(await causeOf(prepared.execute()), ENDED)
   t.match(await causeOf(late), ENDED)
@@ -180,6 +184,7 @@ await onPgliteAndServer(t, 'Kysely', async (t, db) => {
     t.equal(await mayDiscuss(tx.withPlugin(idle)), false, 'an instance that is made from the transaction sees the ban')
     ask(tx.withPlugin(idle))
     t.equal(await asked, false, 'also in code that was not called from the callback')
+    t.throws(() => fromKysely(tx, { dialect: 'postgres', tables: KYSELY_TABLES }), /fromKysely cannot make a store of/)
     await t.rejects(mayDiscuss({}), { statusCode: 503 })
   })
 
@@ -316,6 +321,7 @@ await onServer(t, 'Prisma', async (t, db) => {
     t.strictSame(idsOf(await tx.note.findMany({ where })), [1, 2], 'asked inside, it has no relation filter')
     const condition = store.sql(ofAction, Prisma.sql, { schema: 'public' })
     t.strictSame(idsOf(await tx.$queryRaw`SELECT id FROM notes WHERE ${condition}`), [1, 2], 'sql() sees the ban')
+    t.throws(() => fromPrisma(tx, { schema }), /fromPrisma cannot make a store of/)
     await tx.$transaction(async (inner) => t.equal(await ann.with({ db: inner }).can('note.discuss', { id: 3 }), false))
     t.equal(await ann.with({ db: prisma }).can('note.discuss', { id: 3 }), false)
   })

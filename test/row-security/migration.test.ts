@@ -243,10 +243,18 @@ await onServer(t, 'other logins are named, and get errors in place of empty tabl
       outage(/hides rows of "doc" from .*, who has to own the tables/),
     )
   }
-  const { store } = await ORMS.Kysely(t, bypassing, TABLES)
+  const { store, raw } = await ORMS.Kysely(t, bypassing, TABLES)
   t.strictSame(await createAuthorizer(accessTo(store, discussing)).checkRowSecurity(), [
     `"${bypassing.name}" is no member of the role "authorize_${db.owner}"`,
   ])
+  await db.run(`GRANT authorize_${db.owner} TO ${bypassing.name}`)
+  const asAnn = () =>
+    store.transaction(createAuthorizer(accessTo(store, discussing)).for({ id: 'ann' }), (tx) =>
+      raw(tx, 'SELECT id FROM doc'),
+    )
+  t.strictSame(idsOf(await asAnn()), [1, 2], 'BYPASSRLS does not reach into the transaction')
+  await db.run('REVOKE EXECUTE ON FUNCTION fastify_authorize.objects FROM PUBLIC')
+  await t.rejects(asAnn(), outage(/permission denied for function objects/), 'a check that fails is an outage')
   await db.run(`GRANT SELECT ON ban TO PUBLIC`)
   await db.run(await createAuthorizer(accessTo(store)).rowSecuritySql())
   t.ok(db.warnings.includes('Every caller can reach ban, which has no action'))

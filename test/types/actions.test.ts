@@ -24,6 +24,11 @@ const route = (access: string) => `app.get('/', { config: { authorize: ${access}
 const handler = (body: string) => `app.get('/', async (request) => { const { authorizer } = request; ${body} })`
 
 const accepted = {
+  'store.transaction': handler(`
+    typeOf(await drizzleStore.transaction(authorizer, (tx) => tx.select().from(docs), { accessMode: 'read only' })).is<Doc[]>()
+    typeOf(await kyselyStore.transaction(authorizer, (tx) => tx.isTransaction, { isolationLevel: 'serializable' })).is<true>()
+    typeOf(await prismaStore.transaction(authorizer, (tx) => tx.doc.count(), { timeout: 100 })).is<number>()`),
+  rowSecurity: define(`{ actions: { doc: { list: [{ role: 'a' }] } }, rowSecurity: { doc: { select: ['list'] } } }`),
   'the can rule': route(`[
     { can: 'doc.read', id: { params: 'id' }, where: { orgId: { claim: 'org' } }, otherwise: { status: 403 } },
     { can: 'doc.read', ids: { body: 'ids' }, as: 'others' },
@@ -113,6 +118,7 @@ const accepted = {
 
 /** Each mistake, with the word that the compiler has to name. Many are right for another table than the one at hand. */
 const mistakes = [
+  ['lsit', define(`{ actions: { doc: { list: [{ role: 'a' }] } }, rowSecurity: { doc: { select: ['lsit'] } } }`)],
   ['folder', handler(`drizzleStore.where(await request.accessFilter('doc.read'), 'folder')`)],
   ['doc', handler(`kyselyStore.where(await request.accessFilter('doc.read'))`)],
   ['doc', handler(`prismaStore.where(await request.accessFilter('doc.read'))`)],

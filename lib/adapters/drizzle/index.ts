@@ -20,7 +20,7 @@ import {
   type TableRepository,
 } from '../repository.js'
 import { SqlStore } from '../sql-store.js'
-import { runAsCaller, type TransactionCaller } from '../transaction.js'
+import { refuseCallerTransaction, runAsCaller, type TransactionCaller } from '../transaction.js'
 import { connectionFinder, readArguments } from './arguments.js'
 import { listCondition, toDrizzleSql } from './condition.js'
 import { acceptsCustomKey, matchCustomKeys } from './custom-keys.js'
@@ -92,6 +92,7 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
   tables: Tables,
   options: DrizzleOptions = {},
 ): DrizzleStore<Tables, Database> {
+  refuseCallerTransaction('fromDrizzle', db)
   const setup = readArguments(db, tables, options)
   const { sources } = setup
   const connectionFor = connectionFinder(setup)

@@ -19,7 +19,7 @@ interface Connection {
 }
 
 /** The class of a transaction has another name in Drizzle 1.0. */
-const isTransaction = (db: unknown): db is Connection => 'rollback' in Object(db)
+const isTransaction = (db: unknown): db is Connection & { rollback(): never } => 'rollback' in Object(db)
 
 type ConnectionFor = (db: unknown) => Database
 
@@ -73,7 +73,7 @@ export function lookupSource({ dialect, primary }: Setup, table: Table | View): 
 export function beginOn(connectionFor: ConnectionFor, config: unknown): Begin<Connection> {
   return async (db, gate, run) => {
     const connection = connectionFor(db) as unknown as Connection
-    if (isTransaction(connection as unknown)) throw mistakeInTransaction(IN_ANOTHER_TRANSACTION)
+    if (isTransaction(connection)) throw mistakeInTransaction(IN_ANOTHER_TRANSACTION)
     if ('escapeLiteral' in Object(connection.$client)) {
       throw mistakeInTransaction(
         "needs a Pool: on a single Client, all callers' statements would share one transaction",
@@ -90,7 +90,7 @@ export function beginOn(connectionFor: ConnectionFor, config: unknown): Begin<Co
       await running.catch(() => setImmediate())
       return hasEnded ? new Promise<never>(() => {}) : running
     }
-    return connection.transaction(work, config).finally(() => (hasEnded = true)) as never
+    return connection.transaction(work, config).finally(() => (hasEnded = true))
   }
 }
 
@@ -116,10 +116,10 @@ function putBehind(gate: Gate, transaction: Connection, sessions: Set<unknown>):
     // With node-postgres, Drizzle ends the transaction through the same session.
     if (!gate.isOpen && !hasFinished && /^(?:commit|rollback)$/.test(query.sql)) {
       hasFinished = query.sql === 'rollback'
-      return prepared as never
+      return prepared
     }
     const execute = prepared.execute.bind(prepared)
     prepared.execute = (...values) => gate.run(() => execute(...values))
-    return prepared as never
+    return prepared
   }
 }

@@ -39,7 +39,7 @@ import {
   type TableRepository,
 } from '../repository.js'
 import { SqlStore } from '../sql-store.js'
-import { runAsCaller, type TransactionCaller } from '../transaction.js'
+import { refuseCallerTransaction, runAsCaller, type TransactionCaller } from '../transaction.js'
 import { connectionFor, isKysely } from './connections.js'
 import { indexSourceOf } from './indexes.js'
 import { describeFields, storedName } from './names.js'
@@ -164,6 +164,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
   db: Kysely<Database>,
   options: KyselyOptions<Tables>,
 ): KyselyStore<Database, Tables> {
+  refuseCallerTransaction('fromKysely', db)
   checkArguments(db, options)
   const { dialect } = options
   const own = db as unknown as AnyKysely

@@ -20,7 +20,7 @@ import {
   type FilterOfStore,
   type TableRepository,
 } from '../repository.js'
-import { runAsCaller, type TransactionCaller } from '../transaction.js'
+import { refuseCallerTransaction, runAsCaller, type TransactionCaller } from '../transaction.js'
 import { mistake, type Database } from './backend.js'
 import { Clients } from './clients.js'
 import { constantFor, type Where } from './column.js'
@@ -146,6 +146,7 @@ export function fromPrisma<
   Client extends object,
   const Models extends Record<string, ModelName<Client>> = { [Name in ModelName<Client>]: Name },
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
+  refuseCallerTransaction('fromPrisma', client)
   const { schema, dialect, models } = readArguments(client, options)
   const clients = new Clients(client)
   const security = new PrismaSecurity(models, clients)

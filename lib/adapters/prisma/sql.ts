@@ -14,7 +14,7 @@ import { listsThroughViews, mapValues } from '../repository.js'
 import { findColumn, findRestriction, mistake, WITHOUT_EXTENSION, type Database } from './backend.js'
 import type { PrismaQueries } from './queries.js'
 import type { Model, ScalarField } from './schema.js'
-import { valueKind, type ValueKind } from './values.js'
+import { COLUMNS, valueKind } from './values.js'
 
 /** `Prisma.sql`. Only the client's own makes a value that `$queryRaw` takes for SQL. */
 export type SqlTag<Sql> = (texts: readonly string[], ...values: (string | number | bigint)[]) => Sql
@@ -28,17 +28,6 @@ export interface PrismaSqlOptions {
 }
 
 const OptionsSchema = Exact({ as: Maybe(Name), schema: Maybe(Name) }, 'an object: { as?, schema? }')
-
-export const COLUMNS: Readonly<Record<ValueKind, SqlColumn>> = {
-  enum: { type: 'text' },
-  text: { type: 'text', storage: 'plain' },
-  uuid: { type: 'uuid' },
-  integer: { type: 'integer' },
-  float: { type: 'number' },
-  decimal: { type: 'number' },
-  date: { type: 'timestamp' },
-  boolean: { type: 'boolean' },
-}
 
 export function toRawSql<Sql>(
   filter: ActionFilter,

@@ -19,8 +19,7 @@ import type { Clients } from './clients.js'
 import { constantFor } from './column.js'
 import { delegateOf, orderFor, withOmitted } from './rows.js'
 import type { Model, ScalarField } from './schema.js'
-import { COLUMNS } from './sql.js'
-import { valueKind } from './values.js'
+import { COLUMNS, valueKind } from './values.js'
 
 /** The options of Prisma's `$transaction`. */
 export interface PrismaTransactionOptions {
@@ -119,7 +118,7 @@ export class PrismaSecurity implements SecurableStore {
         }
       }
       const gated = client.$extends({ query: { $allOperations } })
-      return gated.$transaction(work, { ...options, timeout: LONGEST_TIMER }) as never
+      return gated.$transaction(work, { ...options, timeout: LONGEST_TIMER })
     }
   }
 

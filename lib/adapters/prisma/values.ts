@@ -28,6 +28,18 @@ const VALUE_KINDS: Readonly<Record<string, ValueKind | undefined>> = {
   Date: 'date',
 }
 
+/** How SQL reads each kind. */
+export const COLUMNS: Readonly<Record<ValueKind, SqlColumn>> = {
+  enum: { type: 'text' },
+  text: { type: 'text', storage: 'plain' },
+  uuid: { type: 'uuid' },
+  integer: { type: 'integer' },
+  float: { type: 'number' },
+  decimal: { type: 'number' },
+  date: { type: 'timestamp' },
+  boolean: { type: 'boolean' },
+}
+
 export function valueKind({ type, nativeType, values }: ScalarField): ValueKind | undefined {
   return values ? 'enum' : VALUE_KINDS[nativeType ?? type]
 }

@@ -97,7 +97,9 @@ async function checkDatabase(
   checked: Checked,
   authorizer: CallerAuthorizer,
 ): Promise<string> {
-  const { role, faults, differences } = await inspect(plan, plan.store, transaction)
+  const { role, faults, differences } = await inspect(plan, plan.store, transaction).catch((error: Error) => {
+    throw outage(authorizer, causeOf(error))
+  })
   if (faults.length > 0) throw outage(authorizer, faults.join('; '))
   const found = differences.join('; ')
   if (found !== '' && found !== checked.logged) {

@@ -1,6 +1,7 @@
 // Works out the policies that the app's actions come to, and the settings that a transaction has to give them.
 import { codedError } from '../../common/errors.js'
 import { entryIn } from '../../common/objects.js'
+import type { Repository } from '../../common/types.js'
 import { EvaluationContext } from '../../evaluate/context.js'
 import { evaluate } from '../../evaluate/evaluate.js'
 import { Evaluator } from '../../evaluate/evaluator.js'
@@ -52,8 +53,7 @@ export function planOf(evaluator: Evaluator): Promise<Plan> {
 
 async function makePlan({ definitions, repositories, environment }: Evaluator): Promise<Plan> {
   const storeOf = (name: string): SecurableStore | undefined => {
-    const repository = repositories[name] as
-      (RepositoryMap[string] & { [SECURABLE_STORE]?: SecurableStore }) | undefined
+    const repository: (Repository & { [SECURABLE_STORE]?: SecurableStore }) | undefined = repositories[name]
     return repository && adapterAccessOf(repository)?.name === name ? repository[SECURABLE_STORE] : undefined
   }
   const secured = [...definitions.rowSecurity].filter(([table]) => storeOf(table) !== undefined)

@@ -37,7 +37,7 @@ interface Form {
   /** Set if an index is likely to find the rows by it. */
   readonly isKey?: boolean
   /** Gives nothing if no value of the column equals it. */
-  spell(item: Scalar): string | undefined
+  readonly spell: (item: Scalar) => string | undefined
 }
 
 const isStorable = (text: string): boolean => acceptsKey({ type: 'text' }, text, postgres)
