@@ -29,7 +29,7 @@ const NOTES = `
   CREATE TYPE mood AS ENUM ('is open', 'SHUT');
   CREATE TYPE size AS ENUM ('SMALL', 'LARGE');
   CREATE TABLE notes (id integer PRIMARY KEY, owner_id text, due_at timestamp(3), mood mood, moods mood[], size size,
-    tags text[], data jsonb, price numeric, pin text);
+    tags text[], data jsonb, price numeric, times timestamp(3)[], pin text);
   CREATE TABLE note_bans (note_id integer, user_id text, PRIMARY KEY (note_id, user_id));
   INSERT INTO notes (id, owner_id, due_at, mood, moods, pin) VALUES (1, 'ann', '2028-02-29 11:00', 'is open', '{"is open"}', 'x'),
     (2, 'ann', '2028-02-29 13:00', 'is open', NULL, 'x'), (3, 'ann', '2028-02-29 11:00', 'is open', '{SHUT,"is open"}', 'x');
@@ -250,6 +250,7 @@ model Note {
   tags    String[]
   data    Json?
   price   Decimal?
+  times   DateTime[]
   pin     String?
   bans    Ban[]
   @@map("notes")
@@ -344,6 +345,11 @@ await onServer(t, 'Prisma', async (t, db) => {
   await t.rejects(
     secure(db, store, { read: [{ field: 'price', gt: 1 }] }),
     mistake(/note.price is a Decimal, which Prisma reads/),
+  )
+
+  await t.rejects(
+    secure(db, store, { read: [{ field: 'times', exists: true }] }),
+    mistake(/note.times is a DateTime\[\]/),
   )
 
   let late

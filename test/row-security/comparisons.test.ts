@@ -69,9 +69,14 @@ const LOOKUPS = ['text', 'whole', 'decimal', 'uuid', 'flag'].flatMap((field) =>
   })),
 )
 
+const BY_ID = {
+  field: 'whole',
+  rule: { some: 'probe', as: 'other', where: { id: CLAIM }, byId: true, rules: [{ field: 'id', equals: 7 }] },
+}
+
 await onPgliteAndServer(t, "a policy compares the caller's values as can() does", async (t, db) => {
   t.setTimeout(120_000)
-  const rules = [...CONDITIONS, ...LOOKUPS]
+  const rules = [...CONDITIONS, ...LOOKUPS, BY_ID]
   const tests = rules.flatMap(({ field, rule }) => [rule, { not: rule }].map((it) => ({ field, rule: it })))
   const declared = Object.entries(COLUMNS).map(([field, [type]]) => `"${field}" ${type}`)
   await db.run(`CREATE TABLE probe (id serial PRIMARY KEY, test integer, ${declared})`)

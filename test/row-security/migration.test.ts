@@ -98,6 +98,17 @@ await onPgliteAndServer(t, 'a missing setting never allows', async (t, db) => {
   t.strictSame(await as('bob', (tx) => raw(tx, 'SELECT id FROM doc')), [], 'an older instance lacks a setting')
 })
 
+await onPgliteAndServer(t, 'an action that needs neither a row nor a caller is a constant', async (t, db) => {
+  const always = { field: 'id', exists: true, default: 1 }
+  const { ids, as } = await office(t, db, { actions: { doc: { read: [always], delete: [{ not: always }] } } })
+  t.strictSame(await ids(null, 'SELECT id FROM doc'), [1, 2, 3, 4])
+  t.strictSame(await ids('bob', 'DELETE FROM doc RETURNING id'), [])
+
+  const message = 'la nouvelle ligne viole la politique « fastify_authorize_insert » pour la table « doc »'
+  const refused = () => Promise.reject(Object.assign(new Error(message), { code: '42501' }))
+  await t.rejects(as('ann', refused), { statusCode: 403, message: 'The action is not allowed' }, 'in another language')
+})
+
 await onPgliteAndServer(t, 'different policies are logged once, and work', async (t, db) => {
   const { store, raw } = await office(t, db)
   const newer = { actions: { doc: { delete: [{ callerIs: 'owner' }] } }, rowSecurity: { comment: { select: [] } } }

@@ -27,7 +27,7 @@ const accepted = {
   'store.transaction': handler(`
     typeOf(await drizzleStore.transaction(authorizer, (tx) => tx.select().from(docs), { accessMode: 'read only' })).is<Doc[]>()
     typeOf(await kyselyStore.transaction(authorizer, (tx) => tx.isTransaction, { isolationLevel: 'serializable' })).is<true>()
-    typeOf(await prismaStore.transaction(authorizer, (tx) => tx.doc.count(), { timeout: 100 })).is<number>()`),
+    typeOf(await prismaStore.transaction(authorizer, (tx) => tx.ticket.count(), { timeout: 100 })).is<number>()`),
   rowSecurity: define(`{ actions: { doc: { list: [{ role: 'a' }] } }, rowSecurity: { doc: { select: ['list'] } } }`),
   'the can rule': route(`[
     { can: 'doc.read', id: { params: 'id' }, where: { orgId: { claim: 'org' } }, otherwise: { status: 403 } },
