@@ -56,6 +56,8 @@ async function crowd(t, db, { store, orm, raw }) {
     await killed
   }
 
+  const inSavepoint = (tx, work) => ('rollback' in tx && random.oneIn(2) ? tx.transaction(work) : work(tx))
+
   const MANNERS: Record<string, (tx, probe: () => Promise<unknown>) => Promise<unknown>> = {
     commits: async (_tx, probe) => Promise.all([probe(), probe()]),
     rollsBack: async () => Promise.reject(ROLLBACK),
@@ -70,7 +72,7 @@ async function crowd(t, db, { store, orm, raw }) {
     forgetsToWait: async (_tx, probe) => leave(probe().then(probe).then(probe)),
     goesOnLater: async (_tx, probe) => leave(sleep(5).then(probe)),
     losesItsConnection: (tx, probe) =>
-      kill(tx, true)
+      inSavepoint(tx, (inner) => kill(inner, true))
         .then(() => sleep(20))
         .then(probe),
     losesItWhileIdle: (tx, probe) =>

@@ -81,11 +81,10 @@ t.test('a rule without exact SQL is refused by name', async (t) => {
     migrationFor({ field: 'name', gt: CLAIM }),
     mistake(/for "doc.read" cannot translate .*"name".*gt.*type 'text'/),
   )
-  const many = Array.from({ length: 6000 }, (_, index) => ({ not: { field: 'name', equals: `name ${index}` } }))
-  await t.rejects(
-    migrationFor({ anyOf: many.slice(0, 3000) }, { anyOf: many.slice(3000) }),
-    mistake(/its rules: it comes to more than 10000/),
-  )
+  const many = Array.from({ length: 4000 }, (_, index) => ({
+    not: { field: 'name', equals: `name ${index}`, default: 'none' },
+  }))
+  await t.rejects(migrationFor({ anyOf: many }), mistake(/its rules: it comes to more than 10000/))
   const hours = { from: '09:00', to: '17:00', timeZone: { field: 'name' } }
   await t.rejects(migrationFor({ hours }), mistake(/"doc.read" .* it would have to run for each row/))
 })

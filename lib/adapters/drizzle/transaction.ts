@@ -82,28 +82,24 @@ export function beginOn(connectionFor: ConnectionFor, config: unknown): Begin<Co
     let hasEnded = false
     const sessions = new Set<unknown>()
     const isPart = (other: unknown): boolean => isTransaction(other) && sessions.has(other._.session)
-    const work = async (transaction: Connection): ReturnType<typeof run> => {
+    const within = async <T>(transaction: Connection, work: (transaction: Connection) => Promise<T>): Promise<T> => {
+      const nest = transaction.transaction.bind(transaction)
+      transaction.transaction = (inner) => gate.run(() => nest((nested) => within(nested, inner)))
       putBehind(gate, transaction, sessions)
-      const running = run({ transaction, isPart })
+      const running = Promise.resolve(work(transaction))
       // postgres.js gives a transaction up when its connection is lost, but would still send COMMIT or ROLLBACK once
       // this settles. By then the connection may be open again for another caller, so this never settles.
       await running.catch(() => setImmediate())
       return hasEnded ? new Promise<never>(() => {}) : running
     }
-    return connection.transaction(work, config).finally(() => (hasEnded = true))
+    return connection
+      .transaction((outermost) => within(outermost, (transaction) => run({ transaction, isPart })), config)
+      .finally(() => (hasEnded = true))
   }
 }
 
 /** Every statement of a transaction is prepared by its session, which Drizzle makes for that transaction alone. */
 function putBehind(gate: Gate, transaction: Connection, sessions: Set<unknown>): void {
-  const nest = transaction.transaction.bind(transaction)
-  transaction.transaction = (work) =>
-    gate.run(() =>
-      nest((nested) => {
-        putBehind(gate, nested, sessions)
-        return work(nested)
-      }),
-    )
   const { session } = transaction._
   if (sessions.has(session)) return
   sessions.add(session)
