@@ -29,9 +29,17 @@ export function asWord(name: string): string {
   return /^[a-z]+$/.test(name) ? name : `"${name}"`
 }
 
+/** An action may also be called "viewer", "shared" or "createDraft", which cannot follow "may". */
+export function verbOf(action: Action): string | undefined {
+  const name = shortName(action)
+  return /^[a-z]+$/.test(name) && !/(?:ed|(?<!f)er|or|ible|ing)$/.test(name) ? name : undefined
+}
+
 /** Such as `the caller may update the doc (action "doc.update")`. `remark` follows the name, in the brackets. */
 export function describePermission(action: Action, record: string, remark = ''): string {
-  return `${SUBJECT}may ${asWord(shortName(action))} ${record} (${mention('action', action.name)}${remark})`
+  const verb = verbOf(action)
+  const predicate = verb === undefined ? `passes "${shortName(action)}" for` : `may ${verb}`
+  return `${SUBJECT}${predicate} ${record} (${mention('action', action.name)}${remark})`
 }
 
 export function phraseOf(text: string): Phrase {

@@ -81,7 +81,10 @@ t.test('a route that moves to a registration with another action or policy of th
         })
       }
     })
-  const { code, stdout } = await check(t, await printed(await reportWith('A'), 'json'), await reportWith('B'))
+  const report = await reportWith('B')
+  // An older copy of the package does not list these.
+  for (const { uses } of report.routes) for (const group of ['memberships', 'writes']) delete uses[group]
+  const { code, stdout } = await check(t, await printed(await reportWith('A'), 'json'), report)
   const moved = 'why: it moved to a registration of the plugin in which the'
   t.equal(code, 1)
   t.match(stdout, `Changed (2)\n  PUT /\n    ${moved} policy "staff" is different\n  DELETE /:id\n    ${moved} action`)

@@ -2,7 +2,7 @@ import { entryIn } from '../../common/objects.js'
 import type { CheckedActionList } from '../../fastify/boot/list-declaration.js'
 import type { ResolvedRoute } from '../../fastify/boot/resolve-route.js'
 import { shortName } from '../../rules/actions.js'
-import { asWord, describeRules, mention, outlineRules, type Outline } from '../../rules/english.js'
+import { asWord, describeRules, mention, outlineRules, verbOf, type Outline } from '../../rules/english.js'
 import type { Note } from './access-report.js'
 import { compareText } from './addresses.js'
 import type { Entry } from './glossary.js'
@@ -37,7 +37,9 @@ export function listFieldRules({ access }: ResolvedRoute): Entry[] {
 function describeList({ action, keys }: CheckedActionList): string {
   const place = keys?.length ? ` at "${keys.join('.')}"` : ''
   const caveat = keys === undefined ? ' The handler has to apply the filter, since its answer is not checked.' : ''
-  const records = `each ${asWord(action.table)} that the caller may ${asWord(shortName(action))}`
+  const verb = verbOf(action)
+  const test = verb === undefined ? `for which the caller passes "${shortName(action)}"` : `that the caller may ${verb}`
+  const records = `each ${asWord(action.table)} ${test}`
   return `Lists${place} ${records} (${mention('action', action.name)}).${caveat}`
 }
 

@@ -59,7 +59,7 @@ async function cellsFor(t, ...rules) {
 const record = (table) => `the "${table}" record :id`
 function named(action) {
   const [table, verb] = action.split('.')
-  return `the caller may ${/[A-Z]/.test(verb) ? `"${verb}"` : verb} the ${table} :id (action "${action}")`
+  return `the caller ${/[A-Z]/.test(verb) ? `passes "${verb}" for` : `may ${verb}`} the ${table} :id (action "${action}")`
 }
 const exists = (table) => `${record(table)} exists`
 const on = (can, more = {}) => ({ can, id, ...more })
