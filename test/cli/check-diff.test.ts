@@ -139,3 +139,11 @@ t.test('a diff goes into what is long, and shortens only what has not changed', 
     '  ] }',
   ])
 })
+
+t.test('a route that moves from a role to its first action shows that, and no field as newly guarded', async (t) => {
+  const saved = await printed(await reportOf(t, { 'PUT /:id': [{ role: 'A' }] }), 'json')
+  const update = [{ can: 'doc.update', id: { params: 'id' }, changes: 'body' }]
+  const { stdout } = await check(t, saved, await reportOf(t, { 'PUT /:id': update }, library().options))
+  t.match(stdout, /^Changed \(1\)\n.*\+ {3}\{ can: "doc.update".*action "doc.update" \(added\)/s)
+  t.notMatch(stdout, 'why:')
+})

@@ -135,12 +135,18 @@ t.test('every link leads to the one place where its definition is written out', 
 t.test('only a name that reads as a verb follows "may"', async (t) => {
   const names = ['transfer', 'viewer', 'shared', 'readAll']
   const { options } = library({ actions: { doc: Object.fromEntries(names.map((name) => [name, [a]])) } })
-  const declared = names.map((name, index) => [`POST /${index}/:id`, { rules: [{ can: `doc.${name}`, id }], list: { can: `doc.${name}` } }])
-  const { routes } = await reportOf(t, Object.fromEntries(declared), options)
-  t.match(routes.map(({ description }) => description), [
-    /the caller may transfer the doc :id .* each doc that the caller may transfer /,
-    /the caller passes "viewer" for the doc :id .* each doc for which the caller passes "viewer" /,
-    'passes "shared" for the doc',
-    'passes "readAll" for the doc',
+  const declared = names.map((name, index) => [
+    `POST /${index}/:id`,
+    { rules: [{ can: `doc.${name}`, id }], list: { can: `doc.${name}` } },
   ])
+  const { routes } = await reportOf(t, Object.fromEntries(declared), options)
+  t.match(
+    routes.map(({ description }) => description),
+    [
+      /the caller may transfer the doc :id .* each doc that the caller may transfer /,
+      /the caller passes "viewer" for the doc :id .* each doc for which the caller passes "viewer" /,
+      'passes "shared" for the doc',
+      'passes "readAll" for the doc',
+    ],
+  )
 })
