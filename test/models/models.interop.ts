@@ -215,7 +215,8 @@ async function checkPolicies(t, db, names) {
         now: () => (now ? Date.parse(now) : Date.now()),
       })
       await db.run(await factory.rowSecuritySql())
-      const caller = factory.for(user === null ? null : { id: user, claims: { sub: user, ...model.claims?.[user] } })
+      const claims = { sub: user, ...model.claims?.[user] }
+      const caller = factory.for(user === null ? null : { id: claims.sub, claims })
       const rows = await store.transaction(caller, (tx) => tx.selectFrom(table).select('id').execute())
       return rows.map(({ id }) => id).sort()
     }
