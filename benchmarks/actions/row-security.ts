@@ -142,7 +142,8 @@ function onPool(database: Database): Database {
 
 async function measure(app: App, { title, ours, byHand, outside }: Work, { smoke }: Run): Promise<string[]> {
   const teams = [byHand, { ours }, ...(outside ? [{ outside }] : [])]
-  if (!smoke && !title.includes('page')) await warmUp(teams)
+  // Without a time-out, a page of another caller could take minutes.
+  if (!smoke && /transaction|by id|with `where\(\)`, `nobody/.test(title)) await warmUp(teams)
   const [hand, own, plain] = (await race(app, title, teams, smoke)) as [Result, Result, Result?]
   const ratio = hasFinished(hand) && hasFinished(own) ? (own.milliseconds / hand.milliseconds).toFixed(2) : ''
   return [title, showTime(own), showTime(hand), ratio, plain ? showTime(plain) : '']

@@ -57,7 +57,7 @@ await onPgliteAndServer(t, 'the migration can be run again, and undone', async (
   await db.run(DROP)
   t.strictSame(await stateOf(db), before)
   t.strictSame(await db.query('SELECT 1 FROM pg_roles WHERE rolname = $1', [`authorize_${db.owner}`]), [])
-  await t.rejects(run('SELECT id FROM doc'), outage(/role .* does not exist/))
+  await t.rejects(run('SELECT id FROM doc'), outage(/does not exist/))
   await t.rejects(run('SELECT id FROM doc'), outage(/has not had the migration/))
 })
 

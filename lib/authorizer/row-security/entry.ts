@@ -7,8 +7,9 @@ import { evaluate } from '../../evaluate/evaluate.js'
 import { withInputs } from '../../evaluate/inputs.js'
 import { prepareFilter } from '../../evaluate/partial/list.js'
 import { quoteTable } from '../../model/index-source.js'
+import { arrayLiteral } from '../../query/sql/dialects/postgres/columns.js'
 import { inspect } from '../../query/sql/row-security/inspection.js'
-import { IN_TRANSACTION, quoteText } from '../../query/sql/row-security/names.js'
+import { IN_TRANSACTION, quoteText, SCHEMA } from '../../query/sql/row-security/names.js'
 import { UNDECIDED_TEXT, type Setting } from '../../query/sql/row-security/settings.js'
 import type { Entry, SecurableStore, TextOrValue } from '../../query/sql/row-security/stored-tables.js'
 import { unavailable, type DeniedResult } from '../../rules/result.js'
@@ -49,7 +50,7 @@ export async function prepareEntry(
       const checked = entryIn(checks, db ?? store, (): Checked => ({}))
       const role = (checked.role ??= await checkDatabase(plan, transaction, checked, authorizer))
       const answer = await store.selectText(entryStatement(plan, role, settings), transaction).catch(causeOf)
-      if (answer === 'entered') return
+      if (answer === 'guarded') return
       // The migration may have been undone, so the next transaction checks again.
       checked.role = undefined
       throw outage(authorizer, answer)
@@ -131,21 +132,14 @@ function entryStatement(plan: Plan, role: string, settings: Values): TextOrValue
   return [...values.flatMap((value, index) => [texts[index] as string, { value }]), texts.at(-1) as string]
 }
 
-/**
- * The SQL around the values of these settings. It sets them for this transaction alone. It then asks whether the role is
- * still filtered on each table that it can reach, since a tool that syncs the schema may have switched that off.
- */
+/** The SQL around the values of these settings. It sets them for this transaction alone, and then checks the tables. */
 function writeEntry({ guarded }: Plan, names: readonly string[]): string[] {
-  const tests = guarded.map(({ table }) => {
-    const relation = `to_regclass(${quoteText(quoteTable(table))})`
-    const isOpen = `NOT row_security_active(${relation}) AND has_table_privilege(${relation}, 'SELECT, INSERT, UPDATE, DELETE')`
-    return `WHEN ${isOpen} THEN ${quoteText(`row-level security does not apply to ${quoteTable(table)}`)}`
-  })
+  const tables = quoteText(arrayLiteral(guarded.map(({ table }) => quoteTable(table))))
   const start = [
     `SELECT CASE WHEN current_setting('${IN_TRANSACTION}', true) = 'on' THEN 'the connection is in another caller''s transaction'`,
     // PostgreSQL counts a policy's subqueries for every row of the table, and then compiled even an empty page for 170 ms.
     `WHEN cardinality(ARRAY[set_config('jit', 'off', true), set_config('${IN_TRANSACTION}', 'on'`,
   ].join(' ')
   const calls = names.map((name, index) => `${index === 0 ? start : ''}, true), set_config('${name}', `)
-  return [...calls, `, true)]) = 0 THEN NULL ${tests.join(' ')} ELSE 'entered' END AS answer`]
+  return [...calls, `, true)]) = 0 THEN NULL ELSE ${SCHEMA}.check_tables(${tables}) END AS answer`]
 }

@@ -43,7 +43,7 @@ IF to_regnamespace('${SCHEMA}') IS NOT NULL THEN
   FOR item IN SELECT oid::regclass AS relation FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') LOOP
     EXECUTE format('DROP VIEW %s', item.relation);
   END LOOP;
-  DROP FUNCTION IF EXISTS ${SCHEMA}.refuse, ${SCHEMA}.refuse_others, ${SCHEMA}.objects;
+  DROP FUNCTION IF EXISTS ${SCHEMA}.refuse, ${SCHEMA}.refuse_others, ${SCHEMA}.check_tables, ${SCHEMA}.objects;
   DROP SCHEMA ${SCHEMA};
 END IF;`
 
@@ -92,6 +92,21 @@ BEGIN
   END IF;
   RAISE insufficient_privilege USING MESSAGE = format('Row-level security hides the rows of %s from %I', relation, current_user),
     HINT = 'Connect as the owner of the table, or give this role BYPASSRLS or a policy of its own.';
+END $body$;
+
+-- Each transaction asks this, since a tool that syncs the schema may have switched row-level security off.
+CREATE FUNCTION ${SCHEMA}.check_tables(names text[]) RETURNS text LANGUAGE plpgsql AS $body$
+DECLARE
+  wanted text;
+BEGIN
+  FOREACH wanted IN ARRAY names LOOP
+    IF NOT row_security_active(to_regclass(wanted))
+      AND has_table_privilege(to_regclass(wanted), 'SELECT, INSERT, UPDATE, DELETE')
+    THEN
+      RETURN 'row-level security does not apply to ' || wanted;
+    END IF;
+  END LOOP;
+  RETURN 'guarded';
 END $body$;
 
 -- Each view and policy, with its comment and a digest of what it is at present.
