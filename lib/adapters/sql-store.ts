@@ -3,13 +3,15 @@ import { LIMITS } from '../common/limits.js'
 import type { Context, KeyValue } from '../common/types.js'
 import type { KeySet, PendingChange, Store, Truths } from '../model/store.js'
 import { writeActionFilter } from '../query/filter-format.js'
+import type { Dialect } from '../query/sql/dialect.js'
 import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
 import { flatten, type SqlPiece } from '../query/sql/fragment.js'
 import type { SqlOptions } from '../query/sql/options.js'
 import { givenRowTests, keySets, rowTests, ROWS_JSON } from '../query/sql/questions.js'
+import { withInlineTexts } from '../query/sql/syntax.js'
 import { toSqlPieces } from '../query/sql/to-sql.js'
 import { cacheOfPieces } from '../query/sql/translation-cache.js'
-import type { FilterNode } from '../rules/filter.js'
+import { filterNodesIn, needsRecursion, type FilterNode } from '../rules/filter.js'
 import { KnownTables, type SqlTables, type TableNames } from './column-types.js'
 import { toGivenRows } from './given-rows.js'
 
@@ -40,7 +42,9 @@ const ANSWER = 'authorizeanswer'
 const TYPES = 'authorizetypes'
 
 /** A letter in front keeps a plugin that parses JSON from reading the text. */
-const PREFIX = "'a' || "
+function withPrefix(pieces: readonly SqlPiece[], { concatenation: [before, between, after] }: Dialect): SqlPiece[] {
+  return [`${before}'a'${between}`, ...pieces, after]
+}
 
 function withRows(pieces: readonly SqlPiece[], json: string): SqlPiece[] {
   return pieces.map((piece) =>
@@ -49,11 +53,13 @@ function withRows(pieces: readonly SqlPiece[], json: string): SqlPiece[] {
 }
 
 export class SqlStore<Expression> implements Store {
+  private readonly dialect: Dialect
   private readonly known: KnownTables
   private readonly translations = cacheOfPieces()
 
   constructor(private readonly driver: SqlDriver<Expression>) {
-    this.known = new KnownTables(driver.tables, DIALECTS[driver.dialect].catalog, driver)
+    this.dialect = DIALECTS[driver.dialect]
+    this.known = new KnownTables(driver.tables, this.dialect.catalog, driver)
   }
 
   /** The options with which SQL about the repository's rows is written. */
@@ -69,7 +75,11 @@ export class SqlStore<Expression> implements Store {
     tests: readonly FilterNode[],
     context: Context,
   ): Promise<Map<object, Truths> | undefined> {
-    const selected = this.select(table, context.db, tests, (options) => rowTests(tests, options))
+    // Any other SQL is the same for all keys, and so can be kept.
+    const needsKeys = this.dialect.isolatedWalk !== undefined && tests.flatMap(filterNodesIn).some(needsRecursion)
+    const known = needsKeys ? { repository: table, keys } : undefined
+    const subject = known ? { tests, keys } : tests
+    const selected = this.select(table, context.db, subject, (options) => rowTests(tests, options, known))
     if (selected === undefined) return undefined
     const rows = await this.unlessTooComplex(this.driver.selectRows(table, keys, selected, context))
     return rows && new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
@@ -83,12 +93,12 @@ export class SqlStore<Expression> implements Store {
     change?: PendingChange,
   ): Promise<(Truths | undefined)[] | undefined> {
     const { types, json, places } = toGivenRows(records)
-    if (places.every((place) => place === undefined)) return undefined
+    if (places.every((place) => place === undefined) || this.dialect.readsJson?.(json) === false) return undefined
     const translate = (options: SqlOptions): SqlPiece[] =>
       givenRowTests(tests, types, options, change && { ...change, table })
     const selected = this.select(table, db, [tests, types, change], translate, json)
-    const answers = await this.selectJson<string[]>(table, selected, db)
-    if (answers === undefined) return undefined
+    const answers = await this.selectJson<(string | null)[]>(table, selected, db)
+    if (!answers?.every((answer) => answer !== null)) return undefined
     const byPlace = new Map(answers.map((answer) => answer.split(':') as [string, string]))
     return places.map((place) => byPlace.get(String(place)))
   }
@@ -121,15 +131,16 @@ export class SqlStore<Expression> implements Store {
     translate: (options: SqlOptions) => SqlPiece[],
     rowsJson?: string,
   ): Selected<Expression> | undefined {
-    const { driver, known } = this
+    const { driver, dialect, known } = this
     const options = this.optionsFor(table, db)
     try {
       const key = [table, known.versionOf(options.tables), subject]
-      const pieces = this.translations.sqlOfData(key, () => [PREFIX, ...translate(options)])
-      const answer = driver.write(rowsJson === undefined ? pieces : withRows(pieces, rowsJson), table, db)
+      const pieces = this.translations.sqlOfData(key, () => withPrefix(translate(options), dialect))
+      const write = (all: SqlPiece[]): Expression => driver.write(withInlineTexts(all, dialect), table, db)
+      const answer = rowsJson === undefined ? driver.write(pieces, table, db) : write(withRows(pieces, rowsJson))
       const query = known.queryFor(table, db)
-      const types = query && flatten(query, DIALECTS[driver.dialect].junction)
-      return types ? { [ANSWER]: answer, [TYPES]: driver.write([PREFIX, ...types], table, db) } : { [ANSWER]: answer }
+      const types = query && flatten(query, dialect.junction)
+      return types ? { [ANSWER]: answer, [TYPES]: write(withPrefix(types, dialect)) } : { [ANSWER]: answer }
     } catch (error) {
       if ((error as { code?: unknown }).code === 'AUTH_CONFIG_INVALID') return undefined
       throw error
@@ -151,7 +162,7 @@ export class SqlStore<Expression> implements Store {
       return await running
     } catch (error) {
       const { message, cause = { message } } = error as { message: string; cause?: { message: string } }
-      if (DIALECTS[this.driver.dialect].isTooComplex?.(cause.message)) return undefined
+      if (this.dialect.isTooComplex?.(cause.message)) return undefined
       throw error
     }
   }

@@ -83,6 +83,8 @@ export interface JoinPlan<Atom extends object, Table, Field> {
   readonly keys: readonly JoinKey<Atom, Field>[]
   /** `next` is the related table a second time. There is one step for each key. */
   readonly follow: { readonly next: Table; readonly steps: readonly FollowStep<Atom, Field>[] } | undefined
+  /** For a `follow` that cannot read outer rows: a selection with all rows that it may start from, and their keys. */
+  readonly findStarts: () => Selection<Atom, Table> & { readonly keys: readonly Field[] }
   /** If set, `some` needs that many rows, and `none` holds for fewer. */
   readonly atLeast: number | undefined
   /** Whether the related rows are known to be many. */
@@ -118,6 +120,8 @@ export interface Recursion<Atom extends object, Table, Field> {
   define(first: Selection<Atom, Table> | ((field: string) => Field), steps: readonly Selection<Atom, Table>[]): void
   /** Holds if one of the rows that are found meets the condition. */
   some(condition: Formula<Atom>): Formula<Atom>
+  /** For a query that starts from many rows: holds for the rows that were found from the one with these fields. */
+  startsAt(read: (field: string) => Field): Formula<Atom>
   /** The tests of whether the row with these fields is among those that are found. */
   has(
     identity: { readonly fields: ReadonlyMap<string, Field>; readonly isKey: boolean },
@@ -145,6 +149,8 @@ export interface Backend<Atom extends object, Table, Field> {
   readonly readsOuterRecords: boolean
   /** Set if the filter is about a few known rows. Each search then starts from those, and not from the caller's. */
   readonly startsFromRow?: boolean
+  /** Set if a recursive query cannot read the rows around it. `origins.ts` tells what it starts from instead. */
+  readonly isolatesWalks?: boolean | undefined
   /** The time for a filter that was copied or written by hand, and so has none of its own. */
   timeForCopy(operator: OperatorName, refusal: Refusal): number
 

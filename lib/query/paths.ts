@@ -4,6 +4,7 @@ import { fieldSelector } from '../rules/conditions/selectors.js'
 import { USER_ROW, type FilterPathNode } from '../rules/filter.js'
 import { refusalFor, type Selection } from './backend.js'
 import { matchKeys } from './keys.js'
+import { originThrough } from './origins.js'
 import { CurrentRecord, type Translated, type TranslateRule } from './records.js'
 import { Walk } from './recursion.js'
 
@@ -21,13 +22,13 @@ export function translatePath<Atom extends object, Table, Field>(
   let rows: Selection<Atom, Table> = { tables: [], condition: true }
   for (const hop of hops) {
     if (hop.kind === 'recursion') {
-      row = new Walk(hop, backend, translateRule, user).reachedFrom(rows)
+      row = new Walk(hop, backend, translateRule, user).reachedFrom(rows, row.findOrigin)
       rows = { tables: [row.table], condition: translateRule(hop.own, row).allows }
       continue
     }
     const table = backend.relatedTable(hop, refusal)
     const keys = matchKeys(hop, table, row, refusal).map(({ match }) => match.matches)
-    row = new CurrentRecord(backend, table, hop.name, row)
+    row = new CurrentRecord(backend, table, hop.name, row, originThrough(hop, row, refusal))
     const rules = hop.rules.map((rule) => translateRule(rule, row).allows)
     rows = { tables: [...rows.tables, table], condition: and(rows.condition, ...keys, ...rules) }
   }

@@ -1,7 +1,7 @@
 import type { PartialResult } from '../common/partial-result.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
 import type { FilterNode } from '../rules/filter.js'
-import type { Backend, Refusal } from './backend.js'
+import type { Backend, Refusal, Selection } from './backend.js'
 import { ONLY_FIELDS } from './filter-format.js'
 
 /** What a part of a filter comes to. */
@@ -22,6 +22,15 @@ export interface ReadField<Field> {
   readonly fallback: unknown
 }
 
+/** A selection that reads no outer row, and has every row that a record can be. It may have more. */
+export interface Origin<Atom extends object, Table, Field> extends Selection<Atom, Table> {
+  /** The record in the selection's last table, with those of the other tables around it. */
+  readonly record: CurrentRecord<Atom, Table, Field>
+}
+
+/** Makes new uses of the tables each time. It gives nothing if any row of the table is possible. */
+export type FindOrigin<Atom extends object, Table, Field> = () => Origin<Atom, Table, Field> | undefined
+
 /** The record that rules are about at one place in a filter: the listed one, or the related one inside a `some`. */
 export class CurrentRecord<Atom extends object, Table, Field> {
   /** Whether a rule at this place, or further in, has read a record from further out. */
@@ -33,7 +42,13 @@ export class CurrentRecord<Atom extends object, Table, Field> {
     /** The listed record has no name until the first rule reads it. */
     private name?: string,
     readonly outer?: CurrentRecord<Atom, Table, Field>,
+    readonly findOrigin?: FindOrigin<Atom, Table, Field>,
   ) {}
+
+  /** Whether the selector names this record or one around it. */
+  reaches(selector: SelectorNode): boolean {
+    return this.name === undefined || this.name === selector.keys[0] || this.outer?.reaches(selector) === true
+  }
 
   /** Finds the field in the nearest record of the selector's name. `isForLookup` is set if a `some` here reads it. */
   read(selector: SelectorNode, refusal: Refusal, isForLookup = false): ReadField<Field> {

@@ -2,10 +2,10 @@
 // backwards. For a row that is known, it walks forwards from that row.
 import { and, type Formula } from '../common/partial-result.js'
 import { fieldSelector } from '../rules/conditions/selectors.js'
-import type { FilterRecursionNode, FilterStep } from '../rules/filter.js'
+import { rowsReadBy, type FilterRecursionNode, type FilterStep } from '../rules/filter.js'
 import { refusalFor, type Backend, type Recursion, type Refusal, type Selection } from './backend.js'
 import { matchKeys } from './keys.js'
-import { CurrentRecord, type Translated, type TranslateRule } from './records.js'
+import { CurrentRecord, type FindOrigin, type Translated, type TranslateRule } from './records.js'
 
 export function translateRecursion<Atom extends object, Table, Field>(
   node: FilterRecursionNode,
@@ -14,10 +14,17 @@ export function translateRecursion<Atom extends object, Table, Field>(
 ): Translated<Atom> {
   const { backend } = record
   const { name, identity, holdsFor, isBroad = false } = node
-  const walk = new Walk(node, backend, translateRule, record)
+  const { startsFromRow, isolatesWalks } = backend
+  const origin = startsFromRow && isolatesWalks ? record.findOrigin?.() : undefined
+  // Without an origin, a walk that cannot read its row has to start from the other end, as in a list.
+  const goesBackwards = !startsFromRow || (isolatesWalks && origin === undefined && !readsOtherRows(node))
+  const walk = new Walk(node, goesBackwards ? { ...backend, startsFromRow: false } : backend, translateRule, record)
   const read = (field: string, isForLookup: boolean): Field =>
     record.read(fieldSelector(name, field), walk.refusal, isForLookup).field
-  if (backend.startsFromRow) {
+  if (!goesBackwards && isolatesWalks) {
+    return { allows: walk.forwardsFrom(origin, (field) => read(field, true), record.findOrigin), denies: false }
+  }
+  if (!goesBackwards) {
     const reaches = walk.forwards((field) => read(field, true))
     return { allows: holdsFor === 'some' ? reaches : backend.fails(reaches), denies: false }
   }
@@ -25,6 +32,11 @@ export function translateRecursion<Atom extends object, Table, Field>(
   const { isFound, isNotFound } = walk.backwards().has({ fields, isKey: identity.isKey }, isBroad)
   // All rows that it allows are found in any case, so the rules around it may as well start from them.
   return { allows: holdsFor === 'some' ? isFound : isNotFound, denies: false, isSelective: holdsFor === 'some' }
+}
+
+/** The rules of `whoCan` also read the user. */
+function readsOtherRows({ own, name }: FilterRecursionNode): boolean {
+  return rowsReadBy(own).some((row) => row !== name)
 }
 
 /** "Every row is denied" is "no step that may be taken leads to a row that is not denied", so both look for some row. */
@@ -63,15 +75,36 @@ export class Walk<Atom extends object, Table, Field> {
     return this.recursion.some(this.isLookedFor(this.reachedFrom(readStart)))
   }
 
-  /** The rows that the steps lead to from these, which are among them. */
-  reachedFrom(start: Selection<Atom, Table> | ((field: string) => Field)): CurrentRecord<Atom, Table, Field> {
+  /** Walks from all rows of the origin, or else of the table. Holds where the node allows the row with these fields. */
+  forwardsFrom(
+    origin: Selection<Atom, Table> | undefined,
+    readStart: (field: string) => Field,
+    findOrigin: FindOrigin<Atom, Table, Field> | undefined,
+  ): Formula<Atom> {
+    const { node, first, recursion, backend } = this
+    const isLookedFor = this.isLookedFor(this.reachedFrom(origin ?? { tables: [first.table], condition: true }, findOrigin))
+    const isOwn = recursion.startsAt(readStart)
+    const reaches = recursion.some(and(isOwn, isLookedFor))
+    // In a write, the row may have changed since the origin was read. No walk has then started from it.
+    return node.holdsFor === 'some' ? reaches : and(recursion.some(isOwn), backend.fails(reaches))
+  }
+
+  /** The rows that the steps lead to from these, which are among them. `findOrigin` is that of the first rows. */
+  reachedFrom(
+    start: Selection<Atom, Table> | ((field: string) => Field),
+    findOrigin?: FindOrigin<Atom, Table, Field>,
+  ): CurrentRecord<Atom, Table, Field> {
     const { node, recursion, backend, refusal } = this
     const steps = node.steps.map((step): Selection<Atom, Table> => {
       const tables = step.relations.map((it) => backend.relatedTable(it, refusal))
       return { tables, condition: this.translateStep(step, [recursion.found, ...tables]) }
     })
     recursion.define(start, steps)
-    return this.rowOf(recursion.found)
+    return this.rowOf(recursion.found, () => {
+      const origin = findOrigin?.()
+      const record = origin && new Walk(node, backend, this.translateRule, this.outer).reachedFrom(origin)
+      return record && { tables: [record.table], condition: true, record: new CurrentRecord(backend, record.table, node.name) }
+    })
   }
 
   private isLookedFor(row: CurrentRecord<Atom, Table, Field>): Formula<Atom> {
@@ -95,7 +128,7 @@ export class Walk<Atom extends object, Table, Field> {
     return and(...conditions)
   }
 
-  private rowOf(table: Table): CurrentRecord<Atom, Table, Field> {
-    return new CurrentRecord(this.backend, table, this.node.name, this.outer)
+  private rowOf(table: Table, findOrigin?: FindOrigin<Atom, Table, Field>): CurrentRecord<Atom, Table, Field> {
+    return new CurrentRecord(this.backend, table, this.node.name, this.outer, findOrigin)
   }
 }

@@ -1,10 +1,11 @@
 // Translates a `some` rule: which related rows it finds, and when those rows allow or deny the outer one.
 import { and, combinePartial, type Formula } from '../common/partial-result.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
-import { filterNodesIn, type FilterNode, type FilterRelationNode } from '../rules/filter.js'
+import { filterNodesIn, needsRecursion, type FilterRelationNode } from '../rules/filter.js'
 import { refusalFor, type Backend, type JoinPlan, type Refusal } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { matchKeys, matchKeyToField } from './keys.js'
+import { originThrough } from './origins.js'
 import { CurrentRecord, type Translated, type TranslateRule } from './records.js'
 import { Walk } from './recursion.js'
 
@@ -20,19 +21,25 @@ export function translateRelation<Atom extends object, Table, Field>(
   const { table, rules, isWalk } = rowsOf(rule, backend, translateRule, refusal)
   const keys = matchKeys(rule, table, outer, refusal)
   const follow = planFollow(backend, rule, table, refusal)
+  const findOrigin = originThrough(rule, outer, refusal)
   const join = backend.join({
     outer: outer.table,
     related: table,
     keys,
     follow,
+    findStarts() {
+      const rows = findOrigin() ?? { tables: [backend.relatedTable(rule, refusal)], condition: true }
+      const last = rows.tables.at(-1) as Table
+      return { ...rows, keys: rule.keys.map(({ field }) => backend.field(last, field, refusal, false)) }
+    },
     atLeast: rule.atLeast,
     isBroad: rule.isBroad === true,
-    startsWalks: backend.startsFromRow === true && rule.rules.flatMap(filterNodesIn).some(walks),
+    startsWalks: backend.startsFromRow === true && rule.rules.flatMap(filterNodesIn).some(needsRecursion),
     isNegatedInLookup,
     refusal,
   })
 
-  const related = new CurrentRecord(backend, table, rule.name, outer)
+  const related = new CurrentRecord(backend, table, rule.name, outer, follow ? undefined : findOrigin)
   const conditions = rule.conditions.map(({ field, fallback, comparison }) => {
     const subject: SelectorNode = { source: 'resource', keys: [rule.name, field], fallback }
     return translateCondition({ subject, comparison }, related, (...operand) => related.readOuter(...operand))
@@ -51,10 +58,6 @@ export function translateRelation<Atom extends object, Table, Field>(
     denies: !isWalk && and(...keys.map(({ match }) => match.isUsable), join.none(backend.fails(isRowDenied))),
     isSelective: someFromRelated !== undefined,
   }
-}
-
-function walks(node: FilterNode): boolean {
-  return node.kind === 'recursion' || (node.kind === 'some' && node.follow !== undefined)
 }
 
 /** The rows that a relation finds, if it reads no outer row. */

@@ -3,11 +3,11 @@
 import { and, combinePartial, isTooLarge, TOO_LARGE, type Formula } from '../common/partial-result.js'
 import { fieldSelector } from '../rules/conditions/selectors.js'
 import type { FilterKeyNode, FilterNode, FilterSetNode } from '../rules/filter.js'
-import { refusalFor, type Backend } from './backend.js'
+import { refusalFor, type Backend, type Selection } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { matchKeyToLiteral } from './keys.js'
 import { translatePath } from './paths.js'
-import { CurrentRecord, type Translated } from './records.js'
+import { CurrentRecord, type FindOrigin, type Translated } from './records.js'
 import { translateRecursion } from './recursion.js'
 import { translateRelation } from './relations.js'
 
@@ -16,8 +16,14 @@ export function translateFilter<Atom extends object, Table, Field>(
   filter: FilterNode,
   backend: Backend<Atom, Table, Field>,
   listed: Table,
+  /** If the listed rows are a few known ones: a selection of them from another use of their table. */
+  selectListed?: () => Selection<Atom, Table>,
 ): Formula<Atom> {
-  const { allows } = translateNode(filter, new CurrentRecord(backend, listed), false)
+  const findOrigin: FindOrigin<Atom, Table, Field> = () => {
+    const rows = selectListed?.()
+    return rows && { ...rows, record: new CurrentRecord(backend, rows.tables[0] as Table) }
+  }
+  const { allows } = translateNode(filter, new CurrentRecord(backend, listed, undefined, undefined, findOrigin), false)
   if (isTooLarge(allows)) throw refusalFor(backend, 'the filter')(TOO_LARGE)
   return allows
 }

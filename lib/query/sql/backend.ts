@@ -17,6 +17,7 @@ export function sqlBackend(statement: Statement, startsFromRow = false): Backend
     name: 'toSql',
     readsOuterRecords: true,
     startsFromRow,
+    isolatesWalks: dialect.isolatedWalk !== undefined,
     timeForCopy(_operator, refusal) {
       if (options.now !== undefined) return options.now
       throw refusal('only the very object that accessFilter gave knows its time; for a copy, pass the option "now"')
@@ -35,12 +36,13 @@ export function sqlBackend(statement: Statement, startsFromRow = false): Backend
     matchField,
     join: (plan) => new SqlJoin(plan, statement),
     recursion: (table, refusal) => new SqlRecursion(table, statement, refusal),
-    paths: sqlPaths,
+    paths: sqlPaths(dialect),
   }
 }
 
 function compareWithNull(field: Field): PartialResult<Fragment> {
-  if (!field.declared.list) return { allows: sql`${field.name} IS NOT NULL`, denies: sql`${field.name} IS NULL` }
-  const { isNull } = field.list()
+  const { name, declared, dialect } = field
+  const isNull = declared.list ? field.list().isNull : dialect.isNull?.(name, declared)
+  if (isNull === undefined) return { allows: sql`${name} IS NOT NULL`, denies: sql`${name} IS NULL` }
   return { allows: negation(isNull), denies: isNull }
 }

@@ -115,6 +115,8 @@ export interface DialectTraits {
   readonly enforcesTypes: boolean
   /** Whether it has a type for exact decimals. */
   readonly hasDecimals: boolean
+  /** Whether it has a type for booleans. Without one, a driver gives 1 and 0. */
+  readonly hasBooleans: boolean
   /** Whether it can write every fraction as JavaScript does. */
   readonly spellsFractions: boolean
   /** Whether a plain `LIKE` tells upper from lower case, and takes a backslash as its escape. */
@@ -140,11 +142,64 @@ export interface Catalog {
   confirm(text: string, declared: readonly SqlColumn[]): (SqlColumn | undefined)[]
 }
 
+/** A subquery that may read outer rows. It holds if it finds a row, or at least that many. */
+export interface Search {
+  readonly from: Fragment
+  readonly where: Predicate
+  readonly atLeast?: number
+  /** The definition of a recursive table that it reads. */
+  readonly recursion?: Fragment
+}
+
+/** A recursive query. Each of its steps makes a lookup for every row that has been found. */
+export interface RecursiveTable {
+  readonly name: Identifier
+  readonly columns: readonly Fragment[]
+  readonly first: Select
+  readonly steps: readonly Select[]
+  readonly refusal: Refusal
+}
+
+/** How a subquery reads the table of a repository. */
+export interface TableUse {
+  readonly name: Fragment
+  readonly alias: Identifier
+  /** The columns that have been read. */
+  readonly columns: readonly Fragment[]
+  /** Whether it is the table of the app's own statement, which may be a write. */
+  readonly isListed: boolean
+  /** Whether the adapter writes a subquery in place of the name. */
+  readonly isWrapped: boolean
+}
+
+/** For a database that takes two different texts for equal, as it does in a collation that ignores case. */
+export interface LooseTexts {
+  /** The column as its index compares it, or nothing if that is exact. A join tests this beside the exact key. */
+  indexed(name: Fragment, declared: SqlColumn): Fragment | undefined
+  /** A key that comes from no column of that kind, in a form that can be compared with any such column. */
+  operand(key: Fragment): Fragment
+}
+
 export interface Dialect extends DialectTraits, TextFunctions {
   readonly maxParameters: number
   /** The character that encloses a name. */
   readonly quote: string
   placeholder(position: number): string
+  /** SQL in place of a text that a driver may not send unchanged as a parameter. */
+  inlineText?(text: string): string | undefined
+  /** What stands before, between and after texts that are joined into one. */
+  readonly concatenation: readonly [before: string, between: string, after: string]
+  /** The type for 64 bits in a `CAST`. */
+  readonly integerType: string
+  /** For a column on which `IS NULL` would not be exact. */
+  isNull?(name: Fragment, declared: SqlColumn): Fragment | undefined
+  readonly looseTexts?: LooseTexts
+  /** The table with its alias, for `FROM`, if the plain form will not do. */
+  relatedTable?(use: TableUse): Fragment
+  /** Writes it, if the plain `EXISTS` or count will not do. */
+  search?(search: Search): Fragment | undefined
+  /** Only for a database whose recursive queries cannot read outer rows: the definition of one, for a `WITH`. */
+  isolatedWalk?(table: RecursiveTable): Fragment
   /** Writes AND and OR, in parentheses. */
   readonly junction: (junction: Junction<Fragment>) => Fragment
   /** Holds where the predicate is false or NULL. */
@@ -160,15 +215,19 @@ export interface Dialect extends DialectTraits, TextFunctions {
   isSelectedBy(value: Fragment, query: Fragment): Fragment
   /** The same for a query with many rows. The database then tests each row of the list, and can stop at a page's end. */
   isAmongMany(value: Fragment, query: Fragment): Fragment
-  /** Whether a key is one of these, which are as `textsAsJson` gave them. They are one parameter. */
+  /** Whether a key is one of these, which are as `textsAsJson` gave them. There may be thousands. */
   isInSet(key: Fragment, values: readonly string[], declared: SqlColumn): Predicate
-  /** An aggregate that gives the texts as a JSON list. */
-  textsAsJson(text: Fragment): Fragment
+  /** A key as text, or NULL if JSON could not carry it. */
+  keyAsText(key: Fragment): Fragment
+  /** A subquery that gives the texts of these rows as a JSON list. If that would be cut short, the list is `[null]`. */
+  textsAsJson(text: Fragment, from: Fragment, where: Predicate): Fragment
+  /** Whether `rowsFromJson` reads all texts of this JSON exactly. The default is that it does. */
+  readsJson?(json: string): boolean
   /** A table of the rows in a JSON list of lists. Its columns are `c1`, `c2` and so on, and `n` counts the rows from 0. */
   rowsFromJson(json: string, types: readonly GivenType[]): Fragment
   /** Holds wherever the value is not NULL, but makes the planner expect few such rows, if its estimate matters. */
   expectFew?(value: Fragment): Fragment
-  /** Whether the error says that a statement was too deep or too large to be prepared, so that nothing has run. */
+  /** Whether the error says that a statement could not be prepared, as one that is too deep, so that nothing has run. */
   isTooComplex?(message: string): boolean
   /** Tells the real types of columns. Only a database in which a column has one has this. */
   readonly catalog?: Catalog

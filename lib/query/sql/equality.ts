@@ -1,6 +1,7 @@
 import { and, or, type PartialResult } from '../../common/partial-result.js'
 import type { Equality } from './dialect.js'
-import { negation, type Fragment, type Predicate } from './fragment.js'
+import { negation, sql, type Fragment, type Predicate } from './fragment.js'
+import type { SqlColumn } from './options.js'
 
 /** The rows whose value is spelt as one of the texts. With `ignoreCase`, the texts come in lower case. */
 export type MatchTexts = (texts: readonly string[], ignoreCase: boolean) => Predicate
@@ -32,4 +33,26 @@ export function equalityBySpelling(
   // Against a boolean, a value that is neither true nor false is undecided.
   const decided = words.length === 0 ? readable : matchTexts([...TRUE, ...FALSE], true)
   return { allows: matches(findTexts), denies: and(decided, negation(matches(matchTexts))) }
+}
+
+/**
+ * Equality on booleans that are stored as 1 and 0, given that of the stored numbers. Without `asBoolean`, the app may
+ * keep the driver's numbers or convert them, and the SQL has to suit both.
+ */
+export function equalityOfFlags(
+  name: Fragment,
+  { test, refusal }: Equality,
+  { asBoolean }: SqlColumn,
+  { allows, denies }: PartialResult<Fragment>,
+): PartialResult<Fragment> {
+  if (asBoolean) {
+    const rowsWhere = (truth: boolean): Predicate =>
+      or(test(true) === truth && sql`${name} = 1`, test(false) === truth && sql`${name} = 0`)
+    return { allows: rowsWhere(true), denies: rowsWhere(false) }
+  }
+  const unlessAmbiguous = (rows: Predicate, truth: boolean): Predicate =>
+    [false, true].every((flag) => (test(flag) === truth) === (test(Number(flag)) === truth))
+      ? rows
+      : sql`${refusal("it matters whether a record has 1 or true; set asBoolean, or use the type 'integer'")}`
+  return { allows: unlessAmbiguous(allows, true), denies: unlessAmbiguous(denies, false) }
 }

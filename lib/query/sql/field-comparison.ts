@@ -2,9 +2,10 @@ import { and, or, UNDECIDED, type PartialResult } from '../../common/partial-res
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Comparison, FieldComparison } from '../backend.js'
 import type { Column, Dialect, Reading } from './dialect.js'
-import { constant, exists, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
+import { constant, negation, none, sql, type Fragment, type Predicate } from './fragment.js'
 import { asListOfOne, hasSeparatedItem, mayJoinColumn } from './joined-text.js'
 import type { SqlColumn } from './options.js'
+import { exists } from './syntax.js'
 import type { Field } from './tables.js'
 import { textTest } from './text.js'
 
@@ -31,8 +32,8 @@ export function someElement(
   const { from, element } = list.elements()
   const { allows, denies } = compare(element)
   return {
-    allows: exists(from, allows),
-    denies: and(list.list().isList, none(exists(from, fails(denies, list.dialect)))),
+    allows: exists(from, allows, list.dialect),
+    denies: and(list.list().isList, none(exists(from, fails(denies, list.dialect), list.dialect))),
   }
 }
 

@@ -103,17 +103,23 @@ export function bare(predicate: Predicate): Predicate {
 /** The arguments of `select`. */
 export type Select = Parameters<typeof select>
 
+/** A table for `FROM`, with a comment for the planner that has to stand right after `SELECT`. */
+export class HintedTable extends Fragment {
+  constructor(
+    table: Fragment,
+    readonly hint: string,
+  ) {
+    super(['', ''], [table])
+  }
+}
+
 export function select(values: readonly Fragment[], from: Fragment, where: Predicate): Fragment {
-  const all = sql`SELECT ${separated(values, ', ')} FROM ${from}`
+  const hint = from instanceof HintedTable ? `${from.hint} ` : ''
+  const all = new Fragment([`SELECT ${hint}`, ' FROM ', ''], [separated(values, ', '), from])
   return where === true ? all : sql`${all} WHERE ${bare(where)}`
 }
 
-export function exists(from: Fragment, where: Predicate): Predicate {
-  if (where === false) return false
-  return sql`EXISTS (${new Subquery({ select: select([constant(1)], from, where), readsOuter: true })})`
-}
-
-/** For what `exists` gives. */
+/** For a subquery that is never NULL, such as `EXISTS`. */
 export function none(subquery: Predicate): Predicate {
   return typeof subquery === 'boolean' ? !subquery : sql`NOT ${subquery}`
 }

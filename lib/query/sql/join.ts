@@ -5,7 +5,6 @@ import type { Dialect } from './dialect.js'
 import {
   bare,
   constant,
-  exists,
   none,
   select,
   separated,
@@ -14,9 +13,11 @@ import {
   type Fragment,
   type Identifier,
   type Predicate,
+  type Select,
 } from './fragment.js'
-import { readKey } from './keys.js'
-import type { Field, JoinedTable, RelatedTable, Statement, Table } from './tables.js'
+import { joinedValues, readKey } from './keys.js'
+import { exists } from './syntax.js'
+import { joinedTables, type Field, type JoinedTable, type RelatedTable, type Statement, type Table } from './tables.js'
 
 /** The recursive query for `follow`. */
 interface Walk {
@@ -27,7 +28,7 @@ interface Walk {
 }
 
 const keyName = (index: number): Fragment => constant(`k${index + 1}`)
-const keyValue = (field: Field): Fragment => readKey(field).value
+const startName = (index: number): Fragment => constant(`s${index + 1}`)
 
 export class SqlJoin implements Join<Fragment> {
   readonly someFromRelated: Join<Fragment>['someFromRelated']
@@ -39,7 +40,10 @@ export class SqlJoin implements Join<Fragment> {
   private readonly isBroad: boolean
   private readonly startsWalks: boolean
 
-  constructor(plan: JoinPlan<Fragment, Table, Field>, statement: Statement) {
+  constructor(
+    private readonly plan: JoinPlan<Fragment, Table, Field>,
+    statement: Statement,
+  ) {
     const { related, keys, follow, atLeast, isBroad, startsWalks } = plan
     this.dialect = statement.dialect
     this.table = related as JoinedTable
@@ -67,20 +71,44 @@ export class SqlJoin implements Join<Fragment> {
       const count = this.startsWalks
         ? select([sql`count(CASE WHEN ${bare(condition)} THEN 1 END)`], table.from, start)
         : select([constant('count(*)')], table.from, and(start, condition))
-      return sql`(${count}) >= ${constant(atLeast)}`
+      const search = { from: table.from, where: and(start, condition), atLeast }
+      return dialect.search?.(search) ?? sql`(${count}) >= ${constant(atLeast)}`
     }
     if (start === false || condition === false) return false
     if (walk === undefined) {
       const withWalks = this.startsWalks ? dialect.testFoundRows?.(table.from, start, condition) : undefined
-      return withWalks ?? exists(table.from, and(start, condition))
+      return withWalks ?? exists(table.from, and(start, condition), dialect)
     }
     const { found, next, steps } = walk
     const keyFields = keys.map(({ field }) => field)
     const isFound = equalsFound(keyFields, found)
     const leadsOn = and(isFound, ...steps.map((step) => step.match[match]))
-    const recursion = this.recursion(walk, start, sql`${table.from} CROSS JOIN ${next.from}`, leadsOn)
+    const stepFrom = sql`${table.from} CROSS JOIN ${next.from}`
+    if (dialect.isolatedWalk) return this.isolated(walk, start, [stepFrom, leadsOn], and(isFound, condition))
+    const recursion = this.recursion(walk, start, stepFrom, leadsOn)
     const passing = dialect.selectForEach(found, [[constant(1)], table.from, and(isFound, condition)])
     return sql`EXISTS (WITH RECURSIVE ${recursion} ${passing})`
+  }
+
+  /** Walks from every row that the keys may find, and keeps beside each key the one that it was reached from. */
+  private isolated(walk: Walk, start: Predicate, step: [from: Fragment, where: Predicate], isWanted: Predicate): Predicate {
+    const { table, keys, dialect, plan } = this
+    const { found, steps } = walk
+    const starts = plan.findStarts()
+    const firstKeys = starts.keys.flatMap(joinedValues)
+    const startKeys = firstKeys.map((_key, index) => sql`${found}.${startName(index)}`)
+    const recursion = (dialect as Required<Dialect>).isolatedWalk({
+      name: found,
+      columns: [keyName, startName].flatMap((name) => firstKeys.map((_key, index) => name(index))),
+      first: [[...firstKeys, ...firstKeys], joinedTables(starts), starts.condition],
+      steps: [[[...steps.flatMap(({ nextKey }) => joinedValues(nextKey)), ...startKeys], ...step]],
+      refusal: plan.refusal,
+    })
+    const isStart = keys.flatMap(({ field }) => joinedValues(field)).map((key, index) => sql`${key} = ${startKeys[index] as Fragment}`)
+    // The table stands here twice under one alias, so each use has a subquery of its own.
+    const where = and(exists(table.from, and(start, ...isStart), dialect), exists(table.from, isWanted, dialect))
+    const search = { recursion, from: sql`${found}`, where }
+    return dialect.search?.(search) ?? sql`EXISTS (WITH RECURSIVE ${recursion} ${select([constant(1)], search.from, where)})`
   }
 
   /** Whether indexes can also lead from the related rows back to the outer ones. */
@@ -105,15 +133,15 @@ export class SqlJoin implements Join<Fragment> {
     )
     if (where === false) return false
     const joined = keys.filter(({ source }) => source)
-    const relatedValues = joined.map(({ field }) => keyValue(field))
+    const relatedValues = joined.flatMap(({ field }) => joinedValues(field))
     const query = walk
       ? this.walkBackwards(walk, where)
       : new Subquery({ select: select(relatedValues, table.from, where), readsOuter: false })
     const sources = joined.map(({ source }) => readKey(source as Field))
-    const outerValues = sources.map(({ value }) => value)
+    const outerValues = joined.flatMap(({ source }) => joinedValues(source as Field))
     const outer = separated(outerValues, ', ')
     const isSelected =
-      joined.length === 1
+      outerValues.length === 1
         ? dialect[this.isBroad ? 'isAmongMany' : 'isSelectedBy'](outer, query)
         : sql`(${outer}) IN (${query})`
     return and(isSelected, ...sources.map(({ readable }) => readable))
@@ -129,17 +157,20 @@ export class SqlJoin implements Join<Fragment> {
     ])
     const leadsToFound = and(equalsFound(followed, found), ...readable)
     const recursion = this.recursion(walk, condition, next.from, leadsToFound)
-    return new Subquery({ recursion, select: sql`SELECT * FROM ${found}`, readsOuter: false })
+    const names = followed.flatMap(joinedValues).map((_value, index) => keyName(index))
+    return new Subquery({ recursion, select: select(names, sql`${found}`, true), readsOuter: false })
   }
 
   /** `UNION` drops a key that it has seen, so a cycle ends. */
   private recursion({ found, steps }: Walk, start: Predicate, from: Fragment, step: Predicate): Fragment {
-    const names = steps.map((_step, index) => keyName(index))
-    const firstKeys = this.keys.map(({ field }) => keyValue(field))
-    const nextKeys = steps.map(({ nextKey }) => keyValue(nextKey))
-    const first = select(firstKeys, this.table.from, start)
-    const later = this.dialect.selectForEach(found, [nextKeys, from, step])
-    return sql`${found}(${separated(names, ', ')}) AS (${first} UNION ${later})`
+    const { dialect, plan } = this
+    const first: Select = [this.keys.flatMap(({ field }) => joinedValues(field)), this.table.from, start]
+    const later: Select = [steps.flatMap(({ nextKey }) => joinedValues(nextKey)), from, step]
+    const columns = first[0].map((_key, index) => keyName(index))
+    return (
+      dialect.isolatedWalk?.({ name: found, columns, first, steps: [later], refusal: plan.refusal }) ??
+      sql`${found}(${separated(columns, ', ')}) AS (${select(...first)} UNION ${dialect.selectForEach(found, later)})`
+    )
   }
 }
 
@@ -149,5 +180,5 @@ function isPlainJoin(key: Field, source: Field): boolean {
 }
 
 function equalsFound(fields: readonly Field[], found: Identifier): Predicate {
-  return and(...fields.map((field, index) => sql`${keyValue(field)} = ${found}.${keyName(index)}`))
+  return and(...fields.flatMap(joinedValues).map((value, index) => sql`${value} = ${found}.${keyName(index)}`))
 }

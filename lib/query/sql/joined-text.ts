@@ -5,6 +5,7 @@ import type { Column, ColumnComparison, Dialect } from './dialect.js'
 import { LONE_SURROGATE } from './equality.js'
 import { negation, sql, type Fragment, type Predicate } from './fragment.js'
 import { lowerForSearch } from './letter-case.js'
+import { concatenate } from './syntax.js'
 
 // A column of single values may stand where a list belongs. As in `can()`, a text in it that may be a list with the
 // value sought is neither allowed nor denied.
@@ -20,7 +21,7 @@ export function asListOfOne(
 
 /** With commas for all separators, and one at each end, an item of the text is a plain part of it. */
 function betweenCommas(text: Fragment, dialect: Dialect): Fragment {
-  return sql`',' || ${dialect.separateByCommas(text)} || ','`
+  return concatenate([sql`','`, dialect.separateByCommas(text), sql`','`], dialect)
 }
 
 /** The rows whose text may join one of these items with others. */
@@ -68,7 +69,7 @@ export function hasSeparatedItem(
   dialect: Dialect,
 ): Predicate {
   if (text === undefined || list === undefined || spelling === undefined) return false
-  const enclosed = (value: Fragment): Fragment => sql`${separator} || ${value} || ${separator}`
+  const enclosed = (value: Fragment): Fragment => concatenate([separator, value, separator], dialect)
   return and(
     text.readable,
     negation(dialect.contains(spelling, sql`${separator}`)),

@@ -3,9 +3,10 @@ import { and, or } from '../../common/partial-result.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { areEqual } from '../../rules/values/scalars.js'
 import type { KeyForm, KeyMatch, Refusal } from '../backend.js'
-import type { Column, Reading } from './dialect.js'
+import type { Column, LooseTexts, Reading } from './dialect.js'
 import { fails } from './field-comparison.js'
-import { exists, negation, none, select, sql, type Fragment, type Predicate } from './fragment.js'
+import { negation, none, select, sql, type Fragment, type Predicate } from './fragment.js'
+import { exists } from './syntax.js'
 import type { Field } from './tables.js'
 
 function keyColumn(key: Field, refusal: Refusal): Column {
@@ -18,6 +19,25 @@ export function readKey(field: Field): Reading {
   return field.column('key').key as Reading
 }
 
+/** Where an index cannot serve the exact key: the column as the index compares it. Otherwise the list is empty. */
+export function indexedForm({ name, declared, dialect, isGiven }: Field): Fragment[] {
+  const indexed = isGiven ? undefined : dialect.looseTexts?.indexed(name, declared)
+  return indexed ? [indexed] : []
+}
+
+/** What a join of two columns of one type compares. */
+export function joinedValues(field: Field): Fragment[] {
+  return [...indexedForm(field), readKey(field).value]
+}
+
+/** A looser test than that the key has this value, which an index can serve. `source` has the value. */
+function findsByIndex(key: Field, source: Field, value: Fragment): Predicate {
+  const [indexed] = indexedForm(key)
+  if (indexed === undefined) return true
+  const [own] = key.declared.type === source.declared.type ? indexedForm(source) : []
+  return sql`${indexed} = ${own ?? (key.dialect.looseTexts as LooseTexts).operand(value)}`
+}
+
 export function matchValues(
   key: Field,
   operands: readonly Literal[],
@@ -26,7 +46,7 @@ export function matchValues(
   const column = keyColumn(key, refusal)
   if (key.declared.type === 'uuid') {
     const uuids = operands.map((uuid) => String(uuid).toLowerCase())
-    const matches = key.dialect.isOneOf(readKey(key).value, uuids)
+    const matches = and(...joinedValues(key).map((value) => key.dialect.isOneOf(value, uuids)))
     return { matches, mayMatch: matches }
   }
   const test = (value: unknown): boolean => operands.some((operand) => areEqual(value, operand, false) === true)
@@ -35,11 +55,9 @@ export function matchValues(
   return { matches: find(false), mayMatch: find(true) }
 }
 
-/** The values are one parameter, so the SQL is the same for any number of them. */
 export function matchSet(field: Field, values: readonly string[]): Predicate {
-  const { value, readable } = readKey(field)
-  const isInSet = field.dialect.isInSet(value, values, field.declared)
-  return field.dialect.enforcesTypes ? isInSet : and(isInSet, readable)
+  const isInSet = and(...joinedValues(field).map((value) => field.dialect.isInSet(value, values, field.declared)))
+  return field.dialect.enforcesTypes ? isInSet : and(isInSet, readKey(field).readable)
 }
 
 function canJoin({ declared: { type }, dialect }: Field, source: Field, { byId }: KeyForm): boolean {
@@ -80,12 +98,12 @@ export function matchField(key: Field, source: Field, form: KeyForm): KeyMatch<F
     const { listText } = from
     const hidesNoKeys = !form.takesList || !listText || negation(or(listText.hasEdges(), listText.hasSeparator()))
     // A converted key is NULL where it cannot be used, and NULL equals nothing.
-    const mayMatch = and(sql`${value} = ${own.value}`, type !== sourceType || own.readable)
+    const mayMatch = and(findsByIndex(key, source, own.value), sql`${value} = ${own.value}`, type !== sourceType || own.readable)
     return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, hidesNoKeys) }
   }
   const { from, element } = source.elements(use)
   const each = asKey(element)
   const mayMatch = dialect.isSelectedBy(value, select([each.value], from, each.readable))
-  const unusable = exists(from, or(element.absent, fails(each.readable, dialect)))
+  const unusable = exists(from, or(element.absent, fails(each.readable, dialect)), dialect)
   return { matches: and(mayMatch, readable), mayMatch, isUsable: and(source.list().isList, none(unusable)) }
 }

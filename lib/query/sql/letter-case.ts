@@ -73,7 +73,7 @@ export function lowersTo(
 export function lowerForSearch(
   text: string,
   value: Fragment,
-  dialect: Dialect,
+  dialect: Pick<Dialect, 'lower'>,
   { refusal }: ColumnComparison,
 ): Fragment {
   if (/[σς]/.test(text)) throw refusal('SQL cannot tell whether the lower case of Σ is σ or ς')

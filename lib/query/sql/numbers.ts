@@ -54,12 +54,13 @@ export interface Range {
 /**
  * A time operator has one result before some instant and the other from then on. A binary search with the rule's own
  * test finds that instant, so no calendar arithmetic is repeated here. `round` gives a value that the column can hold.
+ * `bind` gives nothing for an `end` that no value of the column reaches.
  */
 export function splitByTime(
   value: Fragment,
   { least, end }: Range,
   test: (time: number) => unknown,
-  bind: (time: number) => Value | Fragment,
+  bind: (time: number) => Value | Fragment | undefined,
   round: (time: number) => number = Math.floor,
 ): PartialResult<Fragment> {
   const early = test(least)
@@ -71,8 +72,11 @@ export function splitByTime(
     else change = middle
     middle = round(before + (change - before) / 2)
   }
-  const between = (from: number, to: number): Predicate =>
-    from < to && and(sql`${value} >= ${bind(from)}`, sql`${value} < ${bind(to)}`)
+  const between = (from: number, to: number): Predicate => {
+    if (from >= to) return false
+    const upper = bind(to)
+    return and(sql`${value} >= ${bind(from) as Value}`, upper === undefined || sql`${value} < ${upper}`)
+  }
   const earlier = between(least, change)
   const later = between(change, end)
   return early === true ? { allows: earlier, denies: later } : { allows: later, denies: earlier }

@@ -1,16 +1,17 @@
 // Writes the subqueries of `whoCan`, which join the tables on the way from a record to the rows that name users.
 import { and } from '../../common/partial-result.js'
-import type { Paths, Selection } from '../backend.js'
-import type { Column, Reading } from './dialect.js'
-import { exists, select, separated, sql, Subquery, type Fragment } from './fragment.js'
-import { readKey } from './keys.js'
-import { RelatedTable, type Field, type JoinedTable, type Table } from './tables.js'
+import type { Paths } from '../backend.js'
+import type { Column, Dialect, Reading } from './dialect.js'
+import { select, sql, Subquery, type Fragment } from './fragment.js'
+import { indexedForm, readKey } from './keys.js'
+import { exists } from './syntax.js'
+import { joinedTables, RelatedTable, type Field, type Table } from './tables.js'
 
-export const sqlPaths: Paths<Fragment, Table, Field> = {
-  exists: (rows) => exists(joinedTables(rows), rows.condition),
+export const sqlPaths = (dialect: Dialect): Paths<Fragment, Table, Field> => ({
+  exists: (rows) => exists(joinedTables(rows), rows.condition, dialect),
   isAmong(listed, { by, isRequired }, field, rows) {
     if (!holdsIds(listed) || !holdsIds(field)) return undefined
-    const { dialect, declared } = field
+    const { declared } = field
     // SQLite would compare a text that is converted to a UUID by its bytes, and a join ignores its case.
     if (by !== 'equals' && declared.type === 'uuid' && listed.declared.type !== 'uuid' && !dialect.enforcesTypes)
       return undefined
@@ -18,7 +19,13 @@ export const sqlPaths: Paths<Fragment, Table, Field> = {
     const [own, theirs] = isKey ? [asKeyOf(field, listed), readKey(field)] : [spellingOf(listed), spellingOf(field)]
     const where = and(rows.condition, by === 'mayMatch' || theirs.readable)
     if (where === false) return false
-    const query = new Subquery({ select: select([theirs.value], joinedTables(rows), where), readsOuter: false })
+    const selecting = (...values: Fragment[]): Fragment =>
+      new Subquery({ select: select(values, joinedTables(rows), where), readsOuter: false })
+    const [indexed] = declared.type === listed.declared.type ? indexedForm(listed) : []
+    if (indexed !== undefined) {
+      return and(sql`(${indexed}, ${own.value}) IN (${selecting(...indexedForm(field), theirs.value)})`, own.readable)
+    }
+    const query = selecting(theirs.value)
     // The rows may name ten users or all. For one table with known keys, a planner can tell which. Otherwise each user
     // is tested against a set, which is never very slow.
     const isPlanned = isRequired && rows.tables.length === 1 && rows.tables[0] instanceof RelatedTable
@@ -29,13 +36,7 @@ export const sqlPaths: Paths<Fragment, Table, Field> = {
       own.readable,
     )
   },
-}
-
-/** SQLite keeps the order of a `CROSS JOIN`, and so starts from the record. */
-function joinedTables({ tables }: Selection<Fragment, Table>): Fragment {
-  const sources = tables.map((table) => (table as JoinedTable).from)
-  return separated(sources, ' CROSS JOIN ')
-}
+})
 
 function holdsIds({ declared: { type, list } }: Field): boolean {
   return !list && (type === 'text' || type === 'uuid' || type === 'integer')

@@ -4,17 +4,18 @@ import { LIMITS } from '../../common/limits.js'
 import { and } from '../../common/partial-result.js'
 import type { KeySet, PendingChange } from '../../model/store.js'
 import type { FilterNode } from '../../rules/filter.js'
-import { refusalFor } from '../backend.js'
+import { refusalFor, type Selection } from '../backend.js'
 import { translateSelection } from '../relations.js'
 import { translateFilter, translateRule } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import type { GivenType } from './dialect.js'
-import { bare, constant, select, separated, sql, Subquery, type Fragment, type SqlPiece } from './fragment.js'
+import { bare, constant, select, sql, Subquery, type Fragment, type Identifier, type SqlPiece } from './fragment.js'
 import { acceptsKey } from './key-values.js'
 import { matchValues, readKey } from './keys.js'
 import type { SqlColumn, SqlOptions } from './options.js'
+import { concatenate } from './syntax.js'
 import { Field, ListedTable, type JoinedTable, type Statement, type Table } from './tables.js'
-import { startStatement, toExpressionPieces } from './to-sql.js'
+import { selectionByKeys, startStatement, toExpressionPieces } from './to-sql.js'
 
 /** Stands for the JSON of the rows in the SQL of `givenRowTests`, so that the SQL can be kept. No caller can guess it. */
 export const ROWS_JSON = `rows ${randomUUID()}`
@@ -26,10 +27,17 @@ const GIVEN_COLUMNS: Readonly<Record<GivenType, SqlColumn>> = {
   timestamp: { type: 'timestamp', storage: 'milliseconds', asDate: true },
 }
 
-/** For each row of the listed table, a digit for each test. */
-export function rowTests(tests: readonly FilterNode[], options: SqlOptions): SqlPiece[] {
+/** The rows that a statement selects. */
+export interface KnownRows {
+  readonly repository: string
+  readonly keys: Readonly<Record<string, readonly unknown[]>>
+}
+
+/** For each row of the listed table, a digit for each test. Walks that cannot read that row need `rows`. */
+export function rowTests(tests: readonly FilterNode[], options: SqlOptions, rows?: KnownRows): SqlPiece[] {
   const statement = startStatement(options)
-  return toExpressionPieces(digitsOf(tests, new ListedTable(statement), statement), statement)
+  const selectListed = rows && selectionByKeys(rows.repository, rows.keys, statement)
+  return toExpressionPieces(digitsOf(tests, new ListedTable(statement), statement, selectListed), statement)
 }
 
 /** The same for rows that are sent as JSON. It gives a JSON list, in which each row has its number, a colon and its digits. */
@@ -42,22 +50,27 @@ export function givenRowTests(
   const statement = startStatement(options)
   const { dialect } = statement
   const alias = statement.newAlias()
-  const rows: Table = {
-    field(name) {
-      const column = `c${Object.keys(types).indexOf(name) + 1}`
-      const declared = GIVEN_COLUMNS[types[name] as GivenType]
-      return new Field(statement, sql`${alias}.${constant(column)}`, declared, `${alias.name}.${column}`, new Set())
-    },
-  }
-  const digits = [digitsOf(tests, rows, statement)]
+  const rows = givenTable(types, alias, statement)
+  const selectRows: SelectListed = () => ({ tables: [givenTable(types, statement.newAlias(), statement)], condition: true })
+  const digits = [digitsOf(tests, rows, statement, selectRows)]
   if (change !== undefined) {
     statement.rewrite = (table, field, stored) =>
       table === change.table ? changedField(field, change, stored) : stored(field)
-    digits.push(digitsOf(tests, rows, statement))
+    digits.push(digitsOf(tests, rows, statement, selectRows))
   }
-  const answers = dialect.textsAsJson(sql`${alias}.n || ':' || ${separated(digits, ' || ')}`)
-  const from = sql`${dialect.rowsFromJson(ROWS_JSON, Object.values(types))} AS ${alias}`
-  return toExpressionPieces(sql`(${select([answers], from, dialect.expectFew?.(sql`${alias}.n`) ?? true)})`, statement)
+  const answer = concatenate([sql`${alias}.n`, sql`':'`, ...digits], dialect)
+  return toExpressionPieces(dialect.textsAsJson(answer, rows.from, dialect.expectFew?.(sql`${alias}.n`) ?? true), statement)
+}
+
+function givenTable(types: Readonly<Record<string, GivenType>>, alias: Identifier, statement: Statement): JoinedTable {
+  return {
+    from: sql`${statement.dialect.rowsFromJson(ROWS_JSON, Object.values(types))} AS ${alias}`,
+    field(name) {
+      const column = `c${Object.keys(types).indexOf(name) + 1}`
+      const declared = GIVEN_COLUMNS[types[name] as GivenType]
+      return new Field(statement, sql`${alias}.${constant(column)}`, declared, `${alias.name}.${column}`, new Set(), true)
+    },
+  }
 }
 
 /** The field as the change would leave it. */
@@ -78,7 +91,7 @@ function toColumnValue(value: unknown, { declared, dialect }: Field): Fragment |
   if (value === null) return sql`NULL`
   if (type === 'boolean' && typeof value === 'boolean') return constant(value ? 'TRUE' : 'FALSE')
   if (list || !acceptsKey(declared, value, dialect)) return undefined
-  if (type === 'integer') return sql`CAST(${(value as string | number | bigint).toString()} AS bigint)`
+  if (type === 'integer') return sql`CAST(${(value as string | number | bigint).toString()} AS ${constant(dialect.integerType)})`
   return (type === 'text' || type === 'uuid') && typeof value === 'string' ? sql`${value}` : undefined
 }
 
@@ -100,23 +113,18 @@ export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[
     const keys = sql`${select([sql`${value} AS k`], (table as JoinedTable).from, isKept)} LIMIT ${limit}`
     const subquery = new Subquery({ select: keys, readsOuter: false })
     const query = dialect.tuneForList(subquery, () => statement.newAlias())
-    // Some versions of SQLite end a JSON string at NUL, which would make another key of it.
-    const text = dialect.storesNul
-      ? sql`CASE WHEN instr(k, char(0)) = 0 THEN CAST(k AS text) END`
-      : sql`CAST(k AS text)`
-    const list = dialect.textsAsJson(text)
-    return sql`COALESCE((SELECT ${list} FROM (${query}) AS ${statement.newAlias()}), '[]')`
+    return dialect.textsAsJson(dialect.keyAsText(sql`k`), sql`(${query}) AS ${statement.newAlias()}`, true)
   })
-  return toExpressionPieces(
-    lists.length === 0 ? sql`'[]'` : sql`'[' || ${separated(lists, " || ',' || ")} || ']'`,
-    statement,
-  )
+  const parts = lists.flatMap((list, index) => (index === 0 ? [list] : [sql`','`, list]))
+  return toExpressionPieces(concatenate([sql`'['`, ...parts, sql`']'`], dialect), statement)
 }
 
-function digitsOf(tests: readonly FilterNode[], table: Table, statement: Statement): Fragment {
+type SelectListed = () => Selection<Fragment, Table>
+
+function digitsOf(tests: readonly FilterNode[], table: Table, statement: Statement, selectListed?: SelectListed): Fragment {
   const backend = sqlBackend(statement, true)
   const digits = tests.map(
-    (test) => sql`CASE WHEN ${bare(translateFilter(test, backend, table))} THEN '1' ELSE '0' END`,
+    (test) => sql`CASE WHEN ${bare(translateFilter(test, backend, table, selectListed))} THEN '1' ELSE '0' END`,
   )
-  return digits.length === 0 ? sql`''` : separated(digits, ' || ')
+  return digits.length === 0 ? sql`''` : concatenate(digits, statement.dialect)
 }

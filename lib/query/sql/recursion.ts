@@ -14,10 +14,17 @@ import {
   type Predicate,
   type Select,
 } from './fragment.js'
-import type { Field, JoinedTable, Statement, Table } from './tables.js'
+import { indexedForm } from './keys.js'
+import { joinedTables, type Field, type JoinedTable, type Statement, type Table } from './tables.js'
 
 type Rows = Selection<Fragment, Table>
 type SqlOf = Recursion<Fragment, Table, Field>
+
+const startName = (index: number): Fragment => constant(`s${index + 1}`)
+
+function isSame(value: Fragment, other: Fragment): Predicate {
+  return or(sql`${value} = ${other}`, and(sql`${value} IS NULL`, sql`${other} IS NULL`))
+}
 
 /**
  * The query holds only those fields of the rows that are read from it. `UNION` drops a row that it has seen, so a
@@ -29,6 +36,8 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   private readonly fields = new Map<string, Field>()
   private first: Parameters<SqlOf['define']>[0] = { tables: [], condition: false }
   private steps: readonly Rows[] = []
+  /** The fields that each row also has of the first row on its way. */
+  private startFields: readonly string[] = []
 
   constructor(
     /** The table whose declarations the fields have. */
@@ -57,9 +66,18 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   }
 
   some(condition: Predicate): Predicate {
+    if (condition === false) return false
+    const from = sql`${this.alias}`
     return (
-      condition !== false && sql`EXISTS (${this.subquery(select([constant(1)], sql`${this.alias}`, condition), true)})`
+      this.statement.dialect.search?.({ recursion: this.definition(), from, where: condition }) ??
+      sql`EXISTS (${this.subquery(select([constant(1)], from, condition), true)})`
     )
+  }
+
+  startsAt(read: (field: string) => Field): Predicate {
+    this.startFields = [...this.fields.keys()]
+    const starts = this.startValues()
+    return and(...this.startFields.map((name, index) => isSame(starts[index] as Fragment, this.exact(read(name)))))
   }
 
   has(...[{ fields, isKey }, isBroad]: Parameters<SqlOf['has']>): ReturnType<SqlOf['has']> {
@@ -67,11 +85,11 @@ export class SqlRecursion implements SqlOf, JoinedTable {
     const own = [...fields.values()].map((field) => this.exact(field))
     const theirs = [...fields.keys()].map((name) => this.exact(this.field(name)))
     if (!isKey) {
-      const isSame = (value: Fragment, other: Fragment): Predicate =>
-        or(sql`${value} = ${other}`, and(sql`${value} IS NULL`, sql`${other} IS NULL`))
       const isFound = this.some(and(...own.map((value, index) => isSame(value, theirs[index] as Fragment))))
       return { isFound, isNotFound: none(isFound) }
     }
+    own.push(...[...fields.values()].flatMap(indexedForm))
+    theirs.push(...[...fields.keys()].flatMap((name) => indexedForm(this.field(name))))
     const keys = this.subquery(sql`SELECT ${separated(theirs, ', ')} FROM ${this.alias}`, false)
     const [only, other] = own as [Fragment, ...Fragment[]]
     const isAmong = other === undefined ? dialect.isAmongMany(only, keys) : sql`(${separated(own, ', ')}) IN (${keys})`
@@ -89,19 +107,35 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   }
 
   private definition(): Fragment {
-    const { alias, statement, first, steps } = this
-    const values = typeof first === 'function' ? this.valuesOf(first) : this.select(first)[0]
-    const start = typeof first === 'function' ? sql`SELECT ${separated(values, ', ')}` : select(...this.select(first))
-    const names = values.map((_value, index) => constant(`c${index + 1}`))
-    const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step))
-    const parts = later.length === 0 ? [start] : [start, statement.dialect.selectForEach(alias, ...later)]
-    return sql`${alias}(${separated(names, ', ')}) AS (${separated(parts, ' UNION ')})`
+    const { alias, statement, first, steps, refusal } = this
+    const { dialect } = statement
+    const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step, this.startValues()))
+    const named = (values: readonly Fragment[]): Fragment[] => values.map((_value, index) => constant(`c${index + 1}`))
+    const write = (values: readonly Fragment[], start: Fragment): Fragment => {
+      const parts = later.length === 0 ? [start] : [start, dialect.selectForEach(alias, ...later)]
+      return sql`${alias}(${separated(named(values), ', ')}) AS (${separated(parts, ' UNION ')})`
+    }
+    if (typeof first === 'function') {
+      const values = this.valuesOf(first)
+      return write(values, sql`SELECT ${separated(values, ', ')}`)
+    }
+    const starts = this.startFields.map((name) => this.exact(this.lastField(first, name)))
+    const start = this.select(first, starts)
+    const columns = [...named(start[0].slice(starts.length)), ...starts.map((_value, index) => startName(index))]
+    return dialect.isolatedWalk?.({ name: alias, columns, first: start, steps: later, refusal }) ?? write(start[0], select(...start))
   }
 
-  private select({ tables, condition }: Rows): Select {
-    const values = this.valuesOf((name) => (tables.at(-1) as Table).field(name, this.refusal, false))
-    const from = tables.map((table) => (table as JoinedTable).from)
-    return [values, separated(from, ' CROSS JOIN '), condition]
+  private select(rows: Rows, starts: readonly Fragment[]): Select {
+    const values = this.valuesOf((name) => this.lastField(rows, name))
+    return [[...values, ...starts], joinedTables(rows), rows.condition]
+  }
+
+  private lastField({ tables }: Rows, name: string): Field {
+    return (tables.at(-1) as Table).field(name, this.refusal, false)
+  }
+
+  private startValues(): Fragment[] {
+    return this.startFields.map((_name, index) => sql`${this.alias}.${startName(index)}`)
   }
 
   /** A column may take two values for equal that the rules tell apart. Its exact form beside it keeps both rows. */

@@ -1,9 +1,9 @@
 // Finds the tables and columns that a filter reads in the options of `toSql`, and gives them their names in the query.
 import { entryIn, toList } from '../../common/objects.js'
 import { unknownName } from '../../common/suggest.js'
-import type { Refusal } from '../backend.js'
+import type { Refusal, Selection } from '../backend.js'
 import type { Column, ColumnUse, Dialect, ListColumn, TypeCheck } from './dialect.js'
-import { Identifier, qualified, sql, type Fragment, type Predicate } from './fragment.js'
+import { Identifier, qualified, separated, sql, type Fragment, type Predicate } from './fragment.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 
 /** The declarations that have been found to agree with the database's catalog, and so need no check in a statement. */
@@ -16,6 +16,10 @@ export class Statement {
   private aliasCount = 0
   /** While it is set, it may give another value for a field of a related table. `stored` gives its fields as they are. */
   rewrite: ((repository: string, field: string, stored: (field: string) => Field) => Field) | undefined
+  /** The repository of the app's own statement, if the filter knows it. */
+  listedRepository: string | undefined
+  /** Whether the adapter writes each related table as a subquery of the app's statement. */
+  wrapsTables = false
 
   constructor(
     readonly dialect: Dialect,
@@ -63,6 +67,8 @@ export class Field {
     /** The same for two fields exactly when they are one column of one row. */
     readonly id: string,
     private readonly uses: Set<ColumnUse>,
+    /** Whether the value was sent with the statement, and is in no table. */
+    readonly isGiven = false,
   ) {
     this.dialect = statement.dialect
   }
@@ -102,6 +108,12 @@ export interface JoinedTable extends Table {
   readonly from: Fragment
 }
 
+/** For `FROM`. SQLite keeps the order of a `CROSS JOIN`, and so starts from the first table. */
+export function joinedTables({ tables }: Pick<Selection<Fragment, Table>, 'tables'>): Fragment {
+  const sources = tables.map((table) => (table as JoinedTable).from)
+  return separated(sources, ' CROSS JOIN ')
+}
+
 /** The table of the app's own query. */
 export class ListedTable implements Table {
   constructor(private readonly statement: Statement) {}
@@ -125,11 +137,11 @@ export class ListedTable implements Table {
 
 /** The table of a repository, under one alias in a subquery. */
 export class RelatedTable implements JoinedTable {
-  readonly from: Fragment
   private readonly alias: Identifier
   private readonly names: readonly string[]
   private readonly columns: SqlOptions['columns']
   private readonly fields = new Map<string, Field>()
+  private readonly readColumns = new Map<string, Fragment>()
 
   constructor(
     private readonly statement: Statement,
@@ -145,7 +157,15 @@ export class RelatedTable implements JoinedTable {
     this.columns = table.columns
     this.names = toList(table.name ?? repository)
     this.alias = statement.newAlias()
-    this.from = sql`${qualified(this.names, 'table', repository)} AS ${this.alias}`
+  }
+
+  get from(): Fragment {
+    const { statement, repository, names, alias } = this
+    const { dialect, options, listedRepository, wrapsTables: isWrapped } = statement
+    const name = qualified(names, 'table', repository)
+    if (dialect.relatedTable === undefined) return sql`${name} AS ${alias}`
+    const isListed = repository === listedRepository || names.at(-1) === toList(options.table).at(-1)
+    return dialect.relatedTable({ name, alias, columns: [...this.readColumns.values()], isListed, isWrapped })
   }
 
   /** One object for each field, so that a test of it which two conditions need is written once. */
@@ -165,6 +185,7 @@ export class RelatedTable implements JoinedTable {
       throw refusal(`tables.${repository}.columns.${field} names a column of another table`)
     }
     const name = sql`${alias}.${new Identifier('column', column, repository)}`
+    this.readColumns.set(column, name)
     const expression = sql`(SELECT ${name} FROM ${this.from})`
     const uses = statement.checkType(`${repository}\0${field}`, { expression, label: `${table}.${column}`, declared })
     return new Field(statement, name, declared, `${alias.name}.${field}`, uses)

@@ -1,10 +1,10 @@
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
-import { isRecord } from '../../common/objects.js'
+import { isRecord, toList } from '../../common/objects.js'
 import { and, TOO_LARGE } from '../../common/partial-result.js'
 import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import { readKey } from '../../rules/values/paths.js'
-import { refusalFor, untranslatable } from '../backend.js'
+import { refusalFor, untranslatable, type Selection } from '../backend.js'
 import { readFilter, tableOfFilter } from '../filter-format.js'
 import { matchKeyToLiteral } from '../keys.js'
 import { translateFilter } from '../translate.js'
@@ -13,7 +13,8 @@ import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
 import { flatten, Identifier, sql, type Fragment, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
-import { ListedTable, Statement } from './tables.js'
+import { withInlineTexts } from './syntax.js'
+import { ListedTable, RelatedTable, Statement, type Table } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
 
 const translations = new TranslationCache<SqlCondition>(({ text }) => text.length)
@@ -84,12 +85,16 @@ function toText(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition 
 const refuse = (what: string, cause: string): Error => untranslatable('toSql', what, cause)
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
-export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions): SqlPiece[] {
+export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions, wrapsTables = false): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
-  const { tree, startsFromRow } = readFilter(filter, 'the filter given to toSql', refuse)
-  const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
-  const allows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
+  const { tree, startsFromRow, table } = readFilter(filter, 'the filter given to toSql', refuse)
+  statement.listedRepository = table
+  statement.wrapsTables = wrapsTables
+  const key = [tree, ...(tree.kind === 'all' ? tree.parts : [])].find((node) => node.kind === 'key')
+  const backend = sqlBackend(statement, startsFromRow || key !== undefined)
+  const selectListed = key && Object.hasOwn(options.tables ?? {}, key.name) ? selectionByKeys(key.name, key.key, statement) : undefined
+  const allows = translateFilter(tree, backend, new ListedTable(statement), selectListed)
   const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
   // The faster form is longer, and is given up if the database could not take it.
   const pieces = writeOut(tuned, statement)
@@ -115,6 +120,22 @@ export function keysToSqlPieces(
     return and(mayMatch, (isForTests && values.length > 1 && statement.dialect.expectFew?.(key.name)) || true)
   })
   return toPieces(and(...matches), statement)
+}
+
+/** Gives a function that selects the repository's rows with these keys, from a new use of its table. */
+export function selectionByKeys(
+  repository: string,
+  keys: Readonly<Record<string, unknown>>,
+  statement: Statement,
+): () => Selection<Fragment, Table> {
+  return () => {
+    const backend = sqlBackend(statement)
+    const refusal = refusalFor(backend, `a lookup in "${repository}"`)
+    const table = new RelatedTable(statement, repository, refusal)
+    const matches = Object.entries(keys).map(([name, values]) =>
+      matchKeyToLiteral(backend, table.field(name, refusal), toList(values), { takesList: true, byId: false, refusal }).mayMatch)
+    return { tables: [table], condition: and(...matches) }
+  }
 }
 
 /** An adapter has checked its options when it was made, so only `toSql` checks them. */
@@ -143,5 +164,5 @@ function writeOut(predicate: Predicate, statement: Statement, isChecked = false)
   if (pieces === undefined) return refuse('the filter', TOO_LARGE)
   const count = pieces.filter((piece) => typeof piece !== 'string' && 'value' in piece).length
   const fits = (options.firstParameter ?? 1) - 1 + count <= dialect.maxParameters
-  return fits ? pieces : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
+  return fits ? withInlineTexts(pieces, dialect) : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
 }

@@ -47,9 +47,12 @@ export const postgres: Dialect = {
   storesNul: false,
   enforcesTypes: true,
   hasDecimals: true,
+  hasBooleans: true,
   spellsFractions: true,
   hasExactLike: true,
   placeholder: (position) => `$${position}`,
+  concatenation: ['', ' || ', ''],
+  integerType: 'bigint',
   junction: (junction) => writeFormula<Fragment, Fragment>(junction, (atom) => atom, joined),
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT TRUE`,
   isOneOf: isAmong,
@@ -74,7 +77,8 @@ export const postgres: Dialect = {
     const fitsInteger = values.every((value) => Math.abs(Number(value)) < 2 ** 31)
     return sql`${key} = ANY (${`{${values.join()}}`}${constant(fitsInteger ? '' : '::bigint[]')})`
   },
-  textsAsJson: (text) => sql`json_agg(${text})::text`,
+  keyAsText: (key) => sql`CAST(${key} AS text)`,
+  textsAsJson: (text, from, where) => sql`COALESCE((${select([sql`json_agg(${text})::text`], from, where)}), '[]')`,
   rowsFromJson(json, types) {
     const columns = types.map((type, index) => {
       const text = constant(`(value ->> ${index})`)

@@ -2,7 +2,7 @@ import { and, or, type PartialResult } from '../../../../common/partial-result.j
 import { SEPARATORS } from '../../../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../../../rules/values/scalars.js'
 import type { Column, ColumnComparison, Equality, Lowered, Ordering } from '../../dialect.js'
-import { equalityBySpelling, type MatchTexts } from '../../equality.js'
+import { equalityBySpelling, equalityOfFlags, type MatchTexts } from '../../equality.js'
 import { codePoints, isOneOf, LONG_LIST, sql, type Fragment, type Predicate } from '../../fragment.js'
 import { lowersTo, type Patterns } from '../../letter-case.js'
 import { MAX_SAFE, parseExactNumber, nearestStorable, splitAt } from '../../numbers.js'
@@ -87,22 +87,6 @@ function ordering(name: Fragment, { bound, upwards, test }: Ordering, isNumber: 
   return splitAt(name, pivot, { upwards, holds: test(pivot) === true }, isNumber)
 }
 
-/** Without `asBoolean`, the app may keep the driver's 0 and 1 or convert them, and the SQL has to suit both. */
-function booleanEquality(name: Fragment, comparison: Equality, declared: SqlColumn): PartialResult<Fragment> {
-  const { test, refusal } = comparison
-  if (declared.asBoolean) {
-    const rowsWhere = (truth: boolean): Predicate =>
-      or(test(true) === truth && sql`${name} = 1`, test(false) === truth && sql`${name} = 0`)
-    return { allows: rowsWhere(true), denies: rowsWhere(false) }
-  }
-  const { allows, denies } = equality(name, comparison, declared)
-  const unlessAmbiguous = (rows: Predicate, truth: boolean): Predicate =>
-    [false, true].every((flag) => (test(flag) === truth) === (test(Number(flag)) === truth))
-      ? rows
-      : sql`${refusal("it matters whether a record has 1 or true; set asBoolean, or use the type 'integer'")}`
-  return { allows: unlessAmbiguous(allows, true), denies: unlessAmbiguous(denies, false) }
-}
-
 /**
  * SQLite writes 5 as `5.0`, 1e-7 as `1.0e-07` and 0.00001 as `1.0e-05`. It cannot write a fraction of more than 15
  * digits. That one stays a number in a `number` column, which is compared only with numbers, and is unreadable in others.
@@ -175,7 +159,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
       ...scalar,
       // Drizzle reads a stored '' as false and not as missing, so a rule's default does not apply to it.
       absent: declared.asBoolean ? sql`${name} IS NULL` : scalar.absent,
-      equality: (comparison) => booleanEquality(name, comparison, declared),
+      equality: (comparison) => equalityOfFlags(name, comparison, declared, equality(name, comparison, declared)),
       key: { value: name, readable: and(isInteger, sql`${name} IN (0, 1)`) },
       keyFromText: (spelling) => sql`CASE ${spelling} WHEN '1' THEN 1 WHEN '0' THEN 0 END`,
     }

@@ -33,9 +33,12 @@ export const sqlite: Dialect = {
   storesNul: true,
   enforcesTypes: false,
   hasDecimals: false,
+  hasBooleans: false,
   spellsFractions: false,
   hasExactLike: false,
   placeholder: () => '?',
+  concatenation: ['', ' || ', ''],
+  integerType: 'bigint',
   junction: shallowJunction,
   fails: (predicate) => sql`(${bare(predicate)}) IS NOT 1`,
   isOneOf: isAmong,
@@ -51,7 +54,9 @@ export const sqlite: Dialect = {
     const json = type === 'integer' ? `[${values.join()}]` : JSON.stringify(values)
     return sql`${key} IN (SELECT +value FROM json_each(${json}))`
   },
-  textsAsJson: (text) => sql`json_group_array(${text})`,
+  // Some versions end a JSON string at NUL, which would make another key of it.
+  keyAsText: (key) => sql`CASE WHEN instr(${key}, char(0)) = 0 THEN CAST(${key} AS text) END`,
+  textsAsJson: (text, from, where) => sql`(${select([sql`json_group_array(${text})`], from, where)})`,
   rowsFromJson(json, types) {
     const columns = types.map((_type, index) => constant(`json_extract(value, '$[${index}]') AS c${index + 1}`))
     return sql`(SELECT ${separated([...columns, sql`key AS n`], ', ')} FROM json_each(${json}))`

@@ -1,0 +1,89 @@
+// MySQL's usual collations ignore case, accents and spaces at the end. So every test of a text is made on its bytes in
+// UTF-8, and where an index should find the rows, a test in the column's own collation stands beside it.
+import { and } from '../../../../common/partial-result.js'
+import { SEPARATORS } from '../../../../rules/values/joined-text.js'
+import { LIST_EDGES } from '../../../../rules/values/scalars.js'
+import type { Column } from '../../dialect.js'
+import { equalityBySpelling, type MatchTexts } from '../../equality.js'
+import { codePoints, constant, Fragment, isOneOf, sql } from '../../fragment.js'
+import { lowerForSearch } from '../../letter-case.js'
+
+/** A value's bytes in UTF-8, whatever the character set of its column. */
+export class Bytes extends Fragment {
+  constructor(readonly of: Fragment) {
+    super(['CAST(CONVERT(', ' USING utf8mb4) AS BINARY)'], [of])
+  }
+}
+
+export const asText = (bytes: Fragment): Fragment => sql`CONVERT(${bytes} USING utf8mb4)`
+
+/** What `mysql2` writes with a backslash, which the mode `NO_BACKSLASH_ESCAPES` would take for a character of the text. */
+const ESCAPED = /['"\\\p{Cc}]/u
+
+/** Hexadecimal digits mean the same in every mode. */
+export function inlineText(text: string): string | undefined {
+  return ESCAPED.test(text) ? `_utf8mb4 X'${Buffer.from(text).toString('hex')}'` : undefined
+}
+
+export function separateByCommas(text: Fragment): Fragment {
+  return SEPARATORS.filter((separator) => separator !== ',').reduce(
+    (inner, separator) => sql`replace(${inner}, char(${codePoints([separator])}), ',')`,
+    text,
+  )
+}
+
+const CAPITALS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ']
+const [LOWER_START, LOWER_END] = ['replace('.repeat(CAPITALS.length), CAPITALS.map((it) => `, '${it}', '${it.toLowerCase()}')`).join('')]
+
+/** MySQL's own `lower` leaves bytes alone, and changes letters beyond ASCII otherwise than JavaScript does. */
+export function lower(bytes: Fragment, from: string, to: string): Fragment {
+  const smalls = [...to]
+  return [...from].reduce(
+    (inner, capital, index) => sql`replace(${inner}, ${capital}, ${smalls[index] as string})`,
+    new Fragment([LOWER_START, LOWER_END], [bytes]),
+  )
+}
+
+/** `isStored` is set for a column of a table, which may have an index. */
+export function textColumn(name: Fragment, isStored: boolean): Column {
+  const value = new Bytes(name)
+  const readable = sql`${value} <> ''`
+  return {
+    absent: sql`coalesce(length(${value}), 0) = 0`,
+    readable,
+    spelling: sql`NULLIF(${value}, '')`,
+    listText: {
+      value,
+      hasEdges: () =>
+        and(
+          sql`ascii(${value}) IN (${codePoints(LIST_EDGES.first)})`,
+          sql`ascii(right(${value}, 1)) IN (${codePoints(LIST_EDGES.last)})`,
+        ),
+      hasSeparator: () => sql`instr(${separateByCommas(value)}, ',') > 0`,
+    },
+    text: { value, readable },
+    key: { value, readable },
+    keyFromText: (spelling) => spelling,
+    equality(comparison) {
+      const matchTexts: MatchTexts = (texts, ignoreCase) =>
+        isOneOf(ignoreCase ? lowerForSearch(texts.join(''), value, { lower }, comparison) : value, texts)
+      const findTexts: MatchTexts = (texts, ignoreCase) =>
+        and(ignoreCase || !isStored || isOneOf(name, texts), matchTexts(texts, ignoreCase))
+      return equalityBySpelling(comparison, readable, matchTexts, findTexts)
+    },
+  }
+}
+
+const UUID_PATTERN = constant("'^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'")
+
+/** The UUID in lower case, or NULL for any other text. */
+function readUuid(bytes: Fragment): Fragment {
+  const lowered = sql`lower(${asText(bytes)})`
+  return sql`CASE WHEN length(${bytes}) = 36 AND ${lowered} REGEXP ${UUID_PATTERN} THEN CAST(${lowered} AS BINARY) END`
+}
+
+/** Text that holds UUIDs, or MariaDB's own type. A join ignores their case. */
+export function uuidColumn(name: Fragment, isStored: boolean): Column {
+  const value = readUuid(new Bytes(name))
+  return { ...textColumn(name, isStored), key: { value, readable: sql`${value} IS NOT NULL` }, keyFromText: readUuid }
+}
