@@ -9,7 +9,8 @@ interface Answer {
   readonly isTable: boolean | number | null
   /** An expression is `null` among the columns, and so is a column in a collation that does not serve. */
   readonly indexes: readonly { isUnique: boolean | number; columns: (string | null)[] }[] | null
-  readonly takenNames?: readonly string[]
+  readonly takenNames?: readonly string[] | null
+  readonly longColumns?: readonly string[] | null
 }
 
 /** `select` gives the value of one expression, which is text, so that no driver converts it. */
@@ -19,10 +20,11 @@ export async function readIndexCatalog<Expression>(
   select: (expression: Expression) => Promise<unknown>,
 ): Promise<CatalogEntry> {
   const text = await select(QUERIES[table.dialect](table, sql))
-  const { isTable, indexes, takenNames = [] } = JSON.parse(text as string) as Answer
+  const { isTable, indexes, longColumns, ...answer } = JSON.parse(text as string) as Answer
+  const takenNames = answer.takenNames ?? []
   if (isTable === null) return { kind: 'missing', indexes: [], takenNames }
   const usable = (indexes ?? []).map(({ columns, isUnique }) => usablePartOf(columns, Boolean(isUnique)))
-  return { kind: isTable ? 'table' : 'view', indexes: usable, takenNames }
+  return { kind: isTable ? 'table' : 'view', indexes: usable, takenNames, ...(longColumns && { longColumns }) }
 }
 
 /** An index finds rows by the columns before its first expression, but is not unique in those alone. */
@@ -32,7 +34,7 @@ export function usablePartOf(columns: readonly (string | null)[], isUnique: bool
   return { columns: columns.slice(0, end) as string[], isUnique: false }
 }
 
-const QUERIES: Readonly<Record<Table['dialect'], typeof askPostgres>> = { postgres: askPostgres, sqlite: askSqlite }
+const QUERIES: Readonly<Record<Table['dialect'], typeof askPostgres>> = { postgres: askPostgres, sqlite: askSqlite, mysql: askMysql }
 
 /** The columns of an `INCLUDE` come after `indnkeyatts`. An index whose concurrent build has failed is not valid. */
 function askPostgres<Expression>(table: Table, sql: Tag<Expression>): Expression {
@@ -79,4 +81,25 @@ function askSqlite<Expression>({ name, schema: given, caseless = [] }: Table, sq
     ),
     'takenNames', (SELECT json_group_array(name) FROM sqlite_master WHERE name LIKE '%idx%')
   )`
+}
+
+/** Each of the two databases has its own column for an index that the planner is told to ignore. */
+function askMysql<Expression>({ name, schema: given }: Table, sql: Tag<Expression>): Expression {
+  const isOwn = sql`table_schema = coalesce(${given ?? null}, database()) AND table_name = ${name}`
+  return sql`CONVERT(json_object(
+    'isTable', (SELECT table_type <> 'VIEW' FROM information_schema.tables WHERE ${isOwn}),
+    'indexes', (
+      SELECT json_arrayagg(json_object('isUnique', is_unique, 'columns', json_extract(names, '$'))) FROM (
+        SELECT max(non_unique) = 0 AS is_unique,
+          concat('[', group_concat(coalesce(json_quote(column_name), 'null') ORDER BY seq_in_index), ']') AS names
+        FROM information_schema.statistics WHERE ${isOwn} AND index_type IN ('BTREE', 'HASH')
+          /*!80000 AND is_visible = 'YES' */ /*M! AND ignored = 'NO' */
+        GROUP BY index_name
+      ) AS list
+    ),
+    'takenNames', (SELECT json_arrayagg(index_name) FROM information_schema.statistics WHERE ${isOwn}),
+    'longColumns', (
+      SELECT json_arrayagg(column_name) FROM information_schema.columns WHERE ${isOwn} AND data_type LIKE '%text'
+    )
+  ) USING utf8mb4)`
 }

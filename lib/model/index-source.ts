@@ -12,11 +12,13 @@ export interface CatalogEntry {
   readonly indexes: readonly TableIndex[]
   /** The names that a new index cannot have, where it needs one. */
   readonly takenNames: readonly string[]
+  /** The columns of which an index can have only the start, as it can of MySQL's `TEXT`. */
+  readonly longColumns?: readonly string[]
 }
 
 /** What an adapter can tell about the indexes of one table. It has `declared`, `readCatalog` or both. */
 export interface IndexSource {
-  readonly dialect: 'postgres' | 'sqlite'
+  readonly dialect: 'postgres' | 'sqlite' | 'mysql'
   readonly schema: string | undefined
   readonly name: string
   /** Each field's column, as the database spells it. */
@@ -36,9 +38,9 @@ export interface DeclaredIndexes {
   declare(fields: readonly string[], name: string | undefined): string
 }
 
-export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`
+export const quoteName = (name: string, quote = '"'): string => quote + name.replaceAll(quote, quote + quote) + quote
 
 /** The table's name in a statement. */
-export function quoteTable({ schema, name }: Pick<IndexSource, 'schema' | 'name'>): string {
-  return schema === undefined ? quoteName(name) : `${quoteName(schema)}.${quoteName(name)}`
+export function quoteTable({ schema, name }: Pick<IndexSource, 'schema' | 'name'>, quote?: string): string {
+  return schema === undefined ? quoteName(name, quote) : `${quoteName(schema, quote)}.${quoteName(name, quote)}`
 }

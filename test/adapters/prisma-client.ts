@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { PrismaLibSql } from '@prisma/adapter-libsql'
+import { PrismaMariaDb } from '@prisma/adapter-mariadb'
 import { PrismaPg } from '@prisma/adapter-pg'
 
 const modules = fileURLToPath(new URL('../../node_modules', import.meta.url))
@@ -21,10 +22,10 @@ export async function generateClient(dialect: string, models: string) {
   previewFeatures = ["views"]
 }
 datasource db {
-  provider = "${dialect === 'sqlite' ? 'sqlite' : 'postgresql'}"
-  ${dialect === 'sqlite' || !models.includes('@@schema') ? '' : 'schemas = ["public", "tenant"]'}
+  provider = "${dialect === 'postgres' ? 'postgresql' : dialect}"
+  ${dialect !== 'postgres' || !models.includes('@@schema') ? '' : 'schemas = ["public", "tenant"]'}
 }
-${dialect === 'sqlite' ? models.replace(/@@schema\(.*/g, '') : models}`
+${dialect !== 'postgres' ? models.replace(/@@schema\(.*/g, '') : models}`
   const hash = createHash('sha256')
     .update(schema)
     .update(readFileSync(join(modules, 'prisma/package.json')))
@@ -44,9 +45,11 @@ export async function prismaOn(t, { dialect, url, schema: tenant }: any, models:
   const { schema, folder } = await generateClient(dialect, models)
   const { Prisma, PrismaClient } = createRequire(import.meta.url)(folder)
   const adapter =
-    dialect === 'sqlite'
-      ? new PrismaLibSql({ url, intMode: 'bigint' })
-      : new PrismaPg({ connectionString: url, max: 10 }, { schema: tenant })
+{
+    sqlite: () => new PrismaLibSql({ url, intMode: 'bigint' }),
+    postgres: () => new PrismaPg({ connectionString: url, max: 10 }, { schema: tenant }),
+    mysql: () => new PrismaMariaDb(`${url}?allowPublicKeyRetrieval=true`),
+  }[dialect]()
   const prisma = new PrismaClient({ adapter, ...options })
   t.teardown(() => prisma.$disconnect())
   return { prisma, schema, Prisma }

@@ -2,11 +2,11 @@ import t from 'tap'
 import { scale, seed } from '../conformance/cases/drawn-policies.js'
 import { MORE_STORES, STORES } from '../conformance/property/action-stores.js'
 import { checkActionLists, Tally } from '../conformance/property/actions.js'
-import { onBoth, onBothByUrl } from './support.js'
+import { onAll } from './support.js'
 
 t.setTimeout(240_000)
 
-await onBoth(t, 'for drawn actions, the SQL selects the rows that the interpreter and can() allow', async (t, db) => {
+await onAll(t, 'for drawn actions, the SQL selects the rows that the interpreter and can() allow', async (t, db) => {
   t.setTimeout(240_000)
   const tally = new Tally()
   // Both databases get the same draws, so what decides them is counted once.
@@ -24,7 +24,7 @@ await onBoth(t, 'for drawn actions, the SQL selects the rows that the interprete
 })
 
 for (const [name, connect] of Object.entries({ ...STORES, ...MORE_STORES })) {
-  await onBothByUrl(t, `so do the lists of ${name}`, async (t, db) => {
+  await onAll(t, `so do the lists of ${name}`, async (t, db) => {
     t.setTimeout(240_000)
     const [tally, store] = [new Tally(), await connect(t, db)]
     for (let model = 0; model < scale; model++) {

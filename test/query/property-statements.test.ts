@@ -2,11 +2,11 @@ import t from 'tap'
 import { seed } from '../conformance/cases/drawn-policies.js'
 import { STORES } from '../conformance/property/action-stores.js'
 import { checkStatements, countStatements, StatementTally } from '../conformance/property/statements.js'
-import { onBothByUrl } from './support.js'
+import { onAll } from './support.js'
 
 t.setTimeout(240_000)
 
-await onBothByUrl(
+await onAll(
   t,
   'single statements, resolved lists and lists past their bound agree with the interpreter',
   async (t, db) => {

@@ -2,11 +2,11 @@ import t from 'tap'
 import { scale, seed } from '../conformance/cases/drawn-policies.js'
 import { STORES } from '../conformance/property/action-stores.js'
 import { checkUserLists, Tally } from '../conformance/property/who-can.js'
-import { onBoth, onBothByUrl } from './support.js'
+import { onAll } from './support.js'
 
 t.setTimeout(240_000)
 
-await onBoth(t, 'for drawn actions, whoCan selects the users whom the interpreter allows', async (t, db) => {
+await onAll(t, 'for drawn actions, whoCan selects the users whom the interpreter allows', async (t, db) => {
   t.setTimeout(240_000)
   const tally = new Tally()
   for (let model = 0; model < 2 * scale; model++) {
@@ -19,7 +19,7 @@ await onBoth(t, 'for drawn actions, whoCan selects the users whom the interprete
 })
 
 for (const [name, connect] of Object.entries(STORES)) {
-  await onBothByUrl(t, `so it does with ${name}`, async (t, db) => {
+  await onAll(t, `so it does with ${name}`, async (t, db) => {
     t.setTimeout(240_000)
     const [tally, store] = [new Tally(), await connect(t, db)]
     for (let model = 0; model < scale; model++) {

@@ -3,12 +3,12 @@ import t from 'tap'
 import { seed } from '../conformance/cases/drawn-policies.js'
 import { checkLists, listBySql } from '../conformance/property/check.js'
 import { createTables } from '../conformance/property/tables.js'
-import { onBoth } from './support.js'
+import { onAll } from './support.js'
 import { fillTable } from './table.js'
 
 t.setTimeout(240_000)
 
-await onBoth(t, 'on awkward values, the SQL selects exactly the rows that can() allows', async (t, db) => {
+await onAll(t, 'on awkward values, the SQL selects exactly the rows that can() allows', async (t, db) => {
   const tables = { ...(await createTables(db, seed, { hasStrays: true })), things: await fillTable(db) }
   const policies = 200
   const list = listBySql(db, tables, 'things')

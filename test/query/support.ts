@@ -6,6 +6,7 @@ import Libsql from 'libsql'
 import pg from 'pg'
 import { toSql } from '../../lib/index.js'
 import { access, bearer, guardedApp } from '../support/app.js'
+import { onMysql } from './mysql.js'
 
 export const NOW = Date.parse('2028-02-29T12:00:00.000Z')
 
@@ -81,6 +82,12 @@ export async function onBothByUrl(t, name, body) {
   await t.test(`${name}, on PostgreSQL`, { skip: withoutPostgres }, async (t) => body(t, await openPostgres(t)))
 }
 
+/** The same, and on MySQL and MariaDB too. */
+export async function onAll(t, name, body) {
+  await onBothByUrl(t, name, body)
+  await onMysql(t, name, body)
+}
+
 export async function selectedIds(db, filter, columns) {
   const { text, values } = toSql(filter, { dialect: db.dialect, columns })
   const rows = await db.query(`SELECT id FROM things WHERE ${text} ORDER BY id`, values)
@@ -91,3 +98,6 @@ export async function allowedIds(request, policy, rows) {
   const answers = await Promise.all(rows.map((row) => request.can(policy, { row })))
   return rows.filter((_, index) => answers[index]).map(({ id }) => Number(id))
 }
+
+/** For a name beside SQL that the library wrote. */
+export const quoteFor = ({ dialect }, name: string) => (dialect === 'mysql' ? `\`${name}\`` : `"${name}"`)

@@ -45,6 +45,7 @@ const LOOSE_TIMES = [
 ]
 
 const quoted = (texts) => texts.map((text) => `'${text.replaceAll("'", "''")}'`)
+const inHex = (texts) => texts.map((text) => `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`)
 const STRAYS = ["''", "'[5]'", "'abc'", "'TRUE'", '1.5', "x'35'", '9e999']
 
 /** By field: the type for `toSql`, the column's declaration, and its values as SQL. */
@@ -61,6 +62,18 @@ export const TABLES = {
     flag: ['boolean', 'BOOLEAN', ['0', '1', '0', '1', '2', ...STRAYS]],
     at: ['timestamp', 'TEXT', quoted([...TIMES, ...LOOSE_TIMES, ...EPOCHS])],
     iso: ['timestamp', 'DATETIME', [...quoted([...TIMES, ...LOOSE_TIMES, ...EPOCHS]), ...STRAYS]],
+  },
+  mysql: {
+    title: ['text', 'text', inHex(TEXTS)],
+    nocase: ['text', 'varchar(20) COLLATE utf8mb4_general_ci', inHex(TEXTS)],
+    padded: ['text', 'varchar(20) COLLATE utf8mb4_bin', inHex(TEXTS)],
+    key: ['uuid', 'char(36)', quoted([UUID, UUID.toUpperCase(), 'abc'])],
+    small: ['integer', 'int', INTEGERS],
+    big: ['integer', 'bigint', [...INTEGERS, ...BIG, ...EPOCHS]],
+    real: ['number', 'double', [...INTEGERS, ...BIG, ...FRACTIONS]],
+    decimal: ['number', 'decimal(30, 2)', [...INTEGERS, ...BIG, '0.1', '5.5', '-5.5', '1e18']],
+    flag: ['boolean', 'boolean', ['0', '1', '0', '1', '2']],
+    at: ['timestamp', 'datetime(6)', quoted([...TIMES.filter((it) => it.endsWith('Z')), '9999-12-31T23:59:59.999999'].map((it) => it.replace('Z', '')))],
   },
   postgres: {
     title: ['text', 'text', quoted(TEXTS)],

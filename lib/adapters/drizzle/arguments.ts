@@ -32,7 +32,7 @@ export function readArguments(
   const found = entries.filter((entry): entry is [string, Table | View] => dialect?.isTableOrView(entry[1]) === true)
   if (dialect === undefined) {
     new ConfigPath(issues, 'the first argument of fromDrizzle').report(
-      'must be a Drizzle database on PostgreSQL or SQLite',
+      'must be a Drizzle database on PostgreSQL, SQLite or MySQL',
     )
   } else if (found.length === 0) {
     new ConfigPath(issues, 'the second argument of fromDrizzle').report(

@@ -42,14 +42,18 @@ const MAPPINGS = new Map([
   ...all('PgBigIntString SQLiteInteger SQLiteNumericBigInt', INTEGER),
   ...all('PgText PgVarchar PgChar PgEnumColumn PgEnumObjectColumn PgInet PgCidr PgMacaddr PgMacaddr8 SQLiteText', TEXT),
   ...all('PgUUID', { declared: { type: 'uuid' } }),
-  ...all('PgBoolean SQLiteBoolean', { declared: { type: 'boolean', asBoolean: true } }),
+  ...all('PgBoolean SQLiteBoolean MySqlBoolean', { declared: { type: 'boolean', asBoolean: true } }),
   ...all('PgReal SQLiteReal SQLiteNumeric SQLiteNumericNumber', { declared: { type: 'number' } }),
-  ...all('PgDoublePrecision', { declared: { type: 'number', storage: 'float' } }),
-  ...all('PgNumeric PgNumericBigInt', { declared: { type: 'number', storage: 'decimal' } }),
+  ...all('PgDoublePrecision MySqlDouble MySqlReal', { declared: { type: 'number', storage: 'float' } }),
+  ...all('PgNumeric PgNumericBigInt MySqlDecimal', { declared: { type: 'number', storage: 'decimal' } }),
   ...all('PgNumericNumber', DECIMAL_AS_NUMBER),
+  ...all('MySqlDecimalNumber', { ...DECIMAL_AS_NUMBER, convert: (column) => sql`CAST(${column} AS DOUBLE)` }),
   ...all('PgTimestamp PgTimestampString PgDate PgDateString', UTC_TIME),
   ...all('SQLiteBigInt', BLOB_AS_BIGINT),
-  ...all('SQLiteTextJson', { declared: { type: 'text', list: true } }),
+  ...all('SQLiteTextJson MySqlJson', { declared: { type: 'text', list: true } }),
+  ...all('MySqlTinyInt MySqlSmallInt MySqlMediumInt MySqlInt MySqlBigInt53 MySqlBigInt64 MySqlBigIntString MySqlSerial', INTEGER),
+  ...all('MySqlText MySqlVarChar MySqlChar MySqlEnumColumn MySqlEnumObjectColumn', TEXT),
+  ...all('MySqlDateTime MySqlDateTimeString MySqlTimestamp MySqlTimestampString MySqlDate MySqlDateString', { declared: { type: 'timestamp' } }),
 ])
 
 /** Nothing for a column that SQL cannot compare as the rules do, such as JSON or a custom type. */

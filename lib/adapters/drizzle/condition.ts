@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { Column, is, sql, SQL, StringChunk, type SQLChunk, type Table, type View } from 'drizzle-orm'
 import { codedError } from '../../common/errors.js'
+import { quoteName } from '../../model/index-source.js'
 import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
 import { relatedColumns } from '../related-tables.js'
@@ -19,13 +20,14 @@ interface Listed {
  * key includes the parameters, so a query that has a new one each time is never answered from it. The app may run
  * the list on any Drizzle instance, so the store's own does not tell whether there is a cache.
  */
-function neverCached(): SQL {
-  return sql`CAST(${sql.param('', { mapToDriverValue: () => randomUUID() })} AS text) IS NOT NULL`
+function neverCached({ textType }: Setup['dialect']): SQL {
+  return sql`CAST(${sql.param('', { mapToDriverValue: () => randomUUID() })} AS ${sql.raw(textType)}) IS NOT NULL`
 }
 
 /** The condition for the app's own query. */
-export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }: Setup, listed: Listed): SQL {
-  const parts = [toDrizzleSql(pieces, sources, listed)]
+export function listCondition(pieces: readonly SqlPiece[], setup: Setup, listed: Listed): SQL {
+  const { dialect, sources } = setup
+  const parts = [toDrizzleSql(pieces, setup, listed)]
   for (const repository of relatedColumns(pieces).keys()) {
     const check = DIALECTS[dialect.name].hiddenTableCheck?.(repository)
     if (check === undefined) continue
@@ -33,7 +35,7 @@ export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }:
     parts.push(sql`${sql.raw(check.before)}${row}${sql.raw(check.after)}`)
   }
   const readsRows = pieces.some((piece) => piece instanceof Identifier)
-  if (readsRows) parts.push(neverCached())
+  if (readsRows) parts.push(neverCached(dialect))
   // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL. Inside a subquery
   // such a column would then mean one of the related table. One level down, they keep their table.
   return parts.length === 1 ? sql`${parts[0]}` : sql`(${sql.join(parts, sql` AND `)})`
@@ -43,7 +45,8 @@ export function listCondition(pieces: readonly SqlPiece[], { dialect, sources }:
  * `db.query` moves every `Column` object in a condition to its own table. That is right for the listed table,
  * so only its columns are such objects. Those of related tables are identifiers.
  */
-export function toDrizzleSql(pieces: readonly SqlPiece[], sources: Setup['sources'], listed: Listed): SQL {
+export function toDrizzleSql(pieces: readonly SqlPiece[], setup: Setup, listed: Listed): SQL {
+  const { sources, dialect } = setup
   const chunks: SQLChunk[] = []
   // Drizzle takes over a microsecond for each chunk, so text and the names in it are put together first.
   let text = ''
@@ -58,24 +61,22 @@ export function toDrizzleSql(pieces: readonly SqlPiece[], sources: Setup['source
     if (typeof piece === 'string') text += piece
     else if ('value' in piece) add(sql.param(piece.value))
     else if (pieces[index + 1] === '.' && column instanceof Identifier && column.kind === 'column') {
-      const reference = writeColumn(piece, column, sources, listed)
+      const reference = writeColumn(piece, column, setup, listed)
       if (typeof reference === 'string') text += reference
       else add(reference)
       index += 2
-    } else if (piece.kind === 'alias') text += writeAlias(piece)
+    } else if (piece.kind === 'alias') text += writeAlias(piece, dialect.quote)
     else add(tableNamed(sources, piece.name).table)
   }
   return new SQL([...chunks, new StringChunk(text)])
 }
 
-const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
-
-const writeAlias = ({ name }: Identifier): string => quoted(`authorize_${name}`)
+const writeAlias = ({ name }: Identifier, quote: string): string => quoteName(`authorize_${name}`, quote)
 
 function writeColumn(
   alias: Identifier,
   piece: Identifier,
-  sources: Setup['sources'],
+  { sources, dialect: { quote } }: Setup,
   listed: Listed,
 ): SQLChunk | string {
   const repository = piece.repository ?? listed.repository
@@ -86,7 +87,7 @@ function writeColumn(
     throw unreadable(`${repository}.${key} is ${kind}`)
   }
   if (piece.repository !== undefined) {
-    const text = `${writeAlias(alias)}.${quoted(name)}`
+    const text = `${writeAlias(alias, quote)}.${quoteName(name, quote)}`
     return mapping.convert?.(sql.raw(text)) ?? text
   }
   const reference = referenceTo(field, listed.table)

@@ -17,6 +17,8 @@ const INTEGER_BITS: readonly [RegExp, bigint][] = [
   [/^(?:smallint|int2|smallserial|serial2)$/, 16n],
   [/^(?:integer|int|int4|serial|serial4)$/, 32n],
   [/^(?:bigint|int8|bigserial|serial8)$/, 64n],
+  // MySQL would take '1abc' for 1.
+  [/^(?:tiny|small|medium|big)?int(?:eger)?(?:\(\d+\))?(?: unsigned)?$/, 65n],
 ]
 
 /** For a custom type: whether its `toDriver` takes the value, and gives one that its type in SQL can hold. */

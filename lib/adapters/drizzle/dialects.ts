@@ -1,5 +1,6 @@
 // Drizzle has a set of classes for each database. This table is the only place in the adapter that tells them apart.
 import { getTableName, getViewName, is, View, type Table } from 'drizzle-orm'
+import * as mysql from 'drizzle-orm/mysql-core'
 import * as pg from 'drizzle-orm/pg-core'
 import * as sqlite from 'drizzle-orm/sqlite-core'
 import type { DialectName } from '../../query/sql/dialects/index.js'
@@ -9,6 +10,10 @@ export interface DrizzleDialect {
   readonly name: DialectName
   /** The function that makes its tables, for error messages. */
   readonly tableMaker: string
+  /** The character that it encloses a name in. */
+  readonly quote: string
+  /** The type for text in a `CAST`. */
+  readonly textType: string
   /** Only one whose queries are promises. Drizzle 1.0 also has databases for Effect. */
   isDatabase(db: unknown): boolean
   isTableOrView(value: unknown): boolean
@@ -16,7 +21,7 @@ export interface DrizzleDialect {
   primaryKeys(table: Table): readonly { columns: readonly { name: string }[] }[]
   /** The indexes and unique constraints that are declared on the table. */
   indexesOf(table: Table): {
-    readonly indexes: readonly { config: { columns: object[]; unique: boolean; where?: unknown; method?: string } }[]
+    readonly indexes: readonly { config: { columns: object[]; unique?: boolean | undefined; where?: unknown; method?: string } }[]
     readonly uniqueConstraints: readonly { columns: readonly { name: string }[] }[]
   }
   /** The names of a table or view in the database. */
@@ -29,6 +34,8 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
   {
     name: 'postgres',
     tableMaker: 'pgTable',
+    quote: '"',
+    textType: 'text',
     isDatabase: isInstanceIn(pg, 'BasePgAsyncDatabase', 'PgAsyncDatabase', 'PgDatabase'),
     isTableOrView: (value) => is(value, pg.PgTable) || is(value, pg.PgView) || is(value, pg.PgMaterializedView),
     primaryKeys: (table) => pg.getTableConfig(table as pg.PgTable).primaryKeys,
@@ -44,11 +51,25 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
   {
     name: 'sqlite',
     tableMaker: 'sqliteTable',
+    quote: '"',
+    textType: 'text',
     isDatabase: isInstanceIn(sqlite, 'SQLiteAsyncDatabase', 'BaseSQLiteDatabase'),
     isTableOrView: (value) => is(value, sqlite.SQLiteTable) || is(value, sqlite.SQLiteView),
     primaryKeys: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable).primaryKeys,
     indexesOf: (table) => sqlite.getTableConfig(table as sqlite.SQLiteTable),
     nameOf: (table) => ({ schema: undefined, name: is(table, View) ? getViewName(table) : getTableName(table) }),
     tableWithField: (name, field) => sqlite.sqliteTable(name, { [field]: sqlite.text() }),
+  },
+  {
+    name: 'mysql',
+    tableMaker: 'mysqlTable',
+    quote: '`',
+    textType: 'char',
+    isDatabase: isInstanceIn(mysql, 'MySqlAsyncDatabase', 'MySqlDatabase'),
+    isTableOrView: (value) => is(value, mysql.MySqlTable) || is(value, mysql.MySqlView),
+    primaryKeys: (table) => mysql.getTableConfig(table as mysql.MySqlTable).primaryKeys,
+    indexesOf: (table) => mysql.getTableConfig(table as mysql.MySqlTable),
+    nameOf: (table) => (is(table, mysql.MySqlTable) ? mysql.getTableConfig(table) : mysql.getViewConfig(table as mysql.MySqlView)),
+    tableWithField: (name, field) => mysql.mysqlTable(name, { [field]: mysql.text() }),
   },
 ]

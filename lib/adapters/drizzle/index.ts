@@ -53,7 +53,7 @@ type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table |
   string
 
 /**
- * Makes repositories and list conditions from Drizzle's tables and views, for PostgreSQL and SQLite.
+ * Makes repositories and list conditions from Drizzle's tables and views, for PostgreSQL, SQLite and MySQL.
  * `tables` may be a whole schema module: its relations and enums are ignored.
  *
  * @example
@@ -90,7 +90,7 @@ export function fromDrizzle<Tables extends object>(
     },
     // In a selection, Drizzle drops the table's name from the columns at the top level of the SQL, but not one level down.
     write: (pieces, repository) =>
-      sql`${toDrizzleSql(pieces, sources, { repository, table: tableNamed(sources, repository).table })}`,
+      sql`${toDrizzleSql(pieces, setup, { repository, table: tableNamed(sources, repository).table })}`,
     selectRows: (repository, ...given) => selectRowsIn(tableNamed(repositories, repository), ...given),
     async selectValues(_repository, selected, db) {
       const query = connectionFor(db)
@@ -127,7 +127,7 @@ export function fromDrizzle<Tables extends object>(
               { dialect, columns, table: repository },
               selected !== undefined,
             )
-            return toDrizzleSql(pieces, sources, { repository, table })
+            return toDrizzleSql(pieces, setup, { repository, table })
           })
           const query = connection.select({ ...selection, ...selected }).from(table)
           return uncached(query.where(and(...conditions)).limit(limit))

@@ -46,6 +46,6 @@ function declaredIndexes(table: Table, fields: Source['fields'], dialect: Drizzl
   return [
     ...keyColumns.map(({ name }) => ({ columns: [name], isUnique: true })),
     ...constraints.map(({ columns }) => usablePartOf(columns.map(storedName), true)),
-    ...plain.map(({ columns, unique }) => usablePartOf(columns.map(storedName), unique)),
+    ...plain.map(({ columns, unique }) => usablePartOf(columns.map(storedName), unique === true)),
   ]
 }

@@ -33,6 +33,9 @@ export function selectExactly(field: Field, table: Table | View): Selected | SQL
   else if (columnType === 'PgTimestamp') return asDate(sql`date_trunc('milliseconds', ${reference})`)
   // As text, no driver rounds the number.
   if (columnType === 'SQLiteNumericBigInt') return sql`CAST(${reference} AS text)`.mapWith(column)
+  // `mysql2` rounds a long integer too, and only some of its versions parse the JSON of MariaDB.
+  if (columnType === 'MySqlBigInt64') return sql`CAST(${reference} AS char)`.mapWith(BigInt)
+  if (columnType === 'MySqlJson') return sql`CAST(${reference} AS char)`.mapWith((json: string): unknown => JSON.parse(json))
   return is(reference, Column) ? reference : reference.mapWith(column)
 }
 

@@ -82,7 +82,9 @@ export function nameInQuery(db: Database, dialect: DrizzleDialect, key: string):
   // Drizzle remembers the names of columns by their table's name.
   const table = dialect.tableWithField(`authorize ${key}`, key)
   const query = db.select(getTableColumns(table)).from(table).toSQL()
-  return (/^select "((?:[^"]|"")*)"/.exec(query.sql)?.[1] as string).replaceAll('""', '"')
+  const { quote } = dialect
+  const name = new RegExp(`^select ${quote}((?:[^${quote}]|${quote}{2})*)${quote}`).exec(query.sql)?.[1] as string
+  return name.replaceAll(quote + quote, quote)
 }
 
 /** A raw query returns each field under the name of its column. */

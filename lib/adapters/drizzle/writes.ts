@@ -16,6 +16,7 @@ import {
   toSqlTime,
   withoutTrailingZeros,
 } from '../exact-values.js'
+import { exactInMysql, toMysqlTime, toSafeNumber } from '../mysql-values.js'
 import {
   describeWrites,
   JSON_ELEMENT,
@@ -115,14 +116,43 @@ const STORAGES: Readonly<Record<string, ((column: AnyColumn) => ToStored) | unde
 /** Drizzle writes and reads the other kinds of elements in ways of their own. */
 const PLAIN_ELEMENT = /^Pg(?:Enum|Text|Varchar|Char|UUID|Boolean|Integer|SmallInt|BigInt)/
 
+/** How Drizzle writes and reads a value of MySQL, where it is not the one that `exactInMysql` gives. */
+const MYSQL_FORMS: Readonly<Record<string, ((value: never, type: string) => unknown) | undefined>> = {
+  MySqlBigInt64: (integer: bigint) => integer,
+  MySqlBigIntString: String,
+  MySqlDecimalNumber: (decimal: string) => exactDouble(withoutTrailingZeros(decimal)),
+  MySqlDecimalBigInt: () => undefined,
+  MySqlDateTimeString: toMysqlTime,
+  MySqlTimestampString: toMysqlTime,
+  MySqlDateString: toMysqlTime,
+  // The driver writes this day in its own zone.
+  MySqlDate: (date: Date) => (date.getTimezoneOffset() === 0 ? date : undefined),
+  MySqlCustomColumn: () => undefined,
+}
+
+function mysqlStorage(column: Column & { autoIncrement?: boolean }): ToStored {
+  const { columnType, enumValues: values } = column
+  if (columnType === 'MySqlBoolean') return storing(exactBoolean)
+  if (columnType === 'MySqlJson') return storingList(JSON_ELEMENT)
+  const isSerial = columnType === 'MySqlSerial'
+  const type = isSerial ? 'bigint unsigned' : column.getSQLType()
+  const takesLocalText = columnType.endsWith('String')
+  return storing((value) => {
+    const exact = exactInMysql(value, { type, values, takesLocalText, isAutoIncrement: isSerial || column.autoIncrement })
+    const convert = MYSQL_FORMS[columnType] ?? (typeof exact === 'bigint' ? toSafeNumber : undefined)
+    return exact === undefined || convert === undefined ? exact : convert(exact as never, type)
+  })
+}
+
 function storageOf(column: Column): ToStored {
+  if (column.columnType.startsWith('MySql')) return mysqlStorage(column)
   const { element, dimensions } = shapeOf(column)
   const toStored = STORAGES[element.columnType]?.(element) ?? NO_VALUES
   if (dimensions === 0) return toStored
   return dimensions === 1 && PLAIN_ELEMENT.test(element.columnType) ? storingList(toStored) : NO_VALUES
 }
 
-export function describeColumnWrites(column: Column, isKey: boolean): WriteFacts {
+export function describeColumnWrites(column: Column & { hasOnUpdateNow?: boolean }, isKey: boolean): WriteFacts {
   const { hasDefault, default: constant, defaultFn } = column
   // PostgreSQL reads the text of a default time in its own way: it may drop the zone, or assume that of the session.
   const isTimeText = column.columnType === 'PgTimestampString' && constant !== null
@@ -132,6 +162,6 @@ export function describeColumnWrites(column: Column, isKey: boolean): WriteFacts
     isNullable: !column.notNull && !isKey,
     fallback: hasDefault && !isConstant ? undefined : { value: constant ?? null },
     isGenerated: column.generated !== undefined,
-    isRenewed: column.onUpdateFn !== undefined,
+    isRenewed: column.onUpdateFn !== undefined || column.hasOnUpdateNow === true,
   })
 }

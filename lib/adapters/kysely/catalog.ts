@@ -6,6 +6,7 @@ import type { DialectName } from '../../query/sql/dialects/index.js'
 import type { SqlColumn } from '../../query/sql/options.js'
 import { readDate } from '../../rules/values/dates.js'
 import type { WrittenColumn } from '../write-facts.js'
+import { readMysql } from './mysql-catalog.js'
 import type { AnyKysely, ResolvedTable } from './sql.js'
 import { postgresStorage, sqliteStorage, type PostgresType } from './storage.js'
 
@@ -19,6 +20,7 @@ export interface Catalog {
 export const CATALOGS: Readonly<Record<DialectName, (db: AnyKysely, table: ResolvedTable) => Promise<Catalog>>> = {
   postgres: readPostgres,
   sqlite: readSqlite,
+  mysql: readMysql,
 }
 
 interface PostgresColumn extends PostgresType {

@@ -224,7 +224,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const repository = listedRepository(filter, given)
     const table = alias ?? tableNamed(tables, repository).name.at(-1)
     const translate = (): SqlPiece[] =>
-      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table })
+      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table }, true)
     return listCondition(
       translations.sqlOf(filter, [repository, table], translate),
       setupFor(connectionOfFilter(filter)),

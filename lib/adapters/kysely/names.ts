@@ -30,7 +30,9 @@ export function describeFields<Database>(
 
 /** The name as the database receives it, after the plugins. */
 export function storedName<Database>(db: Kysely<Database>, name: string): string {
-  return sql.id(name).compile(db).sql.slice(1, -1).replaceAll('""', '"')
+  const quoted = sql.id(name).compile(db).sql
+  const quote = quoted.charAt(0)
+  return quoted.slice(1, -1).replaceAll(quote + quote, quote)
 }
 
 /** The key that `CamelCasePlugin` gives a column in a row. */

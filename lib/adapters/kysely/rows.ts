@@ -1,8 +1,10 @@
 import { sql, type RawBuilder } from 'kysely'
+import { codedError } from '../../common/errors.js'
 import { parsedJson } from '../../common/json.js'
 import { isList, toList } from '../../common/objects.js'
 import type { DialectName } from '../../query/sql/dialects/index.js'
 import type { SqlColumn, SqlOptions } from '../../query/sql/options.js'
+import { readDate } from '../../rules/values/dates.js'
 
 // The rules must read each value as its column is declared, or they would disagree with a list's SQL. Above all, an
 // array that reached them as text would count as one element, and `not includes` would allow everyone.
@@ -26,6 +28,7 @@ interface DeclaredTable {
 export const ROW_READERS: Readonly<Record<DialectName, (table: DeclaredTable) => RowReader>> = {
   postgres: postgresReader,
   sqlite: sqliteReader,
+  mysql: mysqlReader,
 }
 
 function sqliteReader({ columns, otherFields }: DeclaredTable): RowReader {
@@ -44,6 +47,35 @@ function sqliteReader({ columns, otherFields }: DeclaredTable): RowReader {
   }
 }
 
+/** Booleans and JSON arrive as they do from SQLite. A time is also selected as text, which SQL takes for UTC. */
+function mysqlReader(declared: DeclaredTable): RowReader {
+  const { table, columns } = declared
+  const others = sqliteReader(declared)
+  const times = Object.entries(columns).filter(([, { type, list }]) => type === 'timestamp' && !list)
+  return {
+    selections: times.map(([field, { name = field }], index) => {
+      return sql`concat(${sql.id(table, ...toList(name).slice(-1))}) AS ${sql.id(aliasOf(index))}`
+    }),
+    convert(row) {
+      others.convert(row)
+      times.forEach(([field], index) => {
+        const [value, time] = [row[field], readDate(row[aliasOf(index)], undefined)]
+        delete row[aliasOf(index)]
+        if (!(value instanceof Date)) return
+        // `mysql2` makes a date of any digits, such as 0000-00-00, and takes the year 49 for 2049.
+        if (typeof time !== 'number' || time < FIRST_MYSQL_TIME) row[field] = new Date(NaN)
+        else if (time !== value.getTime()) throw codedError('AUTH_CONFIG_INVALID', `The driver reads ${table}.${field} ${IN_ANOTHER_ZONE}`)
+      })
+    },
+  }
+}
+
+const FIRST_MYSQL_TIME = Date.UTC(1000, 0, 1)
+const IN_ANOTHER_ZONE = "in another zone than UTC, in which SQL compares it; give mysql2 the option timezone: 'Z'"
+
+/** One word, so that no plugin renames it. */
+const aliasOf = (index: number): string => `authorizetext${index}`
+
 /** A second reading of one field, as text, with which the driver's value is corrected. */
 interface SecondReading {
   readonly field: string
@@ -58,8 +90,6 @@ function postgresReader({ table, columns, otherFields }: DeclaredTable): RowRead
     if (column === undefined || column.list) return { field, select: selectArray, correct: correctArray }
     return column.type === 'timestamp' ? { field, select: selectTime, correct: correctTime } : []
   })
-  // One word, so that no plugin renames it.
-  const aliasOf = (index: number): string => `authorizetext${index}`
   return {
     selections: readings.map((reading, index) => {
       const column = sql.id(table, ...toList(columns[reading.field]?.name ?? reading.field).slice(-1))

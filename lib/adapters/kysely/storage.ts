@@ -47,7 +47,7 @@ export function postgresStorage(
   return /^(?:text|varchar|uuid|int[248])$/.test(column.type) ? storingList(single) : NO_VALUES
 }
 
-function writtenAsText(list: ToStored, toText: (elements: string[]) => string): ToStored {
+export function writtenAsText(list: ToStored, toText: (elements: string[]) => string): ToStored {
   return (value) => {
     const stored = list(value)
     return stored && { written: toText(stored.written as string[]), read: stored.read }

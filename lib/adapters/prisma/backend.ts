@@ -7,12 +7,13 @@ import type { Restrictions } from '../../query/list-probes.js'
 import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
 import { OPERATORS } from '../../rules/conditions/operators.js'
 import type { FilterRelationNode } from '../../rules/filter.js'
+import { LOOSE_COLLATION } from './collations.js'
 import { Column, negation, type Outcome, type Where } from './column.js'
 import { compareFields, compareWithLiteral } from './comparison.js'
 import type { ExtensionProbe } from './extensions.js'
 import { adviseOn } from './facts.js'
 import { joinByRelation, type Table } from './relations.js'
-import type { Model, Schema } from './schema.js'
+import type { Model, ScalarField, Schema } from './schema.js'
 import { acceptsValue, toInputs } from './values.js'
 
 /** What the translation needs of a Prisma client. */
@@ -23,6 +24,8 @@ export interface Database {
   probesOf(model: Model): readonly ExtensionProbe[]
   /** The conditions that extensions add to lookups in this request. A copy of a filter has lost them. */
   readonly restrictions: Restrictions | undefined
+  /** Whether the field is a text whose collation takes different values for equal. */
+  isLoose(model: Model, field: ScalarField): boolean
   modelOf(repository: string): Model
   referenceTo(model: Model, field: string): unknown
 }
@@ -63,8 +66,12 @@ export function prismaBackend(database: Database, advice = CHECK_EACH_ROW): Back
       if (column.field.type === 'Json') throw noExactFilter(column, comparison)
       return { allows: negation(column.isNull), denies: column.isNull }
     },
-    compareWithLiteral: (column, comparison) => orRefuse(compareWithLiteral(column, comparison), column, comparison),
+    compareWithLiteral(column, comparison) {
+      checkCollation(column, comparison.refusal)
+      return orRefuse(compareWithLiteral(column, comparison), column, comparison)
+    },
     compareFields(left, right, comparison) {
+      for (const column of [left, right]) checkCollation(column, comparison.refusal)
       if (comparison.hasDefault || comparison.ignoreCase) {
         throw comparison.refusal('two fields can be compared only without "default" and "ignoreCase"')
       }
@@ -82,6 +89,7 @@ export function prismaBackend(database: Database, advice = CHECK_EACH_ROW): Back
     },
     matchField(key, source, form) {
       checkKey(key, form)
+      checkCollation(source, form.refusal)
       const mayHideKeys = and(form.takesList, or(source.spellsList, source.hasSeparator))
       // The relation that `join` finds compares the two fields.
       return { matches: true, mayMatch: true, isUsable: negation(mayHideKeys) }
@@ -105,7 +113,13 @@ function noExactFilter({ field, dialect }: Column, { operator, ignoreCase, refus
   )
 }
 
-function checkKey({ kind, field }: Column, { byId, refusal }: KeyForm): void {
+function checkCollation({ field, isLoose }: Column, refusal: Refusal): void {
+  if (isLoose) throw refusal(`the field "${field.name}" is text, and ${LOOSE_COLLATION}`)
+}
+
+function checkKey(key: Column, { byId, refusal }: KeyForm): void {
+  const { kind, field } = key
+  checkCollation(key, refusal)
   if (kind === undefined || kind === 'date' || kind === 'decimal' || field.isList) {
     throw refusal(`the field "${field.name}" cannot be a key`)
   }
@@ -120,7 +134,7 @@ export function findColumn(model: Model, name: string, database: Database): Colu
     )
   }
   const field = model.fields.get(name)
-  if (field !== undefined) return new Column(field, database.dialect, database.referenceTo(model, name))
+  if (field !== undefined) return new Column(field, database.dialect, database.referenceTo(model, name), database.isLoose(model, field))
   const relation = model.relations.find((it) => it.name === name)
   const cause = relation ? adviseOn(relation, model) : unknownName('field', name, model.fields.keys())
   throw mistake('the filter', `in the model ${model.name}, ${cause}`)

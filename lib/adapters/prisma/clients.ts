@@ -1,7 +1,8 @@
 // A lookup runs on the store's client, or on `context.db`: a transaction, or the client of a tenant.
 import { entryIn } from '../../common/objects.js'
-import type { ConnectionProbe } from '../../query/list-probes.js'
+import type { ConnectionProbe, ListProbe } from '../../query/list-probes.js'
 import { wrongConnection } from '../repository.js'
+import type { Collations } from './collations.js'
 import { ExtensionProbe, mayHaveExtensions, type ExtendedClient } from './extensions.js'
 import type { Model } from './schema.js'
 
@@ -10,7 +11,11 @@ export class Clients {
   /** Shared by all clients, so that a model gets one warning however many tenants there are. */
   private readonly warnings = new Map<Model, ExtensionProbe['warning']>()
 
-  constructor(private readonly own: object) {}
+  constructor(
+    private readonly own: object,
+    /** Only in MySQL. */
+    readonly collations?: Collations,
+  ) {}
 
   /** Each generated client is a class of its own, so the same class has the same schema and the same kind of database. */
   accepts(db: unknown): db is object {
@@ -33,9 +38,20 @@ export class Clients {
     return [this.probeOf(client, model), this.unsureProbe(client, model)].filter((probe) => probe !== undefined)
   }
 
+  listProbe(model: Model): ListProbe | undefined {
+    const [extensions] = this.probesOf(this.own, model)
+    return this.collations?.probeOn(this.own, extensions) ?? extensions
+  }
+
   /** A list may be on another store, which this `db` belongs to. So it is `where()` that refuses a wrong one. */
   listProbeOn(db: unknown, model: Model): ConnectionProbe | undefined {
-    const probes = this.accepts(db) ? this.probesOf(db, model) : []
+    if (!this.accepts(db)) return undefined
+    const extensions = this.extensionsProbeOn(db, model)
+    return this.collations?.probeOn(db, extensions) ?? extensions
+  }
+
+  private extensionsProbeOn(db: object, model: Model): ConnectionProbe | undefined {
+    const probes = this.probesOf(db, model)
     if (probes.length < 2) return probes[0]
     return {
       prepare: async () => void (await Promise.all(probes.map((probe) => probe.prepare()))),

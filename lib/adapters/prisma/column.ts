@@ -65,6 +65,8 @@ export class Column {
     readonly dialect: DialectName,
     /** Prisma's own reference to the field, for comparing another with it. */
     readonly reference: unknown,
+    /** Set for a text whose collation takes different values for equal. */
+    readonly isLoose = false,
   ) {
     this.kind = valueKind(field)
   }
@@ -102,7 +104,7 @@ export class Column {
    */
   mayJoin(item: string): Predicate {
     const like = (filter: string, text: string): Predicate => ({
-      [this.field.name]: { [filter]: DIALECTS[this.dialect].hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text },
+      [this.field.name]: { [filter]: DIALECTS[this.dialect].hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text.replaceAll('\\', '_') },
     })
     const follows = or(...SEPARATORS.map((separator) => like('contains', separator + item)))
     const precedes = or(...SEPARATORS.map((separator) => like('contains', item + separator)))

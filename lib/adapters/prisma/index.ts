@@ -20,6 +20,7 @@ import {
 } from '../repository.js'
 import { mistake, type Database } from './backend.js'
 import { Clients } from './clients.js'
+import { Collations, findExactRows } from './collations.js'
 import { constantFor, type Where } from './column.js'
 import { describeFields, describeRelations, withoutReplacedFields } from './facts.js'
 import { indexSourceOf } from './indexes.js'
@@ -101,6 +102,7 @@ const PROVIDERS = new Map<unknown, Database['dialect']>([
   ['postgresql', 'postgres'],
   ['postgres', 'postgres'],
   ['sqlite', 'sqlite'],
+  ['mysql', 'mysql'],
 ])
 
 const OptionsSchema = Exact(
@@ -115,7 +117,7 @@ const OptionsSchema = Exact(
 const MAX_KEYS = 900
 
 /**
- * Makes repositories and list conditions from a Prisma client, for PostgreSQL and SQLite.
+ * Makes repositories and list conditions from a Prisma client, for PostgreSQL, SQLite and MySQL.
  *
  * @example
  * ```ts
@@ -129,7 +131,7 @@ export function fromPrisma<
   const Models extends Record<string, ModelName<Client>> = { [Name in ModelName<Client>]: Name },
 >(client: Client, options: PrismaOptions<Models>): PrismaStore<Client, Models> {
   const { schema, dialect, models } = readArguments(client, options)
-  const clients = new Clients(client)
+  const clients = new Clients(client, dialect === 'mysql' ? new Collations() : undefined)
   const stepStore = new PrismaQueries({ schema, dialect, models }, clients)
 
   const repositories = mapValues(models, (model, repository) => {
@@ -158,13 +160,14 @@ export function fromPrisma<
           // The rows that the store's extensions hide stay hidden, even on a client that was made without them.
           const condition = await clients.unsureProbe(connection, model)?.conditionFor(Object.keys(keys))
           if (condition !== undefined) filters.push(condition)
-          return findRows(connection, { where: { AND: filters }, take, ...orderFor(model, keys) })
+          const query = { where: { AND: filters }, take, ...orderFor(model, keys) }
+          return dialect === 'mysql' ? findExactRows(query, (it) => findRows(connection, it), model, keys) : findRows(connection, query)
         }
       },
     })
     return Object.assign(table, {
       [RELATION_ADVICE]: describeRelations(model),
-      [LIST_PROBE]: clients.probesOf(client, model)[0],
+      [LIST_PROBE]: clients.listProbe(model),
       [CONNECTION_PROBE]: (db: unknown) => clients.listProbeOn(db, model),
     })
   })
@@ -193,7 +196,7 @@ function readArguments(client: unknown, options: PrismaOptions<Record<string, st
   const schema = parseSchema(toList(options.schema).join('\n'))
   const dialect = PROVIDERS.get(schema.provider)
   if (schema.models.size === 0) path.at('schema').report("has no model; give the file's text, not its path")
-  else if (dialect === undefined) path.at('schema').report('must have a datasource on "postgresql" or "sqlite"')
+  else if (dialect === undefined) path.at('schema').report('must have a datasource on "postgresql", "sqlite" or "mysql"')
   checkAgainstClient(schema, client, path.at('schema'))
   const all = Object.fromEntries([...schema.models.values()].map((model) => [propertyOf(model), model]))
   const models = mapValues(options.models ?? mapValues(all, propertyOf), (name, repository) => {

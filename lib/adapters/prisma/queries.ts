@@ -16,8 +16,8 @@ export interface Setup extends Pick<Database, 'schema' | 'dialect'> {
   readonly models: Readonly<Record<string, Model>>
 }
 
-/** Prisma sends 32,766 parameters to PostgreSQL and 999 to SQLite. The rest is left for the app's own conditions. */
-const MAX_VALUES = { postgres: 30_000, sqlite: 900 }
+/** Prisma sends 32,766 parameters to PostgreSQL, twice that to MySQL and 999 to SQLite. The rest is left for the app's own conditions. */
+const MAX_VALUES = { postgres: 30_000, sqlite: 900, mysql: 30_000 }
 
 export class PrismaQueries implements StepStore {
   readonly maxValues: number
@@ -31,7 +31,10 @@ export class PrismaQueries implements StepStore {
   }
 
   toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined, isOfAction = true): Where {
-    const database = this.databaseFor(restrictions)
+    return this.whereIn(this.databaseFor(restrictions), table, filter, isOfAction)
+  }
+
+  private whereIn(database: Database, table: string, filter: FilterNode, isOfAction: boolean): Where {
     const model = database.modelOf(table)
     const predicate = translateFilter(filter, prismaBackend(database, isOfAction ? ADVICE_FOR_ACTIONS : undefined), {
       model,
@@ -47,7 +50,7 @@ export class PrismaQueries implements StepStore {
 
   findRefusal(table: string, filter: FilterNode, restrictions: HiddenRows): Error | undefined {
     try {
-      this.toWhere(table, filter, restrictions)
+      this.whereIn(this.databaseFor(restrictions, true), table, filter, true)
       return undefined
     } catch (error) {
       return error as Error
@@ -85,13 +88,16 @@ export class PrismaQueries implements StepStore {
     )
   }
 
-  databaseFor(restrictions: HiddenRows | undefined): Database {
+  /** `isTrial` is for a `where` that is not run. The boot tries some before any collation is known. */
+  databaseFor(restrictions: HiddenRows | undefined, isTrial = false): Database {
     const { clients, setup } = this
+    const { collations } = clients
     const connection = clients.clientFor(restrictions?.db)
     return {
       ...setup,
       restrictions,
       probesOf: (model) => clients.probesOf(connection, model),
+      isLoose: (model, field) => field.type === 'String' && collations !== undefined && !(collations.isExact(connection, model, field) ?? isTrial),
       modelOf: (repository) => tableNamed(setup.models, repository),
       referenceTo: (model, field) => delegateOf(clients.clientFor(undefined), model).fields[field],
     }

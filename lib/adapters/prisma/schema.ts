@@ -10,6 +10,8 @@ export interface ScalarField {
   readonly type: string
   /** The `Uuid` of `@db.Uuid`. */
   readonly nativeType: string | undefined
+  /** Only in MySQL: the column's type, such as `varchar(191)`. */
+  readonly mysqlType?: string
   /** The numbers of `@db.Decimal(10, 2)`. */
   readonly sizes: readonly number[]
   readonly isList: boolean
@@ -89,14 +91,15 @@ export function parseSchema(source: string): Schema {
   })
   const blocks = Array.from(text.matchAll(BLOCK), ([, kind, name = '', body = '']) => ({ kind, name, body }))
   const ofKind = (...kinds: unknown[]): typeof blocks => blocks.filter(({ kind }) => kinds.includes(kind))
-  const provider = /\bprovider\s*=\s*"(\d+)"/.exec(ofKind('datasource')[0]?.body ?? '')?.[1]
+  const provider = stringAt(/\bprovider\s*=\s*"(\d+)"/.exec(ofKind('datasource')[0]?.body ?? '')?.[1], strings)
+  const withType = (field: ScalarField): ScalarField => (provider === 'mysql' ? { ...field, mysqlType: mysqlTypeOf(field) } : field)
   const enums = new Map(ofKind('enum').map(({ name, body }) => [name, parseEnum(body, strings)]))
   const bodies = ofKind('model', 'view').filter(({ body }) => !/@@ignore\b/.test(body))
   const lines = new Map(bodies.map(({ name, body }) => [name, parseLines(body)]))
   const models = bodies.map(({ kind, name, body }): [string, Model] => {
     const own = lines.get(name) as Line[]
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
-    const fields = new Map(scalars.map((line) => [line.name, parseScalar(line, enums.get(line.type), strings)]))
+    const fields = new Map(scalars.map((line) => [line.name, withType(parseScalar(line, enums.get(line.type), strings))]))
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => parseRelation(line, name, lines))
     const compoundKey = findCompoundKey(fields, body)
     const stored = { table: parseTableName(name, body, strings), indexes: parseIndexes(scalars, body) }
@@ -105,7 +108,7 @@ export function parseSchema(source: string): Schema {
       { name, fields, relations, idField: findIdField(scalars, body), compoundKey, isView: kind === 'view', ...stored },
     ]
   })
-  return { provider: strings[Number(provider)]?.slice(1, -1), models: new Map(models) }
+  return { provider, models: new Map(models) }
 }
 
 function parseLines(body: string): Line[] {
@@ -234,4 +237,20 @@ function parseRelation(line: Line, model: string, lines: ReadonlyMap<string, rea
     foreignKey: bracketedNames(line.attributes, 'fields:'),
     pairs: [...parsePairs(line), ...mirrored],
   }
+}
+
+/** By Prisma's type, where that is not the name in SQL. */
+const MYSQL_TYPES: Readonly<Record<string, string | undefined>> = {
+  String: 'varchar(191)',
+  Float: 'double',
+  Decimal: 'decimal(65,30)',
+  DateTime: 'datetime(3)',
+}
+
+/** The column's type, as Prisma's migrations make it. */
+function mysqlTypeOf({ type, nativeType, sizes, values }: ScalarField): string {
+  if (values !== undefined) return 'enum'
+  if (nativeType === undefined) return MYSQL_TYPES[type] ?? type.toLowerCase()
+  const name = nativeType.toLowerCase().replace(/^unsigned/, '')
+  return `${name}${sizes.length > 0 ? `(${sizes.join()})` : ''}${nativeType.startsWith('Unsigned') ? ' unsigned' : ''}`
 }

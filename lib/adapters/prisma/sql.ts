@@ -4,7 +4,9 @@ import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
 import { Exact, Maybe, Name } from '../../common/shapes.js'
+import { quoteName } from '../../model/index-source.js'
 import { readFilter, tableOfFilter } from '../../query/filter-format.js'
+import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { Identifier, type SqlPiece } from '../../query/sql/fragment.js'
 import type { SqlColumn, SqlTable } from '../../query/sql/options.js'
 import { toSqlPieces } from '../../query/sql/to-sql.js'
@@ -60,7 +62,7 @@ export function toRawSql<Sql>(
     tables,
   })
   for (const piece of pieces) if (piece instanceof Identifier) checkName(piece, listed, database)
-  return writeWith(tag, pieces)
+  return writeWith(tag, pieces, database.dialect === 'mysql' ? '`' : '"')
 }
 
 /** Gives the listed repository. */
@@ -80,7 +82,7 @@ function describeTable(model: Model, { dialect }: Database, options: PrismaSqlOp
   const schema = model.table.schema ?? options.schema
   const describe = (field: ScalarField): SqlColumn => {
     const kind = valueKind(field) ?? 'enum'
-    const asBoolean = kind === 'boolean' && dialect === 'sqlite'
+    const asBoolean = kind === 'boolean' && !DIALECTS[dialect].hasBooleans
     return { ...COLUMNS[kind], name: field.column, ...(asBoolean && { asBoolean }) }
   }
   return {
@@ -108,13 +110,13 @@ function hiddenRows({ name }: Model): Error {
   return mistake('the filter to SQL', `${cause}; use where(), or ${WITHOUT_EXTENSION}`)
 }
 
-function writeWith<Sql>(tag: SqlTag<Sql>, pieces: readonly SqlPiece[]): Sql {
+function writeWith<Sql>(tag: SqlTag<Sql>, pieces: readonly SqlPiece[], quote: string): Sql {
   const texts: string[] = []
   const values: (string | number | bigint)[] = []
   let text = ''
   for (const piece of pieces) {
     if (typeof piece === 'string') text += piece
-    else if (piece instanceof Identifier) text += `"${piece.name.replaceAll('"', '""')}"`
+    else if (piece instanceof Identifier) text += quoteName(piece.name, quote)
     else {
       texts.push(text)
       values.push(piece.value)

@@ -28,14 +28,19 @@ const VALUE_KINDS: Readonly<Record<string, ValueKind | undefined>> = {
   Date: 'date',
 }
 
-export function valueKind({ type, nativeType, values }: ScalarField): ValueKind | undefined {
-  return values ? 'enum' : VALUE_KINDS[nativeType ?? type]
+/** In MySQL, every other native type compares as the field's type does. */
+const INEXACT_IN_MYSQL = /^(?:float|time|year|bit)\b/
+
+export function valueKind({ type, nativeType, mysqlType, values }: ScalarField): ValueKind | undefined {
+  if (values) return 'enum'
+  if (mysqlType === undefined) return VALUE_KINDS[nativeType ?? type]
+  return INEXACT_IN_MYSQL.test(mysqlType) ? undefined : VALUE_KINDS[type]
 }
 
 /** The greatest value of an integer field. Prisma fails a query that compares it with a greater one. */
-export function greatestInteger({ type, nativeType }: ScalarField, dialect: DialectName): bigint {
+export function greatestInteger({ type, nativeType, mysqlType }: ScalarField, dialect: DialectName): bigint {
   if (type === 'BigInt') return MAX_INT64
-  if (!DIALECTS[dialect].enforcesTypes) return BigInt(Number.MAX_SAFE_INTEGER)
+  if (!DIALECTS[dialect].enforcesTypes || mysqlType !== undefined) return BigInt(Number.MAX_SAFE_INTEGER)
   return nativeType === 'SmallInt' ? 2n ** 15n - 1n : 2n ** 31n - 1n
 }
 

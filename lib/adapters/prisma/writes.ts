@@ -14,6 +14,7 @@ import {
   stepOfPrecision,
   withoutTrailingZeros,
 } from '../exact-values.js'
+import { exactInMysql } from '../mysql-values.js'
 import { describeWrites, NO_VALUES, storing, storingList, type ToStored, type WriteFacts } from '../write-facts.js'
 import type { Model, ScalarField } from './schema.js'
 
@@ -64,7 +65,17 @@ const STORAGES: Readonly<Record<string, Storage | undefined>> = {
   Date: () => storing((value) => exactTime(value, DAY)),
 }
 
-function storageOf({ type, nativeType, sizes, values, isList }: ScalarField, dialect: DialectName): ToStored {
+/** The value has to pass through Prisma as one of the field's type, and also fit the column. */
+function mysqlStorage({ type, sizes, mysqlType, fallback }: ScalarField & { mysqlType: string }): ToStored {
+  const throughPrisma = STORAGES[type]?.(type === 'Decimal' ? sizes : [], 'mysql') ?? NO_VALUES
+  if (type === 'Boolean') return throughPrisma
+  const column = { type: mysqlType, isAutoIncrement: fallback === undefined }
+  return (value) => (exactInMysql(value, column) === undefined ? undefined : throughPrisma(value))
+}
+
+function storageOf(field: ScalarField, dialect: DialectName): ToStored {
+  const { type, nativeType, mysqlType, sizes, values, isList } = field
+  if (mysqlType !== undefined && values === undefined) return mysqlStorage({ ...field, mysqlType })
   const single = values
     ? storing((value) => exactText(value, { values }))
     : (STORAGES[nativeType ?? type]?.(sizes, dialect) ?? NO_VALUES)

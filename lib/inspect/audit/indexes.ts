@@ -64,7 +64,7 @@ export async function auditIndexes(
         table: quoteTable(source),
         cause: describeCause(proposal),
         advice: describeAdvice(source, proposal, name, entry),
-        statement: createIndex(source, proposal, name),
+        statement: createIndex(source, proposal, name, entry),
       })
     }
   }
@@ -116,8 +116,8 @@ function describeFailure(error: unknown): string {
 
 /** An index serves if the search knows its first columns, and those have all the search's fields or find one row. */
 function isServed(search: Search, indexes: readonly TableIndex[], { dialect }: IndexSource): boolean {
-  // SQLite finds a column whatever the case of its name.
-  const fold = (names: readonly string[]): string[] => names.map((it) => (dialect === 'sqlite' ? it.toLowerCase() : it))
+  // SQLite and MySQL find a column whatever the case of its name.
+  const fold = (names: readonly string[]): string[] => names.map((it) => (dialect === 'postgres' ? it : it.toLowerCase()))
   const known = fold([...search.fields, ...search.alsoKnown])
   return indexes.some(({ columns, isUnique }) => {
     const end = fold(columns).findIndex((column) => !known.includes(column))
@@ -146,16 +146,21 @@ function propose(searches: readonly Search[]): Proposal[] {
   return proposals
 }
 
-/** PostgreSQL finds a free name by itself, and SQLite needs one. */
+/** PostgreSQL finds a free name by itself, and the others need one. MySQL takes 64 characters. */
 function chooseName({ dialect, name }: IndexSource, { columns }: Proposal, taken: string[]): string | undefined {
   if (dialect === 'postgres') return undefined
-  const base = `${name}_${columns.join('_')}_idx`
+  const base = `${`${name}_${columns.join('_')}`.slice(0, dialect === 'mysql' ? 58 : undefined)}_idx`
   let free = base
   for (let count = 2; taken.some((it) => it.toLowerCase() === free.toLowerCase()); count++) free = `${base}${count}`
   return free
 }
 
-function createIndex(source: IndexSource, { columns }: Proposal, name: string | undefined): string {
+function createIndex(source: IndexSource, { columns }: Proposal, name: string | undefined, entry: CatalogEntry | string | undefined): string {
+  if (source.dialect === 'mysql') {
+    const isLong = (column: string): boolean => typeof entry === 'object' && entry.longColumns?.includes(column) === true
+    const parts = columns.map((column) => quoteName(column, '`') + (isLong(column) ? '(191)' : ''))
+    return `CREATE INDEX ${quoteName(name as string, '`')} ON ${quoteTable(source, '`')} (${parts.join(', ')});`
+  }
   const list = columns.map((it) => quoteName(it) + (source.caseless?.includes(it) ? ' COLLATE NOCASE' : '')).join(', ')
   if (name === undefined) return `CREATE INDEX ON ${quoteTable(source)} (${list});`
   // SQLite takes the schema before the index's name, and none before the table's.

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import pg from 'pg'
 import { createAuthorizer } from '../../../lib/index.js'
+import { openMysql } from '../../query/mysql.js'
 import { openSqlite } from '../../query/support.js'
 import { access, bearer, guardedApp, verdictOf } from '../../support/app.js'
 import type { Subject } from '../subject.js'
@@ -68,8 +69,14 @@ async function checkWrongConnections(t, { repositories, orm }) {
   await t.rejects(ignoring.with({ db: orm }).can('page.read', { id: 1 }), 'a replaced method may ignore the connection')
 }
 
-/** A schema in PostgreSQL, and a file in SQLite. */
+/** A schema in PostgreSQL, a database in MySQL, and a file in SQLite. */
 async function openTenant(t, db) {
+  if (db.dialect === 'mysql') {
+    const tenant = await openMysql(t, db.server)
+    await tenant.useExactCollation()
+    await createWorkspace(tenant, describeTables())
+    return tenant
+  }
   if (db.dialect === 'sqlite') {
     const folder = mkdtempSync(join(tmpdir(), 'tenant-'))
     t.teardown(() => rmSync(folder, { recursive: true }))

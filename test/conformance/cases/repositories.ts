@@ -11,9 +11,7 @@ export const describeTables = (): Tables => ({
 
 export async function check(t, db, subject: Subject) {
   await db.query('CREATE TABLE items (id integer PRIMARY KEY, kind integer)')
-  await db.query(
-    'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 12000) INSERT INTO items SELECT i, 1 FROM n',
-  )
+  await db.query(`INSERT INTO items VALUES ${Array.from({ length: 12_000 }, (_, index) => `(${index + 1}, 1)`)}`)
   const { items } = (await subject.connect(t, db, describeTables())).repositories
   const ids = Array.from({ length: 11_000 }, (_, index) => index + 1)
   t.equal(new Set(idsOf(await items.findByIds([...ids, 1]))).size, 11_000)

@@ -1,11 +1,11 @@
 // Each adapter, connected to the tables that drawn actions are about.
-import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 import { fromDrizzle } from '../../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../../lib/adapters/kysely/index.js'
 import { fromPrisma } from '../../../lib/adapters/prisma/index.js'
 import type { ActionFilter } from '../../../lib/index.js'
 import { prismaOn } from '../../adapters/prisma-client.js'
+import { quoteFor } from '../../query/support.js'
 import { COLUMNS, KEYS } from '../../reference/actions/tables.js'
 import { coreOf, drizzleOn } from '../subjects/drizzle.js'
 import { kyselyOn } from '../subjects/kysely.js'
@@ -27,7 +27,7 @@ const fieldsOf = (table: string) =>
 
 function drizzle(t, db): Store {
   const core = coreOf(db)
-  const boolean = (name) => (db.dialect === 'sqlite' ? lite.integer(name, { mode: 'boolean' }) : pg.boolean(name))
+  const boolean = (name) => (db.dialect === 'sqlite' ? lite.integer(name, { mode: 'boolean' }) : core.boolean(name))
   const schema = forEachTable((table) => {
     const columns = fieldsOf(table).map(([field, { type }]) => [field, { ...core, boolean }[type](field)])
     const key = (own) => (table in KEYS ? [core.primaryKey({ columns: KEYS[table].map((field) => own[field]) })] : [])
@@ -85,6 +85,7 @@ async function connectPrisma(t, db, foreignKeys: typeof FOREIGN_KEYS) {
 
 /** Without relations in its schema, Prisma can say no lookup, so all of them are made in steps. */
 async function prisma(t, db, foreignKeys = FOREIGN_KEYS): Promise<Store> {
+  await db.useExactCollation?.()
   const { client, repositories, where } = await connectPrisma(t, db, foreignKeys)
   return {
     repositories,
@@ -96,7 +97,7 @@ async function prisma(t, db, foreignKeys = FOREIGN_KEYS): Promise<Store> {
 async function prismaBySql(t, db): Promise<Store> {
   const { client, Prisma, repositories, sql } = await connectPrisma(t, db, FOREIGN_KEYS)
   const list = (filter, table) =>
-    client.$queryRaw`SELECT position FROM ${Prisma.raw(`"${table}"`)} WHERE ${sql(filter, Prisma.sql)}`
+    client.$queryRaw`SELECT position FROM ${Prisma.raw(quoteFor(db, table))} WHERE ${sql(filter, Prisma.sql)}`
   return { repositories, list }
 }
 

@@ -1,7 +1,7 @@
 // Drawn actions as lists. The rows that the database selects must be those that the reference interpreter allows, and
 // those that can() allows.
 import { toSql } from '../../../lib/index.js'
-import { requestMaker } from '../../query/support.js'
+import { quoteFor, requestMaker } from '../../query/support.js'
 import { describeCase } from '../../reference/actions/agreement.js'
 import { ActionDrawer } from '../../reference/actions/draw.js'
 import { countInfluence, noInfluence } from '../../reference/actions/influence.js'
@@ -12,7 +12,7 @@ import { actionOutcome, rulesReachedFrom } from '../../reference/interpreter/act
 import type { Store } from './action-stores.js'
 import { isTooDeep, REFUSALS } from './check.js'
 import { Random } from './random.js'
-import { SQL_TYPES, type Table } from './tables.js'
+import { keyClause, SQL_TYPES, toCell, type Table } from './tables.js'
 
 export interface Run {
   seed: number
@@ -62,14 +62,13 @@ export async function storeTables(db, drawn: Record<string, Table>): Promise<Rec
   for (const [name, { columns, rows }] of Object.entries(drawn)) {
     const fields = Object.keys(columns)
     const declared = fields.map((field) => `"${field}" ${SQL_TYPES[db.dialect][columns[field].type]}`)
-    const key = name in KEYS ? [`PRIMARY KEY (${KEYS[name].join()})`] : []
+    const key = name in KEYS ? [keyClause(db.dialect, KEYS[name])] : []
     await db.query(`DROP TABLE IF EXISTS "${name}"`)
     await db.query(`CREATE TABLE "${name}" (${['position integer', ...declared, ...key].join()})`)
-    const cells = rows.map((row, position) => [position, ...fields.map((field) => row[field])])
+    const cells = rows.map((row, position) => [position, ...fields.map((field) => toCell(db.dialect, row[field], columns[field]))])
     let count = 0
     const placeholders = cells.map((row) => `(${row.map(() => (isSqlite ? '?' : `$${++count}`)).join()})`)
-    const values = cells.flat().map((cell) => (isSqlite && typeof cell === 'boolean' ? Number(cell) : cell))
-    await db.query(`INSERT INTO "${name}" VALUES ${placeholders.join()}`, values)
+    await db.query(`INSERT INTO "${name}" VALUES ${placeholders.join()}`, cells.flat())
     await db.query(`ANALYZE "${name}"`)
     const selected = fields.map((field) => `"${field}"`).join()
     tables[name] = { columns, rows: await db.query(`SELECT ${selected} FROM "${name}" ORDER BY position`) }
@@ -83,7 +82,7 @@ export function storeBySql(db, scene: Scene): Store {
     repositories: new Repositories(scene).all,
     list(filter, table) {
       const { text, values } = toSql(filter, { dialect: db.dialect, table, columns: COLUMNS[table], tables })
-      return db.query(`SELECT position FROM "${table}" WHERE ${text}`, values)
+      return db.query(`SELECT position FROM ${quoteFor(db, table)} WHERE ${text}`, values)
     },
   }
 }

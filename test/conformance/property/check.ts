@@ -10,7 +10,7 @@ export interface Run {
   seed: number
   /** How many policies to draw. */
   policies: number
-  dialect: 'postgres' | 'sqlite'
+  dialect: 'postgres' | 'sqlite' | 'mysql'
   /** From `createTables`. Leave out a column that is not to be drawn; the rows of `listed` are given to `can()`. */
   tables: Record<string, Table>
   listed: string

@@ -62,6 +62,18 @@ export const SQL_TYPES = {
     boolean: 'boolean',
     timestamp: 'timestamptz',
   },
+  mysql: { text: 'varchar(191)', uuid: 'char(36)', integer: 'int', number: 'double', boolean: 'boolean', timestamp: 'datetime(3)' },
+}
+
+/** MySQL's usual collation would take drawn keys such as 'abc' and 'ABC' for one, so there they get a plain index. */
+export const keyClause = (dialect: string, fields: string[]) =>
+  `${dialect === 'mysql' ? 'KEY' : 'PRIMARY KEY'} (${fields.map((field) => `"${field}"`).join()})`
+
+/** The value as the driver takes it. */
+export function toCell(dialect: string, value: unknown, { type }: Partial<SqlColumn> = {}): unknown {
+  if (dialect === 'postgres' || value === null) return value
+  if (dialect === 'mysql' && type === 'timestamp') return new Date(value as string)
+  return Array.isArray(value) ? JSON.stringify(value) : typeof value === 'boolean' ? Number(value) : value
 }
 
 type Field = [column: SqlColumn, values: unknown[]]
@@ -128,26 +140,24 @@ export async function createTables(
       ? valueOf(values)
       : valueOf([random.list(0, 3, () => (random.oneIn(2) ? valueOf(values) : random.pick(values)))])
   const typeOf = ({ type, list }: SqlColumn) =>
-    list && isSqlite ? 'TEXT' : SQL_TYPES[db.dialect][type] + (list ? '[]' : '')
-  const forSqlite = (cell) =>
-    Array.isArray(cell) ? JSON.stringify(cell) : typeof cell === 'boolean' ? Number(cell) : cell
+    (list && { sqlite: 'TEXT', mysql: 'json' }[db.dialect]) || SQL_TYPES[db.dialect][type] + (list ? '[]' : '')
 
   const tables: Record<string, Table> = {}
   for (const [name, [idColumn, values]] of Object.entries(ids)) {
     const declared = fields.map(([field, [column]]) => `"${field}" ${typeOf(column)}`)
     await db.query(`DROP TABLE IF EXISTS ${name}`)
-    await db.query(`CREATE TABLE ${name} (id ${typeOf(idColumn)} PRIMARY KEY, ${declared.join()})`)
-    const cells = values.map((id) => [id, ...fields.map(([, field]) => cellOf(field))])
+    await db.query(`CREATE TABLE ${name} (id ${typeOf(idColumn)}, ${declared.join()}, ${keyClause(db.dialect, ['id'])})`)
+    const cells = values.map((id) => [id, ...fields.map(([, field]) => toCell(db.dialect, cellOf(field), field[0]))])
     let count = 0
     const placeholders = cells.map((row) => `(${row.map(() => (isSqlite ? '?' : `$${++count}`)).join()})`)
     await db.query(
       `INSERT INTO ${name} VALUES ${placeholders.join()}`,
-      isSqlite ? cells.flat().map(forSqlite) : cells.flat(),
+      cells.flat(),
     )
     await db.query(`ANALYZE ${name}`)
     const rows = await db.query(`SELECT * FROM ${name} ORDER BY id`)
     for (const [field, [{ list }]] of fields) {
-      if (list && isSqlite) for (const row of rows) row[field] = JSON.parse(row[field])
+      for (const row of rows) if (list && typeof row[field] === 'string') row[field] = JSON.parse(row[field])
     }
     tables[name] = { columns: drawnColumns(db.dialect)[name], rows }
   }
@@ -162,7 +172,7 @@ export function canHold({ type }: SqlColumn, value: unknown, dialect: string): b
   if (typeof value === 'boolean') return type === 'boolean' || type === 'integer'
   if (type === 'boolean') return text === '0' || text === '1'
   if (type === 'uuid') return UUID.test(text)
-  if (type === 'text') return !/\p{Surrogate}/u.test(text) && (dialect === 'sqlite' || !text.includes('\0'))
+  if (type === 'text') return !/\p{Surrogate}/u.test(text) && (dialect !== 'postgres' || !text.includes('\0'))
   return /^(0|-?[1-9]\d*)$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text)
 }
 

@@ -1,6 +1,8 @@
 import { createClient } from '@libsql/client'
 import * as drizzleOrm from 'drizzle-orm'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
+import * as my from 'drizzle-orm/mysql-core'
+import { drizzle as onMysql } from 'drizzle-orm/mysql2'
 import { drizzle as onPg } from 'drizzle-orm/node-postgres'
 import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
@@ -33,6 +35,7 @@ export const relationalWhere = (where, filter, name?) =>
   isDrizzle1 ? { RAW: (alias) => where(filter, name, alias) } : where(filter, name)
 
 export function drizzleOn(t, { dialect, connection, url, schema }: any, options = {}): any {
+  if (dialect === 'mysql') return onMysql({ client: connection.promise(), mode: 'default', ...options })
   if (schema !== undefined) {
     connection = new Pool({ connectionString: url, options: `-c search_path=${schema}` })
     t.teardown(() => connection.end())
@@ -43,10 +46,13 @@ export function drizzleOn(t, { dialect, connection, url, schema }: any, options 
   return onLibsql({ client, ...options })
 }
 
-export const coreOf = ({ dialect }): any =>
-  dialect === 'sqlite'
-    ? { ...lite, table: lite.sqliteTable, view: lite.sqliteView }
-    : { ...pg, table: pg.pgTable, view: pg.pgView }
+const CORES = {
+  sqlite: { ...lite, table: lite.sqliteTable, view: lite.sqliteView },
+  postgres: { ...pg, table: pg.pgTable, view: pg.pgView },
+  mysql: { ...my, table: my.mysqlTable, view: my.mysqlView, integer: my.int },
+}
+
+export const coreOf = ({ dialect }): any => CORES[dialect]
 
 /** For a database with `casing: 'snake_case'`. Drizzle 1.0 has the casing on its tables. */
 export function snakeCaseCoreOf(db): any {
@@ -60,6 +66,11 @@ const COLUMNS = {
     const timestamp = () => pg.timestamp(name, { withTimezone: true, mode: name === 'stamp' ? 'string' : 'date' })
     const column = { ...pg, number: pg.doublePrecision, timestamp }[type](name)
     return list ? column.array() : column
+  },
+  mysql(name, { type, list }) {
+    const timestamp = () => my.datetime(name, { fsp: 3, mode: name === 'stamp' ? 'string' : 'date' })
+    const text = () => my.varchar(name, { length: 191 })
+    return list ? my.json(name) : { ...CORES.mysql, number: my.double, text, timestamp }[type](name)
   },
   sqlite(name, { type, list }) {
     if (list) return lite.text(name, { mode: 'json' })
@@ -84,7 +95,7 @@ export const drizzle: Subject = {
   name: 'Drizzle',
   drawn: {
     policies: 50,
-    fields: (dialect) => (dialect === 'sqlite' ? FIELDS : [...FIELDS, 'token', 'at', 'stamp', 'parents', 'tokens']),
+    fields: (dialect) => [...FIELDS, ...{ sqlite: [], mysql: ['at', 'stamp'], postgres: ['token', 'at', 'stamp', 'parents', 'tokens'] }[dialect]!],
   },
   async connect(t, db, described) {
     const schema = Object.fromEntries(Object.entries(described).map(([name, table]) => [name, declare(db, table)]))

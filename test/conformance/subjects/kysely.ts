@@ -1,9 +1,10 @@
-import { Kysely, PostgresDialect, SqliteDialect } from 'kysely'
+import { Kysely, MysqlDialect, PostgresDialect, SqliteDialect } from 'kysely'
 import { fromKysely } from '../../../lib/adapters/kysely/index.js'
 import type { Subject } from '../subject.js'
 
 const DIALECTS = {
   postgres: (pool) => new PostgresDialect({ pool }),
+  mysql: (pool) => new MysqlDialect({ pool }),
   sqlite: (database) => new SqliteDialect({ database }),
 }
 

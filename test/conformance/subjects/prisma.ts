@@ -8,6 +8,7 @@ import { keyOf, type Subject, type TableDescription } from '../subject.js'
 const COMMON_TYPES = { text: 'String?', integer: 'Int?', number: 'Float?', boolean: 'Boolean?' }
 const TYPES = {
   postgres: { ...COMMON_TYPES, uuid: 'String? @db.Uuid', timestamp: 'DateTime? @db.Timestamptz' },
+  mysql: { ...COMMON_TYPES, uuid: 'String?', timestamp: 'DateTime?' },
   sqlite: { ...COMMON_TYPES, uuid: 'String?' },
 }
 
@@ -66,11 +67,12 @@ export const prisma: Subject = {
     policies: 100,
     refusals: REFUSALS,
     drawer: RelationDrawer,
-    fields: (dialect) => (dialect === 'sqlite' ? FIELDS : [...FIELDS, 'token', 'at']),
+    fields: (dialect) => [...FIELDS, ...{ sqlite: [], mysql: ['at'], postgres: ['token', 'at'] }[dialect]!],
     // Each of these is a foreign key, so a row by that id exists.
     async adjustRows(db, table) {
       await db.query(`UPDATE ${table} SET parent = 20 WHERE parent IN (0, 99)`)
       await db.query(`UPDATE ${table} SET ref = '2' WHERE ref = '1'`)
+      if (db.dialect === 'mysql') return
       await db.query(`UPDATE ${table} SET token = NULL WHERE token NOT IN (SELECT id FROM users)`)
     },
   },

@@ -76,6 +76,7 @@ export const mysql: Dialect = {
   // Lookups can still compare two columns whose collations do not go together.
   isTooComplex: (message) => /level of nesting|Too many tables|Thread stack overrun|Illegal mix of collations/.test(message),
   catalog,
+  tuneForList: (predicate) => predicate,
   typeCheck,
   startsWith: (text, start) => sql`instr(CAST(${text} AS BINARY), ${start}) = 1`,
   endsWith: (text, end) => sql`right(CAST(${text} AS BINARY), length(${end})) = ${end}`,
