@@ -8,7 +8,6 @@ import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
 import { flatten, type SqlPiece } from '../query/sql/fragment.js'
 import type { SqlOptions } from '../query/sql/options.js'
 import { givenRowTests, keySets, rowTests, ROWS_JSON } from '../query/sql/questions.js'
-import { withInlineTexts } from '../query/sql/syntax.js'
 import { toSqlPieces } from '../query/sql/to-sql.js'
 import { cacheOfPieces } from '../query/sql/translation-cache.js'
 import { filterNodesIn, needsRecursion, type FilterNode } from '../rules/filter.js'
@@ -136,7 +135,7 @@ export class SqlStore<Expression> implements Store {
     try {
       const key = [table, known.versionOf(options.tables), subject]
       const pieces = this.translations.sqlOfData(key, () => withPrefix(translate(options), dialect))
-      const write = (all: SqlPiece[]): Expression => driver.write(withInlineTexts(all, dialect), table, db)
+      const write = (all: SqlPiece[]): Expression => driver.write(dialect.finish?.(all) ?? all, table, db)
       const answer = rowsJson === undefined ? driver.write(pieces, table, db) : write(withRows(pieces, rowsJson))
       const query = known.queryFor(table, db)
       const types = query && flatten(query, dialect.junction)

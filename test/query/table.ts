@@ -65,7 +65,7 @@ export const TABLES = {
   },
   mysql: {
     title: ['text', 'text', inHex(TEXTS)],
-    nocase: ['text', 'varchar(20) COLLATE utf8mb4_general_ci', inHex(TEXTS)],
+    nocase: ['text', 'varchar(20)', inHex(TEXTS)],
     padded: ['text', 'varchar(20) COLLATE utf8mb4_bin', inHex(TEXTS)],
     key: ['uuid', 'char(36)', quoted([UUID, UUID.toUpperCase(), 'abc'])],
     small: ['integer', 'int', INTEGERS],

@@ -18,17 +18,19 @@ interface CatalogRow {
   readonly version: string
 }
 
+type Describe = (name: string, declared: SqlColumn | undefined) => WrittenColumn | undefined
+
 export async function readMysql(
   db: AnyKysely,
   { schema, name }: ResolvedTable,
-): Promise<(name: string, declared: SqlColumn | undefined) => WrittenColumn | undefined> {
+): Promise<{ names: string[]; describe: Describe }> {
   const isOwn = sql`table_schema = ${schema ?? sql`database()`} AND table_name = ${name}`
   const { rows } = await sql<CatalogRow>`
     SELECT column_name AS name, CONVERT(column_type USING utf8mb4) AS type, character_set_name AS charset,
       is_nullable AS nullable, CONVERT(column_default USING utf8mb4) AS fallback, extra AS extra, version() AS version
     FROM information_schema.columns
     WHERE ${isOwn} AND NOT EXISTS (SELECT 1 FROM information_schema.views WHERE ${isOwn})`.execute(db)
-  return (wanted, declared) => {
+  const describe: Describe = (wanted, declared) => {
     const row = rows.find((it) => it.name.toLowerCase() === wanted.toLowerCase())
     if (row === undefined) return undefined
     const { type, charset, extra } = row
@@ -42,6 +44,7 @@ export async function readMysql(
       isRenewed: /on update/i.test(extra),
     }
   }
+  return { names: rows.map((row) => row.name), describe }
 }
 
 const LITERAL = /'(?:[^']|'')*'/g

@@ -4,7 +4,7 @@ import type { Modifiers } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import type { Numeric } from '../../rules/values/numbers.js'
 import type { Refusal, ValueTest } from '../backend.js'
-import type { Fragment, Identifier, Predicate, Select } from './fragment.js'
+import type { Fragment, Identifier, Predicate, Select, SqlPiece } from './fragment.js'
 import type { SqlColumn } from './options.js'
 
 export interface ColumnComparison extends Modifiers {
@@ -185,8 +185,8 @@ export interface Dialect extends DialectTraits, TextFunctions {
   /** The character that encloses a name. */
   readonly quote: string
   placeholder(position: number): string
-  /** SQL in place of a text that a driver may not send unchanged as a parameter. */
-  inlineText?(text: string): string | undefined
+  /** The last changes to SQL that has been written out. It may get the same pieces twice. */
+  finish?(pieces: SqlPiece[]): SqlPiece[]
   /** What stands before, between and after texts that are joined into one. */
   readonly concatenation: readonly [before: string, between: string, after: string]
   /** The type for 64 bits in a `CAST`. */

@@ -1,6 +1,6 @@
 // The forms that most databases write alike, and that a dialect may write in its own way.
 import type { Dialect } from './dialect.js'
-import { constant, Fragment, select, separated, sql, Subquery, type Predicate, type Slot, type SqlPiece } from './fragment.js'
+import { constant, Fragment, select, separated, sql, Subquery, type Predicate, type Slot } from './fragment.js'
 
 /** Whether the table has such a row. The condition may read outer rows. */
 export function exists(from: Fragment, where: Predicate, dialect: Dialect): Predicate {
@@ -11,13 +11,4 @@ export function exists(from: Fragment, where: Predicate, dialect: Dialect): Pred
 
 export function concatenate(texts: readonly Slot[], { concatenation: [before, between, after] }: Dialect): Fragment {
   return new Fragment([before, after], [separated(texts, between)])
-}
-
-/** Writes out the texts that the dialect does not send as parameters. */
-export function withInlineTexts(pieces: SqlPiece[], dialect: Dialect): SqlPiece[] {
-  if (dialect.inlineText === undefined) return pieces
-  return pieces.map((piece) => {
-    const isText = typeof piece === 'object' && 'value' in piece && typeof piece.value === 'string'
-    return (isText && dialect.inlineText?.(piece.value as string)) || piece
-  })
 }

@@ -13,7 +13,6 @@ import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
 import { flatten, Identifier, sql, type Fragment, type Predicate, type SqlPiece, type Value } from './fragment.js'
 import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
-import { withInlineTexts } from './syntax.js'
 import { ListedTable, RelatedTable, Statement, type Table } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
 
@@ -164,5 +163,5 @@ function writeOut(predicate: Predicate, statement: Statement, isChecked = false)
   if (pieces === undefined) return refuse('the filter', TOO_LARGE)
   const count = pieces.filter((piece) => typeof piece !== 'string' && 'value' in piece).length
   const fits = (options.firstParameter ?? 1) - 1 + count <= dialect.maxParameters
-  return fits ? withInlineTexts(pieces, dialect) : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
+  return fits ? (dialect.finish?.(pieces) ?? pieces) : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
 }

@@ -41,7 +41,7 @@ export async function check(t, db, subject: Subject) {
     { rule, ids: allowed },
     { rule: { not: rule }, ids: denied },
   ])
-  const request = await (await requestMaker(t, { policies: { ...cases.map(({ rule }) => [rule]) } }))()
+  const request = await (await requestMaker(t, { repositories, policies: { ...cases.map(({ rule }) => [rule]) } }))()
   for (const [index, { rule, ids }] of cases.entries()) {
     const can = (await allowedIds(request, String(index), rows)).sort()
     const listed = idsOf(await list(await request.accessFilter(String(index), 'row'), 'samples'))

@@ -35,7 +35,7 @@ export const relationalWhere = (where, filter, name?) =>
   isDrizzle1 ? { RAW: (alias) => where(filter, name, alias) } : where(filter, name)
 
 export function drizzleOn(t, { dialect, connection, url, schema }: any, options = {}): any {
-  if (dialect === 'mysql') return onMysql({ client: connection.promise(), mode: 'default', ...options })
+  if (dialect === 'mysql') return onMysql({ client: connection.promise(), ...options, ...('schema' in options && { mode: 'default' }) })
   if (schema !== undefined) {
     connection = new Pool({ connectionString: url, options: `-c search_path=${schema}` })
     t.teardown(() => connection.end())

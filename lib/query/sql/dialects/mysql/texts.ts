@@ -5,7 +5,7 @@ import { SEPARATORS } from '../../../../rules/values/joined-text.js'
 import { LIST_EDGES } from '../../../../rules/values/scalars.js'
 import type { Column } from '../../dialect.js'
 import { equalityBySpelling, type MatchTexts } from '../../equality.js'
-import { codePoints, constant, Fragment, isOneOf, sql } from '../../fragment.js'
+import { codePoints, constant, Fragment, isOneOf, sql, type SqlPiece } from '../../fragment.js'
 import { lowerForSearch } from '../../letter-case.js'
 
 /** A value's bytes in UTF-8, whatever the character set of its column. */
@@ -21,8 +21,9 @@ export const asText = (bytes: Fragment): Fragment => sql`CONVERT(${bytes} USING 
 const ESCAPED = /['"\\\p{Cc}]/u
 
 /** Hexadecimal digits mean the same in every mode. */
-export function inlineText(text: string): string | undefined {
-  return ESCAPED.test(text) ? `_utf8mb4 X'${Buffer.from(text).toString('hex')}'` : undefined
+export function inlineIfEscaped(piece: SqlPiece): SqlPiece {
+  const text = typeof piece === 'object' && 'value' in piece ? piece.value : undefined
+  return typeof text === 'string' && ESCAPED.test(text) ? `_utf8mb4 X'${Buffer.from(text).toString('hex')}'` : piece
 }
 
 export function separateByCommas(text: Fragment): Fragment {
