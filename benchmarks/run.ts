@@ -87,6 +87,9 @@ async function main(): Promise<void> {
     if (values.publish) throw new Error('The published tables have rows for PostgreSQL. Set TEST_DATABASE_URL.')
     console.error('PostgreSQL is skipped. Set TEST_DATABASE_URL to measure it.')
   }
+  if (!process.env.TEST_MYSQL_URL && chosen.some((it) => ACTIONS.includes(it))) {
+    console.error('MySQL is skipped. Set TEST_MYSQL_URL to measure it.')
+  }
   for (const missing of chosen.flatMap((benchmark) => benchmark.missing?.() ?? [])) {
     if (values.publish) throw new Error(`The published tables have columns for other libraries. ${missing}`)
     console.error(`Some columns are skipped. ${missing}`)

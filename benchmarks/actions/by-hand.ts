@@ -43,7 +43,7 @@ const LOOKED_UP: Walks = {
 }
 
 const groupsOf = (user: string, up: Walk): SQL =>
-  up('groups', sql`SELECT group_id FROM group_members WHERE user_id = ${user}`)
+  up('"groups"', sql`SELECT group_id FROM group_members WHERE user_id = ${user}`)
 const fieldOf = (doc: number, column: string): SQL => sql`SELECT ${sql.raw(column)} FROM docs WHERE id = ${doc}`
 
 /** A query for the `folder_id` of a user's shares, which are called `s`. It ends in its `WHERE`. */
@@ -93,10 +93,10 @@ const readers = (doc: number): SQL =>
 const throughGroups = throughFolders(
   (user, up) => sql`SELECT folder_id FROM group_shares s WHERE group_id IN (${groupsOf(user, up)})`,
   (folders) => sql`SELECT user_id FROM group_members WHERE group_id IN
-    (${down('groups', sql`SELECT group_id FROM group_shares WHERE folder_id IN (${folders})`)})`,
+    (${down('"groups"', sql`SELECT group_id FROM group_shares WHERE folder_id IN (${folders})`)})`,
 )
 const sharedWithGroupAbove: SharedWith = (user) => sql`SELECT folder_id FROM group_shares s WHERE EXISTS
-  (SELECT 1 FROM group_members WHERE user_id = ${user} AND group_id IN (${down('groups', sql`SELECT s.group_id`)}))`
+  (SELECT 1 FROM group_members WHERE user_id = ${user} AND group_id IN (${down('"groups"', sql`SELECT s.group_id`)}))`
 
 export const BY_HAND: Record<RuleName, HandWritten> = {
   orgs: {
@@ -134,7 +134,11 @@ async function selectOnce<Row>({ drizzle }: App, fields: Record<string, SQL>): P
 /** Fetches the sets in one statement. Each is a text that the same database takes back as a list. */
 export function fetchKeys(app: App, sets: Record<string, SQL>): Promise<Record<string, string>> {
   const asText = (set: SQL): SQL =>
-    app.dialect === 'postgres' ? sql`ARRAY(${set})::text` : sql`(SELECT json_group_array(id) FROM (${set}))`
+    ({
+      postgres: sql`ARRAY(${set})::text`,
+      sqlite: sql`(SELECT json_group_array(id) FROM (${set}))`,
+      mysql: sql`(SELECT coalesce(CAST(json_arrayagg(id) AS char), '[]') FROM (${set}) AS found)`,
+    })[app.dialect]
   return selectOnce(app, mapValues(sets, asText))
 }
 
@@ -143,6 +147,7 @@ function setTests(app: App, rule: RuleName, user: string): Record<string, () => 
   const isPostgres = app.dialect === 'postgres'
   const keysFirst = (walks: Walks) => async (): Promise<IsIn> => {
     const keys = await fetchKeys(app, BY_HAND[rule].sets(user, walks))
+    if (app.dialect === 'mysql') return (column, set) => sql.raw(keys[set] === '[]' ? 'FALSE' : `${column} IN (${keys[set]?.slice(1, -1)})`)
     return (column, set) =>
       isPostgres
         ? sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`

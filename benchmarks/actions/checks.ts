@@ -119,6 +119,8 @@ function readers(app: App, rule: RuleName, title: string, id: number): Work {
   const { user } = app.tables
   const page = (where: SQL): Promise<unknown> => app.drizzle.select().from(user).where(where).orderBy(user.id).limit(50)
   const byHand: Ways = mapValues(BY_HAND[rule].whoCan, (condition) => () => page(condition(id)))
+  // MySQL takes no LIMIT in the subquery of an IN.
+  if (app.dialect === 'mysql') delete byHand['first ids']
   const withActions = withEachAction(rule, title, (action) => async () => {
     return page(app.store.where(await app.authorization.whoCan(action, { id }, { users: 'user' })))
   })

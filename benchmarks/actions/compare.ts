@@ -52,7 +52,7 @@ async function measure(app: App, works: Work[], run: Run): Promise<Map<string, C
 export function besideHand(name: string, worksOn: (app: App, run: Run) => Work[] | Promise<Work[]>): Benchmark {
   return {
     name,
-    packages: ['drizzle-orm', 'pg', '@libsql/client'].map((it) => `node_modules/${it}`),
+    packages: ['drizzle-orm', 'pg', '@libsql/client', 'mysql2'].map((it) => `node_modules/${it}`),
     columns: (run) => ['Work', 'Statements', ...settingsOf(run).map(({ title }) => title)],
     async *rows(run) {
       const columns: Map<string, Cell>[] = []

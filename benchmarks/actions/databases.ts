@@ -5,9 +5,11 @@ import { resolve } from 'node:path'
 import { mock } from 'node:test'
 import { createClient, type InStatement, type ResultSet } from '@libsql/client'
 import { drizzle as onLibsql } from 'drizzle-orm/libsql'
+import { drizzle as onMysql } from 'drizzle-orm/mysql2'
 import { drizzle as onPostgres, type NodePgDatabase } from 'drizzle-orm/node-postgres'
 import Libsql from 'libsql'
 import AsyncLibsql from 'libsql/promise'
+import mysql from 'mysql2'
 import pg from 'pg'
 import type { Run } from '../tables.js'
 import { delayed } from './proxy.js'
@@ -15,16 +17,16 @@ import { seed } from './seed.js'
 
 export interface Setting {
   title: string
-  dialect: 'postgres' | 'sqlite'
+  dialect: 'postgres' | 'sqlite' | 'mysql'
   size: number
   /** The milliseconds that are added to each round trip. */
   delay?: number
 }
 
 export interface Database extends Setting {
-  /** PostgreSQL's URL, or SQLite's file. */
+  /** A server's URL, or SQLite's file. */
   address: string
-  /** The queries here are built alike on both databases, so SQLite's has PostgreSQL's type. */
+  /** The queries here are built alike on every database, so all have PostgreSQL's type. */
   drizzle: NodePgDatabase
   /** Until the function that it gives is called, a statement of Drizzle's fails after that many milliseconds. */
   limit(milliseconds: number): Promise<() => unknown>
@@ -32,6 +34,7 @@ export interface Database extends Setting {
 }
 
 const SERVER = process.env.TEST_DATABASE_URL
+const MYSQL_SERVER = process.env.TEST_MYSQL_URL
 const FOLDER = '.tools/bench'
 const QUERY_CANCELED = '57014'
 const FULL_SIZE = 1_000_000
@@ -43,11 +46,13 @@ const SETTINGS: Setting[] = [
   { title: 'PostgreSQL, a tenth, 1 ms away', dialect: 'postgres', size: FULL_SIZE / 10, delay: 1 },
   { title: 'SQLite', dialect: 'sqlite', size: FULL_SIZE },
   { title: 'SQLite, a tenth', dialect: 'sqlite', size: FULL_SIZE / 10 },
+  { title: 'MySQL', dialect: 'mysql', size: FULL_SIZE },
+  { title: 'MySQL, a tenth', dialect: 'mysql', size: FULL_SIZE / 10 },
 ]
 
 /** A smoke run has each database once, on little data. */
 export function settingsOf({ smoke }: Run): Setting[] {
-  const available = SETTINGS.filter(({ dialect }) => dialect === 'sqlite' || SERVER)
+  const available = SETTINGS.filter(({ dialect }) => ({ sqlite: true, postgres: SERVER, mysql: MYSQL_SERVER })[dialect])
   if (!smoke) return available
   const lastOfEach = new Map(available.map((setting) => [setting.dialect, setting]))
   return [...lastOfEach.values()].map((setting) => ({ ...setting, size: SMOKE_SIZE }))
@@ -125,6 +130,32 @@ async function openPostgres(setting: Setting): Promise<Database> {
   }
 }
 
+async function openMysql(setting: Setting): Promise<Database> {
+  const { statements, mark, notice } = seedOf(setting)
+  const name = `fastify_authorize_bench_${setting.size}`
+  const client = mysql.createConnection(MYSQL_SERVER as string).promise()
+  const findMarked = 'SELECT 1 FROM information_schema.tables WHERE table_schema = ? AND table_name = ?'
+  const [marked] = await client.query<mysql.RowDataPacket[]>(findMarked, [name, `filled_${mark}`])
+  if (marked.length === 0) {
+    console.error(notice)
+    const start = [`DROP DATABASE IF EXISTS ${name}`, `CREATE DATABASE ${name} CHARACTER SET utf8mb4`, `USE ${name}`]
+    for (const statement of [...start, ...statements, `CREATE TABLE filled_${mark} (id integer)`]) await client.query(statement)
+  }
+  await client.query(`USE ${name}`)
+  // The hand-written SQL quotes a name as the other databases do.
+  await client.query("SET sql_mode = concat(@@global.sql_mode, ',ANSI_QUOTES'), cte_max_recursion_depth = DEFAULT")
+  return {
+    ...setting,
+    address: Object.assign(new URL(MYSQL_SERVER as string), { pathname: name }).href,
+    drizzle: onMysql(client) as unknown as NodePgDatabase,
+    async limit(milliseconds) {
+      await client.query(`SET max_execution_time = ${Math.ceil(milliseconds)}`)
+      return () => client.query('SET max_execution_time = 0')
+    },
+    close: () => client.end(),
+  }
+}
+
 interface AsyncStatement {
   raw(): { all(values: unknown): Promise<unknown[]> }
 }
@@ -159,20 +190,23 @@ function openSqlite(setting: Setting): Database {
 }
 
 export async function open(setting: Setting): Promise<Database> {
-  return setting.dialect === 'postgres' ? openPostgres(setting) : openSqlite(setting)
+  return { postgres: openPostgres, sqlite: openSqlite, mysql: openMysql }[setting.dialect](setting)
 }
+
+type Query = string | { text?: string; sql?: string }
 
 /** The statements that reach a driver during the work, from whichever ORM. */
 export async function statementsOf(work: () => Promise<unknown>): Promise<string[]> {
   const spies = [
     mock.method(pg.Client.prototype, 'query'),
+    mock.method(mysql.Connection.prototype, 'query'),
     mock.method(Libsql.prototype, 'prepare'),
     mock.method(AsyncLibsql.prototype, 'prepare'),
   ]
   try {
     await work()
-    const queries = spies.flatMap((spy) => spy.mock.calls.map((call) => call.arguments[0] as string | { text: string }))
-    return queries.map((query) => (typeof query === 'string' ? query : query.text))
+    const queries = spies.flatMap((spy) => spy.mock.calls.map((call) => call.arguments[0] as Query))
+    return queries.map((query) => (typeof query === 'string' ? query : (query.text ?? query.sql ?? '')))
   } finally {
     for (const spy of spies) spy.mock.restore()
   }

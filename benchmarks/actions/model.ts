@@ -1,4 +1,5 @@
 // The tables as Drizzle knows them, and the actions that are measured.
+import * as mysql from 'drizzle-orm/mysql-core'
 import * as pg from 'drizzle-orm/pg-core'
 import * as sqlite from 'drizzle-orm/sqlite-core'
 import type { ActionRule, AuthorizeOptions, AuthorizerFactory } from 'fastify-authorize'
@@ -120,7 +121,8 @@ export async function appOn(database: Database, { folder }: Build): Promise<App>
   const { createAuthorizer } = await importEntry(folder)
   const { fromDrizzle } = await importEntry<typeof DrizzleEntry>(folder, './drizzle')
   const forSqlite = { ...sqlite, pgTable: sqlite.sqliteTable } as unknown as typeof pg
-  const tables = defineTables(database.dialect === 'postgres' ? pg : forSqlite)
+  const forMysql = { ...mysql, pgTable: mysql.mysqlTable, integer: mysql.int } as unknown as typeof pg
+  const tables = defineTables({ postgres: pg, sqlite: forSqlite, mysql: forMysql }[database.dialect])
   const store = fromDrizzle(database.drizzle, tables)
   const authorization = createAuthorizer({ ...ACCESS, repositories: store.repositories })
   return { ...database, tables, store, authorization }

@@ -1,4 +1,4 @@
-// Skewed data: some callers see nothing, some ten documents, and some all. The same SQL runs on both databases.
+// Skewed data: some callers see nothing, some ten documents, and some all. The same SQL runs on every database.
 import type { Run } from '../tables.js'
 
 const CALLERS = ['nobody', 'ten', 'mid', 'big', 'wide', 'roots200', 'all']
@@ -99,8 +99,17 @@ function nestedGroups(docs: number): string[] {
   ]
 }
 
+/** MySQL has other names for two types and for the division of integers, and reserves the word `groups`. */
+function forMysql(statement: string): string {
+  return statement
+    .replaceAll(/ text\b/g, ' varchar(50)')
+    .replaceAll('AS bigint', 'AS signed')
+    .replaceAll(' / ', ' DIV ')
+    .replaceAll(' groups ', ' `groups` ')
+}
+
 /** The statements that fill an empty database with that many documents. */
-export function seed(docs: number, dialect: 'postgres' | 'sqlite'): string[] {
+export function seed(docs: number, dialect: 'postgres' | 'sqlite' | 'mysql'): string[] {
   const { users, orgs, folders } = sizesOf(docs)
   const inserts = [
     `users SELECT 'u' || i FROM ${upTo(users)}`,
@@ -115,12 +124,14 @@ export function seed(docs: number, dialect: 'postgres' | 'sqlite'): string[] {
       'u' || (i % ${users} + 1), CASE WHEN i % 10 = 0 THEN 'draft' ELSE 'published' END, 'a note'
       FROM ${upTo(docs)}`,
   ]
-  return [
+  const statements = [
     ...TABLES.map((table) => `CREATE TABLE ${table}`),
     ...inserts.map((insert) => `INSERT INTO ${insert}`),
     ...Object.entries(INDEXED).flatMap(([table, columns]) =>
       columns.map((column) => `CREATE INDEX ${table}_by_${column} ON ${table} (${column})`),
     ),
-    dialect === 'postgres' ? 'VACUUM ANALYZE' : 'ANALYZE',
   ]
+  if (dialect !== 'mysql') return [...statements, dialect === 'postgres' ? 'VACUUM ANALYZE' : 'ANALYZE']
+  const analyses = TABLES.map((table) => `ANALYZE TABLE \`${table.split(' ')[0]}\``)
+  return [`SET sql_mode = 'PIPES_AS_CONCAT', cte_max_recursion_depth = ${docs}`, ...statements.map(forMysql), ...analyses]
 }

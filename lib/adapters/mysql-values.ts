@@ -1,6 +1,8 @@
 // What a column of MySQL or MariaDB does with a written value, by its type in SQL. Outside the strict `sql_mode`, these
 // databases cut or replace a value that does not fit, so each limit is tested here.
+import { LONE_SURROGATE } from '../query/sql/equality.js'
 import { DAY, exactBigInt, exactDecimal, exactDouble, exactText, exactTime, exactUuid, stepOfPrecision } from './exact-values.js'
+import { JSON_ELEMENT, storingList } from './write-facts.js'
 
 export interface MysqlColumn {
   /** Such as `varchar(191)` or `int unsigned`. */
@@ -81,3 +83,8 @@ export function toMysqlTime(date: Date, type: string): string {
   const digits = Number(/\d/.exec(type)?.[0] ?? 0)
   return text.slice(0, type === 'date' ? 10 : 19 + (digits && digits + 1))
 }
+
+/** A list in a `JSON` column, which takes no half of a surrogate pair. */
+export const MYSQL_JSON_LIST = storingList((value) =>
+  typeof value === 'string' && LONE_SURROGATE.test(value) ? undefined : JSON_ELEMENT(value),
+)

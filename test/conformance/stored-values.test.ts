@@ -8,7 +8,7 @@ import { findWriteFacts } from '../../lib/model/table-facts.js'
 import { readDate } from '../../lib/rules/values/dates.js'
 import { closePglite, onEachDriver, useZone } from '../adapters/postgres-drivers.js'
 import { prismaOn } from '../adapters/prisma-client.js'
-import { onBothByUrl } from '../query/support.js'
+import { onAll } from '../query/support.js'
 import { KINDS, TYPES, type Kind } from './stored/columns.js'
 import { drawValues } from './stored/values.js'
 import { isChosen } from './subject.js'
@@ -112,7 +112,7 @@ async function check(t, db, name: string, { mayRefuse = /^$/ } = {}) {
 }
 
 for (const name of Object.keys(SUBJECTS).filter(isChosen)) {
-  await onBothByUrl(t, name, (t, db) => {
+  await onAll(t, name, (t, db) => {
     t.setTimeout(240_000)
     useZone(t, 'UTC')
     return check(t, db, name)

@@ -5,8 +5,9 @@ import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer, toSql } from '../../lib/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
+import { toCell } from '../conformance/property/tables.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
-import { onBoth, onBothByUrl } from '../query/support.js'
+import { onAll, quoteFor } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
 import { ACTIONS } from './actions.js'
 import { MORE_ACTIONS } from './more-actions.js'
@@ -17,6 +18,7 @@ if (!folder) throw new Error('Set MODELS_DIR to the folder of the sample models'
 
 const SQL_TYPES = {
   postgres: { text: 'text', integer: 'integer', boolean: 'boolean', timestamp: 'timestamptz' },
+  mysql: { text: 'varchar(191)', integer: 'int', boolean: 'boolean', timestamp: 'datetime(3)' },
   sqlite: { text: 'TEXT', integer: 'INTEGER', boolean: 'INTEGER', timestamp: 'TEXT' },
 }
 
@@ -39,7 +41,8 @@ async function createTable(db, name, { columns, rows }) {
   await db.query(`CREATE TABLE "${name}" (${declared.join()})`)
   for (const row of rows) {
     const { values, add } = parameters(db)
-    await db.query(`INSERT INTO "${name}" VALUES (${row.map(add).join()})`, values)
+    const cells = Object.values<any>(columns).map((type, index) => toCell(db.dialect, row[index], { type }))
+    await db.query(`INSERT INTO "${name}" VALUES (${cells.map(add).join()})`, values)
   }
   // Without statistics, PostgreSQL expects thousands of rows, and takes seconds to compile a recursive query.
   await db.query(`ANALYZE "${name}"`)
@@ -65,7 +68,7 @@ function repositoryOn(db, name, { columns }) {
 function byHand(db, tables) {
   async function select(filter, table) {
     const { text, values } = toSql(filter, { dialect: db.dialect, table, columns: tables[table].columns, tables })
-    return db.query(`SELECT id FROM "${table}" WHERE ${text}`, values)
+    return db.query(`SELECT id FROM ${quoteFor(db, table)} WHERE ${text}`, values)
   }
   return { repositories: mapValues(tables, (table, name) => repositoryOn(db, name, table)), select }
 }
@@ -86,7 +89,7 @@ async function byPrisma(db, tables, t) {
   const models: string[] = []
   const modelOf = (name: string) => `the_${name.replaceAll('-', '_')}`
   for (const [name, { columns }] of Object.entries<any>(tables)) {
-    if (db.dialect === 'postgres') await db.query(`ALTER TABLE "${name}" ADD rowid serial`)
+    if (db.dialect !== 'sqlite') await db.query(`ALTER TABLE "${name}" ADD rowid serial`)
     const fields = Object.entries<any>(columns).map(
       ([field, { type }]) => `${field} ${PRISMA_TYPES[type]}${field === 'id' ? ' @id' : '?'}`,
     )
@@ -207,15 +210,16 @@ for (const [title, connect] of Object.entries({
   Kysely: byKysely,
   Prisma: byPrisma,
 })) {
-  await onBothByUrl(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
+  await onAll(t, `as actions on ${title}, the sample models get the answers of their authors`, async (t, db) => {
     t.setTimeout(1_200_000)
+    if (connect === byPrisma) await db.useExactCollation?.()
     const counts = await checkModels(t, db, [...files(''), ...files('more')], { ...asActions, connect })
     t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
     t.equal(await checkUsers(t, db, [...files(''), ...files('more')], connect), 13, 'lists of users')
   })
 }
 
-await onBoth(t, 'as policies, the first twelve get them too', async (t, db) => {
+await onAll(t, 'as policies, the first twelve get them too', async (t, db) => {
   const counts = await checkModels(t, db, files(''), { ...asPolicies, connect: byHand })
   t.strictSame(counts, { models: 12, checks: 75, lists: 8 })
 })

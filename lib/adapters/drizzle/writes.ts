@@ -16,7 +16,7 @@ import {
   toSqlTime,
   withoutTrailingZeros,
 } from '../exact-values.js'
-import { exactInMysql, toMysqlTime, toSafeNumber } from '../mysql-values.js'
+import { exactInMysql, MYSQL_JSON_LIST, toMysqlTime, toSafeNumber } from '../mysql-values.js'
 import {
   describeWrites,
   JSON_ELEMENT,
@@ -133,7 +133,7 @@ const MYSQL_FORMS: Readonly<Record<string, ((value: never, type: string) => unkn
 function mysqlStorage(column: Column & { autoIncrement?: boolean }): ToStored {
   const { columnType, enumValues: values } = column
   if (columnType === 'MySqlBoolean') return storing(exactBoolean)
-  if (columnType === 'MySqlJson') return storingList(JSON_ELEMENT)
+  if (columnType === 'MySqlJson') return MYSQL_JSON_LIST
   const isSerial = columnType === 'MySqlSerial'
   const type = isSerial ? 'bigint unsigned' : column.getSQLType()
   const takesLocalText = columnType.endsWith('String')

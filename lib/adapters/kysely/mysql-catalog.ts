@@ -2,8 +2,8 @@
 import { sql } from 'kysely'
 import type { SqlColumn } from '../../query/sql/options.js'
 import { exactBoolean } from '../exact-values.js'
-import { exactInMysql, toMysqlTime, toSafeNumber, type MysqlColumn } from '../mysql-values.js'
-import { JSON_ELEMENT, NO_VALUES, storing, storingList, type ToStored, type WrittenColumn } from '../write-facts.js'
+import { exactInMysql, MYSQL_JSON_LIST, toMysqlTime, toSafeNumber, type MysqlColumn } from '../mysql-values.js'
+import { NO_VALUES, storing, type ToStored, type WrittenColumn } from '../write-facts.js'
 import type { AnyKysely, ResolvedTable } from './sql.js'
 import { writtenAsText } from './storage.js'
 
@@ -68,7 +68,7 @@ function readDefault({ fallback, extra, version }: CatalogRow, declared: SqlColu
 function mysqlStorage(column: MysqlColumn, { type, list, asBoolean }: SqlColumn): ToStored {
   const exact = (value: unknown): ReturnType<typeof exactInMysql> => exactInMysql(value, column)
   // MariaDB's JSON is `longtext`. The driver would write a list as several values.
-  if (list) return /^(?:json|longtext)$/.test(column.type) ? writtenAsText(storingList(JSON_ELEMENT), JSON.stringify) : NO_VALUES
+  if (list) return /^(?:json|longtext)$/.test(column.type) ? writtenAsText(MYSQL_JSON_LIST, JSON.stringify) : NO_VALUES
   if (type === 'boolean') return storing(exactBoolean, Number, asBoolean ? Boolean : Number)
   return storing(
     (value) => {

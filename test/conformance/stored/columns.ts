@@ -1,5 +1,6 @@
 // Kinds of column, each as SQL and as the three adapters declare it. A subject without a declaration leaves it out.
 import { sql } from 'drizzle-orm'
+import * as my from 'drizzle-orm/mysql-core'
 import * as pg from 'drizzle-orm/pg-core'
 import * as lite from 'drizzle-orm/sqlite-core'
 
@@ -39,6 +40,8 @@ const shouting = (core) => core.customType({ dataType: () => 'text', toDriver: (
 export const TYPES = {
   postgres: ["CREATE TYPE mood AS ENUM ('calm', 'NULL')", "CREATE DOMAIN code AS varchar(3) DEFAULT 'x'"],
   sqlite: [],
+  // Outside the strict mode, a value that does not fit is changed and not refused.
+  mysql: ["SET sql_mode = ''"],
 }
 
 // prettier-ignore
@@ -146,4 +149,43 @@ const sqlite: Record<string, Kind> = {
   touched: kind('datetime', () => lite.integer({ mode: 'timestamp' }).$onUpdate(() => new Date()), _, 'DateTime? @updatedAt', _, computed),
 }
 
-export const KINDS = { postgres, sqlite }
+// prettier-ignore
+const mysql: Record<string, Kind> = {
+  text: kind('varchar(191)', () => my.varchar({ length: 191 }), 'text', 'String?', 'ann '),
+  varchar: kind('varchar(3)', () => my.varchar({ length: 3 }), 'text', 'String? @db.VarChar(3)', '😀😀😀'),
+  char: kind('char(3)', () => my.char({ length: 3 }), 'text', 'String? @db.Char(3)', 'a'),
+  tiny: kind('tinytext', () => my.tinytext(), 'text', 'String? @db.TinyText', 'a'.repeat(255)),
+  latin: kind('varchar(9) CHARACTER SET latin1', _, 'text', _, 'ann'),
+  narrow: kind('varchar(9) CHARACTER SET utf8mb3', _, 'text', _, 'é'),
+  mood: kind("enum('calm', 'NULL')", () => my.mysqlEnum(['calm', 'NULL']), 'text', 'mood?', 'calm'),
+  uuid: kind('char(36)', _, 'uuid', _, UUID),
+  bytes: kind('varbinary(9)', () => my.varbinary({ length: 9 }), 'text', _),
+  custom: kind('tinytext', () => shouting(my)(), _, _),
+  flag: kind('boolean', () => my.boolean(), { type: 'boolean', asBoolean: true }, 'Boolean?', false),
+  byte: kind('tinyint unsigned', () => my.tinyint({ unsigned: true }), 'integer', 'Int? @db.UnsignedTinyInt', 255),
+  medium: kind('mediumint', () => my.mediumint(), 'integer', 'Int? @db.MediumInt', -(2 ** 23)),
+  int: kind('int', () => my.int(), 'integer', 'Int?', '5'),
+  big: kind('bigint', () => my.bigint({ mode: 'bigint' }), 'integer', 'BigInt?', 2 ** 53 - 1),
+  double: kind('double', () => my.double(), 'number', 'Float?', 0.1),
+  rounded: kind('double(5,2)', () => my.double({ precision: 5, scale: 2 }), 'number', _),
+  single: kind('float', () => my.float(), 'number', 'Float? @db.Float'),
+  decimal: kind('decimal(6,2)', () => my.decimal({ precision: 6, scale: 2 }), 'number', 'Decimal? @db.Decimal(6, 2)', '1.5'),
+  whole: kind('decimal', () => my.decimal({ mode: 'number' }), _, _, 5),
+  long: kind('decimal', () => my.decimal({ mode: 'bigint' }), _, _),
+  time: kind('datetime(3)', () => my.datetime({ fsp: 3 }), 'timestamp', 'DateTime?', TIME),
+  seconds: kind('datetime', () => my.datetime({ mode: 'string' }), 'timestamp', 'DateTime? @db.DateTime(0)', TIME),
+  stamp: kind('timestamp(2) NULL', () => my.timestamp({ fsp: 2, mode: 'string' }), 'timestamp', 'DateTime? @db.Timestamp(2)', TIME),
+  day: kind('date', () => my.date(), 'timestamp', 'DateTime? @db.Date', DAY),
+  texts: kind('json', () => my.json(), listOf('text'), _, ['NULL', '"']),
+  notjson: kind('varchar(9)', _, listOf('text'), _),
+  quoted: kind("varchar(20) NOT NULL DEFAULT 'it''s, (ok)'", () => my.varchar({ length: 20 }).notNull().default("it's, (ok)"), 'text', `String @default("it's, (ok)") @db.VarChar(20)`, 'a'),
+  word: kind("varchar(9) DEFAULT 'NULL'", _, 'text', _, 'a'),
+  wide: kind("varchar(9) DEFAULT '😀'", _, 'text', _, 'a', unknown),
+  off: kind('boolean DEFAULT FALSE', () => my.boolean().default(false), 'boolean', 'Boolean? @default(false)', true),
+  negative: kind('int DEFAULT -5', () => my.int().default(-5), 'integer', 'Int? @default(-5)', 0),
+  now: kind('datetime DEFAULT CURRENT_TIMESTAMP', _, 'timestamp', 'DateTime? @default(now()) @db.DateTime(0)', TIME, unknown),
+  twice: kind('bigint GENERATED ALWAYS AS (id * 2)', () => my.int().generatedAlwaysAs(sql`id * 2`), 'integer', 'BigInt? @default(dbgenerated("id * 2"))', _, computed),
+  touched: kind('timestamp NULL ON UPDATE CURRENT_TIMESTAMP', () => my.timestamp().onUpdateNow(), 'timestamp', 'DateTime? @updatedAt @db.Timestamp(0)', _, computed),
+}
+
+export const KINDS = { postgres, sqlite, mysql }

@@ -5,10 +5,12 @@ import { checkStatements, countStatements, StatementTally } from '../../conforma
 import { createTables } from '../../conformance/property/tables.js'
 import * as whoCan from '../../conformance/property/who-can.js'
 import { readFlags, showProgress } from '../../support/long-run.js'
+import { MYSQL_SERVERS, openMysql } from '../mysql.js'
 import { openPostgres, openSqliteFile, withoutPostgres } from '../support.js'
 import { fillTable } from '../table.js'
 
 // Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions|statements|users]
+// It runs on every database that it has a server for, or on the one that DATABASE names, such as DATABASE=MariaDB.
 
 const { seed, cases, parts } = readFlags(['policies', 'actions', 'statements', 'users'])
 
@@ -76,7 +78,7 @@ const PARTS = {
 
 /** Whether all cases agree. */
 async function runPart(part: string, databases): Promise<boolean> {
-  const runs = await Promise.all(databases.map(async (db) => ({ dialect: db.dialect, ...(await PARTS[part](db)) })))
+  const runs = await Promise.all(databases.map(async (db) => ({ dialect: db.server?.title ?? db.dialect, ...(await PARTS[part](db)) })))
   const total = () => runs.reduce((sum, { tally }) => sum + tally.cases, 0)
   for (let batch = seed; total() < cases; batch++) {
     for (const { dialect, check } of runs) {
@@ -92,8 +94,15 @@ async function runPart(part: string, databases): Promise<boolean> {
   return true
 }
 
-console.log(`Seed ${seed}${withoutPostgres ? `, on SQLite alone (${withoutPostgres})` : ''}`)
+const DATABASES = [
+  { title: 'SQLite', skip: false, open: openSqliteFile },
+  { title: 'PostgreSQL', skip: withoutPostgres, open: openPostgres },
+  ...MYSQL_SERVERS.map((server) => ({ ...server, open: (t) => openMysql(t, server) })),
+].filter(({ title, skip }) => !skip && title === (process.env.DATABASE ?? title))
+if (DATABASES.length === 0) throw new Error(`There is no server for DATABASE=${process.env.DATABASE}`)
+
+console.log(`Seed ${seed}, on ${DATABASES.map(({ title }) => title).join(', ')}`)
 await withTeardown(async (t) => {
-  const databases = [openSqliteFile(t), ...(withoutPostgres ? [] : [await openPostgres(t)])]
+  const databases = await Promise.all(DATABASES.map(({ open }) => open(t)))
   for (const part of parts) if (!(await runPart(part, databases))) process.exitCode = 1
 })

@@ -74,7 +74,8 @@ export function list(name: Fragment, { type }: SqlColumn): ListColumn {
     isList: sql`json_type(${name}) = 'ARRAY'`,
     elements(alias) {
       const columns = sql`${alias} JSON PATH '$', ${constant(ELEMENT)}`
-      return sql`JSON_TABLE(${json}, '$[*]' COLUMNS (${columns})) AS ${alias}`
+      // MySQL refuses a bare column here if it belongs to a subquery in `FROM`.
+      return sql`JSON_TABLE(coalesce(${json}), '$[*]' COLUMNS (${columns})) AS ${alias}`
     },
   }
 }

@@ -20,7 +20,7 @@ const isText = (column: Fragment): Fragment => sql`charset(${column}) <> 'binary
 function testOf({ expression: column, declared, uses }: TypeCheck): [test: Predicate, declaration: string] {
   const { type, list, storage } = declared
   // MariaDB's JSON is text in this collation.
-  if (list) return [sql`collation(${column}) IN ('binary', 'utf8mb4_bin')`, 'a list, which is JSON']
+  if (list) return [sql`collation(${column}) IN ('binary', 'utf8mb4_bin') AND NOT (${isNumber(column)})`, 'a list, which is JSON']
   if (type === 'integer' || type === 'boolean') return [isInteger(column), type]
   if (type === 'timestamp') return [sql`IF(FALSE, ${column}, DATE '2001-01-01') = '20010101'`, type]
   if (type === 'number') {
