@@ -84,7 +84,8 @@ export function toMysqlTime(date: Date, type: string): string {
   return text.slice(0, type === 'date' ? 10 : 19 + (digits && digits + 1))
 }
 
-/** A list in a `JSON` column, which takes no half of a surrogate pair. */
-export const MYSQL_JSON_LIST = storingList((value) =>
-  typeof value === 'string' && LONE_SURROGATE.test(value) ? undefined : JSON_ELEMENT(value),
-)
+/** A list in a `JSON` column, which takes no half of a surrogate pair, and may change the last digit of a fraction. */
+export const MYSQL_JSON_LIST = storingList((value) => {
+  const isExact = typeof value === 'number' ? Number.isSafeInteger(value) : typeof value !== 'string' || !LONE_SURROGATE.test(value)
+  return isExact ? JSON_ELEMENT(value) : undefined
+})

@@ -44,7 +44,7 @@ export const peers: Benchmark = {
   },
   columns: (run) => ['Work', 'Actions, Drizzle', 'Actions, Prisma', ...outsideOf(run).map(({ title }) => title)],
   async *rows(run) {
-    for (const setting of settingsOf(run)) {
+    for (const setting of settingsOf(run).filter(({ dialect }) => dialect !== 'mysql')) {
       const app = await appOn(await open(setting), run.tree)
       const libraries = [withDrizzle(app), await withPrisma(app, run.tree)]
       libraries.push(...outsideOf(run).map(({ connect }) => connect(app)))
