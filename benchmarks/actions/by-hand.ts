@@ -147,7 +147,8 @@ function setTests(app: App, rule: RuleName, user: string): Record<string, () => 
   const isPostgres = app.dialect === 'postgres'
   const keysFirst = (walks: Walks) => async (): Promise<IsIn> => {
     const keys = await fetchKeys(app, BY_HAND[rule].sets(user, walks))
-    if (app.dialect === 'mysql') return (column, set) => sql.raw(keys[set] === '[]' ? 'FALSE' : `${column} IN (${keys[set]?.slice(1, -1)})`)
+    if (app.dialect === 'mysql')
+      return (column, set) => sql.raw(keys[set] === '[]' ? 'FALSE' : `${column} IN (${keys[set]?.slice(1, -1)})`)
     return (column, set) =>
       isPostgres
         ? sql`${sql.raw(column)} = ANY(${keys[set]}::integer[])`

@@ -139,7 +139,8 @@ async function openMysql(setting: Setting): Promise<Database> {
   if (marked.length === 0) {
     console.error(notice)
     const start = [`DROP DATABASE IF EXISTS ${name}`, `CREATE DATABASE ${name} CHARACTER SET utf8mb4`, `USE ${name}`]
-    for (const statement of [...start, ...statements, `CREATE TABLE filled_${mark} (id integer)`]) await client.query(statement)
+    for (const statement of [...start, ...statements, `CREATE TABLE filled_${mark} (id integer)`])
+      await client.query(statement)
   }
   await client.query(`USE ${name}`)
   // The hand-written SQL quotes a name as the other databases do.

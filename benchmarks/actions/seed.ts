@@ -133,5 +133,9 @@ export function seed(docs: number, dialect: 'postgres' | 'sqlite' | 'mysql'): st
   ]
   if (dialect !== 'mysql') return [...statements, dialect === 'postgres' ? 'VACUUM ANALYZE' : 'ANALYZE']
   const analyses = TABLES.map((table) => `ANALYZE TABLE \`${table.split(' ')[0]}\``)
-  return [`SET sql_mode = 'PIPES_AS_CONCAT', cte_max_recursion_depth = ${docs}`, ...statements.map(forMysql), ...analyses]
+  return [
+    `SET sql_mode = 'PIPES_AS_CONCAT', cte_max_recursion_depth = ${docs}`,
+    ...statements.map(forMysql),
+    ...analyses,
+  ]
 }

@@ -34,7 +34,11 @@ export function usablePartOf(columns: readonly (string | null)[], isUnique: bool
   return { columns: columns.slice(0, end) as string[], isUnique: false }
 }
 
-const QUERIES: Readonly<Record<Table['dialect'], typeof askPostgres>> = { postgres: askPostgres, sqlite: askSqlite, mysql: askMysql }
+const QUERIES: Readonly<Record<Table['dialect'], typeof askPostgres>> = {
+  postgres: askPostgres,
+  sqlite: askSqlite,
+  mysql: askMysql,
+}
 
 /** The columns of an `INCLUDE` come after `indnkeyatts`. An index whose concurrent build has failed is not valid. */
 function askPostgres<Expression>(table: Table, sql: Tag<Expression>): Expression {

@@ -1,7 +1,16 @@
 // What a column of MySQL or MariaDB does with a written value, by its type in SQL. Outside the strict `sql_mode`, these
 // databases cut or replace a value that does not fit, so each limit is tested here.
 import { LONE_SURROGATE } from '../query/sql/equality.js'
-import { DAY, exactBigInt, exactDecimal, exactDouble, exactText, exactTime, exactUuid, stepOfPrecision } from './exact-values.js'
+import {
+  DAY,
+  exactBigInt,
+  exactDecimal,
+  exactDouble,
+  exactText,
+  exactTime,
+  exactUuid,
+  stepOfPrecision,
+} from './exact-values.js'
 import { JSON_ELEMENT, storingList } from './write-facts.js'
 
 export interface MysqlColumn {
@@ -16,7 +25,13 @@ export interface MysqlColumn {
   readonly charset?: string | null | undefined
 }
 
-const INTEGER_BITS: Readonly<Record<string, number | undefined>> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 }
+const INTEGER_BITS: Readonly<Record<string, number | undefined>> = {
+  tinyint: 8,
+  smallint: 16,
+  mediumint: 24,
+  int: 32,
+  bigint: 64,
+}
 const TEXT_BYTES: Readonly<Record<string, number | undefined>> = {
   tinytext: 2 ** 8 - 1,
   text: 2 ** 16 - 1,
@@ -29,7 +44,14 @@ const TIMESTAMPS = { least: DAY, end: Date.UTC(2038, 0, 18) }
 
 /** The value as the column keeps it: a text, a bigint for any integer, a number for a `DOUBLE`, or a time. */
 export function exactInMysql(value: unknown, column: MysqlColumn): string | bigint | number | Date | undefined {
-  const { name = '', size, scale } = /^(?<name>\w+)(?:\((?<size>\d+)(?:, ?(?<scale>\d+))?\))?/.exec(column.type)?.groups as Record<string, string | undefined>
+  const {
+    name = '',
+    size,
+    scale,
+  } = /^(?<name>\w+)(?:\((?<size>\d+)(?:, ?(?<scale>\d+))?\))?/.exec(column.type)?.groups as Record<
+    string,
+    string | undefined
+  >
   const isUnsigned = / unsigned/.test(column.type) && name !== 'enum'
   if (isUnsigned && Number(value) < 0) return undefined
   const bits = INTEGER_BITS[name]
@@ -58,7 +80,12 @@ export function exactInMysql(value: unknown, column: MysqlColumn): string | bigi
   }
 }
 
-function exactMysqlText(value: unknown, name: string, length: number, { values, charset }: MysqlColumn): string | undefined {
+function exactMysqlText(
+  value: unknown,
+  name: string,
+  length: number,
+  { values, charset }: MysqlColumn,
+): string | undefined {
   const text = exactText(value, { values, ...((name === 'char' || name === 'varchar') && { length }) })
   if (text === undefined || !fitsCharset(text, charset ?? 'utf8mb4')) return undefined
   if (name === 'varchar' || (name === 'enum' && values !== undefined)) return text
@@ -69,7 +96,9 @@ function exactMysqlText(value: unknown, name: string, length: number, { values, 
 
 function fitsCharset(text: string, charset: string): boolean {
   if (charset === 'utf8mb4') return true
-  return charset === 'utf8mb3' ? !/[\u{10000}-\u{10ffff}]/u.test(text) : /^(?:latin1|ascii)$/.test(charset) && !/\P{ASCII}/u.test(text)
+  return charset === 'utf8mb3'
+    ? !/[\u{10000}-\u{10ffff}]/u.test(text)
+    : /^(?:latin1|ascii)$/.test(charset) && !/\P{ASCII}/u.test(text)
 }
 
 /** For an ORM that reads an integer as a number. */
@@ -86,6 +115,7 @@ export function toMysqlTime(date: Date, type: string): string {
 
 /** A list in a `JSON` column, which takes no half of a surrogate pair, and may change the last digit of a fraction. */
 export const MYSQL_JSON_LIST = storingList((value) => {
-  const isExact = typeof value === 'number' ? Number.isSafeInteger(value) : typeof value !== 'string' || !LONE_SURROGATE.test(value)
+  const isExact =
+    typeof value === 'number' ? Number.isSafeInteger(value) : typeof value !== 'string' || !LONE_SURROGATE.test(value)
   return isExact ? JSON_ELEMENT(value) : undefined
 })

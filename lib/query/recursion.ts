@@ -82,7 +82,9 @@ export class Walk<Atom extends object, Table, Field> {
     findOrigin: FindOrigin<Atom, Table, Field> | undefined,
   ): Formula<Atom> {
     const { node, first, recursion, backend } = this
-    const isLookedFor = this.isLookedFor(this.reachedFrom(origin ?? { tables: [first.table], condition: true }, findOrigin))
+    const isLookedFor = this.isLookedFor(
+      this.reachedFrom(origin ?? { tables: [first.table], condition: true }, findOrigin),
+    )
     const isOwn = recursion.startsAt(readStart)
     const reaches = recursion.some(and(isOwn, isLookedFor))
     // In a write, the row may have changed since the origin was read. No walk has then started from it.
@@ -103,7 +105,13 @@ export class Walk<Atom extends object, Table, Field> {
     return this.rowOf(recursion.found, () => {
       const origin = findOrigin?.()
       const record = origin && new Walk(node, backend, this.translateRule, this.outer).reachedFrom(origin)
-      return record && { tables: [record.table], condition: true, record: new CurrentRecord(backend, record.table, node.name) }
+      return (
+        record && {
+          tables: [record.table],
+          condition: true,
+          record: new CurrentRecord(backend, record.table, node.name),
+        }
+      )
     })
   }
 

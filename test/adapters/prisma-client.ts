@@ -44,8 +44,7 @@ ${dialect !== 'postgres' ? models.replace(/@@schema\(.*/g, '') : models}`
 export async function prismaOn(t, { dialect, url, schema: tenant }: any, models: string, options = {}) {
   const { schema, folder } = await generateClient(dialect, models)
   const { Prisma, PrismaClient } = createRequire(import.meta.url)(folder)
-  const adapter =
-{
+  const adapter = {
     sqlite: () => new PrismaLibSql({ url, intMode: 'bigint' }),
     postgres: () => new PrismaPg({ connectionString: url, max: 10 }, { schema: tenant }),
     mysql: () => new PrismaMariaDb(`${url}?allowPublicKeyRetrieval=true`),

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import t from 'tap'
 import { OFFLINE } from '../adapters/prisma-client.js'
+import { onMysql } from '../query/mysql.js'
 import { blockOf } from './run.js'
 import { addTaskTests, follow, README_PRINTS, readmeProgram, TASKS, TUTORIAL, type Orm } from './tutorial.js'
 import { folderErrors, root } from './type-check.js'
@@ -12,13 +13,13 @@ t.setTimeout(300_000)
 const slow = { timeout: 300_000 }
 
 /** Follows the pages in a new folder. It is inside the repository, so the package's name can stand for lib/. */
-async function build(t, orm: Orm, pages: string[]) {
+async function build(t, orm: Orm, pages: string[], variables = {}) {
   const cwd = t.testdir({ 'package.json': '{ "type": "module" }' })
   follow(cwd, orm, pages)
   const env = { PATH: process.env.PATH, HOME: cwd, JWT_SECRET: 'a secret', TSX_TSCONFIG_PATH: `${root}tsconfig.json` }
   // A command that fails gives its output too, so that the assertion shows it.
   const node = (...args) =>
-    promisify(execFile)(process.execPath, args, { cwd, env: { ...env, ...OFFLINE } }).then(
+    promisify(execFile)(process.execPath, args, { cwd, env: { ...env, ...OFFLINE, ...variables } }).then(
       ({ stdout }) => stdout,
       ({ stdout, stderr }) => `${stdout}${stderr}`,
     )
@@ -42,6 +43,13 @@ t.test('the tutorial on Drizzle, and the README beside it', slow, async (t) => {
 t.test('the tutorial on Prisma', slow, async (t) => {
   const { tsx } = await build(t, 'Prisma', [TUTORIAL])
   t.match(await tsx('app.test.ts'), /# pass 4\n# fail 0/)
+})
+
+await onMysql(t, 'the tutorial with another db.ts', async (t, db) => {
+  t.setTimeout(slow.timeout)
+  const { cwd, tsx } = await build(t, 'MySQL', [TUTORIAL], { DATABASE_URL: db.url })
+  if (db.server.title === 'MySQL') t.strictSame(folderErrors(cwd), [])
+  t.match(await tsx('--test', '--test-force-exit', 'app.test.ts'), /# pass 4\n# fail 0/)
 })
 
 for (const orm of ['Drizzle', 'Prisma'] as const) {

@@ -4,7 +4,8 @@ import { dirname, join } from 'node:path'
 import { readPage } from './markdown.js'
 import { blockOf, pageText } from './run.js'
 
-export type Orm = 'Drizzle' | 'Prisma'
+/** Which version of `db.ts` the reader takes. */
+export type Orm = 'Drizzle' | 'Prisma' | 'MySQL'
 
 export const TUTORIAL = 'docs/tutorial.md'
 export const TASKS = ['writes', 'transactions-and-jobs', 'buttons', 'who-can', 'refusals', 'custom-roles'].map(
@@ -12,7 +13,7 @@ export const TASKS = ['writes', 'transactions-and-jobs', 'buttons', 'who-can', '
 )
 
 /** The first line of a block that is a file of the app, or a change to one. */
-export const FILE_HEADER = /^ ?\/\/ ([\w/.-]+\.(?:ts|prisma))(?:, with (Drizzle|Prisma))?( \(add this\))?\n/
+export const FILE_HEADER = /^ ?\/\/ ([\w/.-]+\.(?:ts|prisma))(?:, with (Drizzle|Prisma|MySQL))?( \(add this\))?\n/
 
 function applyDiff(text: string, diff: string): string {
   for (const hunk of diff.split('@@\n')) {

@@ -60,7 +60,13 @@ function connect(db, tables: any = TABLES) {
   const store = fromKysely(orm, { dialect: 'mysql', tables })
   const factory: any = createAuthorizer({ ...ACCESS, repositories: store.repositories })
   const list = async (id, action) =>
-    idsOf(await orm.selectFrom('docs').select('id').where(store.where(await factory.for({ id }).accessFilter(action))).execute())
+    idsOf(
+      await orm
+        .selectFrom('docs')
+        .select('id')
+        .where(store.where(await factory.for({ id }).accessFilter(action)))
+        .execute(),
+    )
   return { orm, store, factory, list, statements }
 }
 
@@ -80,7 +86,13 @@ await onMysql(t, 'a text equals only itself, in every mode', async (t, db) => {
     await db.query(`SET sql_mode = '${mode}'`)
     for (const [id, name] of names.entries()) t.strictSame(await list(name, 'doc.own'), [id], `${name} in "${mode}"`)
     const others = ids.slice(1)
-    for (const [name, expected] of Object.entries({ read: [0], shared: [0], popular: [0], unshared: others, hidden: others })) {
+    for (const [name, expected] of Object.entries({
+      read: [0],
+      shared: [0],
+      popular: [0],
+      unshared: others,
+      hidden: others,
+    })) {
       const allowedBy = async (target) => {
         const answers = await factory.for({ id: 'ann' }).actions('doc', [name], target)
         return ids.filter((id) => answers[id][name])
@@ -98,8 +110,16 @@ await onMysql(t, 'a walk past the limit of depth fails, and does not miss the sh
   await createDocs(db, { docs: [[1, 'f19', null]], folders, shares: [[1, 'f0', 'ann']] })
   const { factory, list, orm, store } = connect(db)
   const ann = factory.for({ id: 'ann' })
-  const oneRow = async () => orm.selectFrom('docs').select('id').where(store.where(await ann.accessFilter('doc.hidden', { id: 1 }))).execute()
-  t.strictSame([await list('ann', 'doc.hidden'), await oneRow(), await ann.can('doc.hidden', { id: 1 })], [[], [], false])
+  const oneRow = async () =>
+    orm
+      .selectFrom('docs')
+      .select('id')
+      .where(store.where(await ann.accessFilter('doc.hidden', { id: 1 })))
+      .execute()
+  t.strictSame(
+    [await list('ann', 'doc.hidden'), await oneRow(), await ann.can('doc.hidden', { id: 1 })],
+    [[], [], false],
+  )
   await db.query(`SET ${db.server.title === 'MySQL' ? 'cte_max_recursion_depth' : 'max_recursive_iterations'} = 10`)
   await t.rejects(list('ann', 'doc.hidden'))
   await t.rejects(oneRow(), /cte_max_recursion_depth|max_recursive_iterations/)
@@ -109,13 +129,22 @@ await onMysql(t, 'a walk past the limit of depth fails, and does not miss the sh
 await onMysql(t, 'a list of keys or answers that would be cut short is not used', async (t, db) => {
   // Each key starts with the one before it, so a key that is cut is another.
   const keys = upTo(60, (index) => 'k'.repeat(index + 1))
-  await createDocs(db, { docs: keys.map((key, id) => [id, key, null]), shares: keys.slice(30).map((key, id) => [id, key, 'ann']) })
+  await createDocs(db, {
+    docs: keys.map((key, id) => [id, key, null]),
+    shares: keys.slice(30).map((key, id) => [id, key, 'ann']),
+  })
   await db.query('SET group_concat_max_len = 100')
   const { factory, list } = connect(db)
-  t.strictSame(await list('ann', 'doc.shared'), upTo(30, (index) => index + 30))
+  t.strictSame(
+    await list('ann', 'doc.shared'),
+    upTo(30, (index) => index + 30),
+  )
   const records = keys.map((folder, id) => ({ id, folder }))
   const answers = await factory.for({ id: 'ann' }).actions('doc', ['shared'], { records })
-  t.strictSame(answers, keys.map((_key, id) => ({ shared: id >= 30 })))
+  t.strictSame(
+    answers,
+    keys.map((_key, id) => ({ shared: id >= 30 })),
+  )
 })
 
 await onMysql(t, 'indexes serve checks, lists, writes and whoCan', async (t, db) => {
@@ -127,12 +156,19 @@ await onMysql(t, 'indexes serve checks, lists, writes and whoCan', async (t, db)
   await db.query('CREATE TABLE users (id text PRIMARY KEY)')
   await db.query('INSERT INTO users SELECT owner FROM docs')
   await db.query('ANALYZE users')
-  const { orm, store, factory, list, statements } = connect(db, { ...TABLES, user: { name: 'users', columns: { id: text } } })
+  const { orm, store, factory, list, statements } = connect(db, {
+    ...TABLES,
+    user: { name: 'users', columns: { id: text } },
+  })
   const caller = factory.for({ id: 'u10' })
   const ask = {
     check: async () => t.equal(await caller.can('doc.read', { id: 15 }), true),
     record: async () => t.equal(await caller.can('doc.read', { record: { id: 15, folder: 'f15', owner: 'x' } }), true),
-    list: async () => t.strictSame(await list('u10', 'doc.read'), upTo(10, (index) => index + 10)),
+    list: async () =>
+      t.strictSame(
+        await list('u10', 'doc.read'),
+        upTo(10, (index) => index + 10),
+      ),
     async write() {
       const where = store.where(await caller.accessFilter('doc.shared', { id: 10 }))
       t.match(await orm.updateTable('docs').set({ owner: 'u10' }).where(where).execute(), [{ numUpdatedRows: 1n }])
@@ -150,20 +186,37 @@ await onMysql(t, 'indexes serve checks, lists, writes and whoCan', async (t, db)
     t.equal(statements.length, name === 'list' || name === 'whoCan' ? 2 : 1, `${name}: the statements`)
     for (const { sql, parameters } of statements) {
       const plan = await db.query(`EXPLAIN ${sql}`, parameters)
-      t.strictSame(plan.filter(({ rows }) => rows > 1000), [], `${name}: no step reads a whole table`)
+      t.strictSame(
+        plan.filter(({ rows }) => rows > 1000),
+        [],
+        `${name}: no step reads a whole table`,
+      )
     }
   }
 })
 
 await onMysql(t, 'a write may have a rule that reads its own table', async (t, db) => {
-  await createDocs(db, { shares: [[1, 'a', 'ann'], [2, 'a', 'bob'], [3, 'b', 'cat']] })
+  await createDocs(db, {
+    shares: [
+      [1, 'a', 'ann'],
+      [2, 'a', 'bob'],
+      [3, 'b', 'cat'],
+    ],
+  })
   const { orm, store, factory } = connect(db)
   const ann = factory.for({ id: 'ann' })
   for (const id of [2, 3]) {
-    await orm.updateTable('shares').set({ who: 'new' }).where(store.where(await ann.accessFilter('share.update', { id }))).execute()
+    await orm
+      .updateTable('shares')
+      .set({ who: 'new' })
+      .where(store.where(await ann.accessFilter('share.update', { id })))
+      .execute()
   }
   t.strictSame(await db.query('SELECT who FROM shares ORDER BY id'), [{ who: 'ann' }, { who: 'new' }, { who: 'cat' }])
-  const { text, values } = toSql(await ann.accessFilter('share.update', { id: 1 }), { dialect: 'mysql', tables: TABLES })
+  const { text, values } = toSql(await ann.accessFilter('share.update', { id: 1 }), {
+    dialect: 'mysql',
+    tables: TABLES,
+  })
   t.match(await db.query(`DELETE FROM shares WHERE ${text}`, values), { affectedRows: 1 })
 })
 
@@ -182,21 +235,38 @@ await onMysql(t, 'a column of another type than was declared fails the query', a
   for (const [name, declared, condition] of wrong) {
     const filter = await filterOf(t, [{ anyOf: [field(name, condition), field('ok', { equals: 1 })] }])
     const columns = { [name]: declared, ok: { type: 'integer', name: 'id' } }
-    await t.rejects(selectedIds(db, filter, columns), new RegExp(`the column ${name} is declared as|json_type`), `${name} as ${declared.type}`)
+    await t.rejects(
+      selectedIds(db, filter, columns),
+      new RegExp(`the column ${name} is declared as|json_type`),
+      `${name} as ${declared.type}`,
+    )
   }
-  const tables = { things: { columns: { id: { type: 'uuid', name: 'exact' }, price: { type: 'number', storage: 'float' } } } } as const
+  const tables = {
+    things: { columns: { id: { type: 'uuid', name: 'exact' }, price: { type: 'number', storage: 'float' } } },
+  } as const
   const { things } = fromKysely(kyselyOn(db), { dialect: 'mysql', tables }).repositories
   await t.rejects(things.findById('a1eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'), /declared as a uuid key that ignores case/)
   const flags = await filterOf(t, [field('flags', { includes: true })])
-  t.throws(() => toSql(flags, { dialect: 'mysql', columns: { flags: { type: 'boolean', list: true } } }), /only a list of the type/)
+  t.throws(
+    () => toSql(flags, { dialect: 'mysql', columns: { flags: { type: 'boolean', list: true } } }),
+    /only a list of the type/,
+  )
 })
 
 await onMysql(t, 'numbers past 64 bits, and dates that do not exist', async (t, db) => {
   await db.query("SET sql_mode = 'ALLOW_INVALID_DATES'")
-  await db.query('CREATE TABLE things (id int, big bigint unsigned, price decimal(65, 0), at datetime NOT NULL, ratio double)')
+  await db.query(
+    'CREATE TABLE things (id int, big bigint unsigned, price decimal(65, 0), at datetime NOT NULL, ratio double)',
+  )
   await db.query(`INSERT INTO things VALUES (1, 18446744073709551615, ${'9'.repeat(65)}, '2020-01-01', 0.5),
     (2, 18446744073709551614, 5, '0000-00-00', 5), (3, 1, -5, '2020-02-31', 1e-7), (4, 0, 0, '2020-00-01', 0), (5, 2, 2, '2999-01-01', 2)`)
-  const columns = { id: integer, big: integer, price: { type: 'number' }, at: { type: 'timestamp' }, ratio: { type: 'number' } } as const
+  const columns = {
+    id: integer,
+    big: integer,
+    price: { type: 'number' },
+    at: { type: 'timestamp' },
+    ratio: { type: 'number' },
+  } as const
   const orm = kyselyOn(db)
   const { repositories, where } = fromKysely(orm, { dialect: 'mysql', tables: { things: { columns } } })
   const conditions = [
@@ -212,7 +282,9 @@ await onMysql(t, 'numbers past 64 bits, and dates that do not exist', async (t, 
     field('ratio', { in: [0.5, 1e-7] }),
   ]
   const rows = await repositories.things.findByIds([1, 2, 3, 4, 5])
-  await checkConditions(t, conditions, rows, (filter) => orm.selectFrom('things').select('id').where(where(filter, 'things')).execute())
+  await checkConditions(t, conditions, rows, (filter) =>
+    orm.selectFrom('things').select('id').where(where(filter, 'things')).execute(),
+  )
 
   const connection = createPool({ uri: db.url, timezone: '+02:00' })
   t.teardown(() => connection.promise().end())
@@ -222,7 +294,9 @@ await onMysql(t, 'numbers past 64 bits, and dates that do not exist', async (t, 
 
 await onMysql(t, "Drizzle's columns", async (t, db) => {
   await db.query('CREATE TABLE things (id serial, big bigint, price decimal(6, 2), code int, day date)')
-  await db.query("INSERT INTO things VALUES (1, 9007199254740993, 1.5, 1, '2020-01-01'), (2, 9007199254740992, 2, 2, '2999-01-01')")
+  await db.query(
+    "INSERT INTO things VALUES (1, 9007199254740993, 1.5, 1, '2020-01-01'), (2, 9007199254740992, 2, 2, '2999-01-01')",
+  )
   await db.query('CREATE VIEW some_things AS SELECT id FROM things')
   const things = my.mysqlTable('things', {
     id: my.serial(),
@@ -236,23 +310,48 @@ await onMysql(t, "Drizzle's columns", async (t, db) => {
   t.teardown(() => connection.promise().end())
   const orm = drizzleOn(t, { ...db, connection })
   const { repositories, where }: any = fromDrizzle(orm, { things, view })
-  const conditions = [field('big', { equals: '9007199254740993' }), field('price', { equals: 1.5 }), field('day', { inFuture: true })]
-  await checkConditions(t, conditions, await repositories.things.findByIds([1, 2]), (filter) => orm.select().from(things).where(where(filter, 'things')))
-  t.strictSame(await repositories.things.findWhere({ code: ['1abc'] }), [], 'a custom type of integers takes no such text')
+  const conditions = [
+    field('big', { equals: '9007199254740993' }),
+    field('price', { equals: 1.5 }),
+    field('day', { inFuture: true }),
+  ]
+  await checkConditions(t, conditions, await repositories.things.findByIds([1, 2]), (filter) =>
+    orm.select().from(things).where(where(filter, 'things')),
+  )
+  t.strictSame(
+    await repositories.things.findWhere({ code: ['1abc'] }),
+    [],
+    'a custom type of integers takes no such text',
+  )
   const factory: any = createAuthorizer({ repositories, actions: { view: { read: [{ field: 'id', equals: 2 }] } } })
-  t.strictSame(await orm.select().from(view).where(where(await factory.for({ id: 'ann' }).accessFilter('view.read'))), [{ id: 2 }])
+  t.strictSame(
+    await orm
+      .select()
+      .from(view)
+      .where(where(await factory.for({ id: 'ann' }).accessFilter('view.read'))),
+    [{ id: 2 }],
+  )
 
-  const byKysely = fromKysely(kyselyOn(db), { dialect: 'mysql', tables: { things: { columns: { id: integer, lacking: text }, otherFields: ['code'] } } })
+  const byKysely = fromKysely(kyselyOn(db), {
+    dialect: 'mysql',
+    tables: { things: { columns: { id: integer, lacking: text }, otherFields: ['code'] } },
+  })
   for (const repository of [repositories.things, byKysely.repositories.things]) {
     const { id } = await findWriteFacts(repository, {})
-    t.strictSame([id.toStored!(0), id.toStored!(7)?.read], [undefined, 7], 'for 0, the column would take its next number')
+    t.strictSame(
+      [id.toStored!(0), id.toStored!(7)?.read],
+      [undefined, 7],
+      'for 0, the column would take its next number',
+    )
   }
 })
 
 await onMysql(t, 'the audit reads the indexes', async (t, db) => {
   await db.query('CREATE TABLE docs (id int PRIMARY KEY, folder text, owner text, KEY (folder), KEY (owner))')
   await db.query('CREATE TABLE folders (id text PRIMARY KEY, parent text, KEY folders_parent_idx (parent))')
-  await db.query(`ALTER TABLE folders ALTER INDEX folders_parent_idx ${db.server.title === 'MySQL' ? 'INVISIBLE' : 'IGNORED'}`)
+  await db.query(
+    `ALTER TABLE folders ALTER INDEX folders_parent_idx ${db.server.title === 'MySQL' ? 'INVISIBLE' : 'IGNORED'}`,
+  )
   await db.query('CREATE TABLE shares (id int PRIMARY KEY, folder text, who mediumtext, FULLTEXT (who), KEY (folder))')
   const { store } = connect(db)
   const audit = await auditorOf(t, { ...ACCESS, repositories: store.repositories })
@@ -266,7 +365,15 @@ await onMysql(t, 'the audit reads the indexes', async (t, db) => {
 })
 
 await onMysql(t, "Prisma's where takes only a text whose collation is exact", async (t, db) => {
-  await createDocs(db, { docs: [[1, 'a', 'ann'], [2, 'A', 'ANN'], [3, 'a ', 'ann ']], folders: [['a', null]], shares: [[1, 'a', 'ann']] })
+  await createDocs(db, {
+    docs: [
+      [1, 'a', 'ann'],
+      [2, 'A', 'ANN'],
+      [3, 'a ', 'ann '],
+    ],
+    folders: [['a', null]],
+    shares: [[1, 'a', 'ann']],
+  })
   const models = `model docs {\nid Int @id\nfolder String?\nowner String?\n}
     model folders {\nid String @id\nparent String?\n}\nmodel shares {\nid Int @id\nfolder String?\nwho String?\n}`
   const { prisma, schema, Prisma } = await prismaOn(t, db, models)
@@ -276,25 +383,41 @@ await onMysql(t, "Prisma's where takes only a text whose collation is exact", as
     return { store, ann: factory.for({ id: 'ann' }) }
   }
   const { store, ann } = connectTo(prisma)
-  t.strictSame(await ann.actions('doc', ['read'], { ids: [1, 2, 3] }), [{ read: true }, { read: false }, { read: false }])
+  t.strictSame(await ann.actions('doc', ['read'], { ids: [1, 2, 3] }), [
+    { read: true },
+    { read: false },
+    { read: false },
+  ])
   t.equal(await store.repositories.folder.findById('A'), undefined)
   for (const action of ['doc.own', 'doc.shared', 'doc.read']) {
     const filter = await ann.accessFilter(action)
     t.throws(() => store.where(filter), /give its column the collation utf8mb4_0900_bin/, action)
-    t.strictSame(idsOf(await prisma.$queryRaw`SELECT id FROM docs WHERE ${store.sql(filter, Prisma.sql)}`), [1], `${action} by SQL`)
+    t.strictSame(
+      idsOf(await prisma.$queryRaw`SELECT id FROM docs WHERE ${store.sql(filter, Prisma.sql)}`),
+      [1],
+      `${action} by SQL`,
+    )
   }
   await db.query('INSERT INTO shares VALUES ?', [upTo(10_001, (id) => [id + 2, 'b', 'BOB'])])
   await t.rejects(store.repositories.share.findWhere({ who: ['bob'] }), /have these keys in some spelling/)
 
-  for (const [collation, isExact] of [['utf8mb4_bin', false], [db.server.exactCollation, true]]) {
+  for (const [collation, isExact] of [
+    ['utf8mb4_bin', false],
+    [db.server.exactCollation, true],
+  ]) {
     await db.query(`ALTER TABLE docs MODIFY owner varchar(191) COLLATE ${collation}`)
     const { store, ann } = connectTo(prisma.$extends({}))
-    const list = async () => idsOf(await prisma.docs.findMany({ where: store.where(await ann.accessFilter('doc.own')) }))
+    const list = async () =>
+      idsOf(await prisma.docs.findMany({ where: store.where(await ann.accessFilter('doc.own')) }))
     t.strictSame(await list().catch(() => 'refused'), isExact ? [1] : 'refused', String(collation))
   }
 
   let isDown = true
-  const flaky = connectTo(prisma.$extends({ query: { $queryRawUnsafe: ({ args, query }) => (isDown ? Promise.reject(new Error('down')) : query(args)) } }))
+  const flaky = connectTo(
+    prisma.$extends({
+      query: { $queryRawUnsafe: ({ args, query }) => (isDown ? Promise.reject(new Error('down')) : query(args)) },
+    }),
+  )
   await t.rejects(flaky.ann.accessFilter('doc.own'), { statusCode: 503 })
   isDown = false
   t.ok(flaky.store.where(await flaky.ann.accessFilter('doc.own')), 'the catalog is asked again after a failure')

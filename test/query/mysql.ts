@@ -17,7 +17,9 @@ function inMysql(text: string): string {
     name ? `\`${name}\`` : all.startsWith('$') ? '?' : all,
   )
   // A key cannot be of the type `text`.
-  return quoted.startsWith('CREATE TABLE') ? quoted.replace(/ text\b/g, ' varchar(191)') : quoted.replace(/^ANALYZE/, '$& TABLE')
+  return quoted.startsWith('CREATE TABLE')
+    ? quoted.replace(/ text\b/g, ' varchar(191)')
+    : quoted.replace(/^ANALYZE/, '$& TABLE')
 }
 
 /** A database of the test's own, in the server's usual collation, which ignores case and accents. */

@@ -73,7 +73,13 @@ export const TABLES = {
     real: ['number', 'double', [...INTEGERS, ...BIG, ...FRACTIONS]],
     decimal: ['number', 'decimal(30, 2)', [...INTEGERS, ...BIG, '0.1', '5.5', '-5.5', '1e18']],
     flag: ['boolean', 'boolean', ['0', '1', '0', '1', '2']],
-    at: ['timestamp', 'datetime(6)', quoted([...TIMES.filter((it) => it.endsWith('Z')), '9999-12-31T23:59:59.999999'].map((it) => it.replace('Z', '')))],
+    at: [
+      'timestamp',
+      'datetime(6)',
+      quoted(
+        [...TIMES.filter((it) => it.endsWith('Z')), '9999-12-31T23:59:59.999999'].map((it) => it.replace('Z', '')),
+      ),
+    ],
   },
   postgres: {
     title: ['text', 'text', quoted(TEXTS)],

@@ -51,9 +51,14 @@ const MAPPINGS = new Map([
   ...all('PgTimestamp PgTimestampString PgDate PgDateString', UTC_TIME),
   ...all('SQLiteBigInt', BLOB_AS_BIGINT),
   ...all('SQLiteTextJson MySqlJson', { declared: { type: 'text', list: true } }),
-  ...all('MySqlTinyInt MySqlSmallInt MySqlMediumInt MySqlInt MySqlBigInt53 MySqlBigInt64 MySqlBigIntString MySqlSerial', INTEGER),
+  ...all(
+    'MySqlTinyInt MySqlSmallInt MySqlMediumInt MySqlInt MySqlBigInt53 MySqlBigInt64 MySqlBigIntString MySqlSerial',
+    INTEGER,
+  ),
   ...all('MySqlText MySqlVarChar MySqlChar MySqlEnumColumn MySqlEnumObjectColumn', TEXT),
-  ...all('MySqlDateTime MySqlDateTimeString MySqlTimestamp MySqlTimestampString MySqlDate MySqlDateString', { declared: { type: 'timestamp' } }),
+  ...all('MySqlDateTime MySqlDateTimeString MySqlTimestamp MySqlTimestampString MySqlDate MySqlDateString', {
+    declared: { type: 'timestamp' },
+  }),
 ])
 
 /** Nothing for a column that SQL cannot compare as the rules do, such as JSON or a custom type. */

@@ -21,7 +21,9 @@ export interface DrizzleDialect {
   primaryKeys(table: Table): readonly { columns: readonly { name: string }[] }[]
   /** The indexes and unique constraints that are declared on the table. */
   indexesOf(table: Table): {
-    readonly indexes: readonly { config: { columns: object[]; unique?: boolean | undefined; where?: unknown; method?: string } }[]
+    readonly indexes: readonly {
+      config: { columns: object[]; unique?: boolean | undefined; where?: unknown; method?: string }
+    }[]
     readonly uniqueConstraints: readonly { columns: readonly { name: string }[] }[]
   }
   /** The names of a table or view in the database. */
@@ -69,7 +71,8 @@ export const DRIZZLE_DIALECTS: readonly DrizzleDialect[] = [
     isTableOrView: (value) => is(value, mysql.MySqlTable) || is(value, mysql.MySqlView),
     primaryKeys: (table) => mysql.getTableConfig(table as mysql.MySqlTable).primaryKeys,
     indexesOf: (table) => mysql.getTableConfig(table as mysql.MySqlTable),
-    nameOf: (table) => (is(table, mysql.MySqlTable) ? mysql.getTableConfig(table) : mysql.getViewConfig(table as mysql.MySqlView)),
+    nameOf: (table) =>
+      is(table, mysql.MySqlTable) ? mysql.getTableConfig(table) : mysql.getViewConfig(table as mysql.MySqlView),
     tableWithField: (name, field) => mysql.mysqlTable(name, { [field]: mysql.text() }),
   },
 ]

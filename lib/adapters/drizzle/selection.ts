@@ -35,7 +35,8 @@ export function selectExactly(field: Field, table: Table | View): Selected | SQL
   if (columnType === 'SQLiteNumericBigInt') return sql`CAST(${reference} AS text)`.mapWith(column)
   // `mysql2` rounds a long integer too, and only some of its versions parse the JSON of MariaDB.
   if (columnType === 'MySqlBigInt64') return sql`CAST(${reference} AS char)`.mapWith(BigInt)
-  if (columnType === 'MySqlJson') return sql`CAST(${reference} AS char)`.mapWith((json: string): unknown => JSON.parse(json))
+  if (columnType === 'MySqlJson')
+    return sql`CAST(${reference} AS char)`.mapWith((json: string): unknown => JSON.parse(json))
   return is(reference, Column) ? reference : reference.mapWith(column)
 }
 

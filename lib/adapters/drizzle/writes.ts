@@ -138,7 +138,12 @@ function mysqlStorage(column: Column & { autoIncrement?: boolean }): ToStored {
   const type = isSerial ? 'bigint unsigned' : column.getSQLType()
   const takesLocalText = columnType.endsWith('String')
   return storing((value) => {
-    const exact = exactInMysql(value, { type, values, takesLocalText, isAutoIncrement: isSerial || column.autoIncrement })
+    const exact = exactInMysql(value, {
+      type,
+      values,
+      takesLocalText,
+      isAutoIncrement: isSerial || column.autoIncrement,
+    })
     const convert = MYSQL_FORMS[columnType] ?? (typeof exact === 'bigint' ? toSafeNumber : undefined)
     return exact === undefined || convert === undefined ? exact : convert(exact as never, type)
   })

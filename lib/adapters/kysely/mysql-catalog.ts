@@ -55,7 +55,10 @@ function readLiteral(literal: string): string | undefined {
 }
 
 /** MariaDB gives the default as SQL. MySQL gives the value itself, and marks an expression in `extra`. */
-function readDefault({ fallback, extra, version }: CatalogRow, declared: SqlColumn | undefined): WrittenColumn['fallback'] {
+function readDefault(
+  { fallback, extra, version }: CatalogRow,
+  declared: SqlColumn | undefined,
+): WrittenColumn['fallback'] {
   const isSql = version.includes('MariaDB')
   if (fallback === null || (isSql && fallback === 'NULL')) return { value: null }
   if (extra.includes('DEFAULT_GENERATED')) return undefined

@@ -64,7 +64,8 @@ function mysqlReader(declared: DeclaredTable): RowReader {
         if (!(value instanceof Date)) return
         // `mysql2` makes a date of any digits, such as 0000-00-00, and takes the year 49 for 2049.
         if (typeof time !== 'number' || time < FIRST_MYSQL_TIME) row[field] = new Date(NaN)
-        else if (time !== value.getTime()) throw codedError('AUTH_CONFIG_INVALID', `The driver reads ${table}.${field} ${IN_ANOTHER_ZONE}`)
+        else if (time !== value.getTime())
+          throw codedError('AUTH_CONFIG_INVALID', `The driver reads ${table}.${field} ${IN_ANOTHER_ZONE}`)
       })
     },
   }

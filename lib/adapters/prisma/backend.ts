@@ -134,7 +134,8 @@ export function findColumn(model: Model, name: string, database: Database): Colu
     )
   }
   const field = model.fields.get(name)
-  if (field !== undefined) return new Column(field, database.dialect, database.referenceTo(model, name), database.isLoose(model, field))
+  if (field !== undefined)
+    return new Column(field, database.dialect, database.referenceTo(model, name), database.isLoose(model, field))
   const relation = model.relations.find((it) => it.name === name)
   const cause = relation ? adviseOn(relation, model) : unknownName('field', name, model.fields.keys())
   throw mistake('the filter', `in the model ${model.name}, ${cause}`)

@@ -48,7 +48,9 @@ export class Collations {
   private read(client: object): Promise<void> {
     const last = this.readings.get(client)
     if (last !== undefined && Math.abs(Date.now() - last.startedAt) < MAX_AGE) return last.done
-    const done = Promise.resolve((client as { $queryRawUnsafe(sql: string): PromiseLike<ExactColumn[]> }).$queryRawUnsafe(QUERY)).then(
+    const done = Promise.resolve(
+      (client as { $queryRawUnsafe(sql: string): PromiseLike<ExactColumn[]> }).$queryRawUnsafe(QUERY),
+    ).then(
       (columns) => void this.known.set(client, columns),
       (error: unknown) => {
         this.readings.delete(client)

@@ -104,7 +104,9 @@ export class Column {
    */
   mayJoin(item: string): Predicate {
     const like = (filter: string, text: string): Predicate => ({
-      [this.field.name]: { [filter]: DIALECTS[this.dialect].hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text.replaceAll('\\', '_') },
+      [this.field.name]: {
+        [filter]: DIALECTS[this.dialect].hasExactLike ? text.replace(/[\\%_]/g, '\\$&') : text.replaceAll('\\', '_'),
+      },
     })
     const follows = or(...SEPARATORS.map((separator) => like('contains', separator + item)))
     const precedes = or(...SEPARATORS.map((separator) => like('contains', item + separator)))

@@ -161,7 +161,9 @@ export function fromPrisma<
           const condition = await clients.unsureProbe(connection, model)?.conditionFor(Object.keys(keys))
           if (condition !== undefined) filters.push(condition)
           const query = { where: { AND: filters }, take, ...orderFor(model, keys) }
-          return dialect === 'mysql' ? findExactRows(query, (it) => findRows(connection, it), model, keys) : findRows(connection, query)
+          return dialect === 'mysql'
+            ? findExactRows(query, (it) => findRows(connection, it), model, keys)
+            : findRows(connection, query)
         }
       },
     })
@@ -196,7 +198,8 @@ function readArguments(client: unknown, options: PrismaOptions<Record<string, st
   const schema = parseSchema(toList(options.schema).join('\n'))
   const dialect = PROVIDERS.get(schema.provider)
   if (schema.models.size === 0) path.at('schema').report("has no model; give the file's text, not its path")
-  else if (dialect === undefined) path.at('schema').report('must have a datasource on "postgresql", "sqlite" or "mysql"')
+  else if (dialect === undefined)
+    path.at('schema').report('must have a datasource on "postgresql", "sqlite" or "mysql"')
   checkAgainstClient(schema, client, path.at('schema'))
   const all = Object.fromEntries([...schema.models.values()].map((model) => [propertyOf(model), model]))
   const models = mapValues(options.models ?? mapValues(all, propertyOf), (name, repository) => {

@@ -97,7 +97,10 @@ export class PrismaQueries implements StepStore {
       ...setup,
       restrictions,
       probesOf: (model) => clients.probesOf(connection, model),
-      isLoose: (model, field) => field.type === 'String' && collations !== undefined && !(collations.isExact(connection, model, field) ?? isTrial),
+      isLoose: (model, field) =>
+        field.type === 'String' &&
+        collations !== undefined &&
+        !(collations.isExact(connection, model, field) ?? isTrial),
       modelOf: (repository) => tableNamed(setup.models, repository),
       referenceTo: (model, field) => delegateOf(clients.clientFor(undefined), model).fields[field],
     }

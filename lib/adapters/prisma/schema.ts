@@ -92,14 +92,17 @@ export function parseSchema(source: string): Schema {
   const blocks = Array.from(text.matchAll(BLOCK), ([, kind, name = '', body = '']) => ({ kind, name, body }))
   const ofKind = (...kinds: unknown[]): typeof blocks => blocks.filter(({ kind }) => kinds.includes(kind))
   const provider = stringAt(/\bprovider\s*=\s*"(\d+)"/.exec(ofKind('datasource')[0]?.body ?? '')?.[1], strings)
-  const withType = (field: ScalarField): ScalarField => (provider === 'mysql' ? { ...field, mysqlType: mysqlTypeOf(field) } : field)
+  const withType = (field: ScalarField): ScalarField =>
+    provider === 'mysql' ? { ...field, mysqlType: mysqlTypeOf(field) } : field
   const enums = new Map(ofKind('enum').map(({ name, body }) => [name, parseEnum(body, strings)]))
   const bodies = ofKind('model', 'view').filter(({ body }) => !/@@ignore\b/.test(body))
   const lines = new Map(bodies.map(({ name, body }) => [name, parseLines(body)]))
   const models = bodies.map(({ kind, name, body }): [string, Model] => {
     const own = lines.get(name) as Line[]
     const scalars = own.filter(({ type }) => !lines.has(type) && type !== 'Unsupported')
-    const fields = new Map(scalars.map((line) => [line.name, withType(parseScalar(line, enums.get(line.type), strings))]))
+    const fields = new Map(
+      scalars.map((line) => [line.name, withType(parseScalar(line, enums.get(line.type), strings))]),
+    )
     const relations = own.filter(({ type }) => lines.has(type)).map((line) => parseRelation(line, name, lines))
     const compoundKey = findCompoundKey(fields, body)
     const stored = { table: parseTableName(name, body, strings), indexes: parseIndexes(scalars, body) }

@@ -117,7 +117,8 @@ function describeFailure(error: unknown): string {
 /** An index serves if the search knows its first columns, and those have all the search's fields or find one row. */
 function isServed(search: Search, indexes: readonly TableIndex[], { dialect }: IndexSource): boolean {
   // SQLite and MySQL find a column whatever the case of its name.
-  const fold = (names: readonly string[]): string[] => names.map((it) => (dialect === 'postgres' ? it : it.toLowerCase()))
+  const fold = (names: readonly string[]): string[] =>
+    names.map((it) => (dialect === 'postgres' ? it : it.toLowerCase()))
   const known = fold([...search.fields, ...search.alsoKnown])
   return indexes.some(({ columns, isUnique }) => {
     const end = fold(columns).findIndex((column) => !known.includes(column))
@@ -155,9 +156,15 @@ function chooseName({ dialect, name }: IndexSource, { columns }: Proposal, taken
   return free
 }
 
-function createIndex(source: IndexSource, { columns }: Proposal, name: string | undefined, entry: CatalogEntry | string | undefined): string {
+function createIndex(
+  source: IndexSource,
+  { columns }: Proposal,
+  name: string | undefined,
+  entry: CatalogEntry | string | undefined,
+): string {
   if (source.dialect === 'mysql') {
-    const isLong = (column: string): boolean => typeof entry === 'object' && entry.longColumns?.includes(column) === true
+    const isLong = (column: string): boolean =>
+      typeof entry === 'object' && entry.longColumns?.includes(column) === true
     const parts = columns.map((column) => quoteName(column, '`') + (isLong(column) ? '(191)' : ''))
     return `CREATE INDEX ${quoteName(name as string, '`')} ON ${quoteTable(source, '`')} (${parts.join(', ')});`
   }

@@ -91,7 +91,12 @@ export class SqlJoin implements Join<Fragment> {
   }
 
   /** Walks from every row that the keys may find, and keeps beside each key the one that it was reached from. */
-  private isolated(walk: Walk, start: Predicate, step: [from: Fragment, where: Predicate], isWanted: Predicate): Predicate {
+  private isolated(
+    walk: Walk,
+    start: Predicate,
+    step: [from: Fragment, where: Predicate],
+    isWanted: Predicate,
+  ): Predicate {
     const { table, keys, dialect, plan } = this
     const { found, steps } = walk
     const starts = plan.findStarts()
@@ -104,11 +109,15 @@ export class SqlJoin implements Join<Fragment> {
       steps: [[[...steps.flatMap(({ nextKey }) => joinedValues(nextKey)), ...startKeys], ...step]],
       refusal: plan.refusal,
     })
-    const isStart = keys.flatMap(({ field }) => joinedValues(field)).map((key, index) => sql`${key} = ${startKeys[index] as Fragment}`)
+    const isStart = keys
+      .flatMap(({ field }) => joinedValues(field))
+      .map((key, index) => sql`${key} = ${startKeys[index] as Fragment}`)
     // The table stands here twice under one alias, so each use has a subquery of its own.
     const where = and(exists(table.from, and(start, ...isStart), dialect), exists(table.from, isWanted, dialect))
     const search = { recursion, from: sql`${found}`, where }
-    return dialect.search?.(search) ?? sql`EXISTS (WITH RECURSIVE ${recursion} ${select([constant(1)], search.from, where)})`
+    return (
+      dialect.search?.(search) ?? sql`EXISTS (WITH RECURSIVE ${recursion} ${select([constant(1)], search.from, where)})`
+    )
   }
 
   /** Whether indexes can also lead from the related rows back to the outer ones. */

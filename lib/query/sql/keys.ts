@@ -98,7 +98,11 @@ export function matchField(key: Field, source: Field, form: KeyForm): KeyMatch<F
     const { listText } = from
     const hidesNoKeys = !form.takesList || !listText || negation(or(listText.hasEdges(), listText.hasSeparator()))
     // A converted key is NULL where it cannot be used, and NULL equals nothing.
-    const mayMatch = and(findsByIndex(key, source, own.value), sql`${value} = ${own.value}`, type !== sourceType || own.readable)
+    const mayMatch = and(
+      findsByIndex(key, source, own.value),
+      sql`${value} = ${own.value}`,
+      type !== sourceType || own.readable,
+    )
     return { matches: and(mayMatch, readable), mayMatch, isUsable: and(own.readable, hidesNoKeys) }
   }
   const { from, element } = source.elements(use)

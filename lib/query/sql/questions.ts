@@ -51,7 +51,10 @@ export function givenRowTests(
   const { dialect } = statement
   const alias = statement.newAlias()
   const rows = givenTable(types, alias, statement)
-  const selectRows: SelectListed = () => ({ tables: [givenTable(types, statement.newAlias(), statement)], condition: true })
+  const selectRows: SelectListed = () => ({
+    tables: [givenTable(types, statement.newAlias(), statement)],
+    condition: true,
+  })
   const digits = [digitsOf(tests, rows, statement, selectRows)]
   if (change !== undefined) {
     statement.rewrite = (table, field, stored) =>
@@ -59,7 +62,10 @@ export function givenRowTests(
     digits.push(digitsOf(tests, rows, statement, selectRows))
   }
   const answer = concatenate([sql`${alias}.n`, sql`':'`, ...digits], dialect)
-  return toExpressionPieces(dialect.textsAsJson(answer, rows.from, dialect.expectFew?.(sql`${alias}.n`) ?? true), statement)
+  return toExpressionPieces(
+    dialect.textsAsJson(answer, rows.from, dialect.expectFew?.(sql`${alias}.n`) ?? true),
+    statement,
+  )
 }
 
 function givenTable(types: Readonly<Record<string, GivenType>>, alias: Identifier, statement: Statement): JoinedTable {
@@ -68,7 +74,14 @@ function givenTable(types: Readonly<Record<string, GivenType>>, alias: Identifie
     field(name) {
       const column = `c${Object.keys(types).indexOf(name) + 1}`
       const declared = GIVEN_COLUMNS[types[name] as GivenType]
-      return new Field(statement, sql`${alias}.${constant(column)}`, declared, `${alias.name}.${column}`, new Set(), true)
+      return new Field(
+        statement,
+        sql`${alias}.${constant(column)}`,
+        declared,
+        `${alias.name}.${column}`,
+        new Set(),
+        true,
+      )
     },
   }
 }
@@ -91,7 +104,8 @@ function toColumnValue(value: unknown, { declared, dialect }: Field): Fragment |
   if (value === null) return sql`NULL`
   if (type === 'boolean' && typeof value === 'boolean') return constant(value ? 'TRUE' : 'FALSE')
   if (list || !acceptsKey(declared, value, dialect)) return undefined
-  if (type === 'integer') return sql`CAST(${(value as string | number | bigint).toString()} AS ${constant(dialect.integerType)})`
+  if (type === 'integer')
+    return sql`CAST(${(value as string | number | bigint).toString()} AS ${constant(dialect.integerType)})`
   return (type === 'text' || type === 'uuid') && typeof value === 'string' ? sql`${value}` : undefined
 }
 
@@ -121,7 +135,12 @@ export function keySets(sets: readonly KeySet[], options: SqlOptions): SqlPiece[
 
 type SelectListed = () => Selection<Fragment, Table>
 
-function digitsOf(tests: readonly FilterNode[], table: Table, statement: Statement, selectListed?: SelectListed): Fragment {
+function digitsOf(
+  tests: readonly FilterNode[],
+  table: Table,
+  statement: Statement,
+  selectListed?: SelectListed,
+): Fragment {
   const backend = sqlBackend(statement, true)
   const digits = tests.map(
     (test) => sql`CASE WHEN ${bare(translateFilter(test, backend, table, selectListed))} THEN '1' ELSE '0' END`,

@@ -109,7 +109,9 @@ export class SqlRecursion implements SqlOf, JoinedTable {
   private definition(): Fragment {
     const { alias, statement, first, steps, refusal } = this
     const { dialect } = statement
-    const later = steps.filter(({ condition }) => condition !== false).map((step) => this.select(step, this.startValues()))
+    const later = steps
+      .filter(({ condition }) => condition !== false)
+      .map((step) => this.select(step, this.startValues()))
     const named = (values: readonly Fragment[]): Fragment[] => values.map((_value, index) => constant(`c${index + 1}`))
     const write = (values: readonly Fragment[], start: Fragment): Fragment => {
       const parts = later.length === 0 ? [start] : [start, dialect.selectForEach(alias, ...later)]
@@ -122,7 +124,10 @@ export class SqlRecursion implements SqlOf, JoinedTable {
     const starts = this.startFields.map((name) => this.exact(this.lastField(first, name)))
     const start = this.select(first, starts)
     const columns = [...named(start[0].slice(starts.length)), ...starts.map((_value, index) => startName(index))]
-    return dialect.isolatedWalk?.({ name: alias, columns, first: start, steps: later, refusal }) ?? write(start[0], select(...start))
+    return (
+      dialect.isolatedWalk?.({ name: alias, columns, first: start, steps: later, refusal }) ??
+      write(start[0], select(...start))
+    )
   }
 
   private select(rows: Rows, starts: readonly Fragment[]): Select {

@@ -92,7 +92,8 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   statement.wrapsTables = wrapsTables
   const key = [tree, ...(tree.kind === 'all' ? tree.parts : [])].find((node) => node.kind === 'key')
   const backend = sqlBackend(statement, startsFromRow || key !== undefined)
-  const selectListed = key && Object.hasOwn(options.tables ?? {}, key.name) ? selectionByKeys(key.name, key.key, statement) : undefined
+  const selectListed =
+    key && Object.hasOwn(options.tables ?? {}, key.name) ? selectionByKeys(key.name, key.key, statement) : undefined
   const allows = translateFilter(tree, backend, new ListedTable(statement), selectListed)
   const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
   // The faster form is longer, and is given up if the database could not take it.
@@ -131,8 +132,14 @@ export function selectionByKeys(
     const backend = sqlBackend(statement)
     const refusal = refusalFor(backend, `a lookup in "${repository}"`)
     const table = new RelatedTable(statement, repository, refusal)
-    const matches = Object.entries(keys).map(([name, values]) =>
-      matchKeyToLiteral(backend, table.field(name, refusal), toList(values), { takesList: true, byId: false, refusal }).mayMatch)
+    const matches = Object.entries(keys).map(
+      ([name, values]) =>
+        matchKeyToLiteral(backend, table.field(name, refusal), toList(values), {
+          takesList: true,
+          byId: false,
+          refusal,
+        }).mayMatch,
+    )
     return { tables: [table], condition: and(...matches) }
   }
 }
@@ -163,5 +170,7 @@ function writeOut(predicate: Predicate, statement: Statement, isChecked = false)
   if (pieces === undefined) return refuse('the filter', TOO_LARGE)
   const count = pieces.filter((piece) => typeof piece !== 'string' && 'value' in piece).length
   const fits = (options.firstParameter ?? 1) - 1 + count <= dialect.maxParameters
-  return fits ? (dialect.finish?.(pieces) ?? pieces) : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
+  return fits
+    ? (dialect.finish?.(pieces) ?? pieces)
+    : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
 }

@@ -65,7 +65,10 @@ export async function storeTables(db, drawn: Record<string, Table>): Promise<Rec
     const key = name in KEYS ? [keyClause(db.dialect, KEYS[name])] : []
     await db.query(`DROP TABLE IF EXISTS "${name}"`)
     await db.query(`CREATE TABLE "${name}" (${['position integer', ...declared, ...key].join()})`)
-    const cells = rows.map((row, position) => [position, ...fields.map((field) => toCell(db.dialect, row[field], columns[field]))])
+    const cells = rows.map((row, position) => [
+      position,
+      ...fields.map((field) => toCell(db.dialect, row[field], columns[field])),
+    ])
     let count = 0
     const placeholders = cells.map((row) => `(${row.map(() => (isSqlite ? '?' : `$${++count}`)).join()})`)
     await db.query(`INSERT INTO "${name}" VALUES ${placeholders.join()}`, cells.flat())

@@ -62,7 +62,14 @@ export const SQL_TYPES = {
     boolean: 'boolean',
     timestamp: 'timestamptz',
   },
-  mysql: { text: 'varchar(191)', uuid: 'char(36)', integer: 'int', number: 'double', boolean: 'boolean', timestamp: 'datetime(3)' },
+  mysql: {
+    text: 'varchar(191)',
+    uuid: 'char(36)',
+    integer: 'int',
+    number: 'double',
+    boolean: 'boolean',
+    timestamp: 'datetime(3)',
+  },
 }
 
 /** MySQL's usual collation would take drawn keys such as 'abc' and 'ABC' for one, so there they get a plain index. */
@@ -146,14 +153,13 @@ export async function createTables(
   for (const [name, [idColumn, values]] of Object.entries(ids)) {
     const declared = fields.map(([field, [column]]) => `"${field}" ${typeOf(column)}`)
     await db.query(`DROP TABLE IF EXISTS ${name}`)
-    await db.query(`CREATE TABLE ${name} (id ${typeOf(idColumn)}, ${declared.join()}, ${keyClause(db.dialect, ['id'])})`)
+    await db.query(
+      `CREATE TABLE ${name} (id ${typeOf(idColumn)}, ${declared.join()}, ${keyClause(db.dialect, ['id'])})`,
+    )
     const cells = values.map((id) => [id, ...fields.map(([, field]) => toCell(db.dialect, cellOf(field), field[0]))])
     let count = 0
     const placeholders = cells.map((row) => `(${row.map(() => (isSqlite ? '?' : `$${++count}`)).join()})`)
-    await db.query(
-      `INSERT INTO ${name} VALUES ${placeholders.join()}`,
-      cells.flat(),
-    )
+    await db.query(`INSERT INTO ${name} VALUES ${placeholders.join()}`, cells.flat())
     await db.query(`ANALYZE ${name}`)
     const rows = await db.query(`SELECT * FROM ${name} ORDER BY id`)
     for (const [field, [{ list }]] of fields) {

@@ -35,7 +35,8 @@ export const relationalWhere = (where, filter, name?) =>
   isDrizzle1 ? { RAW: (alias) => where(filter, name, alias) } : where(filter, name)
 
 export function drizzleOn(t, { dialect, connection, url, schema }: any, options = {}): any {
-  if (dialect === 'mysql') return onMysql({ client: connection.promise(), ...options, ...('schema' in options && { mode: 'default' }) })
+  if (dialect === 'mysql')
+    return onMysql({ client: connection.promise(), ...options, ...('schema' in options && { mode: 'default' }) })
   if (schema !== undefined) {
     connection = new Pool({ connectionString: url, options: `-c search_path=${schema}` })
     t.teardown(() => connection.end())
@@ -95,7 +96,10 @@ export const drizzle: Subject = {
   name: 'Drizzle',
   drawn: {
     policies: 50,
-    fields: (dialect) => [...FIELDS, ...{ sqlite: [], mysql: ['at', 'stamp'], postgres: ['token', 'at', 'stamp', 'parents', 'tokens'] }[dialect]!],
+    fields: (dialect) => [
+      ...FIELDS,
+      ...{ sqlite: [], mysql: ['at', 'stamp'], postgres: ['token', 'at', 'stamp', 'parents', 'tokens'] }[dialect]!,
+    ],
   },
   async connect(t, db, described) {
     const schema = Object.fromEntries(Object.entries(described).map(([name, table]) => [name, declare(db, table)]))

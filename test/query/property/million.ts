@@ -78,7 +78,9 @@ const PARTS = {
 
 /** Whether all cases agree. */
 async function runPart(part: string, databases): Promise<boolean> {
-  const runs = await Promise.all(databases.map(async (db) => ({ dialect: db.server?.title ?? db.dialect, ...(await PARTS[part](db)) })))
+  const runs = await Promise.all(
+    databases.map(async (db) => ({ dialect: db.server?.title ?? db.dialect, ...(await PARTS[part](db)) })),
+  )
   const total = () => runs.reduce((sum, { tally }) => sum + tally.cases, 0)
   for (let batch = seed; total() < cases; batch++) {
     for (const { dialect, check } of runs) {

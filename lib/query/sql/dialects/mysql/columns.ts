@@ -29,7 +29,11 @@ function timestampColumn(name: Fragment): Column {
     absent: isNullTime(name),
     readable,
     instant: () => sql`CASE WHEN ${readable} THEN floor(timestampdiff(MICROSECOND, ${EPOCH}, ${name}) * 0.001) END`,
-    time: ({ test }) => onlyWhere(isReal, splitByTime(name, TIMES, (time) => test(new Date(time)), datetime)),
+    time: ({ test }) =>
+      onlyWhere(
+        isReal,
+        splitByTime(name, TIMES, (time) => test(new Date(time)), datetime),
+      ),
   }
 }
 

@@ -62,7 +62,9 @@ export const mysql: Dialect = {
   isAmongMany: (value, query) => sql`coalesce(${value} IN (${query}), FALSE)`,
   // The planner tells from a plain list how many rows it finds. Thousands of parameters would be slow to bind.
   isInSet: (key, values, declared) =>
-    isText(declared) ? isOneOf(key, values) : values.length > 0 && sql`${key} IN (${constant(values.map(BigInt).join())})`,
+    isText(declared)
+      ? isOneOf(key, values)
+      : values.length > 0 && sql`${key} IN (${constant(values.map(BigInt).join())})`,
   keyAsText: asText,
   textsAsJson(text, from, where) {
     const all = select([sql`json_arrayagg(${text}) AS texts`], from, where)
@@ -74,7 +76,8 @@ export const mysql: Dialect = {
   // Some releases of MariaDB 10.11 lose a character of four bytes in `json_unquote`.
   readsJson: (json) => !/[\u{10000}-\u{10ffff}]/u.test(json),
   // Lookups can still compare two columns whose collations do not go together.
-  isTooComplex: (message) => /level of nesting|Too many tables|Thread stack overrun|Illegal mix of collations/.test(message),
+  isTooComplex: (message) =>
+    /level of nesting|Too many tables|Thread stack overrun|Illegal mix of collations/.test(message),
   catalog,
   tuneForList: (predicate) => predicate,
   typeCheck,

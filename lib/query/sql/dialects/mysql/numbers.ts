@@ -23,7 +23,14 @@ const double = (number: number): Fragment => sql`CAST(${String(number)} AS DOUBL
 
 /** The bound, cut to the digits that a `DECIMAL` has. No value of a column lies between the two. */
 function nearestDecimal(bound: Numeric): string {
-  const { sign = '', whole = '', fraction = '' } = /^(?:(?<sign>-)|\+)?0*(?<whole>\d+)\.?(?<fraction>\d*)$/.exec(decimalText(bound))?.groups as Record<string, string>
+  const {
+    sign = '',
+    whole = '',
+    fraction = '',
+  } = /^(?:(?<sign>-)|\+)?0*(?<whole>\d+)\.?(?<fraction>\d*)$/.exec(decimalText(bound))?.groups as Record<
+    string,
+    string
+  >
   if (whole.length > MOST_DIGITS) return sign + '9'.repeat(MOST_DIGITS)
   const kept = fraction.slice(0, Math.min(MOST_DECIMALS, MOST_DIGITS - whole.length))
   return kept === '' ? sign + whole : `${sign}${whole}.${kept}`

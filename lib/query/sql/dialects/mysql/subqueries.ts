@@ -1,7 +1,18 @@
 // One text has to suit MySQL and MariaDB. What only MariaDB runs stands in a comment that starts with `M!`.
 import { Junction } from '../../../../common/partial-result.js'
 import type { RecursiveTable, Search, TableUse } from '../../dialect.js'
-import { constant, Fragment, HintedTable, Identifier, select, separated, sql, type Predicate, type Select, type Slot } from '../../fragment.js'
+import {
+  constant,
+  Fragment,
+  HintedTable,
+  Identifier,
+  select,
+  separated,
+  sql,
+  type Predicate,
+  type Select,
+  type Slot,
+} from '../../fragment.js'
 import { Bytes } from './texts.js'
 import { failsWith } from './type-check.js'
 

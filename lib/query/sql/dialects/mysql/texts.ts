@@ -34,7 +34,10 @@ export function separateByCommas(text: Fragment): Fragment {
 }
 
 const CAPITALS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ']
-const [LOWER_START, LOWER_END] = ['replace('.repeat(CAPITALS.length), CAPITALS.map((it) => `, '${it}', '${it.toLowerCase()}')`).join('')]
+const [LOWER_START, LOWER_END] = [
+  'replace('.repeat(CAPITALS.length),
+  CAPITALS.map((it) => `, '${it}', '${it.toLowerCase()}')`).join(''),
+]
 
 /** MySQL's own `lower` leaves bytes alone, and changes letters beyond ASCII otherwise than JavaScript does. */
 export function lower(bytes: Fragment, from: string, to: string): Fragment {

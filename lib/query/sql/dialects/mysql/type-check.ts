@@ -20,7 +20,11 @@ const isText = (column: Fragment): Fragment => sql`charset(${column}) <> 'binary
 function testOf({ expression: column, declared, uses }: TypeCheck): [test: Predicate, declaration: string] {
   const { type, list, storage } = declared
   // MariaDB's JSON is text in this collation.
-  if (list) return [sql`collation(${column}) IN ('binary', 'utf8mb4_bin') AND NOT (${isNumber(column)})`, 'a list, which is JSON']
+  if (list)
+    return [
+      sql`collation(${column}) IN ('binary', 'utf8mb4_bin') AND NOT (${isNumber(column)})`,
+      'a list, which is JSON',
+    ]
   if (type === 'integer' || type === 'boolean') return [isInteger(column), type]
   if (type === 'timestamp') return [sql`IF(FALSE, ${column}, DATE '2001-01-01') = '20010101'`, type]
   if (type === 'number') {
@@ -28,7 +32,8 @@ function testOf({ expression: column, declared, uses }: TypeCheck): [test: Predi
     return [and(isNumber(column), isStored), storage ? `number with the storage ${storage}` : type]
   }
   // In any other collation, the index would not find a UUID in the other case.
-  if (type === 'uuid' && uses.has('key')) return [sql`right(collation(${column}), 3) = '_ci'`, 'a uuid key that ignores case']
+  if (type === 'uuid' && uses.has('key'))
+    return [sql`right(collation(${column}), 3) = '_ci'`, 'a uuid key that ignores case']
   return [isText(column), type]
 }
 
