@@ -53,7 +53,8 @@ export function exactInMysql(value: unknown, column: MysqlColumn): string | bigi
     string | undefined
   >
   const isUnsigned = / unsigned/.test(column.type) && name !== 'enum'
-  if (isUnsigned && Number(value) < 0) return undefined
+  const isNegative = typeof value === 'string' ? value.startsWith('-') : typeof value !== 'object' && Number(value) < 0
+  if (isUnsigned && isNegative) return undefined
   const bits = INTEGER_BITS[name]
   if (bits !== undefined) {
     const integer = exactBigInt(value, Math.min(64, isUnsigned ? bits + 1 : bits))

@@ -6,11 +6,12 @@ import { writeActionFilter } from '../query/filter-format.js'
 import type { Dialect } from '../query/sql/dialect.js'
 import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
 import { flatten, type SqlPiece } from '../query/sql/fragment.js'
+import { KNOWN_KEYS } from '../query/sql/known-rows.js'
 import type { SqlOptions } from '../query/sql/options.js'
-import { givenRowTests, keySets, rowTests, ROWS_JSON } from '../query/sql/questions.js'
+import { givenRowTests, keySets, knownKeys, rowTests, ROWS_JSON } from '../query/sql/questions.js'
 import { toSqlPieces } from '../query/sql/to-sql.js'
 import { cacheOfPieces } from '../query/sql/translation-cache.js'
-import { filterNodesIn, needsRecursion, type FilterNode } from '../rules/filter.js'
+import type { FilterNode } from '../rules/filter.js'
 import { KnownTables, type SqlTables, type TableNames } from './column-types.js'
 import { toGivenRows } from './given-rows.js'
 
@@ -45,9 +46,15 @@ function withPrefix(pieces: readonly SqlPiece[], { concatenation: [before, betwe
   return [`${before}'a'${between}`, ...pieces, after]
 }
 
-function withRows(pieces: readonly SqlPiece[], json: string): SqlPiece[] {
-  return pieces.map((piece) =>
-    typeof piece === 'object' && 'value' in piece && piece.value === ROWS_JSON ? { value: json } : piece,
+/** A parameter that stands for what differs between two runs of the same SQL. */
+interface Blank {
+  readonly value: string
+  fill(options: SqlOptions): SqlPiece[]
+}
+
+function filledIn(pieces: readonly SqlPiece[], blank: Blank, options: SqlOptions): SqlPiece[] {
+  return pieces.flatMap((piece) =>
+    typeof piece === 'object' && 'value' in piece && piece.value === blank.value ? blank.fill(options) : piece,
   )
 }
 
@@ -74,11 +81,10 @@ export class SqlStore<Expression> implements Store {
     tests: readonly FilterNode[],
     context: Context,
   ): Promise<Map<object, Truths> | undefined> {
-    // Any other SQL is the same for all keys, and so can be kept.
-    const needsKeys = this.dialect.isolatedWalk !== undefined && tests.flatMap(filterNodesIn).some(needsRecursion)
-    const known = needsKeys ? { repository: table, keys } : undefined
-    const subject = known ? { tests, keys } : tests
-    const selected = this.select(table, context.db, subject, (options) => rowTests(tests, options, known))
+    const fields = Object.keys(keys)
+    const blank: Blank = { value: KNOWN_KEYS, fill: (options) => knownKeys(table, keys, options) }
+    const translate = (options: SqlOptions): SqlPiece[] => rowTests(tests, table, fields, options)
+    const selected = this.select(table, context.db, { tests, fields }, translate, this.dialect.isolatedWalk && blank)
     if (selected === undefined) return undefined
     const rows = await this.unlessTooComplex(this.driver.selectRows(table, keys, selected, context))
     return rows && new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
@@ -95,7 +101,10 @@ export class SqlStore<Expression> implements Store {
     if (places.every((place) => place === undefined) || this.dialect.readsJson?.(json) === false) return undefined
     const translate = (options: SqlOptions): SqlPiece[] =>
       givenRowTests(tests, types, options, change && { ...change, table })
-    const selected = this.select(table, db, [tests, types, change], translate, json)
+    const selected = this.select(table, db, [tests, types, change], translate, {
+      value: ROWS_JSON,
+      fill: () => [{ value: json }],
+    })
     const answers = await this.selectJson<(string | null)[]>(table, selected, db)
     if (!answers?.every((answer) => answer !== null)) return undefined
     const byPlace = new Map(answers.map((answer) => answer.split(':') as [string, string]))
@@ -122,13 +131,13 @@ export class SqlStore<Expression> implements Store {
     return this.select(table, undefined, { tree }, (options) => toSqlPieces(filter, options)) !== undefined
   }
 
-  /** What a statement has to select for its answer. `subject` is all that the SQL depends on, apart from `rowsJson`. */
+  /** What a statement has to select for its answer. `subject` is all that the SQL depends on, apart from `blank`. */
   private select(
     table: string,
     db: unknown,
     subject: object,
     translate: (options: SqlOptions) => SqlPiece[],
-    rowsJson?: string,
+    blank?: Blank,
   ): Selected<Expression> | undefined {
     const { driver, dialect, known } = this
     const options = this.optionsFor(table, db)
@@ -136,7 +145,7 @@ export class SqlStore<Expression> implements Store {
       const key = [table, known.versionOf(options.tables), subject]
       const pieces = this.translations.sqlOfData(key, () => withPrefix(translate(options), dialect))
       const write = (all: SqlPiece[]): Expression => driver.write(dialect.finish?.(all) ?? all, table, db)
-      const answer = rowsJson === undefined ? driver.write(pieces, table, db) : write(withRows(pieces, rowsJson))
+      const answer = blank === undefined ? driver.write(pieces, table, db) : write(filledIn(pieces, blank, options))
       const query = known.queryFor(table, db)
       const types = query && flatten(query, dialect.junction)
       return types ? { [ANSWER]: answer, [TYPES]: write(withPrefix(types, dialect)) } : { [ANSWER]: answer }

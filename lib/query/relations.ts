@@ -1,7 +1,7 @@
 // Translates a `some` rule: which related rows it finds, and when those rows allow or deny the outer one.
 import { and, combinePartial, type Formula } from '../common/partial-result.js'
 import type { SelectorNode } from '../rules/conditions/selectors.js'
-import { filterNodesIn, needsRecursion, type FilterRelationNode } from '../rules/filter.js'
+import { filterNodesIn, type FilterNode, type FilterRelationNode } from '../rules/filter.js'
 import { refusalFor, type Backend, type JoinPlan, type Refusal } from './backend.js'
 import { translateCondition } from './conditions.js'
 import { matchKeys, matchKeyToField } from './keys.js'
@@ -34,7 +34,7 @@ export function translateRelation<Atom extends object, Table, Field>(
     },
     atLeast: rule.atLeast,
     isBroad: rule.isBroad === true,
-    startsWalks: backend.startsFromRow === true && rule.rules.flatMap(filterNodesIn).some(needsRecursion),
+    startsWalks: backend.startsFromRow === true && rule.rules.flatMap(filterNodesIn).some(walks),
     isNegatedInLookup,
     refusal,
   })
@@ -58,6 +58,10 @@ export function translateRelation<Atom extends object, Table, Field>(
     denies: !isWalk && and(...keys.map(({ match }) => match.isUsable), join.none(backend.fails(isRowDenied))),
     isSelective: someFromRelated !== undefined,
   }
+}
+
+function walks(node: FilterNode): boolean {
+  return node.kind === 'recursion' || (node.kind === 'some' && node.follow !== undefined)
 }
 
 /** The rows that a relation finds, if it reads no outer row. */

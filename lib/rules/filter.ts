@@ -224,8 +224,3 @@ export function rowsReadBy(node: FilterNode): string[] {
   if (node.kind === 'condition') return [String(node.subject.keys[0]), ...operands]
   return [...operands, ...inner.filter((name) => name !== node.name)]
 }
-
-/** Whether a database needs a recursive query for this very node. */
-export function needsRecursion(node: FilterNode): boolean {
-  return node.kind === 'recursion' || (node.kind === 'some' && node.follow !== undefined)
-}

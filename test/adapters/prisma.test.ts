@@ -268,7 +268,7 @@ await onBothByUrl(t, 'mistakes', async (t, db) => {
   const making = (options) => () => fromPrisma<any, any>(prisma, options)
   t.throws(making(undefined), /the options of fromPrisma/)
   t.throws(making({ schema: 'prisma/schema.prisma' }), /give the file's text, not its path/)
-  t.throws(making({ schema: MODELS }), /must have a datasource on "postgresql" or "sqlite"/)
+  t.throws(making({ schema: MODELS }), /must have a datasource on "postgresql", "sqlite" or "mysql"/)
   t.throws(making({ schema: schema.replace('ownerId', 'authorId') }), /Doc\.authorId.*the client does not/)
   t.throws(() => fromPrisma({}, { schema }), /Doc\.id.*the client does not/)
   t.throws(making({ schema, models: { docs: 'Doc' } }), /models\.docs.*did you mean "doc"/)

@@ -4,6 +4,7 @@ import { createPool } from 'mysql2'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
 import { fromKysely } from '../../lib/adapters/kysely/index.js'
+import { Collations } from '../../lib/adapters/prisma/collations.js'
 import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer, toSql } from '../../lib/index.js'
 import { adapterAccessOf } from '../../lib/model/repositories.js'
@@ -298,13 +299,17 @@ await onMysql(t, "Drizzle's columns", async (t, db) => {
     "INSERT INTO things VALUES (1, 9007199254740993, 1.5, 1, '2020-01-01'), (2, 9007199254740992, 2, 2, '2999-01-01')",
   )
   await db.query('CREATE VIEW some_things AS SELECT id FROM things')
-  const things = my.mysqlTable('things', {
-    id: my.serial(),
-    big: my.bigint({ mode: 'bigint' }),
-    price: my.decimal({ mode: 'number', precision: 6, scale: 2 }),
-    code: my.customType({ dataType: () => 'int unsigned' })(),
-    day: my.date({ mode: 'string' }),
-  })
+  const things = my.mysqlTable(
+    'things',
+    {
+      id: my.serial(),
+      big: my.bigint({ mode: 'bigint' }),
+      price: my.decimal({ mode: 'number', precision: 6, scale: 2 }),
+      code: my.customType({ dataType: () => 'int unsigned' })(),
+      day: my.date({ mode: 'string' }),
+    },
+    (own) => [my.index('by_code').on(own.code)],
+  )
   const view = my.mysqlView('some_things', { id: my.int() }).existing()
   const connection = createPool({ uri: db.url })
   t.teardown(() => connection.promise().end())
@@ -323,6 +328,10 @@ await onMysql(t, "Drizzle's columns", async (t, db) => {
     [],
     'a custom type of integers takes no such text',
   )
+  t.match(adapterAccessOf(repositories.things)!.indexSource!()!.declared!.indexes.at(-1), {
+    columns: ['code'],
+    isUnique: false,
+  })
   const factory: any = createAuthorizer({ repositories, actions: { view: { read: [{ field: 'id', equals: 2 }] } } })
   t.strictSame(
     await orm
@@ -421,4 +430,159 @@ await onMysql(t, "Prisma's where takes only a text whose collation is exact", as
   await t.rejects(flaky.ann.accessFilter('doc.own'), { statusCode: 503 })
   isDown = false
   t.ok(flaky.store.where(await flaky.ann.accessFilter('doc.own')), 'the catalog is asked again after a failure')
+})
+
+t.test('where the server lowers the names of tables, Prisma finds their collations all the same', async (t) => {
+  const collations = new Collations()
+  for (const folds of [0, 1]) {
+    const client = { $queryRawUnsafe: async () => [{ owner: 'doc', name: 'id', folds }] }
+    await collations.probeOn(client, undefined).prepare()
+    t.equal(collations.isExact(client, { table: { name: 'Doc' } } as any, { column: 'id' } as any), folds === 1)
+  }
+})
+
+await onMysql(t, 'a write is judged beside the data as it would be', async (t, db) => {
+  await createDocs(db, {
+    folders: [
+      ['a', null],
+      ['b', 'a'],
+      ['c', 'b'],
+      ['other', null],
+    ],
+    shares: [[1, 'a', 'ann']],
+  })
+  const actions = { folder: { ...ACCESS.actions.folder, update: { rules: [{ can: 'read' }], sets: ['parent'] } } }
+  const { store, statements } = connect(db)
+  const ann: any = createAuthorizer({ ...ACCESS, actions, repositories: store.repositories }).for({ id: 'ann' })
+  const mayMove = (id, parent) => ann.can('folder.update', { id, changes: { parent } })
+  t.equal(await mayMove('c', 'a'), true)
+  for (const parent of ['other', 'A', "a'"]) t.equal(await mayMove('c', parent), false, parent)
+  statements.length = 0
+  t.equal(await mayMove('b', 'c'), false, 'below its own child, a folder is cut off from the share')
+  t.equal(statements.length, 2)
+})
+
+await onMysql(t, 'a given record may have fields of every type', async (t, db) => {
+  const uuid = 'a1eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'
+  await db.query(
+    `CREATE TABLE slots (id ${db.server.title === 'MariaDB' ? 'uuid' : 'char(36)'}, busy boolean, at datetime(3), price decimal(4, 1), ratio double)`,
+  )
+  await db.query(`INSERT INTO slots VALUES ('${uuid}', TRUE, '2030-01-01 00:00:00.500', 1.5, 0.5)`)
+  await db.query('CREATE TABLE asks (id int, slot char(36), busy boolean, at datetime(3))')
+  const [flag, time, number] = [
+    { type: 'boolean', asBoolean: true },
+    { type: 'timestamp' },
+    { type: 'number' },
+  ] as const
+  const statements: unknown[] = []
+  const { repositories } = fromKysely(kyselyOn({ ...db, onStatement: (it) => void statements.push(it) }), {
+    dialect: 'mysql',
+    tables: {
+      slots: {
+        columns: {
+          id: { type: 'uuid' },
+          busy: flag,
+          at: time,
+          price: number,
+          ratio: number,
+          exact: { ...number, name: 'ratio', storage: 'decimal' },
+        },
+      },
+      asks: { columns: { id: integer, slot: { type: 'uuid' }, busy: flag, at: time } },
+    },
+  })
+  const where = { at: { after: { field: 'at' } }, price: { gt: 1 }, ratio: { lt: 1 } }
+  const ann: any = createAuthorizer({
+    repositories,
+    relations: { asks: { slots: { to: 'slots', on: { id: 'slot', busy: 'busy' } } } },
+    actions: { asks: { read: [{ via: 'slots', where }] } },
+  } as any).for({ id: 'ann' })
+  const record = { id: 1, slot: uuid.toUpperCase(), busy: true, at: new Date('2030-01-01T00:00:00.499Z') }
+  const records = [record, { ...record, id: 2, busy: false }, { ...record, at: new Date('2030-01-01T00:00:00.500Z') }]
+  for (const round of ['before', 'after']) {
+    t.strictSame(
+      await ann.actions('asks', ['read'], { records }),
+      [{ read: true }, { read: false }, { read: false }],
+      `${round} the catalog is read`,
+    )
+  }
+  t.equal(statements.length, 2)
+  await db.query('INSERT INTO asks (id) VALUES (0), (1), (2)')
+  const byNumber = toSql({ some: 'slots', where: { busy: field('id') } } as any, {
+    dialect: 'mysql',
+    table: 'asks',
+    columns: { id: integer },
+    tables: { slots: { columns: { busy: flag } } },
+  })
+  t.strictSame(
+    await db.query(`SELECT id FROM asks WHERE ${byNumber.text}`, byNumber.values),
+    [{ id: 1 }],
+    'an integer finds a flag',
+  )
+  t.equal((await findWriteFacts(repositories.slots, {})).id.toStored!(uuid)?.read, uuid)
+})
+
+await onMysql(t, 'walks that have no known row to start from, or no step', async (t, db) => {
+  await createDocs(db, {
+    docs: [
+      [1, 'b', 'ann'],
+      [2, 'c', 'ann'],
+    ],
+    folders: [
+      ['a', null],
+      ['b', 'a'],
+      ['c', null],
+    ],
+    shares: [
+      [1, 'a', 'ann'],
+      [2, 'c', 'bob'],
+    ],
+  })
+  await db.query('CREATE TABLE users (id text PRIMARY KEY, home text)')
+  await db.query("INSERT INTO users VALUES ('ann', 'b'), ('bob', 'a'), ('cat', 'c')")
+  const { orm, store, factory } = connect(db, { ...TABLES, user: { name: 'users', columns: { id: text, home: text } } })
+  const stopped = {
+    allOf: [
+      { via: 'above', can: 'climb' },
+      { some: 'share', where: { id: { in: { claim: 'shares' } } } },
+    ],
+  }
+  const other: any = createAuthorizer({
+    ...ACCESS,
+    repositories: store.repositories,
+    actions: {
+      folder: { ...ACCESS.actions.folder, climb: [{ anyOf: [{ callerIs: ['shares', 'who'] }, stopped] }] },
+      doc: {
+        climb: [{ via: 'inFolder', can: 'climb' }],
+        visit: [{ not: { some: 'folder', where: { id: { claim: 'home' } }, rules: [{ not: { can: 'read' } }] } }],
+      },
+    },
+  })
+  const whoCan = await other.whoCan(
+    'doc.visit',
+    { id: 1 },
+    { users: 'user', identity: { claims: { home: { field: 'home' } } } },
+  )
+  t.strictSame(await orm.selectFrom('users').select('id').where(store.where(whoCan)).execute(), [{ id: 'ann' }])
+  for (const [shares, expected] of [
+    [[1], true],
+    [['none'], false],
+  ]) {
+    t.equal(await other.for({ id: 'ann', claims: { shares } }).can('doc.climb', { id: 1 }), expected)
+  }
+
+  const { doc, ...tables } = TABLES
+  for (const id of [1, 2]) {
+    const filter = await factory.for({ id: 'ann' }).accessFilter('doc.hidden', { id })
+    const { text, values } = toSql(filter, { dialect: 'mysql', table: 'docs', columns: doc.columns, tables })
+    t.strictSame(idsOf(await db.query(`SELECT id FROM docs WHERE ${text}`, values)), id === 2 ? [2] : [])
+  }
+
+  const bare = fromKysely(orm, { dialect: 'mysql', tables: { docs: { columns: {} } } })
+  const anyone: any = createAuthorizer({
+    repositories: bare.repositories,
+    actions: { docs: { read: [{ authenticated: true }] } },
+  })
+  const all = bare.where(await anyone.for({ id: 'ann' }).accessFilter('docs.read'))
+  t.strictSame(idsOf(await orm.selectFrom('docs').select('id').where(all).execute()), [1, 2], 'a store without columns')
 })

@@ -103,7 +103,7 @@ t.test('a malformed filter or option throws with the cause', async (t) => {
     t.throws(() => postgres(filter), /the filter given to toSql/)
   }
   t.throws(() => postgres(Promise.resolve(true)), /is a promise; await/)
-  t.throws(() => postgres(true, { dialect: 'mysql' }), /dialect: must be one of postgres, sqlite/)
+  t.throws(() => postgres(true, { dialect: 'oracle' }), /dialect: must be one of postgres, sqlite, mysql/)
   t.throws(() => postgres(true, { firstParameter: '1; --' }), /firstParameter: must be a whole number/)
   t.throws(() => postgres(true, { columns: { a: { type: 'int' } } }), /columns.a.type: must be one of text/)
   t.throws(() => postgres(true, { columns: { a: { type: 'text', name: 'a\0' } } }), /a name without NUL/)

@@ -9,13 +9,24 @@ import { translateSelection } from '../relations.js'
 import { translateFilter, translateRule } from '../translate.js'
 import { sqlBackend } from './backend.js'
 import type { GivenType } from './dialect.js'
-import { bare, constant, select, sql, Subquery, type Fragment, type Identifier, type SqlPiece } from './fragment.js'
+import {
+  bare,
+  constant,
+  flatten,
+  select,
+  sql,
+  Subquery,
+  type Fragment,
+  type Identifier,
+  type SqlPiece,
+} from './fragment.js'
 import { acceptsKey } from './key-values.js'
 import { matchValues, readKey } from './keys.js'
+import { KNOWN_KEYS, selectKnownRows } from './known-rows.js'
 import type { SqlColumn, SqlOptions } from './options.js'
 import { concatenate } from './syntax.js'
 import { Field, ListedTable, type JoinedTable, type Statement, type Table } from './tables.js'
-import { selectionByKeys, startStatement, toExpressionPieces } from './to-sql.js'
+import { startStatement, toExpressionPieces } from './to-sql.js'
 
 /** Stands for the JSON of the rows in the SQL of `givenRowTests`, so that the SQL can be kept. No caller can guess it. */
 export const ROWS_JSON = `rows ${randomUUID()}`
@@ -27,17 +38,30 @@ const GIVEN_COLUMNS: Readonly<Record<GivenType, SqlColumn>> = {
   timestamp: { type: 'timestamp', storage: 'milliseconds', asDate: true },
 }
 
-/** The rows that a statement selects. */
-export interface KnownRows {
-  readonly repository: string
-  readonly keys: Readonly<Record<string, readonly unknown[]>>
+/** For each row of the listed table, a digit for each test. The statement finds its rows by `keyFields`. */
+export function rowTests(
+  tests: readonly FilterNode[],
+  repository: string,
+  keyFields: readonly string[],
+  options: SqlOptions,
+): SqlPiece[] {
+  const statement = startStatement(options)
+  const noKeys = Object.fromEntries(keyFields.map((field) => [field, []]))
+  const selectListed: SelectListed = () => ({
+    ...selectKnownRows(repository, noKeys, statement),
+    condition: sql`${KNOWN_KEYS}`,
+  })
+  return toExpressionPieces(digitsOf(tests, new ListedTable(statement), statement, selectListed), statement)
 }
 
-/** For each row of the listed table, a digit for each test. Walks that cannot read that row need `rows`. */
-export function rowTests(tests: readonly FilterNode[], options: SqlOptions, rows?: KnownRows): SqlPiece[] {
+/** The SQL that takes the place of `KNOWN_KEYS`. */
+export function knownKeys(
+  repository: string,
+  keys: Readonly<Record<string, unknown>>,
+  options: SqlOptions,
+): SqlPiece[] {
   const statement = startStatement(options)
-  const selectListed = rows && selectionByKeys(rows.repository, rows.keys, statement)
-  return toExpressionPieces(digitsOf(tests, new ListedTable(statement), statement, selectListed), statement)
+  return flatten(selectKnownRows(repository, keys, statement).condition, statement.dialect.junction) as SqlPiece[]
 }
 
 /** The same for rows that are sent as JSON. It gives a JSON list, in which each row has its number, a colon and its digits. */
@@ -139,7 +163,7 @@ function digitsOf(
   tests: readonly FilterNode[],
   table: Table,
   statement: Statement,
-  selectListed?: SelectListed,
+  selectListed: SelectListed,
 ): Fragment {
   const backend = sqlBackend(statement, true)
   const digits = tests.map(

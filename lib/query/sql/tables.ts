@@ -147,6 +147,7 @@ export class RelatedTable implements JoinedTable {
     private readonly statement: Statement,
     private readonly repository: string,
     refusal: Refusal,
+    alias?: Identifier,
   ) {
     const { tables = {} } = statement.options
     const table = Object.hasOwn(tables, repository) ? tables[repository] : undefined
@@ -156,7 +157,7 @@ export class RelatedTable implements JoinedTable {
     }
     this.columns = table.columns
     this.names = toList(table.name ?? repository)
-    this.alias = statement.newAlias()
+    this.alias = alias ?? statement.newAlias()
   }
 
   get from(): Fragment {

@@ -1,10 +1,10 @@
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
-import { isRecord, toList } from '../../common/objects.js'
+import { isRecord } from '../../common/objects.js'
 import { and, TOO_LARGE } from '../../common/partial-result.js'
 import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import { readKey } from '../../rules/values/paths.js'
-import { refusalFor, untranslatable, type Selection } from '../backend.js'
+import { refusalFor, untranslatable } from '../backend.js'
 import { readFilter, tableOfFilter } from '../filter-format.js'
 import { matchKeyToLiteral } from '../keys.js'
 import { translateFilter } from '../translate.js'
@@ -12,8 +12,9 @@ import { sqlBackend } from './backend.js'
 import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
 import { flatten, Identifier, sql, type Fragment, type Predicate, type SqlPiece, type Value } from './fragment.js'
+import { selectKnownRows } from './known-rows.js'
 import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
-import { ListedTable, RelatedTable, Statement, type Table } from './tables.js'
+import { ListedTable, Statement } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
 
 const translations = new TranslationCache<SqlCondition>(({ text }) => text.length)
@@ -92,8 +93,8 @@ export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOpt
   statement.wrapsTables = wrapsTables
   const key = [tree, ...(tree.kind === 'all' ? tree.parts : [])].find((node) => node.kind === 'key')
   const backend = sqlBackend(statement, startsFromRow || key !== undefined)
-  const selectListed =
-    key && Object.hasOwn(options.tables ?? {}, key.name) ? selectionByKeys(key.name, key.key, statement) : undefined
+  const isDeclared = key !== undefined && Object.hasOwn(options.tables ?? {}, key.name)
+  const selectListed = isDeclared ? () => selectKnownRows(key.name, key.key, statement) : undefined
   const allows = translateFilter(tree, backend, new ListedTable(statement), selectListed)
   const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
   // The faster form is longer, and is given up if the database could not take it.
@@ -120,28 +121,6 @@ export function keysToSqlPieces(
     return and(mayMatch, (isForTests && values.length > 1 && statement.dialect.expectFew?.(key.name)) || true)
   })
   return toPieces(and(...matches), statement)
-}
-
-/** Gives a function that selects the repository's rows with these keys, from a new use of its table. */
-export function selectionByKeys(
-  repository: string,
-  keys: Readonly<Record<string, unknown>>,
-  statement: Statement,
-): () => Selection<Fragment, Table> {
-  return () => {
-    const backend = sqlBackend(statement)
-    const refusal = refusalFor(backend, `a lookup in "${repository}"`)
-    const table = new RelatedTable(statement, repository, refusal)
-    const matches = Object.entries(keys).map(
-      ([name, values]) =>
-        matchKeyToLiteral(backend, table.field(name, refusal), toList(values), {
-          takesList: true,
-          byId: false,
-          refusal,
-        }).mayMatch,
-    )
-    return { tables: [table], condition: and(...matches) }
-  }
 }
 
 /** An adapter has checked its options when it was made, so only `toSql` checks them. */

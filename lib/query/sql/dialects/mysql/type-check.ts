@@ -60,6 +60,7 @@ const EXACT_TYPES: Readonly<Record<SqlColumn['type'], RegExp>> = {
 
 export const catalog: Catalog = {
   query(names) {
+    if (names.length === 0) return sql`''`
     const tables = new Map(names.map(([schema, table]) => [JSON.stringify([schema, table]), { schema, table }]))
     // MariaDB opens every table of the server, unless the schema and the table are constants.
     const selects = [...tables.values()].map(
