@@ -571,6 +571,17 @@ await onMysql(t, 'walks that have no known row to start from, or no step', async
     t.equal(await other.for({ id: 'ann', claims: { shares } }).can('doc.climb', { id: 1 }), expected)
   }
 
+  const stopping = await other.whoCan(
+    'doc.climb',
+    { id: 1 },
+    { users: 'user', identity: { claims: { shares: { field: 'home' } } } },
+  )
+  t.throws(
+    () => store.where(stopping),
+    /the action "folder.climb": .* reads the user's row/,
+    'the user decides where it stops',
+  )
+
   const { doc, ...tables } = TABLES
   for (const id of [1, 2]) {
     const filter = await factory.for({ id: 'ann' }).accessFilter('doc.hidden', { id })

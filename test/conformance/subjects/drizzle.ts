@@ -53,7 +53,7 @@ const CORES = {
   mysql: { ...my, table: my.mysqlTable, view: my.mysqlView, integer: my.int },
 }
 
-export const coreOf = ({ dialect }): any => CORES[dialect]
+export const coreOf = ({ dialect = 'postgres' }): any => CORES[dialect]
 
 /** For a database with `casing: 'snake_case'`. Drizzle 1.0 has the casing on its tables. */
 export function snakeCaseCoreOf(db): any {
