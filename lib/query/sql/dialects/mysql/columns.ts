@@ -1,7 +1,7 @@
 import { and, onlyWhere, or } from '../../../../common/partial-result.js'
 import { untranslatable } from '../../../backend.js'
 import type { Column, ListColumn } from '../../dialect.js'
-import { constant, sql, type Fragment, type Identifier, type SqlPiece } from '../../fragment.js'
+import { constant, sql, type Fragment, type Identifier } from '../../fragment.js'
 import { splitByTime } from '../../numbers.js'
 import type { SqlColumn } from '../../options.js'
 import { booleanColumn, integerColumn, integerFromText, numberColumn } from './numbers.js'
@@ -64,7 +64,7 @@ export function column(name: Fragment, declared: SqlColumn): Column {
   return elementColumn(sql`CASE WHEN json_type(${name}) = 'STRING' OR ${isInteger} THEN ${text} END`, declared)
 }
 
-const ELEMENT = "element LONGTEXT CHARACTER SET utf8mb4 PATH '$'"
+export const ELEMENT = "element LONGTEXT CHARACTER SET utf8mb4 PATH '$'"
 
 /** A JSON list. An element that is no text and no safe integer cannot be read. */
 export function list(name: Fragment, { type }: SqlColumn): ListColumn {
@@ -82,15 +82,4 @@ export function list(name: Fragment, { type }: SqlColumn): ListColumn {
       return sql`JSON_TABLE(coalesce(${json}), '$[*]' COLUMNS (${columns})) AS ${alias}`
     },
   }
-}
-
-/**
- * When MySQL 8.4 turns a subquery into a semi-join, it loses track of the row whose list a `JSON_TABLE` further in
- * reads, and finds no elements or those of another row. So SQL that reads a list tells it to make none.
- */
-export function withoutSemiJoins(pieces: SqlPiece[]): SqlPiece[] {
-  if (!pieces.some((piece) => typeof piece === 'string' && piece.includes(ELEMENT))) return pieces
-  const hinted = (text: string): string =>
-    text.replace(/SELECT (?:\/\*\+ (?:NO_SEMIJOIN\(\) )?([^*]*)\*\/ )?/g, 'SELECT /*+ NO_SEMIJOIN() $1*/ ')
-  return pieces.map((piece) => (typeof piece === 'string' ? hinted(piece) : piece))
 }

@@ -3,7 +3,8 @@ import { writeFormula } from '../../../../common/partial-result.js'
 import type { Dialect, GivenType } from '../../dialect.js'
 import { bare, constant, isOneOf, joined, select, separated, sql, type Fragment } from '../../fragment.js'
 import type { SqlColumn } from '../../options.js'
-import { column, EPOCH, isNullTime, list, withoutSemiJoins } from './columns.js'
+import { column, EPOCH, isNullTime, list } from './columns.js'
+import { withHints } from './hints.js'
 import { isolatedWalk, relatedTable, search, selectForEach } from './subqueries.js'
 import { asText, Bytes, inlineIfEscaped, lower, separateByCommas } from './texts.js'
 import { catalog, typeCheck } from './type-check.js'
@@ -39,7 +40,7 @@ export const mysql: Dialect = {
   spellsFractions: false,
   hasExactLike: false,
   placeholder: () => '?',
-  finish: (pieces) => withoutSemiJoins(pieces).map(inlineIfEscaped),
+  finish: (pieces) => withHints(pieces).map(inlineIfEscaped),
   // By default, `||` means OR.
   concatenation: ['concat(', ', ', ')'],
   integerType: 'SIGNED',
