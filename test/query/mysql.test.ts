@@ -12,10 +12,11 @@ import { findWriteFacts } from '../../lib/model/table-facts.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { checkConditions } from '../conformance/cases/conditions.js'
 import { idsOf } from '../conformance/cases/sharing.js'
+import { checkActionLists, Tally } from '../conformance/property/actions.js'
 import { drizzleOn } from '../conformance/subjects/drizzle.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
 import { auditorOf } from '../cli/indexes-support.js'
-import { onMysql } from './mysql.js'
+import { MYSQL_SERVERS, onMysql, openMysql } from './mysql.js'
 import { field, filterOf, selectedIds } from './support.js'
 
 t.setTimeout(240_000)
@@ -597,3 +598,13 @@ await onMysql(t, 'walks that have no known row to start from, or no step', async
   const all = bare.where(await anyone.for({ id: 'ann' }).accessFilter('docs.read'))
   t.strictSame(idsOf(await orm.selectFrom('docs').select('id').where(all).execute()), [1, 2], 'a store without columns')
 })
+
+t.test(
+  'drawn actions on which MySQL ends a recursion early if it may use hash joins',
+  { skip: MYSQL_SERVERS[0].skip },
+  async (t) => {
+    t.setTimeout(240_000)
+    const run = { seed: 5048, size: 40, actions: 16, callers: 2, sampled: 0, byIdOneIn: 3 }
+    t.strictSame((await checkActionLists(t, await openMysql(t, MYSQL_SERVERS[0]), run, new Tally())).slice(0, 1), [])
+  },
+)
