@@ -3,10 +3,12 @@ import { LIMITS } from '../common/limits.js'
 import type { Context, KeyValue } from '../common/types.js'
 import type { KeySet, PendingChange, Store, Truths } from '../model/store.js'
 import { writeActionFilter } from '../query/filter-format.js'
+import type { Dialect } from '../query/sql/dialect.js'
 import { DIALECTS, type DialectName } from '../query/sql/dialects/index.js'
 import { flatten, type SqlPiece } from '../query/sql/fragment.js'
+import { KNOWN_KEYS } from '../query/sql/known-rows.js'
 import type { SqlOptions } from '../query/sql/options.js'
-import { givenRowTests, keySets, rowTests, ROWS_JSON } from '../query/sql/questions.js'
+import { givenRowTests, keySets, knownKeys, rowTests, ROWS_JSON } from '../query/sql/questions.js'
 import { toSqlPieces } from '../query/sql/to-sql.js'
 import { cacheOfPieces } from '../query/sql/translation-cache.js'
 import type { FilterNode } from '../rules/filter.js'
@@ -40,20 +42,30 @@ const ANSWER = 'authorizeanswer'
 const TYPES = 'authorizetypes'
 
 /** A letter in front keeps a plugin that parses JSON from reading the text. */
-const PREFIX = "'a' || "
+function withPrefix(pieces: readonly SqlPiece[], { concatenation: [before, between, after] }: Dialect): SqlPiece[] {
+  return [`${before}'a'${between}`, ...pieces, after]
+}
 
-function withRows(pieces: readonly SqlPiece[], json: string): SqlPiece[] {
-  return pieces.map((piece) =>
-    typeof piece === 'object' && 'value' in piece && piece.value === ROWS_JSON ? { value: json } : piece,
+/** A parameter that stands for what differs between two runs of the same SQL. */
+interface Blank {
+  readonly value: string
+  fill(options: SqlOptions): SqlPiece[]
+}
+
+function filledIn(pieces: readonly SqlPiece[], blank: Blank, options: SqlOptions): SqlPiece[] {
+  return pieces.flatMap((piece) =>
+    typeof piece === 'object' && 'value' in piece && piece.value === blank.value ? blank.fill(options) : piece,
   )
 }
 
 export class SqlStore<Expression> implements Store {
+  private readonly dialect: Dialect
   private readonly known: KnownTables
   private readonly translations = cacheOfPieces()
 
   constructor(private readonly driver: SqlDriver<Expression>) {
-    this.known = new KnownTables(driver.tables, DIALECTS[driver.dialect].catalog, driver)
+    this.dialect = DIALECTS[driver.dialect]
+    this.known = new KnownTables(driver.tables, this.dialect.catalog, driver)
   }
 
   /** The options with which SQL about the repository's rows is written. */
@@ -69,7 +81,10 @@ export class SqlStore<Expression> implements Store {
     tests: readonly FilterNode[],
     context: Context,
   ): Promise<Map<object, Truths> | undefined> {
-    const selected = this.select(table, context.db, tests, (options) => rowTests(tests, options))
+    const fields = Object.keys(keys)
+    const blank: Blank = { value: KNOWN_KEYS, fill: (options) => knownKeys(table, keys, options) }
+    const translate = (options: SqlOptions): SqlPiece[] => rowTests(tests, table, fields, options)
+    const selected = this.select(table, context.db, { tests, fields }, translate, this.dialect.isolatedWalk && blank)
     if (selected === undefined) return undefined
     const rows = await this.unlessTooComplex(this.driver.selectRows(table, keys, selected, context))
     return rows && new Map(rows.map((row) => [row, this.takeAnswer(row, table)]))
@@ -83,12 +98,15 @@ export class SqlStore<Expression> implements Store {
     change?: PendingChange,
   ): Promise<(Truths | undefined)[] | undefined> {
     const { types, json, places } = toGivenRows(records)
-    if (places.every((place) => place === undefined)) return undefined
+    if (places.every((place) => place === undefined) || this.dialect.readsJson?.(json) === false) return undefined
     const translate = (options: SqlOptions): SqlPiece[] =>
       givenRowTests(tests, types, options, change && { ...change, table })
-    const selected = this.select(table, db, [tests, types, change], translate, json)
-    const answers = await this.selectJson<string[]>(table, selected, db)
-    if (answers === undefined) return undefined
+    const selected = this.select(table, db, [tests, types, change], translate, {
+      value: ROWS_JSON,
+      fill: () => [{ value: json }],
+    })
+    const answers = await this.selectJson<(string | null)[]>(table, selected, db)
+    if (!answers?.every((answer) => answer !== null)) return undefined
     const byPlace = new Map(answers.map((answer) => answer.split(':') as [string, string]))
     return places.map((place) => byPlace.get(String(place)))
   }
@@ -113,23 +131,24 @@ export class SqlStore<Expression> implements Store {
     return this.select(table, undefined, { tree }, (options) => toSqlPieces(filter, options)) !== undefined
   }
 
-  /** What a statement has to select for its answer. `subject` is all that the SQL depends on, apart from `rowsJson`. */
+  /** What a statement has to select for its answer. `subject` is all that the SQL depends on, apart from `blank`. */
   private select(
     table: string,
     db: unknown,
     subject: object,
     translate: (options: SqlOptions) => SqlPiece[],
-    rowsJson?: string,
+    blank?: Blank,
   ): Selected<Expression> | undefined {
-    const { driver, known } = this
+    const { driver, dialect, known } = this
     const options = this.optionsFor(table, db)
     try {
       const key = [table, known.versionOf(options.tables), subject]
-      const pieces = this.translations.sqlOfData(key, () => [PREFIX, ...translate(options)])
-      const answer = driver.write(rowsJson === undefined ? pieces : withRows(pieces, rowsJson), table, db)
+      const pieces = this.translations.sqlOfData(key, () => withPrefix(translate(options), dialect))
+      const write = (all: SqlPiece[]): Expression => driver.write(dialect.finish?.(all) ?? all, table, db)
+      const answer = blank === undefined ? driver.write(pieces, table, db) : write(filledIn(pieces, blank, options))
       const query = known.queryFor(table, db)
-      const types = query && flatten(query, DIALECTS[driver.dialect].junction)
-      return types ? { [ANSWER]: answer, [TYPES]: driver.write([PREFIX, ...types], table, db) } : { [ANSWER]: answer }
+      const types = query && flatten(query, dialect.junction)
+      return types ? { [ANSWER]: answer, [TYPES]: write(withPrefix(types, dialect)) } : { [ANSWER]: answer }
     } catch (error) {
       if ((error as { code?: unknown }).code === 'AUTH_CONFIG_INVALID') return undefined
       throw error
@@ -151,7 +170,7 @@ export class SqlStore<Expression> implements Store {
       return await running
     } catch (error) {
       const { message, cause = { message } } = error as { message: string; cause?: { message: string } }
-      if (DIALECTS[this.driver.dialect].isTooComplex?.(cause.message)) return undefined
+      if (this.dialect.isTooComplex?.(cause.message)) return undefined
       throw error
     }
   }

@@ -77,7 +77,7 @@ type TableNames<Tables> = { [Name in keyof Tables]: Tables[Name] extends Table |
   string
 
 /**
- * Makes repositories and list conditions from Drizzle's tables and views, for PostgreSQL and SQLite.
+ * Makes repositories and list conditions from Drizzle's tables and views, for PostgreSQL, SQLite and MySQL.
  * `tables` may be a whole schema module: its relations and enums are ignored.
  *
  * @example
@@ -120,7 +120,7 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
     write(pieces, repository, db) {
       const { table } = tableNamed(sources, repository)
       const listed = transactionOf(db) ? { table: aliasInLookup(table), unfiltered: throughView } : { table }
-      return sql`${toDrizzleSql(pieces, sources, { repository, ...listed })}`
+      return sql`${toDrizzleSql(pieces, setup, { repository, ...listed })}`
     },
     selectRows: (repository, ...given) => selectRowsIn(tableNamed(repositories, repository), ...given),
     async selectValues(_repository, selected, db) {
@@ -164,7 +164,7 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
               { dialect, columns, table: repository },
               selected !== undefined,
             )
-            return toDrizzleSql(pieces, sources, { repository, table: named })
+            return toDrizzleSql(pieces, setup, { repository, table: named })
           })
           const query = connection
             .select({ ...selection, ...selected })
@@ -182,7 +182,7 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
     // Keeping the condition out of the cache takes one parameter.
     const options = { ...store.optionsFor(repository, connectionOfList(filter)), firstParameter: 2 }
     const usesViews = listsThroughViews(filter)
-    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options, usesViews))
+    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options, { seesAllRows: usesViews }))
     const listed = { repository, table: alias ?? table, unfiltered: usesViews ? throughView : undefined }
     return listCondition(pieces, setup, listed)
   }

@@ -250,7 +250,7 @@ export function fromKysely<Database, const Tables extends Record<string, KyselyT
     const table = alias ?? tableNamed(tables, repository).name.at(-1)
     const usesViews = listsThroughViews(filter)
     const translate = (): SqlPiece[] =>
-      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table }, usesViews)
+      toSqlPieces(filter, { ...store.optionsFor(repository, connectionOfList(filter)), table }, { seesAllRows: usesViews, wrapsTables: true })
     return listCondition(
       translations.sqlOf(filter, [repository, table], translate),
       setupFor(connectionOfFilter(filter), usesViews),

@@ -12,6 +12,7 @@ import { sqlBackend } from './backend.js'
 import { checkOptions } from './check-options.js'
 import { DIALECTS } from './dialects/index.js'
 import { flatten, Identifier, sql, type Fragment, type Predicate, type SqlPiece, type Value } from './fragment.js'
+import { selectKnownRows } from './known-rows.js'
 import type { ActionSqlOptions, SqlCondition, SqlOptions, SqlTable } from './options.js'
 import { ListedTable, Statement } from './tables.js'
 import { TranslationCache } from './translation-cache.js'
@@ -83,16 +84,26 @@ function toText(pieces: readonly SqlPiece[], options: SqlOptions): SqlCondition 
 
 const refuse = (what: string, cause: string): Error => untranslatable('toSql', what, cause)
 
-/**
- * The condition of `toSql`, for a query builder that quotes names and numbers parameters itself.
- * `seesAllRows` is set if the builder reads related tables through the views of row-level security.
- */
-export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions, seesAllRows = false): SqlPiece[] {
+/** How a query builder writes the related tables of a condition. */
+export interface RelatedTables {
+  /** It reads them through the views of row-level security. */
+  readonly seesAllRows?: boolean
+  /** It writes a subquery in place of each. */
+  readonly wrapsTables?: boolean
+}
+
+/** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
+export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions, { seesAllRows = false, wrapsTables = false }: RelatedTables = {}): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
-  const { tree, startsFromRow } = readFilter(filter, 'the filter given to toSql', refuse)
-  const isOfOneRow = [tree, ...(tree.kind === 'all' ? tree.parts : [])].some(({ kind }) => kind === 'key')
-  const rows = translateFilter(tree, sqlBackend(statement, startsFromRow || isOfOneRow), new ListedTable(statement))
+  const { tree, startsFromRow, table } = readFilter(filter, 'the filter given to toSql', refuse)
+  statement.listedRepository = table
+  statement.wrapsTables = wrapsTables
+  const key = [tree, ...(tree.kind === 'all' ? tree.parts : [])].find((node) => node.kind === 'key')
+  const backend = sqlBackend(statement, startsFromRow || key !== undefined)
+  const isDeclared = key !== undefined && Object.hasOwn(options.tables ?? {}, key.name)
+  const selectListed = isDeclared ? () => selectKnownRows(key.name, key.key, statement) : undefined
+  const rows = translateFilter(tree, backend, new ListedTable(statement), selectListed)
   const needsCheck = statement.hasRelatedTable && !seesAllRows && typeof rows !== 'boolean'
   const allows = and((needsCheck && statement.dialect.unseenRowsCheck) || true, rows)
   const tuned = statement.dialect.tuneForList(allows, () => statement.newAlias())
@@ -148,5 +159,7 @@ function writeOut(predicate: Predicate, statement: Statement, isChecked = false)
   if (pieces === undefined) return refuse('the filter', TOO_LARGE)
   const count = pieces.filter((piece) => typeof piece !== 'string' && 'value' in piece).length
   const fits = (options.firstParameter ?? 1) - 1 + count <= dialect.maxParameters
-  return fits ? pieces : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
+  return fits
+    ? (dialect.finish?.(pieces) ?? pieces)
+    : refuse('the filter', `it needs more than the database's ${dialect.maxParameters} parameters`)
 }
