@@ -6,7 +6,7 @@ import { ADAPTER_ACCESS, type AdapterAccess } from '../model/repositories.js'
 import type { StepStore } from '../model/step-store.js'
 import type { Store } from '../model/store.js'
 import { FIND_WRITE_FACTS, TABLE_FACTS, type TableFacts } from '../model/table-facts.js'
-import { connectionOfFilter, tableOfFilter } from '../query/filter-format.js'
+import { connectionOfFilter, readFilter, tableOfFilter, type ParsedFilter } from '../query/filter-format.js'
 import type { ActionFilter } from '../rules/filter.js'
 import { readKey } from '../rules/values/paths.js'
 
@@ -188,6 +188,14 @@ export function listedRepository(filter: unknown, name: string | undefined): str
   const advice =
     "await accessFilter() and pass the very object that it gave, or name the repository for a policy's filter"
   throw codedError('AUTH_CONFIG_INVALID', `where(filter) needs an action's filter, which knows its table; ${advice}`)
+}
+
+/** For the `where()` of a store that works in steps: the filter, with the tree that its queries can say. */
+export function resolvedTreeOf(filter: unknown, refuse: (what: string, cause: string) => Error): ParsedFilter {
+  const parsed = readFilter(filter, 'the filter given to where', refuse)
+  const { resolved = parsed.tree } = parsed
+  if (resolved instanceof Error) throw resolved
+  return { ...parsed, tree: resolved }
 }
 
 /** A policy's filter may be run on any connection, so nothing that the store has learned of its own applies to it. */

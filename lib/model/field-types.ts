@@ -4,7 +4,7 @@ import type { KeyValue } from '../common/types.js'
 import type { ClauseNode } from '../rules/conditions/comparison.js'
 import { OPERATORS, type OperatorName } from '../rules/conditions/operators.js'
 import { areEqual } from '../rules/values/scalars.js'
-import type { FieldFacts, FieldType } from './table-facts.js'
+import { OBJECT_ID, type FieldFacts, type FieldType } from './table-facts.js'
 
 /** A field whose type an adapter knows. */
 export interface TypedField extends Pick<FieldFacts, 'isList'> {
@@ -17,16 +17,17 @@ type Kind = 'value' | 'number' | 'text' | 'date'
 
 /** The types whose values each kind of operator can read. Text may spell a number or a date, and a number may be an epoch. */
 const READABLE: Readonly<Record<Kind, readonly FieldType[]>> = {
-  value: ['text', 'uuid', 'integer', 'number', 'boolean'],
+  value: ['text', 'uuid', 'objectId', 'integer', 'number', 'boolean'],
   number: ['integer', 'number', 'text'],
-  text: ['text', 'uuid'],
+  text: ['text', 'uuid', 'objectId'],
   date: ['timestamp', 'text', 'integer', 'number'],
 }
 
 /** The types that a value of each type can be equal to. */
 const COMPARABLE: Readonly<Record<FieldType, readonly FieldType[]>> = {
-  text: ['text', 'uuid', 'integer', 'number'],
+  text: ['text', 'uuid', 'objectId', 'integer', 'number'],
   uuid: ['uuid', 'text'],
+  objectId: ['objectId', 'text'],
   integer: ['integer', 'number', 'text'],
   number: ['integer', 'number', 'text'],
   boolean: ['boolean'],
@@ -82,6 +83,7 @@ export function canHold(type: FieldType, literal: unknown): boolean {
   const text = String(literal)
   if (type === 'boolean') return typeof areEqual(true, literal, false) === 'boolean'
   if (type === 'uuid') return UUID.test(text)
+  if (type === 'objectId') return OBJECT_ID.test(text)
   // SQLite has no booleans, so an integer often stands for one.
   if (type === 'integer') return typeof literal === 'boolean' || /^(?:0|-?[1-9]\d*)$/.test(text)
   return type !== 'number' || (text.trim() !== '' && Number.isFinite(Number(text)))

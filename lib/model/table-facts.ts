@@ -16,6 +16,12 @@ export interface FieldFacts {
   readonly type?: FieldType | undefined
   /** Set if the column holds a list of such values. */
   readonly isList?: boolean | undefined
+  /** Set for a `number` that is a float. Unlike a decimal it has one spelling, so it can be a key. */
+  readonly isFloat?: boolean | undefined
+  /** Set if the database does not hold the field to its type. Rules cannot read a value of another. */
+  readonly mayHoldAnyType?: boolean | undefined
+  /** Set if the ORM leaves the field out of an update. */
+  readonly isImmutable?: boolean | undefined
   /** What a lookup finds here if the row was inserted without the field. Not set if only the write can tell. */
   readonly initial?: { readonly value: unknown } | undefined
   /** Set if the database or the ORM may give the field a new value in an update that does not name it. */
@@ -26,7 +32,10 @@ export interface FieldFacts {
   readonly toStored?: ((value: unknown) => StoredValue | undefined) | undefined
 }
 
-export type FieldType = 'text' | 'integer' | 'number' | 'boolean' | 'timestamp' | 'uuid'
+export type FieldType = 'text' | 'integer' | 'number' | 'boolean' | 'timestamp' | 'uuid' | 'objectId'
+
+/** An ObjectId as rules read it. */
+export const OBJECT_ID = /^[\da-f]{24}$/
 
 /** One value of a write, in the two forms that it has on its way through the ORM. */
 export interface StoredValue {

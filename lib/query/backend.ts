@@ -16,6 +16,9 @@ export function untranslatable(translator: string, what: string, cause: string):
   return codedError('AUTH_CONFIG_INVALID', `${translator} cannot translate ${what}: ${cause}`)
 }
 
+/** For a back end that has no clock of its own. */
+export const LOST_TIME = 'a copy of a filter has lost its time; pass the very object that accessFilter gave'
+
 /** How `can()` would judge one value, with the operator and its operand filled in. */
 export type ValueTest = (value: unknown) => Truth
 
@@ -184,4 +187,15 @@ export interface Backend<Atom extends object, Table, Field> {
 /** The refusal for one rule, which `what` names. */
 export function refusalFor({ name, advice }: { name: string; advice?: string }, what: string): Refusal {
   return (cause) => untranslatable(name, what, advice === undefined ? cause : `${cause}; ${advice}`)
+}
+
+/** For a language whose queries read one table. A lookup starts with `relatedTable`, so it gets no further. */
+export function withoutLookups(
+  translator: string,
+  cause: string,
+): Record<'relatedTable' | 'matchField' | 'join', (rule: unknown) => never> {
+  const refuse = (rule: unknown): never => {
+    throw untranslatable(translator, `the rule { some: ${JSON.stringify((rule as FilterRelationNode).repository)} }`, cause)
+  }
+  return { relatedTable: refuse, matchField: refuse, join: refuse }
 }

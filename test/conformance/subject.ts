@@ -36,6 +36,8 @@ export interface Subject {
   lacksRepositories?: true
   /** Set if it cannot translate `follow`. */
   lacksRecursion?: true
+  /** Set if the list of a policy cannot read related records. That of an action still can. */
+  lacksLookups?: true
   drawn: Pick<Run, 'policies' | 'refusals' | 'drawer'> & {
     /** The fields that policies may read. The default is all. */
     fields?(dialect: string): string[]

@@ -15,6 +15,7 @@ const OWN_MODULES = {
   'fastify-authorize': '../../lib/index.js',
   'fastify-authorize/drizzle': '../../lib/adapters/drizzle/index.js',
   'fastify-authorize/kysely': '../../lib/adapters/kysely/index.js',
+  'fastify-authorize/mongoose': '../../lib/adapters/mongoose/index.js',
   'fastify-authorize/prisma': '../../lib/adapters/prisma/index.js',
   'fastify-authorize/testing': '../../lib/testing/index.js',
 }

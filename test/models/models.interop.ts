@@ -6,8 +6,10 @@ import { fromPrisma } from '../../lib/adapters/prisma/index.js'
 import { createAuthorizer, toSql } from '../../lib/index.js'
 import { prismaOn } from '../adapters/prisma-client.js'
 import { kyselyOn } from '../conformance/subjects/kysely.js'
-import { onBoth, onBothByUrl } from '../query/support.js'
+import { mongooseOn, newDatabase, openMongo } from '../conformance/subjects/mongoose.js'
+import { onBoth, onBothByUrl, openSqlite } from '../query/support.js'
 import { access, bearer, guardedApp, ok } from '../support/app.js'
+import { skip as withoutMongo } from '../support/mongod.js'
 import { ACTIONS } from './actions.js'
 import { MORE_ACTIONS } from './more-actions.js'
 import { POLICIES } from './policies.js'
@@ -100,6 +102,14 @@ async function byPrisma(db, tables, t) {
     models: mapValues(tables, (_table, name) => modelOf(name)),
   })
   return { repositories, select: (filter, table) => prisma[modelOf(table)].findMany({ where: where(filter) }) }
+}
+
+/** MongoDB gets a copy of the tables. */
+const byMongoose = (server) => async (db, tables) => {
+  const described = mapValues(tables, ({ columns }, name) => ({ name, columns, key: columns.id ? ['id'] : [] }))
+  const { repositories, list, load } = mongooseOn(newDatabase(server), db, described)
+  await load()
+  return { repositories, select: list }
 }
 
 /** How each way to write a model guards one record and asks for a list, and what a signed-in caller is refused with. */
@@ -214,6 +224,13 @@ for (const [title, connect] of Object.entries({
     t.equal(await checkUsers(t, db, [...files(''), ...files('more')], connect), 13, 'lists of users')
   })
 }
+
+await t.test('and so they do on MongoDB', { skip: withoutMongo, timeout: 600_000 }, async (t) => {
+  const [db, connect] = [openSqlite(t), byMongoose(await openMongo(t))]
+  const counts = await checkModels(t, db, [...files(''), ...files('more')], { ...asActions, connect })
+  t.strictSame(counts, { models: 23, checks: 208, lists: 19 })
+  t.equal(await checkUsers(t, db, [...files(''), ...files('more')], connect), 13, 'lists of users')
+})
 
 await onBoth(t, 'as policies, the first twelve get them too', async (t, db) => {
   const counts = await checkModels(t, db, files(''), { ...asPolicies, connect: byHand })

@@ -48,7 +48,7 @@ t.test('installed from the tarball', slow, async (t) => {
   const folder = createProject({ fixture: 'consumer' })
   t.notOk(existsSync(join(folder, 'node_modules/@fastify/jwt')), '@fastify/jwt is not installed with it')
   assertItRuns(t, folder)
-  for (const orm of ['drizzle-orm', 'kysely', '@prisma/client'])
+  for (const orm of ['drizzle-orm', 'kysely', '@prisma/client', 'mongoose'])
     t.notOk(existsSync(join(folder, 'node_modules', orm)), `nor is ${orm}`)
   t.test('the default scheme works once @fastify/jwt is added', slow, async (t) => {
     install(folder, '@fastify/jwt')

@@ -18,3 +18,13 @@ export function readFlags(all = ['policies', 'actions']): { seed: number; cases:
 export function showProgress(part: string, cases: number): void {
   console.log(`${cases.toLocaleString('en-US')} cases of ${part} agree, after ${Math.round(process.uptime())} s`)
 }
+
+/** Gives `body` something with tap's `teardown`, and cleans up after it. */
+export async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
+  const cleanUps: Array<() => unknown> = []
+  try {
+    return await body({ teardown: (cleanUp) => cleanUps.push(cleanUp) })
+  } finally {
+    for (const cleanUp of cleanUps) await cleanUp()
+  }
+}

@@ -2,7 +2,7 @@
 import { and, or, settled } from '../../common/partial-result.js'
 import { unknownName } from '../../common/suggest.js'
 import type { KeyValue } from '../../common/types.js'
-import { untranslatable, type Backend, type Comparison, type KeyForm, type Refusal } from '../../query/backend.js'
+import { LOST_TIME, untranslatable, type Backend, type Comparison, type KeyForm, type Refusal } from '../../query/backend.js'
 import type { Restrictions } from '../../query/list-probes.js'
 import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
 import { OPERATORS } from '../../rules/conditions/operators.js'
@@ -48,10 +48,7 @@ export function prismaBackend(database: Database, advice = CHECK_EACH_ROW): Back
     advice,
     readsOuterRecords: false,
     timeForCopy(operator) {
-      throw mistake(
-        `"${operator}"`,
-        'a copy of a filter has lost its time; pass the very object that accessFilter gave',
-      )
+      throw mistake(`"${operator}"`, LOST_TIME)
     },
     relatedTable: (relation, refusal) => relatedTable(relation as FilterRelationNode, database, refusal),
     field: ({ model }, name) => findColumn(model, name, database),

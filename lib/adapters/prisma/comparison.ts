@@ -5,10 +5,9 @@ import { DIALECTS } from '../../query/sql/dialects/index.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import type { Literal } from '../../rules/conditions/selectors.js'
 import { decimalText, type Numeric } from '../../rules/values/numbers.js'
+import { BOOLEAN_SPELLINGS, findRange, toFloatBound } from '../plain-comparisons.js'
 import { negation, type Column, type Outcome, type Predicate } from './column.js'
 import { acceptsValue, greatestInteger, toIntegerInput, toInputs } from './values.js'
-
-const BOOLEAN_SPELLINGS = ['0', '1', ...inEveryCase('true'), ...inEveryCase('false')]
 
 /** The most characters of a decimal that are given to Prisma. */
 const DECIMAL_LENGTH = 28
@@ -53,13 +52,6 @@ function compareWithBooleans(column: Column, comparison: LiteralComparison): Out
   return { allows: column.isOneOf([...values, ...giving(true)]), denies: column.isOneOf(giving(false)) }
 }
 
-/** The word in every mix of upper and lower case. */
-function inEveryCase(word: string): string[] {
-  if (word === '') return ['']
-  const first = word.charAt(0)
-  return inEveryCase(word.slice(1)).flatMap((rest) => [first + rest, first.toUpperCase() + rest])
-}
-
 /** The values of the field that equal an operand. */
 function valuesEqualTo(column: Column, { operand, ignoreCase }: LiteralComparison): unknown[] | undefined {
   const { kind, field, dialect } = column
@@ -98,10 +90,8 @@ function compareNumber(column: Column, { operator, operand, test }: LiteralCompa
     return column.split(whereHolds(column, -greatest - 1n, greatest, test, (value) => toIntegerInput(field, value)))
   }
   if (kind === 'float') {
-    // The bound may have more digits than a float. Only the float nearest to it can then be in doubt.
-    const pivot = Math.max(-(2 ** 53), Math.min(2 ** 53, Number(operand)))
-    const side = operator.startsWith('g') ? 'gt' : 'lt'
-    return column.split(column.has({ [test(pivot) === true ? `${side}e` : side]: pivot }))
+    const float = toFloatBound(operator, operand, test)
+    return column.split(column.has({ [float.operator]: float.bound }))
   }
   if (kind !== 'decimal' || !DIALECTS[dialect].hasDecimals) return undefined
   // Prisma's Decimal spells any other number with an exponent, which the rules do not read.
@@ -138,7 +128,6 @@ function compareTime(column: Column, test: ValueTest): Outcome {
   return column.split(holds, column.has({ gte: toDate(first), lte: toDate(last) }))
 }
 
-/** An ordering has one result below some value and the other from there on. A binary search finds that value. */
 function whereHolds(
   column: Column,
   least: bigint,
@@ -146,15 +135,8 @@ function whereHolds(
   test: (value: bigint) => unknown,
   toInput: (value: bigint) => unknown,
 ): Predicate {
-  const holdsBelow = test(least) === true
-  if (holdsBelow === (test(greatest) === true)) return holdsBelow
-  let [below, change] = [least, greatest]
-  while (change - below > 1n) {
-    const middle = (below + change) / 2n
-    if ((test(middle) === true) === holdsBelow) below = middle
-    else change = middle
-  }
-  return column.has({ [holdsBelow ? 'lt' : 'gte']: toInput(change) })
+  const range = findRange(least, greatest, test)
+  return typeof range === 'boolean' ? range : column.has({ [range.operator]: toInput(range.bound) })
 }
 
 const FIELD_FILTERS: Readonly<Partial<Record<string, Partial<Record<OperatorName, string>>>>> = {

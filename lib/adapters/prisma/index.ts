@@ -7,13 +7,13 @@ import type { Writes } from '../../common/register.js'
 import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
-import { readFilter } from '../../query/filter-format.js'
 import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
 import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
 import {
   createRepository,
   listedRepository,
   mapValues,
+  resolvedTreeOf,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
@@ -173,10 +173,9 @@ export function fromPrisma<
     const repository = listedRepository(filter, name)
     const model = tableNamed(models, repository)
     if (typeof filter === 'boolean') return { AND: [constantFor(model, filter)] }
-    const { tree, restrictions, table, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
-    if (resolved instanceof Error) throw resolved
+    const { tree, restrictions, table } = resolvedTreeOf(filter, mistake)
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [stepStore.toWhere(repository, resolved, restrictions, table !== undefined)] }
+    return { AND: [stepStore.toWhere(repository, tree, restrictions, table !== undefined)] }
   }
 
   function sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, settings: PrismaSqlOptions = {}): Sql {

@@ -10,8 +10,9 @@ import { fieldSelector, type SelectorNode } from '../../rules/conditions/selecto
 import type { FilterConditionNode, FilterRelationNode } from '../../rules/filter.js'
 import type { KeyField, Relation } from '../../rules/tree.js'
 import { readKey } from '../../rules/values/paths.js'
+import { keyText } from '../../rules/values/scalars.js'
 import { atomOf, isOneOf, type Condition } from './condition.js'
-import { keyText, withRow } from './substitute.js'
+import { withRow } from './substitute.js'
 import { linkedTo, type Link, type Match } from './terms.js'
 
 /** The rows of a repository under one name in a filter. */
@@ -30,7 +31,12 @@ export function enter(scope: Scope, { name, repository }: Place, rows?: readonly
 }
 
 /** The types whose values are equal exactly if their texts are. */
-const KEY_TYPES: readonly unknown[] = ['text', 'integer', 'uuid', 'boolean']
+const KEY_TYPES: readonly unknown[] = ['text', 'integer', 'uuid', 'boolean', 'objectId']
+
+const isKey = ({ type, isFloat = false }: FieldFacts): boolean => isFloat || KEY_TYPES.includes(type)
+
+/** Whether a text can spell each value of the field, and does so in one way. */
+const isSpelt = ({ type, isFloat = false }: FieldFacts): boolean => isFloat || type === 'integer' || type === 'objectId'
 
 /** A key that takes its value from an outer row. */
 export class OuterKey implements Link {
@@ -43,6 +49,8 @@ export class OuterKey implements Link {
   /** Whether the key's column can hold any value of the outer field. */
   readonly fitsAlways: boolean
   readonly isExact: boolean
+  /** Whether the outer field may have a value that is neither absent nor a key. */
+  readonly mayBeUnreadable: boolean
 
   constructor(
     readonly key: KeyField,
@@ -56,10 +64,11 @@ export class OuterKey implements Link {
     const own = factsOf(repositories, repository, this.field)
     const other = factsOf(repositories, (scope.get(this.outer) as Place).repository, this.outerField)
     this.isPlain = key.clause.operator === 'equals' && this.source.fallback === undefined && !other.isList
-    const spellsIntegers = own.type === 'text' && other.type === 'integer'
-    this.fitsAlways = this.isPlain && (own.type === other.type || spellsIntegers)
-    const areAlike = own.type === other.type || spellsIntegers || (own.type === 'integer' && other.type === 'text')
-    this.isExact = areAlike && KEY_TYPES.includes(own.type) && !own.isList
+    const holdsAll = own.type === other.type || (own.type === 'text' && isSpelt(other))
+    this.fitsAlways = this.isPlain && holdsAll
+    const areAlike = holdsAll || (isSpelt(own) && other.type === 'text')
+    this.isExact = areAlike && isKey(own) && !own.isList
+    this.mayBeUnreadable = other.mayHoldAnyType === true
   }
 }
 
@@ -124,8 +133,9 @@ export class Join {
   get isComplete(): Condition {
     const { relation, context, store } = this
     const isCompleteFor = (outerKey: OuterKey): Condition => {
-      const { key, outer, outerField, fitsAlways } = outerKey
-      if (fitsAlways) return !(relation.needsKeys || key.needsValue || relation.byId) || hasValue(outer, outerField)
+      const { key, outer, outerField, fitsAlways, mayBeUnreadable } = outerKey
+      if (fitsAlways && (relation.needsKeys || key.needsValue || relation.byId)) return hasValue(outer, outerField)
+      if (fitsAlways) return !mayBeUnreadable || hasValue(outer, outerField, 1)
       const holdsFor = (row: object): boolean => !this.valuesOf(key, withRow(context, outer, row)).isIncomplete
       const refusal = (): Error => refuseRelation(store, relation, whyNotNegated(outerKey))
       const meaning = [key, relation.repository, relation.needsKeys]
@@ -175,8 +185,8 @@ function finds({ key, field, source }: OuterKey, row: object): Condition {
   return keyText(value) !== undefined && atomOf(conditionOn(source, operator, value))
 }
 
-/** The field is neither NULL nor `''`. Any other value either is 1 or is not. */
-export function hasValue(name: string, field: string): Condition {
-  const isOne = conditionOn(fieldSelector(name, field), 'equals', 1)
+/** The field, or else the fallback, has a value that rules can read. Any such value either is 1 or is not. */
+export function hasValue(name: string, field: string, fallback?: 1): Condition {
+  const isOne = conditionOn(fieldSelector(name, field, fallback), 'equals', 1)
   return or(atomOf(isOne), atomOf(isOne, 'denies'))
 }

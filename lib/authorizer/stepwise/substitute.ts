@@ -9,16 +9,10 @@ import { testClause, testLiteral, type ClauseNode } from '../../rules/conditions
 import { readSelector, recordNameIn } from '../../rules/conditions/selectors.js'
 import { rowsReadBy, type FilterConditionNode, type FilterSetNode } from '../../rules/filter.js'
 import { readKey } from '../../rules/values/paths.js'
-import { readScalar, UnknownValue } from '../../rules/values/scalars.js'
+import { keyText } from '../../rules/values/scalars.js'
 import { atomOf, mapAtoms, negate, sidesOf, type Atom, type Condition, type Side } from './condition.js'
 
 const valuesBySet = new WeakMap<FilterSetNode, ReadonlySet<unknown>>()
-
-/** A key as a `set` has it. A value that no lookup can find a row by has none. */
-export function keyText(value: unknown): string | undefined {
-  const scalar = readScalar(value)
-  return scalar instanceof UnknownValue ? undefined : String(typeof scalar === 'boolean' ? Number(scalar) : scalar)
-}
 
 export function withRow({ evaluator, resources }: EvaluationContext, name: string, row: object): EvaluationContext {
   return new EvaluationContext(evaluator, { ...resources, [name]: row })

@@ -3,9 +3,9 @@ import { LIMITS } from '../../common/limits.js'
 import { entryIn } from '../../common/objects.js'
 import { and, isTooLarge, or } from '../../common/partial-result.js'
 import { readKey } from '../../rules/values/paths.js'
+import { keyText } from '../../rules/values/scalars.js'
 import { PastBound } from './failures.js'
 import { isOneOf, Signatures, type Condition } from './condition.js'
-import { keyText } from './substitute.js'
 
 /** A fetched row, and what the rows around it have to meet for it to count. */
 export interface Match {

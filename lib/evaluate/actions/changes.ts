@@ -46,7 +46,7 @@ export class ChangeReader {
     const written = new Map<string, unknown>()
     const changed = new Map<string, unknown>()
     for (const [field, value] of given) {
-      const { type, isList: holdsList } = this.facts[field] ?? {}
+      const { type, isList: holdsList, isImmutable } = this.facts[field] ?? {}
       // better-sqlite3 takes each element for a parameter of its own, which shifts values into other columns.
       if (isList(value) && type !== undefined && !holdsList)
         return new UnknownValue(`the field "${field}" holds no list`)
@@ -61,6 +61,8 @@ export class ChangeReader {
       } else if (isUnchanged) {
         const kept = this.toStoredAgain(field, old)
         if (kept !== undefined) written.set(field, kept.written)
+      } else if (isImmutable && old.length > 0) {
+        return new UnknownValue(`the field "${field}" is immutable, so an update would leave it as it is`)
       } else if (exact === undefined) {
         return new UnknownValue(`the field "${field}" may not store its value as it is given`)
       } else {

@@ -97,6 +97,12 @@ export function idText(raw: unknown): string | undefined {
   return readId(raw)?.toString()
 }
 
+/** A key as a filter's `set` has it. A value that no lookup can find a row by has none. */
+export function keyText(value: unknown): string | undefined {
+  const scalar = readScalar(value)
+  return scalar instanceof UnknownValue ? undefined : String(typeof scalar === 'boolean' ? Number(scalar) : scalar)
+}
+
 export function areEqual(rawValue: unknown, rawOperand: unknown, ignoreCase: boolean): Truth {
   const value = readScalar(rawValue)
   if (value instanceof UnknownValue) return value

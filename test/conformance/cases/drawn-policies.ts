@@ -34,12 +34,13 @@ export async function check(t, db, subject: Subject) {
     tables[name] = { columns: described[name].columns, rows }
   }
   const { wrong, tally } = await checkLists(t, {
-    ...{ seed, policies: policies * scale, refusals, drawer },
+    ...{ seed, policies: policies * scale, refusals, drawer, lookups: subject.lacksLookups && 1 },
     ...{ dialect: db.dialect, tables, listed: 'docs', repositories },
     list: async (filter) => (await list(filter, 'docs')).map(({ id }) => id),
   })
   t.strictSame(wrong.slice(0, 2), [], `seed ${seed}: ${JSON.stringify(tally)}`)
   t.ok(tally.partial.all > policies / 6, 'many policies select some rows but not all')
+  if (subject.lacksLookups) return
   t.ok(tally.partial.some > 2 && tally.partial.notSome > 0, 'some of those look records up')
 
   // A short run need not meet every kind of rule.

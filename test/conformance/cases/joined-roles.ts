@@ -5,6 +5,8 @@ import { idsOf } from './sharing.js'
 
 export const title = "a membership's roles as one text"
 
+export const appliesTo = (subject: Subject) => !subject.lacksLookups
+
 export const describeTables = (): Tables => ({
   orgs: { name: 'orgs', columns: { id: { type: 'integer' } } },
   members: {

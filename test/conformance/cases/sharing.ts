@@ -76,6 +76,8 @@ export async function checkSharing(t, { repositories }, list, names = Object.key
 
 export const title = 'a record and a list agree on documents in shared folders'
 
+export const appliesTo = (subject: Subject) => !subject.lacksLookups
+
 const integer = (name: string) => ({ type: 'integer', name }) as const
 const text = (name: string) => ({ type: 'text', name }) as const
 

@@ -16,6 +16,8 @@ export interface Store {
   list(filter: ActionFilter, table: string): Promise<any[]>
   /** Matches the errors that say that the adapter cannot translate a filter. */
   refusals?: RegExp
+  /** For a store that works on a copy of the tables. */
+  load?(): Promise<void>
 }
 
 const forEachTable = <T>(describe: (table: string) => T) =>

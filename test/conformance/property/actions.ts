@@ -105,6 +105,7 @@ export async function checkActionLists(t, db, run: Run, tally: Tally): Promise<s
   const drawer = new ActionDrawer(random, drawn, run.store !== undefined).drawActions(run.actions)
   if (db.dialect === 'postgres') await switchOffJit(db)
   const tables = await storeTables(db, drawn)
+  await run.store?.load?.()
   const scene: Scene = { settings: drawer.settings, tables, dialect: db.dialect, claims: null }
   const { repositories, list, refusals = REFUSALS } = run.store ?? storeBySql(db, scene)
   const requestOf = await requestMaker(t, { ...drawer.settings, repositories, attributes: ATTRIBUTES })

@@ -89,6 +89,7 @@ export async function checkUserLists(db, run: Omit<Run, 'sampled'>, tally: Tally
   const drawer = new (TokenDrawer as any)(random, drawn, run.store !== undefined).drawActions(run.actions)
   if (db.dialect === 'postgres') await switchOffJit(db)
   const tables = await storeTables(db, drawn)
+  await run.store?.load?.()
   const scene: Scene = { settings: { ...drawer.settings, roles: ROLES }, tables, dialect: db.dialect, claims: null }
   const { repositories, list, refusals = REFUSALS } = run.store ?? storeBySql(db, scene)
   const factory: any = createAuthorizer({ ...scene.settings, repositories, attributes: ATTRIBUTES, now: () => NOW })

@@ -4,23 +4,13 @@ import { checkLists, listBySql, Tally } from '../../conformance/property/check.j
 import { checkStatements, countStatements, StatementTally } from '../../conformance/property/statements.js'
 import { createTables } from '../../conformance/property/tables.js'
 import * as whoCan from '../../conformance/property/who-can.js'
-import { readFlags, showProgress } from '../../support/long-run.js'
+import { readFlags, showProgress, withTeardown } from '../../support/long-run.js'
 import { openPostgres, openSqliteFile, withoutPostgres } from '../support.js'
 import { fillTable } from '../table.js'
 
 // Usage: npm run test:million:sql -- [--seed <integer>] [--cases <count>] [--only policies|actions|statements|users]
 
 const { seed, cases, parts } = readFlags(['policies', 'actions', 'statements', 'users'])
-
-/** Gives `body` something with tap's `teardown`, and cleans up after it. */
-async function withTeardown<T>(body: (t) => Promise<T>): Promise<T> {
-  const cleanUps: Array<() => unknown> = []
-  try {
-    return await body({ teardown: (cleanUp) => cleanUps.push(cleanUp) })
-  } finally {
-    for (const cleanUp of cleanUps) await cleanUp()
-  }
-}
 
 /** Each part prepares a database. It gives its tally, and a function that checks one batch and describes what is wrong. */
 const PARTS = {

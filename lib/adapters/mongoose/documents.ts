@@ -1,0 +1,120 @@
+// Fetches documents for rules. The query goes through the model, so that what its middleware hides stays hidden.
+// Apart from that, rules have to see just what is stored, because that is what a list's query compares.
+import { isDeepStrictEqual } from 'node:util'
+import type { ClientSession } from 'mongoose'
+import { codedError } from '../../common/errors.js'
+import { isList } from '../../common/objects.js'
+import { OMITTED_FIELDS } from '../../rules/values/paths.js'
+import { UnknownValue } from '../../rules/values/scalars.js'
+import { toQuery, type Predicate, type Query } from './query.js'
+import type { Field, Model, Source } from './schema.js'
+
+type Document = Record<string, unknown>
+
+export interface Search {
+  readonly condition: Predicate
+  /** The fields to fetch. */
+  readonly fields: readonly string[]
+  /** Those of them by which documents may be joined. */
+  readonly keys: readonly string[]
+  readonly limit: number
+}
+
+const STRAY = new UnknownValue('it is stored in another type than the schema has')
+
+/** Mongoose sees no fields in this, and so neither casts nor drops any. The driver asks it for the query. */
+class SealedQuery {
+  readonly #query: Query
+  #wasSent = false
+
+  constructor(query: Query) {
+    this.#query = query
+  }
+
+  get wasSent(): boolean {
+    return this.#wasSent
+  }
+
+  toBSON(): Query {
+    this.#wasSent = true
+    return this.#query
+  }
+}
+
+/** `model` is that of the source, or its like on a tenant's connection. */
+export async function findDocuments(
+  source: Source,
+  model: Model,
+  session: ClientSession | null,
+  { condition, fields: names, keys, limit }: Search,
+): Promise<object[]> {
+  const fields = names.map((name) => source.fields.get(name) as Field)
+  const sealed = new SealedQuery(toQuery(condition, { trust: (operators) => operators, findsStrays: true }))
+  const projection = Object.fromEntries(['_id', ...names].map((name) => [name, 1]))
+  // A secondary may still have a membership that was revoked.
+  const options = { session, limit, batchSize: limit, readPreference: 'primary', schemaLevelProjections: false }
+  const useBigInt64 = fields.some(({ kind }) => kind?.type === 'integer')
+  const query = model
+    .find()
+    .and([sealed as object])
+    .select({ ...projection })
+    .setOptions({ ...options, useBigInt64 })
+    .lean<Document[]>()
+  const stored = new Map<object, Document>()
+  // This runs before the middleware that may change the documents.
+  query.transform((documents) => {
+    for (const document of documents) stored.set(document, copyOf(document))
+    return documents
+  })
+  const documents = await query
+
+  const sent = query.getOptions()
+  const faults = {
+    'replaces the filter, or answers from a cache': !sealed.wasSent,
+    'selects other fields': Object.keys(projection).some((name) => !(query.projection() as Document)[name]),
+    'populates a field': query.getPopulatedPaths().some((path) => names.includes(path.split('.')[0] as string)),
+    'gives other documents than those that were found': documents.some((document) => !stored.has(document)),
+    // It might judge by a field that a step does not fetch.
+    'drops documents after the query': documents.length < stored.size,
+    'cuts the result short': sent.limit !== limit || Boolean(sent.skip),
+  }
+  const [fault] = Object.entries(faults).find(([, isSo]) => isSo) ?? []
+  if (fault !== undefined) {
+    const advice = 'let it only add conditions, or give fromMongoose a model without it'
+    throw codedError('AUTH_CONFIG_INVALID', `A "find" middleware of the model ${model.modelName} ${fault}; ${advice}`)
+  }
+  return documents.map((document) => toRecord(document, stored.get(document) as Document, fields, keys, model))
+}
+
+function copyOf(document: Document): Document {
+  const copy = { ...document }
+  for (const name in copy) if (isList(copy[name])) copy[name] = [...copy[name]]
+  return copy
+}
+
+/** The record shows the fields that the app would get as they are stored. Only rules find the others. */
+function toRecord(given: Document, stored: Document, fields: readonly Field[], keys: readonly string[], model: Model): object {
+  const record: Record<string | symbol, unknown> = {}
+  const omitted = new Map<string, unknown>()
+  for (const field of fields) {
+    const { name } = field
+    const value = readValue(stored[name], field)
+    // Such a document may be a ban that no join would find.
+    if (value === STRAY && keys.includes(name)) {
+      const place = `In the model ${model.modelName}, the document ${String(stored._id)}`
+      throw new TypeError(`${place} has "${name}" in another type than the schema; store it as the schema says`)
+    }
+    const isAsStored = given[name] === stored[name] || isDeepStrictEqual(given[name], stored[name])
+    if (isAsStored && name in stored && value !== STRAY && !field.isHidden) record[name] = value
+    else omitted.set(name, value)
+  }
+  if (omitted.size > 0) record[OMITTED_FIELDS] = (name: string): unknown => omitted.get(name)
+  return record
+}
+
+function readValue(stored: unknown, { kind, isList: holdsList }: Field): unknown {
+  if (stored === undefined || stored === null || kind === undefined) return stored ?? null
+  if (!holdsList) return kind.read(stored) ?? STRAY
+  const elements = isList(stored) ? stored.map((element) => (element == null ? null : kind.read(element))) : [undefined]
+  return elements.includes(undefined) ? STRAY : elements
+}

@@ -1,0 +1,137 @@
+import { checkShape } from '../../common/check-shape.js'
+import { ConfigPath } from '../../common/config-path.js'
+import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/objects.js'
+import { and } from '../../common/partial-result.js'
+import { Exact, MapOf, Maybe, Names } from '../../common/shapes.js'
+import { unknownName } from '../../common/suggest.js'
+import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
+import {
+  createRepository,
+  listedRepository,
+  mapValues,
+  resolvedTreeOf,
+  type FilterOfStore,
+  type TableRepository,
+} from '../repository.js'
+import { mistake, toKey, toKeys } from './backend.js'
+import { Column } from './column.js'
+import { Connections } from './connections.js'
+import { describeFields } from './facts.js'
+import { MAX_VALUES, MongoQueries } from './queries.js'
+import { isModel, readModel, type Field, type Source } from './schema.js'
+
+export type { TableRepository } from '../repository.js'
+
+/** What the types need of a Mongoose model. */
+export interface MongooseModel {
+  readonly modelName: string
+  castObject(document: never): unknown
+  hydrate(document: never): { _id?: unknown }
+}
+
+/** A document of the model as it is stored. */
+export type LeanDocument<Model extends MongooseModel> = ReturnType<Model['castObject']> & {
+  _id: NonNullable<ReturnType<Model['hydrate']>['_id']>
+}
+
+/** A filter that every method of a Mongoose model takes, and so does `$match`. */
+export type MongoQuery = { $and: Record<never, never>[] }
+
+/** The options of `fromMongoose`. */
+export interface MongooseOptions<Models extends Record<keyof Models, MongooseModel>> {
+  /** For a repository whose records are known by other fields than `_id`. They need a unique index. */
+  keyFields?: { [Name in keyof Models]?: readonly (keyof LeanDocument<Models[Name]> & string)[] } | undefined
+}
+
+/** What `fromMongoose` gives. */
+export interface MongooseStore<Models extends Record<keyof Models, MongooseModel>> {
+  /** For the plugin's `repositories` option. */
+  repositories: { [Name in keyof Models]: TableRepository<LeanDocument<Models[Name]>> }
+  /** The query that selects the documents of that repository which the filter allows. */
+  where(filter: AccessFilter, name: keyof Models & string): MongoQuery
+  /** The query that selects the documents which an action's filter allows. */
+  where<Listed extends string>(filter: FilterOfStore<Listed, keyof Models>, name?: NoInfer<Listed> & keyof Models): MongoQuery
+}
+
+const OptionsSchema = Exact({ keyFields: Maybe(MapOf(Names, "an object such as { doc: ['slug'] }")) })
+
+/**
+ * Makes repositories and list queries from Mongoose models.
+ *
+ * @example
+ * ```ts
+ * const store = fromMongoose({ doc: Doc, share: Share })
+ * await app.register(authorize, { repositories: store.repositories, relations, actions })
+ * Doc.find(store.where(await request.accessFilter('doc.read')))
+ * ```
+ */
+export function fromMongoose<Models extends Record<keyof Models, MongooseModel>>(
+  models: Models,
+  options: MongooseOptions<Models> = {},
+): MongooseStore<Models> {
+  const { sources, keyFields } = readArguments(models, options)
+  const connections = new Connections()
+  const stepStore = new MongoQueries(sources, connections)
+
+  const repositories = mapValues(sources, (source, repository) => {
+    const fields = [...source.fields.keys()]
+    const fieldOf = (name: string): Field => source.fields.get(name) as Field
+    const primaryKey = keyFields.get(repository) ?? ['_id']
+    return createRepository(repository, {
+      fields,
+      facts: describeFields(source, primaryKey),
+      idField: primaryKey.length === 1 ? primaryKey[0] : undefined,
+      primaryKey,
+      maxKeys: MAX_VALUES,
+      stepStore,
+      acceptsKey: (name, value) => toKey(fieldOf(name), value) !== undefined,
+      selectOn(db) {
+        const find = connections.finderOn(db, source)
+        return (keys, limit) => {
+          const tests = Object.entries(keys).map(([name, values]) =>
+            new Column(fieldOf(name), source.kinds, false).hasKey(toKeys(fieldOf(name), values)),
+          )
+          return find({ condition: and(...tests), fields, keys: Object.keys(keys), limit })
+        }
+      },
+    })
+  })
+
+  function where(filter: AccessFilter | ActionFilter, name?: string): MongoQuery {
+    const repository = listedRepository(filter, name)
+    const tree = typeof filter === 'boolean' ? filter : resolvedTreeOf(filter, mistake).tree
+    // Under $and, it survives being spread beside the app's own $or or _id.
+    return { $and: [stepStore.toWhere(repository, tree)] }
+  }
+
+  return { repositories, where } as unknown as MongooseStore<Models>
+}
+
+function readArguments(
+  models: unknown,
+  options: { keyFields?: object | undefined },
+): { sources: Record<string, Source>; keyFields: ReadonlyMap<string, readonly string[]> } {
+  const issues = new Set<string>()
+  const path = new ConfigPath(issues, 'the first argument of fromMongoose')
+  const entries = Object.entries(isRecord(models) ? models : {})
+  if (entries.length === 0) path.report('must be an object of models, such as { doc: Doc }')
+  const sources = new Map<string, Source>()
+  for (const [name, model] of entries) {
+    if (!isModel(model)) path.at(name).report('must be a model, as mongoose.model() gives')
+    else if (!model.schema.path('_id')) path.at(name).report('must have an _id in its schema')
+    else sources.set(name, readModel(model))
+  }
+  const at = new ConfigPath(issues, 'the options of fromMongoose')
+  if (!checkShape(OptionsSchema, options, at) || issues.size > 0) throw configError(issues)
+
+  const keyFields = new Map(Object.entries(options.keyFields ?? {}) as [string, readonly string[]][])
+  for (const [name, keys] of keyFields) {
+    const fields = sources.get(name)?.fields
+    const unknown = keys.find((key) => !fields?.has(key))
+    if (fields === undefined) at.at('keyFields').report(unknownName('repository', name, sources.keys()))
+    else if (unknown !== undefined) at.at('keyFields', name).report(unknownName('field', unknown, fields.keys()))
+  }
+  if (issues.size > 0) throw configError(issues)
+  return { sources: Object.fromEntries(sources), keyFields }
+}

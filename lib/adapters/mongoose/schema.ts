@@ -1,0 +1,105 @@
+// Reads a model's schema into the fields that rules know: those at the top level of a document.
+import type { Model as MongooseModel, Schema, SchemaType } from 'mongoose'
+import { isRecord, toList } from '../../common/objects.js'
+import type { FieldType } from '../../model/table-facts.js'
+import { kindsFor, type Kind, type Kinds } from './kinds.js'
+
+export type Model = MongooseModel<Record<string, unknown>>
+
+export interface Field {
+  readonly name: string
+  /** Nothing for a field whose values no query compares as rules do, such as a subdocument. */
+  readonly kind: Kind | undefined
+  readonly isList: boolean
+  /** The path in the schema. A nested object has none. */
+  readonly path: SchemaType | undefined
+  /** The path of a single value, which for a list is that of its elements. */
+  readonly element: SchemaType | undefined
+  /** Set if it has `select: false`, or a part of it has. */
+  readonly isHidden: boolean
+  /** Set if it has a setter or a cast of the app's own. Mongoose runs those on the values of a query too. */
+  readonly hasOwnSetter: boolean
+}
+
+/** The model of one repository. */
+export interface Source {
+  readonly model: Model
+  readonly kinds: Kinds
+  readonly fields: ReadonlyMap<string, Field>
+}
+
+/** By the `instance` of a path. Versions of Mongoose differ in its case. */
+const TYPES: Readonly<Record<string, FieldType | undefined>> = {
+  string: 'text',
+  objectid: 'objectId',
+  uuid: 'uuid',
+  number: 'number',
+  double: 'number',
+  int32: 'number',
+  bigint: 'integer',
+  boolean: 'boolean',
+  date: 'timestamp',
+}
+
+export function isModel(value: unknown): value is Model {
+  return typeof value === 'function' && 'modelName' in value && 'schema' in value
+}
+
+export function readModel(model: Model): Source {
+  const kinds = kindsFor(model.base.Types)
+  const fields = new Map<string, Field>()
+  model.schema.eachPath((fullName, found) => {
+    const [name, inner] = fullName.split('.') as [string, string?]
+    const isHidden = hidesSomething(found) || fields.get(name)?.isHidden === true
+    const path = inner === undefined ? found : undefined
+    const isList = path?.instance === 'Array'
+    const element = isList ? path.getEmbeddedSchemaType() : path
+    const type = TYPES[String(element?.instance).toLowerCase()]
+    const hasOwnSetter = [path, element].some((it) => it !== undefined && hasSetterOfApp(it))
+    fields.set(name, { name, kind: type && kinds[type], isList, path, element, isHidden, hasOwnSetter })
+  })
+  return { model, kinds, fields }
+}
+
+/** A schema may contain itself. */
+function hidesSomething(path: SchemaType, seen = new Set<Schema>()): boolean {
+  // Only the property shows a `select(false)` that was called on the path.
+  if ((path as { selected?: boolean }).selected === false) return true
+  const element = path.getEmbeddedSchemaType()
+  if (element !== undefined && hidesSomething(element, seen)) return true
+  const schema = path.schema as Schema | undefined
+  if (schema === undefined || seen.has(schema)) return false
+  seen.add(schema)
+  const schemas = [schema, ...Object.values(schema.discriminators ?? {})]
+  return schemas.some(({ paths }) => Object.values(paths).some((inner) => hidesSomething(inner, seen)))
+}
+
+/** Each of these options adds a setter whose effect is known. */
+const OPTIONS_WITH_SETTER: Readonly<Record<string, readonly string[] | undefined>> = {
+  String: ['lowercase', 'uppercase', 'trim'],
+  ObjectId: ['auto'],
+}
+
+function hasSetterOfApp(path: SchemaType): boolean {
+  const options = optionsOf(path)
+  const known = ['immutable', ...(OPTIONS_WITH_SETTER[path.instance] ?? [])].filter((option) => options[option])
+  const [cast] = toList(options.cast)
+  return typeof cast === 'function' || (path as SchemaType & { setters: unknown[] }).setters.length > known.length
+}
+
+export const optionsOf = (path: SchemaType | undefined): Readonly<Record<string, unknown>> => path?.options ?? {}
+
+/** Whether Mongoose passes the value on as it is, in a write or in a query. */
+export function keeps({ element, hasOwnSetter }: Field, value: unknown): boolean {
+  if (hasOwnSetter || typeof value !== 'string') return !hasOwnSetter
+  const { lowercase, uppercase, trim } = optionsOf(element)
+  const forms = [lowercase && value.toLowerCase(), uppercase && value.toUpperCase(), trim && value.trim()]
+  return forms.every((form) => typeof form !== 'string' || form === value)
+}
+
+/** The name that the option `timestamps` gives that field, if Mongoose writes it. */
+export function timestampOf({ schema }: Model, field: 'createdAt' | 'updatedAt'): unknown {
+  const timestamps: unknown = schema.get('timestamps')
+  const name = isRecord(timestamps) ? (timestamps[field] ?? true) : timestamps
+  return name === true ? field : name
+}
