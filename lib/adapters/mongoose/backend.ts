@@ -43,7 +43,7 @@ export function mongoBackend(isCast: boolean): Backend<Test, Source, Column> {
         throw mistake('the filter', `in the model ${model.modelName}, ${unknownName('field', name, fields.keys())}`)
       }
       // Only text can be compared in a way on which Mongoose runs no setter.
-      if (isCast && field.hasOwnSetter && field.kind !== undefined && field.kind.type !== 'text') {
+      if (isCast && field.setters.includes('own') && field.kind !== undefined && field.kind.type !== 'text') {
         throw refusal(`Mongoose would run the setter of "${name}" on the values of the query`)
       }
       return new Column(field, kinds, isCast)

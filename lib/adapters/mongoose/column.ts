@@ -4,7 +4,8 @@ import { and, or } from '../../common/partial-result.js'
 import { spellingsOf, type Kind, type Kinds, type Operators } from './kinds.js'
 import { patternsFor } from './patterns.js'
 import { negation, type Outcome, type Predicate } from './query.js'
-import { keeps, type Field } from './schema.js'
+import type { Field } from './schema.js'
+import { keeps } from './setters.js'
 
 export class Column {
   constructor(
@@ -51,9 +52,10 @@ export class Column {
   /** The values are of the field's kind. */
   isOneOf(values: readonly unknown[]): Predicate {
     if (values.length === 0) return false
-    if (this.kind.type !== 'text') return this.has({ $in: [...values] })
+    // Mongoose would fail the query for an integer that is out of range.
+    if (this.kind.type !== 'text') return this.has({ $in: values.filter((it) => this.kind.read(it) !== undefined) })
     // The patterns are exact, and the plain values lead to the index.
-    const isKept = !this.isCast || values.every((value) => keeps(this.field, value))
+    const isKept = !this.isCast || values.every((value) => keeps(this.field.setters, value))
     return and(!isKept || this.test({ $in: [...values] }), this.has({ $in: patternsFor(values as string[]) }))
   }
 

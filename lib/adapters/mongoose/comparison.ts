@@ -4,7 +4,6 @@ import { and, or } from '../../common/partial-result.js'
 import type { FieldType } from '../../model/table-facts.js'
 import type { FieldComparison, LiteralComparison, ValueTest } from '../../query/backend.js'
 import { LONE_SURROGATE } from '../../query/sql/equality.js'
-import { MAX_INT64 } from '../../query/sql/numbers.js'
 import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.js'
 import { LAST_DATE, LEAST_EPOCH, LEAST_EPOCH_MILLISECONDS } from '../../rules/values/dates.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
@@ -80,8 +79,11 @@ function compareText(column: Column, { operator, operand, ignoreCase }: LiteralC
 }
 
 function compareNumber(column: Column, { operator, operand, test }: LiteralComparison): Outcome | undefined {
-  const { type } = column.kind
-  if (type === 'integer') return column.split(whereHolds(column, -MAX_INT64 - 1n, MAX_INT64, test, (value) => value))
+  const { type, bits, parse } = column.kind
+  if (bits !== undefined) {
+    const limit = 2n ** (bits - 1n)
+    return column.split(whereHolds(column, -limit, limit - 1n, test, (value) => parse(String(value))))
+  }
   if (type !== 'number') return undefined
   const float = toFloatBound(operator, operand, test)
   return column.split(and(column.has({ [`$${float.operator}`]: float.bound }), column.isReadable))

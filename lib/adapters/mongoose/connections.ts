@@ -3,7 +3,7 @@ import type { ClientSession, Connection } from 'mongoose'
 import { isPlain, isRecord } from '../../common/objects.js'
 import { wrongConnection } from '../repository.js'
 import { findDocuments, type Search } from './documents.js'
-import { optionsOf, readModel, type Field, type Model, type Source } from './schema.js'
+import { readModel, type Field, type Model, type Source } from './schema.js'
 
 const FORMS = 'give a session, a connection, or { connection, session }'
 
@@ -63,6 +63,5 @@ export class Connections {
 
 /** What a query and a record depend on. */
 function summaryOf(field: Field | undefined): string | undefined {
-  const { lowercase, uppercase, trim } = optionsOf(field?.element)
-  return field && String([field.kind?.type, field.isList, field.isHidden, field.hasOwnSetter, lowercase, uppercase, trim])
+  return field && String([field.element?.instance, field.isList, field.isHidden, field.setters])
 }

@@ -53,7 +53,7 @@ export async function findDocuments(
   const projection = Object.fromEntries(['_id', ...names].map((name) => [name, 1]))
   // A secondary may still have a membership that was revoked.
   const options = { session, limit, batchSize: limit, readPreference: 'primary', schemaLevelProjections: false }
-  const useBigInt64 = fields.some(({ kind }) => kind?.type === 'integer')
+  const useBigInt64 = fields.some(({ kind }) => kind === source.kinds.integer)
   const query = model
     .find()
     .and([sealed as object])

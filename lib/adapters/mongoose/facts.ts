@@ -4,23 +4,23 @@ import type { FieldFacts, FieldType, TableFacts } from '../../model/table-facts.
 import { exactBigInt, exactBoolean, exactDouble, exactInteger, exactText, exactTime } from '../exact-values.js'
 import { describeWrites, NO_VALUES, storing, storingList, type ToStored, type WrittenColumn } from '../write-facts.js'
 import type { Kind } from './kinds.js'
-import { keeps, optionsOf, timestampOf, type Field, type Model, type Source } from './schema.js'
+import { timestampOf, type Field, type Model, type Source } from './schema.js'
+import { keeps } from './setters.js'
 
 export function describeFields({ model, fields }: Source, keyFields: readonly string[]): TableFacts {
   const describe = (field: Field): FieldFacts => {
-    const { name, kind, path } = field
-    const { alias = [], immutable } = optionsOf(path)
-    // Mongoose leaves the last two out of an update, whatever their options are.
+    const { name, kind, path, setters } = field
+    // Mongoose leaves these out of an update, whatever their options are.
     const isFixed = name === timestampOf(model, 'createdAt') || name === discriminatorKeyOf(model)
     return {
       ...(kind && { type: kind.type, isList: field.isList, isFloat: kind.type === 'number' }),
       values: valuesOf(field),
-      otherNames: toList(alias) as string[],
+      otherNames: toList(path?.options.alias ?? []) as string[],
       mayHoldAnyType: true,
-      isImmutable: Boolean(immutable) || isFixed,
+      isImmutable: setters.includes('immutable') || isFixed,
       ...describeWrites({
         toStored: storageOf(field),
-        isNullable: path?.isRequired !== true && !field.hasOwnSetter && name !== '_id' && !keyFields.includes(name),
+        isNullable: path?.isRequired !== true && keeps(setters, null) && name !== '_id' && !keyFields.includes(name),
         fallback: isFixed ? undefined : fallbackOf(field),
         isGenerated: false,
         isRenewed: name === timestampOf(model, 'updatedAt') || name === model.schema.get('versionKey'),
@@ -47,8 +47,8 @@ const EXACT: Readonly<Record<FieldType, (value: unknown, field: Field) => unknow
   text: (value, field) => exactText(value, { values: valuesOf(field) }),
   objectId: exactId,
   uuid: exactId,
-  number: (value, { element }) => (element?.instance === 'Int32' ? exactInteger(value, 32) : exactDouble(value)),
-  integer: (value) => exactBigInt(value),
+  number: exactDouble,
+  integer: (value, { element }) => (element?.instance === 'Int32' ? exactInteger(value, 32) : exactBigInt(value)),
   boolean: exactBoolean,
   timestamp: (value) => exactTime(value),
 }
@@ -58,7 +58,7 @@ function storageOf(field: Field): ToStored {
   if (kind === undefined) return NO_VALUES
   const element = storing((given) => {
     const value = EXACT[kind.type](given ?? {}, field)
-    return keeps(field, value) ? value : undefined
+    return keeps(field.setters, value) ? value : undefined
   })
   return field.isList ? storingList(element) : element
 }
@@ -66,9 +66,8 @@ function storageOf(field: Field): ToStored {
 /** A subdocument or a nested object may get defaults of its own. */
 function fallbackOf({ kind, path, isList }: Field): WrittenColumn['fallback'] {
   if (kind === undefined || path === undefined) return undefined
-  const options = optionsOf(path)
   // Mongoose wraps the default of a list in a function, and gives one that has none an empty list.
-  const ofList = 'default' in options ? options.default : []
+  const ofList: unknown = Object.hasOwn(path.options, 'default') ? path.options.default : []
   const value: unknown = isList ? ofList : (path.default as () => unknown)()
   return typeof value === 'function' ? undefined : { value: value ?? null }
 }

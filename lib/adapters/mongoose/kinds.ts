@@ -4,7 +4,7 @@ import type { Types } from 'mongoose'
 import { OBJECT_ID, type FieldType } from '../../model/table-facts.js'
 import { LONE_SURROGATE, UUID } from '../../query/sql/equality.js'
 import { LAST_DATE } from '../../rules/values/dates.js'
-import { exactBigInt, exactDouble } from '../exact-values.js'
+import { exactBigInt, exactDouble, exactInteger } from '../exact-values.js'
 
 /** The tests of one field in a query, such as `{ $gt: 1 }`. */
 export type Operators = Readonly<Record<string, unknown>>
@@ -16,12 +16,16 @@ export interface Kind {
   /** Holds for those of them that rules can compare. */
   readonly isReadable: Operators
   /** The value that the driver has given as rules read it, or nothing if it has another type. */
-  read(stored: unknown): unknown
+  readonly read: (stored: unknown) => unknown
   /** The one value that is spelt like this, if there is one. */
-  parse(text: string): unknown
+  readonly parse: (text: string) => unknown
+  /** For integers. */
+  readonly bits?: bigint
 }
 
-export type Kinds = Readonly<Record<FieldType, Kind>>
+export type Kinds = Readonly<Record<FieldType | 'int32', Kind>>
+
+const NUMBERS = ['double', 'int', 'long']
 
 const bsonTypeOf = (value: unknown): unknown => (value as { _bsontype?: unknown })._bsontype
 
@@ -59,7 +63,7 @@ export function kindsFor({ ObjectId, UUID: Uuid }: typeof Types): Kinds {
     },
     number: {
       type: 'number',
-      isOwn: { $type: ['double', 'int', 'long'] },
+      isOwn: { $type: NUMBERS },
       isReadable: { $gte: -Number.MAX_SAFE_INTEGER, $lte: Number.MAX_SAFE_INTEGER },
       read(stored) {
         const isNumber = typeof stored === 'number' || typeof stored === 'bigint' || bsonTypeOf(stored) === 'Long'
@@ -73,6 +77,16 @@ export function kindsFor({ ObjectId, UUID: Uuid }: typeof Types): Kinds {
       isReadable: {},
       read: only((stored) => typeof stored === 'bigint'),
       parse: (text) => exactBigInt(text),
+      bits: 64n,
+    },
+    int32: {
+      type: 'integer',
+      // The driver gives 7 and 7.0 alike. A test of bits holds only for whole numbers.
+      isOwn: { $type: NUMBERS, $bitsAllSet: 0, $gte: -(2 ** 31), $lte: 2 ** 31 - 1 },
+      isReadable: {},
+      read: (stored) => (typeof stored === 'number' || typeof stored === 'bigint' ? exactInteger(stored, 32) : undefined),
+      parse: (text) => (exactBigInt(text) === undefined ? undefined : Number(text)),
+      bits: 32n,
     },
     boolean: {
       type: 'boolean',

@@ -1,8 +1,8 @@
 // Reads a model's schema into the fields that rules know: those at the top level of a document.
 import type { Model as MongooseModel, Schema, SchemaType } from 'mongoose'
-import { isRecord, toList } from '../../common/objects.js'
-import type { FieldType } from '../../model/table-facts.js'
+import { isRecord } from '../../common/objects.js'
 import { kindsFor, type Kind, type Kinds } from './kinds.js'
+import { setterFinder, type Setter } from './setters.js'
 
 export type Model = MongooseModel<Record<string, unknown>>
 
@@ -17,8 +17,7 @@ export interface Field {
   readonly element: SchemaType | undefined
   /** Set if it has `select: false`, or a part of it has. */
   readonly isHidden: boolean
-  /** Set if it has a setter or a cast of the app's own. Mongoose runs those on the values of a query too. */
-  readonly hasOwnSetter: boolean
+  readonly setters: readonly Setter[]
 }
 
 /** The model of one repository. */
@@ -29,13 +28,13 @@ export interface Source {
 }
 
 /** By the `instance` of a path. Versions of Mongoose differ in its case. */
-const TYPES: Readonly<Record<string, FieldType | undefined>> = {
+const TYPES: Readonly<Record<string, keyof Kinds | undefined>> = {
   string: 'text',
   objectid: 'objectId',
   uuid: 'uuid',
   number: 'number',
   double: 'number',
-  int32: 'number',
+  int32: 'int32',
   bigint: 'integer',
   boolean: 'boolean',
   date: 'timestamp',
@@ -47,6 +46,7 @@ export function isModel(value: unknown): value is Model {
 
 export function readModel(model: Model): Source {
   const kinds = kindsFor(model.base.Types)
+  const findSetters = setterFinder(model.base)
   const fields = new Map<string, Field>()
   model.schema.eachPath((fullName, found) => {
     const [name, inner] = fullName.split('.') as [string, string?]
@@ -55,8 +55,8 @@ export function readModel(model: Model): Source {
     const isList = path?.instance === 'Array'
     const element = isList ? path.getEmbeddedSchemaType() : path
     const type = TYPES[String(element?.instance).toLowerCase()]
-    const hasOwnSetter = [path, element].some((it) => it !== undefined && hasSetterOfApp(it))
-    fields.set(name, { name, kind: type && kinds[type], isList, path, element, isHidden, hasOwnSetter })
+    const setters = [...new Set([path, element].flatMap((it) => (it ? findSetters(it) : [])))].sort()
+    fields.set(name, { name, kind: type && kinds[type], isList, path, element, isHidden, setters })
   })
   return { model, kinds, fields }
 }
@@ -72,29 +72,6 @@ function hidesSomething(path: SchemaType, seen = new Set<Schema>()): boolean {
   seen.add(schema)
   const schemas = [schema, ...Object.values(schema.discriminators ?? {})]
   return schemas.some(({ paths }) => Object.values(paths).some((inner) => hidesSomething(inner, seen)))
-}
-
-/** Each of these options adds a setter whose effect is known. */
-const OPTIONS_WITH_SETTER: Readonly<Record<string, readonly string[] | undefined>> = {
-  String: ['lowercase', 'uppercase', 'trim'],
-  ObjectId: ['auto'],
-}
-
-function hasSetterOfApp(path: SchemaType): boolean {
-  const options = optionsOf(path)
-  const known = ['immutable', ...(OPTIONS_WITH_SETTER[path.instance] ?? [])].filter((option) => options[option])
-  const [cast] = toList(options.cast)
-  return typeof cast === 'function' || (path as SchemaType & { setters: unknown[] }).setters.length > known.length
-}
-
-export const optionsOf = (path: SchemaType | undefined): Readonly<Record<string, unknown>> => path?.options ?? {}
-
-/** Whether Mongoose passes the value on as it is, in a write or in a query. */
-export function keeps({ element, hasOwnSetter }: Field, value: unknown): boolean {
-  if (hasOwnSetter || typeof value !== 'string') return !hasOwnSetter
-  const { lowercase, uppercase, trim } = optionsOf(element)
-  const forms = [lowercase && value.toLowerCase(), uppercase && value.toUpperCase(), trim && value.trim()]
-  return forms.every((form) => typeof form !== 'string' || form === value)
 }
 
 /** The name that the option `timestamps` gives that field, if Mongoose writes it. */
