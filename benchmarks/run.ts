@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util'
 import { format, resolveConfig } from 'prettier'
 import { buttons, checks, whoCan } from './actions/checks.js'
 import { counts, pages } from './actions/lists.js'
+import { mongodb } from './actions/mongodb.js'
 import { peers } from './actions/peers/measure.js'
 import { LOG } from './actions/race.js'
 import { buildCommit, buildWorkingTree } from './builds.js'
@@ -16,7 +17,7 @@ import { SCENARIOS } from './requests/scenarios.js'
 import { besideColumns, markdownHeader, markdownRow, replaceTable, type Benchmark } from './tables.js'
 
 const PAGE = 'docs/reference/performance.md'
-const ACTIONS = [checks, buttons, pages, counts, whoCan, peers]
+const ACTIONS = [checks, buttons, pages, counts, whoCan, peers, mongodb]
 const BENCHMARKS = [...ACTIONS, lists, fields, throughput, requests('requests', SCENARIOS)]
 const SINGLE_SCENARIOS = SCENARIOS.map((scenario) => requests(scenario.name, [scenario]))
 const PACKAGES = ['fastify', '@fastify/jwt', '@fastify/auth', 'fastify-guard', '@casl/ability', 'casbin', 'autocannon']

@@ -29,7 +29,7 @@ function showRatio(cell: Cell): string {
   return `${hasFinished(cell.ours) ? '' : 'over '}${ratio.toFixed(ratio < 10 ? 2 : 0)}`
 }
 
-const showCell = (cell: Cell | undefined): string => (cell ? `${showTime(cell.ours)} (${showRatio(cell)})` : '')
+export const showCell = (cell: Cell | undefined): string => (cell ? `${showTime(cell.ours)} (${showRatio(cell)})` : '')
 
 function showWorst(cells: Map<string, Cell>): string {
   const [worst] = [...cells.values()].sort((a, b) => ratioOf(b) - ratioOf(a))

@@ -189,13 +189,16 @@ export function refusalFor({ name, advice }: { name: string; advice?: string }, 
   return (cause) => untranslatable(name, what, advice === undefined ? cause : `${cause}; ${advice}`)
 }
 
+const NO_FOLLOW = '"follow" needs a recursive query; write an action that names itself'
+
 /** For a language whose queries read one table. A lookup starts with `relatedTable`, so it gets no further. */
 export function withoutLookups(
   translator: string,
   cause: string,
 ): Record<'relatedTable' | 'matchField' | 'join', (rule: unknown) => never> {
   const refuse = (rule: unknown): never => {
-    throw untranslatable(translator, `the rule { some: ${JSON.stringify((rule as FilterRelationNode).repository)} }`, cause)
+    const { repository, follow } = rule as FilterRelationNode
+    throw untranslatable(translator, `the rule { some: ${JSON.stringify(repository)} }`, follow ? NO_FOLLOW : cause)
   }
   return { relatedTable: refuse, matchField: refuse, join: refuse }
 }
