@@ -79,7 +79,6 @@ const CONDITIONS = {
   token: inAnyCase(equalTo(ID, ID.toUpperCase())),
   amount: [...ON_NUMBER, ...ON_TIME],
   small: [...ON_NUMBER, { equals: 2 ** 31 }],
-  smalls: including(7),
   double: ON_NUMBER,
   big: [...ON_NUMBER, { equals: String(2n ** 60n + 1n) }, { gt: 2n ** 60n }],
   flag: [...equalTo(true, 'false', 1, 'ann'), { equals: false, default: false }],
@@ -119,6 +118,7 @@ const REFUSED = [
   field('at', { equals: 'a' }),
   field('texts', { equals: 'a' }),
   field('flags', { includes: true }),
+  field('smalls', { includes: 7 }),
   ...['mixed', 'price', 'nested'].map((name) => field(name, { equals: 7 })),
 ]
 

@@ -10,7 +10,8 @@ import type { Field, Source } from './schema.js'
 export const ADVICE = 'rewrite the rule, or keep the documents that can() allows'
 
 const NO_LOOKUPS =
-  'a query reads one collection; write the rule as an action, and give all of its models to one fromMongoose'
+  'a query reads one collection; write the rule as an action whose models are all in one fromMongoose. ' +
+  'For whoCan, the steps of an action that names itself may not read the user'
 
 /** For a mistake that has a way out of its own, and so does not end with the advice of a refusal. */
 export const mistake = (what: string, cause: string): Error => untranslatable('fromMongoose', what, cause)

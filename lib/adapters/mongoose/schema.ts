@@ -54,7 +54,8 @@ export function readModel(model: Model): Source {
     const path = inner === undefined ? found : undefined
     const isList = path?.instance === 'Array'
     const element = isList ? path.getEmbeddedSchemaType() : path
-    const type = TYPES[String(element?.instance).toLowerCase()]
+    // Mongoose refuses the test for whole numbers on the elements of a list.
+    const type = isList && element?.instance === 'Int32' ? undefined : TYPES[String(element?.instance).toLowerCase()]
     const setters = [...new Set([path, element].flatMap((it) => (it ? findSetters(it) : [])))].sort()
     fields.set(name, { name, kind: type && kinds[type], isList, path, element, isHidden, setters })
   })
