@@ -135,6 +135,15 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     t.strictSame(await Promise.all([true, false].map((it) => models.doc.countDocuments(where(it, 'doc')))), [3, 0])
   })
 
+  await t.test("MongoDB's rewriting of a query loses no branch", async (t) => {
+    const Item = newDatabase(server).model('Item', new Schema({ rank: BigInt }))
+    await Item.create([{ rank: 1 }, { rank: 2 }, { rank: 7 }])
+    const [isOne, isSeven] = [1, 7].map((equals) => field('rank', { equals }))
+    const always = { anyOf: [{ allOf: [{ anyOf: [isOne, { not: isOne }] }, { not: isSeven }] }, isSeven] }
+    const filter = await filterOf(t, [field('rank', { exists: true }), always])
+    t.equal((await Item.find(fromMongoose({ item: Item }).where(filter, 'item'))).length, 3)
+  })
+
   await t.test('a key in another type than the schema has never passes for no key', async (t) => {
     const { models, list, checks } = await openDocs(server)
     t.strictSame([await list('visit'), await checks('visit'), await list('edit'), await checks('edit')], Array(4).fill('23'))

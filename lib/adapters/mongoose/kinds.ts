@@ -82,7 +82,7 @@ export function kindsFor({ ObjectId, UUID: Uuid }: typeof Types): Kinds {
     int32: {
       type: 'integer',
       // The driver gives 7 and 7.0 alike. A test of bits holds only for whole numbers.
-      isOwn: { $type: NUMBERS, $bitsAllSet: 0, $gte: -(2 ** 31), $lte: 2 ** 31 - 1 },
+      isOwn: { $type: NUMBERS, $bitsAllSet: [], $gte: -(2 ** 31), $lte: 2 ** 31 - 1 },
       isReadable: {},
       read: (stored) => (typeof stored === 'number' || typeof stored === 'bigint' ? exactInteger(stored, 32) : undefined),
       parse: (text) => (exactBigInt(text) === undefined ? undefined : Number(text)),
