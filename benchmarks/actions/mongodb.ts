@@ -93,7 +93,9 @@ function orgsByHand({ doc, member }: Models): HandWritten {
     filters: {
       async 'keys first'(user) {
         const memberships = await member.find({ userId: user }, 'orgId role', { batchSize: 10_000 }).lean()
-        const orgs = (role: string): object => ({ $in: memberships.flatMap((it) => (it.role === role ? it.orgId : [])) })
+        const orgs = (role: string): object => ({
+          $in: memberships.flatMap((it) => (it.role === role ? it.orgId : [])),
+        })
         const asMember = { orgId: orgs('member'), $or: [{ status: 'published' }, { ownerId: user }] }
         return { $or: [asMember, { orgId: orgs('admin') }] }
       },
@@ -116,7 +118,11 @@ function foldersByHand({ doc, share }: Models): HandWritten {
     },
     filters: {
       async $graphLookup(user) {
-        const stages = [{ $match: { userId: user } }, walk('_id', 'parentId'), { $project: { folderId: 1, below: '$walked._id' } }]
+        const stages = [
+          { $match: { userId: user } },
+          walk('_id', 'parentId'),
+          { $project: { folderId: 1, below: '$walked._id' } },
+        ]
         const shares = await share.aggregate<Row & { below: number[] }>(stages, { batchSize: 10_000 })
         const folders = new Set(shares.flatMap(({ folderId, below }) => [folderId, ...below]))
         return { $or: [{ ownerId: user }, { folderId: { $in: [...folders] } }] }
@@ -132,7 +138,11 @@ interface Mongo {
 }
 
 /** Each piece of work, with the way that uses an action and those by hand. `app` has the same data in SQLite. */
-async function* worksOn({ models, store, authorization }: Mongo, app: App, run: Run): AsyncIterable<[string, Way, Ways]> {
+async function* worksOn(
+  { models, store, authorization }: Mongo,
+  app: App,
+  run: Run,
+): AsyncIterable<[string, Way, Ways]> {
   const page = (filter: object): Promise<unknown> => models.doc.find(filter).sort('_id').limit(50).lean()
   for (const rule of ['orgs', 'folders'] as const) {
     const [title, action] = Object.entries(RULES[rule])[0] as [string, string]
@@ -153,7 +163,10 @@ async function* worksOn({ models, store, authorization }: Mongo, app: App, run: 
 }
 
 async function* measure(url: string, run: Run): AsyncIterable<string[]> {
-  const app = await appOn(await open(settingsOf(run).findLast(({ dialect }) => dialect === 'sqlite') as Setting), run.tree)
+  const app = await appOn(
+    await open(settingsOf(run).findLast(({ dialect }) => dialect === 'sqlite') as Setting),
+    run.tree,
+  )
   const connection = await mongoose.createConnection(url).asPromise()
   const models = await copyTables(app.address, connection)
   const { createAuthorizer } = await importEntry(run.tree.folder)

@@ -21,7 +21,21 @@ const SCALARS = [
   ...[NOW, NOW + 1, NOW - 7_200_000, 0, 8.64e15, -1e15].map((time) => new Date(time)), new Timestamp(Long.fromInt(7)),
   /[\s\S]/, {}, { $ne: null },
 ]
-const IN_LISTS = ['ann', 'Ann', '', null, 7, 7.5, NaN, 7n, true, new ObjectId(HEX), new UUID(ID), new Date(NOW + 1), ['ann']]
+const IN_LISTS = [
+  'ann',
+  'Ann',
+  '',
+  null,
+  7,
+  7.5,
+  NaN,
+  7n,
+  true,
+  new ObjectId(HEX),
+  new UUID(ID),
+  new Date(NOW + 1),
+  ['ann'],
+]
 const VALUES = [undefined, ...SCALARS, [], ...IN_LISTS.flatMap((it) => [[it], [it, null], [it, 'bob']])]
 
 const lowering = { type: String, lowercase: true, trim: true }
@@ -61,12 +75,21 @@ const TWINS = ['text', 'ref', 'token', 'amount', 'big', 'flag', 'at']
 const inAnyCase = (conditions) => conditions.flatMap((it) => [it, { ...it, ignoreCase: true }])
 const equalTo = (...values) => values.map((equals) => ({ equals }))
 const ON_TEXT = [
-  ...inAnyCase(equalTo('ann', 'Ann', 'ANN', 'ann ', 'a\0n', 'a.n', '$text', 'k', 's', 'é', 'a\u2028', 'a\ud83d', true, 7)),
+  ...inAnyCase(
+    equalTo('ann', 'Ann', 'ANN', 'ann ', 'a\0n', 'a.n', '$text', 'k', 's', 'é', 'a\u2028', 'a\ud83d', true, 7),
+  ),
   ...inAnyCase([{ in: ['😀', '😁', 'an', 'ann'] }, { in: ['ann', false] }, { includes: 'ann' }, { includes: true }]),
   ...inAnyCase([{ startsWith: 'a' }, { startsWith: 'i' }, { endsWith: 'nn' }, { endsWith: 'i' }, { contains: '.' }]),
   ...[{ prefixOf: '/a/b/😀' }, { suffixOf: 'x😀' }, { equals: 'ann', default: 'ann' }],
 ]
-const ON_NUMBER = [...equalTo(7, '7.5', '07', 0, true), { in: [1, 7] }, { gt: 7 }, { lte: '7.5' }, { gte: -1e15 }, { lt: 2n ** 70n }]
+const ON_NUMBER = [
+  ...equalTo(7, '7.5', '07', 0, true),
+  { in: [1, 7] },
+  { gt: 7 },
+  { lte: '7.5' },
+  { gte: -1e15 },
+  { lt: 2n ** 70n },
+]
 const ON_TIME = [{ inFuture: true }, { olderThan: '1h' }, { newerThan: '1y' }, { before: NOW }, { after: 8.64e15 - 1 }]
 const including = (...values) => inAnyCase(values.map((includes) => ({ includes })))
 
@@ -155,7 +178,13 @@ export async function checkValues(t, connection) {
     for (const [way, found] of Object.entries(results)) {
       const listed = found.map(({ id }) => id)
       const id = pairs.findIndex((_, id) => listed.includes(id) !== allowed.includes(id))
-      if (id >= 0) faults.push(inspect({ rule, way, values: pairs[id], can: allowed.includes(id) }, { depth: 9, breakLength: Infinity, compact: true }))
+      if (id >= 0)
+        faults.push(
+          inspect(
+            { rule, way, values: pairs[id], can: allowed.includes(id) },
+            { depth: 9, breakLength: Infinity, compact: true },
+          ),
+        )
     }
     if (allowed.length > 0) selective++
   }
@@ -164,6 +193,9 @@ export async function checkValues(t, connection) {
 
   for (const rule of REFUSED) {
     const filter = await filterOf(t, [rule])
-    t.throws(() => where(filter, 'thing'), /cannot translate the rule .*no query that means exactly this "\w+".* on the \S+ field/)
+    t.throws(
+      () => where(filter, 'thing'),
+      /cannot translate the rule .*no query that means exactly this "\w+".* on the \S+ field/,
+    )
   }
 }

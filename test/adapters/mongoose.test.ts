@@ -25,7 +25,16 @@ const ACCESS: any = {
     folder: { parent: { to: 'folder', on: { _id: 'parentId' } } },
   },
   actions: {
-    folder: { read: [{ anyOf: [{ field: 'readers', includes: { principal: 'id' } }, { via: 'parent', can: 'read' }] }] },
+    folder: {
+      read: [
+        {
+          anyOf: [
+            { field: 'readers', includes: { principal: 'id' } },
+            { via: 'parent', can: 'read' },
+          ],
+        },
+      ],
+    },
     doc: {
       read: [{ anyOf: [{ callerIs: 'ownerId' }, { via: 'folder', can: 'read' }] }],
       visit: [{ not: { callerIs: ['bans', 'userId'] } }],
@@ -93,7 +102,9 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     const app: any = await guardedApp(t, { ...ACCESS, repositories })
     const id = { params: 'id' }
     app.get('/docs/:id', access([{ can: 'doc.read', id }]), async ({ resources }) => resources.doc)
-    app.get('/docs', access({ list: { can: 'doc.read' } }), async (it) => models.doc.find(where(await it.accessFilter())))
+    app.get('/docs', access({ list: { can: 'doc.read' } }), async (it) =>
+      models.doc.find(where(await it.accessFilter())),
+    )
     app.get('/careless', access({ list: { can: 'doc.read' } }), async () => models.doc.find())
     const create = { can: 'doc.create', changes: ['body', { ownerId: { principal: 'id' } }] }
     app.post('/docs', access([create]), async ({ changes }) => models.doc.create(changes.doc))
@@ -107,12 +118,20 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     for (const other of [hex(3), hex(9), 'abc', 'twelve bytes', hex('A')]) {
       t.equal(verdictOf(await send(`/docs/${other}`)), '404 AUTH_RESOURCE_NOT_FOUND', other)
     }
-    t.strictSame((await send('/docs')).json().map(({ _id }) => _id), [hex(1), hex(2)])
+    t.strictSame(
+      (await send('/docs')).json().map(({ _id }) => _id),
+      [hex(1), hex(2)],
+    )
     t.strictSame((await send('/docs', undefined, 'no ObjectId')).json(), [], 'a filter that allows nothing')
     t.equal(verdictOf(await send('/careless')), '500 AUTH_CONFIG_INVALID')
 
     t.match((await send('/docs', { folderId: hex(2), ownerId: ANN })).json(), { ownerId: BOB })
-    const refused = [{ folderId: hex(9) }, { folderId: { $ne: null } }, { folderId: [hex(1)] }, { $set: { folderId: hex(9) } }]
+    const refused = [
+      { folderId: hex(9) },
+      { folderId: { $ne: null } },
+      { folderId: [hex(1)] },
+      { $set: { folderId: hex(9) } },
+    ]
     for (const body of [...refused, { folderId: null }, { $unset: { folderId: 1 } }, { 'folderId.0': 1 }]) {
       t.equal(verdictOf(await send(`/docs/${hex(2)}`, body)), '403 AUTH_ACTION_DENIED', JSON.stringify(body))
     }
@@ -146,12 +165,19 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
 
   await t.test('a key in another type than the schema has never passes for no key', async (t) => {
     const { models, list, checks } = await openDocs(server)
-    t.strictSame([await list('visit'), await checks('visit'), await list('edit'), await checks('edit')], Array(4).fill('23'))
+    t.strictSame(
+      [await list('visit'), await checks('visit'), await list('edit'), await checks('edit')],
+      Array(4).fill('23'),
+    )
     for (const folderId of [hex(1), [oid(1)], 7]) {
       await models.doc.collection.updateOne({ _id: oid(3) }, { $set: { folderId } })
       t.strictSame([await list('edit'), await checks('edit')], ['2', '2'], 'in the listed document, it is undecided')
     }
-    for (const [name, value] of [['userId', BOB], ['userId', [oid('b')]], ['docId', hex(1)]] as any) {
+    for (const [name, value] of [
+      ['userId', BOB],
+      ['userId', [oid('b')]],
+      ['docId', hex(1)],
+    ] as any) {
       await models.ban.collection.replaceOne({}, { docId: oid(1), userId: oid('b'), [name]: value })
       const message = new RegExp(`In the model ban, the document ${hex(1)} has "${name}" in another type`)
       await failsWith(t, checks('visit'), message)
@@ -173,7 +199,10 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     await t.rejects(user.findWhere({ name: ['7'] }), /has "name" in another type/)
     const keys = { flag: [true], token: [String(token).toUpperCase()], big: [String(2n ** 60n)] }
     t.equal((await user.findWhere(keys)).length, 1)
-    t.strictSame([user.acceptsKey('name', true), user.acceptsKey('big', true), user.acceptsKey('flag', 2)], [false, true, false])
+    t.strictSame(
+      [user.acceptsKey('name', true), user.acceptsKey('big', true), user.acceptsKey('flag', 2)],
+      [false, true, false],
+    )
   })
 
   await t.test('rules read what select: false hides, and the record does not show it', async (t) => {
@@ -196,7 +225,11 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
   })
 
   await t.test('what middleware hides stays hidden', async (t) => {
-    const { models, list, checks } = await openDocs(server, ({ ban }) => ban.pre('find', function (this: any) { this.where({ liftedAt: null }) }))
+    const { models, list, checks } = await openDocs(server, ({ ban }) =>
+      ban.pre('find', function (this: any) {
+        this.where({ liftedAt: null })
+      }),
+    )
     t.strictSame([await list('visit'), await checks('visit')], ['23', '23'])
     await models.ban.updateOne({}, { liftedAt: new Date() })
     t.strictSame([await list('visit'), await checks('visit')], ['123', '123'])
@@ -204,7 +237,9 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
 
   await t.test('middleware changes nothing that rules read', async (t) => {
     const { repositories, list, checks } = await openDocs(server, ({ doc, folder }) => {
-      doc.post('find', (found) => found.forEach((it) => it.$isNew === undefined && (delete it.folderId, (it.ownerId = oid('b')))))
+      doc.post('find', (found) =>
+        found.forEach((it) => it.$isNew === undefined && (delete it.folderId, (it.ownerId = oid('b')))),
+      )
       folder.post('find', (found) => found.forEach((it) => it.readers?.pop()))
     })
     t.strictSame([await list('read'), await checks('read')], ['12', '12'])
@@ -212,11 +247,19 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
   })
 
   await t.test('middleware that could hide a ban is named', async (t) => {
-    const before = (change) => (schema) => schema.pre('find', function (this: any) { change(this) })
+    const before = (change) => (schema) =>
+      schema.pre('find', function (this: any) {
+        change(this)
+      })
     const { skipMiddlewareFunction, overwriteMiddlewareResult } = mongoose as any
     const faults: [(schema) => unknown, RegExp][] = [
       [before((query) => query.setQuery({})), /replaces the filter/],
-      [before(() => { throw skipMiddlewareFunction([]) }), /answers from a cache/],
+      [
+        before(() => {
+          throw skipMiddlewareFunction([])
+        }),
+        /answers from a cache/,
+      ],
       [before((query) => query.projection({ _id: 1 })), /selects other fields/],
       [before((query) => query.populate('docId')), /populates a field/],
       [before((query) => query.limit(1)), /cuts the result short/],
@@ -238,7 +281,10 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     t.match(await repositories.note.findByIds([item.id, note.id]), { length: 1, 0: { kind: 'Note' } })
     t.notMatch(JSON.stringify(await repositories.item.findById(note.id)), 'pin')
     const isNote = await filterOf(t, [field('kind', { equals: 'Note' })])
-    t.strictSame([await Item.countDocuments(where(isNote, 'item')), await Note.countDocuments(where(isNote, 'note'))], [1, 1])
+    t.strictSame(
+      [await Item.countDocuments(where(isNote, 'item')), await Note.countDocuments(where(isNote, 'note'))],
+      [1, 1],
+    )
     t.equal(tableFactsOf(repositories.item).kind.initial, undefined, 'the model that creates it decides')
   })
 
@@ -256,13 +302,19 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
       t.strictSame([await checks('visit', inside), await checks('visit', bob)], ['3', '23'])
     })
     const finds = commands.filter(([, method]) => method === 'find')
-    t.strictSame([...new Set(finds.map(([, , , { readPreference }]) => readPreference.mode ?? readPreference))], ['primary'])
+    t.strictSame(
+      [...new Set(finds.map(([, , , { readPreference }]) => readPreference.mode ?? readPreference))],
+      ['primary'],
+    )
 
     const find = (db) => repositories.doc.findById(hex(1), { db })
     const session = await connection.startSession()
     t.teardown(() => session.endSession())
     await t.rejects(find(newDatabase(server)), /has no model doc; call connection.model\("doc", schema\)/)
-    for (const change of [(doc) => doc.remove('title'), (doc) => doc.path('title', { type: String, lowercase: true })]) {
+    for (const change of [
+      (doc) => doc.remove('title'),
+      (doc) => doc.path('title', { type: String, lowercase: true }),
+    ]) {
       const other = newDatabase(server)
       modelsOn(other, ({ doc }) => change(doc))
       await t.rejects(find(other), /has a model doc that differs in "title"/)
@@ -302,11 +354,20 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
     const Thing = newDatabase(server).model('Thing', new Schema(paths as any, { timestamps: { updatedAt: 'changed' } }))
     const { thing } = fromMongoose({ thing: Thing }).repositories
     const facts: any = tableFactsOf(thing)
-    const having = (test) => Object.keys(facts).filter((name) => test(facts[name])).sort()
+    const having = (test) =>
+      Object.keys(facts)
+        .filter((name) => test(facts[name]))
+        .sort()
     const fresh: any = await thing.findById((await Thing.create({})).id)
     for (const name of having((it) => it.initial)) t.strictSame(fresh[name] ?? null, facts[name].initial.value, name)
-    t.strictSame(having((it) => !it.initial), ['__v', '_id', 'cast', 'changed', 'createdAt', 'drawn', 'mixed', 'own'])
-    t.strictSame([having((it) => it.changesOnUpdate), having((it) => it.isImmutable)], [['__v', 'changed'], ['createdAt']])
+    t.strictSame(
+      having((it) => !it.initial),
+      ['__v', '_id', 'cast', 'changed', 'createdAt', 'drawn', 'mixed', 'own'],
+    )
+    t.strictSame(
+      [having((it) => it.changesOnUpdate), having((it) => it.isImmutable)],
+      [['__v', 'changed'], ['createdAt']],
+    )
     t.strictSame([facts.lower.otherNames, facts.level.values], [['low'], ['low']])
     for (const [name, [, taken, refused]] of Object.entries(kinds)) {
       t.equal(facts[name].toStored(refused), undefined, `${name} refuses`)
@@ -314,7 +375,11 @@ await t.test('Mongoose', { skip, ...slow }, async (t) => {
       const { written, read } = facts[name].toStored(taken)
       await Thing.updateOne({ _id: fresh._id }, { [name]: written })
       const ids = [fresh._id, (await Thing.create({ [name]: written }))._id].map(String)
-      t.strictSame((await thing.findByIds(ids)).map((it) => it[name]), [read, read], `${name} takes`)
+      t.strictSame(
+        (await thing.findByIds(ids)).map((it) => it[name]),
+        [read, read],
+        `${name} takes`,
+      )
     }
   })
 
@@ -339,7 +404,10 @@ t.test('mistakes with Mongoose are found without a server', async (t) => {
   t.throws(() => from(models, { keyFields: { doc: ['titel'] } }), /did you mean "title"/)
 
   const { repositories, where } = from(models)
-  const boot = (rule, relations = ACCESS.relations) => () => createAuthorizer({ repositories, relations, actions: { doc: { read: [rule] } } })
+  const boot =
+    (rule, relations = ACCESS.relations) =>
+    () =>
+      createAuthorizer({ repositories, relations, actions: { doc: { read: [rule] } } })
   t.throws(boot({ callerIs: 'owner' }), /did you mean "ownerId"/)
   t.throws(boot({ field: 'ownerId', equals: 'ann' }), /has the type objectId, can never be "ann"/)
   t.throws(boot({ field: 'ownerId', gt: 1 }), /"gt" does not fit doc.ownerId/)
@@ -350,9 +418,14 @@ t.test('mistakes with Mongoose are found without a server', async (t) => {
 
   const lookup = { some: 'ban', where: { docId: field('_id') } }
   const [related, unknown, timed] = await Promise.all(
-    [lookup, field('titel', { equals: 1 }), field('liftedAt', { inFuture: true })].map((rule) => filterOf(t, [rule], undefined, { repositories })),
+    [lookup, field('titel', { equals: 1 }), field('liftedAt', { inFuture: true })].map((rule) =>
+      filterOf(t, [rule], undefined, { repositories }),
+    ),
   )
-  t.throws(() => where(related, 'doc'), /the rule \{ some: "ban" \}: a query reads one collection; write the rule as an action/)
+  t.throws(
+    () => where(related, 'doc'),
+    /the rule \{ some: "ban" \}: a query reads one collection; write the rule as an action/,
+  )
   t.throws(() => where(unknown, 'doc'), /in the model doc, .*did you mean "title"/)
   t.throws(() => where(JSON.parse(JSON.stringify(timed)), 'ban'), /has lost its time/)
   t.throws(() => where(true, 'docs'), /did you mean "doc"/)

@@ -13,7 +13,10 @@ export const skip = !process.env.MONGOD_BIN && 'MongoDB: set MONGOD_BIN to the m
  * A MongoDB server of the test's own on loopback. It stops with the test, or earlier by `stop()`. Transactions need a
  * replica set, which here has this one member.
  */
-export async function startMongod(t: Pick<Test, 'teardown'>, { isReplicaSet = false } = {}): Promise<{ url: string; stop: () => Promise<void> }> {
+export async function startMongod(
+  t: Pick<Test, 'teardown'>,
+  { isReplicaSet = false } = {},
+): Promise<{ url: string; stop: () => Promise<void> }> {
   const folder = await mkdtemp(join(tmpdir(), 'mongod-'))
   const port = await freePort()
   const options = ['--dbpath', folder, '--bind_ip', '127.0.0.1', '--port', `${port}`, '--nounixsocket']

@@ -36,7 +36,9 @@ function compareValues(column: Column, comparison: LiteralComparison): Outcome |
   const { operator, operand, ignoreCase = false, test } = comparison
   const { type } = column.kind
   const { isList } = column.field
-  const operands = toList(operand).map(unwrapped).filter((value) => typeof value !== 'boolean')
+  const operands = toList(operand)
+    .map(unwrapped)
+    .filter((value) => typeof value !== 'boolean')
   const texts = type === 'boolean' ? [] : operands.map((it) => (ignoreCase ? String(it).toLowerCase() : String(it)))
   // No stored text has half of a surrogate pair.
   const toPatterns = (): (string | undefined)[] =>
@@ -75,7 +77,9 @@ function compareText(column: Column, { operator, operand, ignoreCase }: LiteralC
   }
   const pattern = ignoreCase ? inAnyCase(text, operator !== 'endsWith') : escape(text)
   if (pattern === undefined) return undefined
-  return column.split(matches(column, (operator === 'startsWith' ? '^' : '') + pattern + (operator === 'endsWith' ? END : '')))
+  return column.split(
+    matches(column, (operator === 'startsWith' ? '^' : '') + pattern + (operator === 'endsWith' ? END : '')),
+  )
 }
 
 function compareNumber(column: Column, { operator, operand, test }: LiteralComparison): Outcome | undefined {
@@ -140,7 +144,13 @@ const asText = (input: string): object => ({ $convert: { input, to: 'string', on
 const startsWith: Expression = (left, right) => ({ $eq: [{ $indexOfBytes: [asText(left), asText(right)] }, 0] })
 
 const BY_VALUE = { equals: comparing('$eq') }
-const ON_NUMBERS = { ...BY_VALUE, gt: comparing('$gt'), gte: comparing('$gte'), lt: comparing('$lt'), lte: comparing('$lte') }
+const ON_NUMBERS = {
+  ...BY_VALUE,
+  gt: comparing('$gt'),
+  gte: comparing('$gte'),
+  lt: comparing('$lt'),
+  lte: comparing('$lte'),
+}
 
 const EXPRESSIONS: Readonly<Record<FieldType, Partial<Record<OperatorName, Expression>>>> = {
   text: {

@@ -93,7 +93,13 @@ function copyOf(document: Document): Document {
 }
 
 /** The record shows the fields that the app would get as they are stored. Only rules find the others. */
-function toRecord(given: Document, stored: Document, fields: readonly Field[], keys: readonly string[], model: Model): object {
+function toRecord(
+  given: Document,
+  stored: Document,
+  fields: readonly Field[],
+  keys: readonly string[],
+  model: Model,
+): object {
   const record: Record<string | symbol, unknown> = {}
   const omitted = new Map<string, unknown>()
   for (const field of fields) {

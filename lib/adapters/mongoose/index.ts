@@ -51,7 +51,10 @@ export interface MongooseStore<Models extends Record<keyof Models, MongooseModel
   /** The query that selects the documents of that repository which the filter allows. */
   where(filter: AccessFilter, name: keyof Models & string): MongoQuery
   /** The query that selects the documents which an action's filter allows. */
-  where<Listed extends string>(filter: FilterOfStore<Listed, keyof Models>, name?: NoInfer<Listed> & keyof Models): MongoQuery
+  where<Listed extends string>(
+    filter: FilterOfStore<Listed, keyof Models>,
+    name?: NoInfer<Listed> & keyof Models,
+  ): MongoQuery
 }
 
 const OptionsSchema = Exact({ keyFields: Maybe(MapOf(Names, "an object such as { doc: ['slug'] }")) })

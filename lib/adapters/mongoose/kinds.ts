@@ -84,7 +84,8 @@ export function kindsFor({ ObjectId, UUID: Uuid }: typeof Types): Kinds {
       // The driver gives 7 and 7.0 alike. A test of bits holds only for whole numbers.
       isOwn: { $type: NUMBERS, $bitsAllSet: [], $gte: -(2 ** 31), $lte: 2 ** 31 - 1 },
       isReadable: {},
-      read: (stored) => (typeof stored === 'number' || typeof stored === 'bigint' ? exactInteger(stored, 32) : undefined),
+      read: (stored) =>
+        typeof stored === 'number' || typeof stored === 'bigint' ? exactInteger(stored, 32) : undefined,
       parse: (text) => (exactBigInt(text) === undefined ? undefined : Number(text)),
       bits: 32n,
     },

@@ -5,7 +5,13 @@ import { toList } from '../../common/objects.js'
 /** The option that adds one of Mongoose's setters, or `own` for a setter or a cast of the app's. */
 export type Setter = keyof typeof TYPE_BY_OPTION | 'own'
 
-const TYPE_BY_OPTION = { lowercase: 'String', uppercase: 'String', trim: 'String', immutable: 'String', auto: 'ObjectId' }
+const TYPE_BY_OPTION = {
+  lowercase: 'String',
+  uppercase: 'String',
+  trim: 'String',
+  immutable: 'String',
+  auto: 'ObjectId',
+}
 
 const sourcesOf = (path: SchemaType): string[] => (path as SchemaType & { setters: unknown[] }).setters.map(String)
 
@@ -15,7 +21,8 @@ export function setterFinder({ Schema }: Mongoose): (path: SchemaType) => Setter
   for (const [option, type] of Object.entries(TYPE_BY_OPTION)) {
     const sample = new Schema({ with: { type, [option]: true }, without: { type, [option]: false } })
     const others = sourcesOf(sample.path('without'))
-    for (const source of sourcesOf(sample.path('with'))) if (!others.includes(source)) known.set(source, option as Setter)
+    for (const source of sourcesOf(sample.path('with')))
+      if (!others.includes(source)) known.set(source, option as Setter)
   }
   return (path) => {
     const setters = sourcesOf(path).map((source) => known.get(source) ?? 'own')

@@ -2,7 +2,14 @@
 import { and, or, settled } from '../../common/partial-result.js'
 import { unknownName } from '../../common/suggest.js'
 import type { KeyValue } from '../../common/types.js'
-import { LOST_TIME, untranslatable, type Backend, type Comparison, type KeyForm, type Refusal } from '../../query/backend.js'
+import {
+  LOST_TIME,
+  untranslatable,
+  type Backend,
+  type Comparison,
+  type KeyForm,
+  type Refusal,
+} from '../../query/backend.js'
 import type { Restrictions } from '../../query/list-probes.js'
 import { DIALECTS, type DialectName } from '../../query/sql/dialects/index.js'
 import { OPERATORS } from '../../rules/conditions/operators.js'

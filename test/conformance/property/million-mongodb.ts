@@ -25,9 +25,21 @@ const PARTS = {
       const { repositories, list, load } = mongooseOn(connection, db, described, copyFor(seed))
       await load()
       for (const [name, { rows }] of Object.entries(tables)) {
-        tables[name] = { columns: described[name].columns, rows: await repositories[name].findByIds(rows.map(({ id }) => id)) }
+        tables[name] = {
+          columns: described[name].columns,
+          rows: await repositories[name].findByIds(rows.map(({ id }) => id)),
+        }
       }
-      const run = { seed, policies: 300, lookups: 1, dialect: db.dialect, tables, listed: 'docs', repositories, refusals: REFUSALS }
+      const run = {
+        seed,
+        policies: 300,
+        lookups: 1,
+        dialect: db.dialect,
+        tables,
+        listed: 'docs',
+        repositories,
+        refusals: REFUSALS,
+      }
       const ids = async (filter) => (await list(filter, 'docs')).map(({ id }) => id)
       return (await checkLists(t, { ...run, list: ids }, this.tally)).wrong
     },

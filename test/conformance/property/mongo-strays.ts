@@ -39,7 +39,11 @@ export async function checkStrays(connection, db, seed: number, tally: StrayTall
     const id = random.pick(USERS)
     const records = await repositories[table].findWhere({ position: tables[table].rows.map((_row, at) => at) })
     for (const action of [`${table}.${name}`, `${table}.not_${name}`]) {
-      const listed = await factory.for({ id }).accessFilter(action).then((it) => list(it, table)).catch(excuse)
+      const listed = await factory
+        .for({ id })
+        .accessFilter(action)
+        .then((it) => list(it, table))
+        .catch(excuse)
       tally[listed ? 'lists' : 'failed']++
       for (const record of listed ? records : []) {
         const can = await factory.for({ id }).can(action, { record }).catch(excuse)

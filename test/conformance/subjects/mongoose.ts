@@ -10,7 +10,12 @@ export async function openMongo(t, options = {}): Promise<Connection> {
   let connection: Connection | undefined = undefined
   t.teardown(() => connection?.destroy(true))
   const { url } = await startMongod(t, options)
-  const own = new mongoose.Mongoose().set({ strictQuery: true, sanitizeFilter: true, autoIndex: false, autoCreate: false })
+  const own = new mongoose.Mongoose().set({
+    strictQuery: true,
+    sanitizeFilter: true,
+    autoIndex: false,
+    autoCreate: false,
+  })
   connection = await own.createConnection(url).asPromise()
   return connection
 }
@@ -70,7 +75,9 @@ export function mongooseOn(connection: Connection, db, tables: Tables, { integer
     const where = store.where(filter, name)
     // Under this collation, MongoDB takes 'a' for 'A' and for 'á'.
     const options = { session: on.session, collation: { locale: 'en', strength: 1 } }
-    const documents = await modelOn(name ?? filter.table, on).find(where, null, options).lean()
+    const documents = await modelOn(name ?? filter.table, on)
+      .find(where, null, options)
+      .lean()
     const nulls = Object.keys(tables[name ?? filter.table].columns).map((field) => [field, null])
     return documents.map((document) => ({ ...Object.fromEntries(nulls), ...document }))
   }
@@ -86,9 +93,25 @@ export function mongooseOn(connection: Connection, db, tables: Tables, { integer
   return { ...copy, load }
 }
 
-export const REFUSALS = /reads one collection|"follow" needs|no query that means|has to be a plain equality|cannot be joined/
+export const REFUSALS =
+  /reads one collection|"follow" needs|no query that means|has to be a plain equality|cannot be joined/
 
-export const FIELDS = ['id', 'parent', 'ref', 'plain', 'member', 'role', 'flag', 'amount', 'token', 'at', 'epoch', 'parents', 'refs', 'tokens']
+export const FIELDS = [
+  'id',
+  'parent',
+  'ref',
+  'plain',
+  'member',
+  'role',
+  'flag',
+  'amount',
+  'token',
+  'at',
+  'epoch',
+  'parents',
+  'refs',
+  'tokens',
+]
 
 export const mongooseSubject = (server: Connection): Subject => ({
   name: 'Mongoose',
