@@ -13,9 +13,15 @@ export interface StepStore {
   /** Why the filter has no exact query, if it has none. */
   findRefusal(table: string, filter: FilterNode, restrictions: HiddenRows): Error | undefined
   /** The query for these fields of the rows that the filter allows. Throws if a list cannot be made from them. */
-  prepareQuery(table: string, filter: FilterNode, fields: readonly string[], restrictions: HiddenRows): RowQuery
+  prepareQuery(table: string, filter: FilterNode, fields: FetchedFields, restrictions: HiddenRows): RowQuery
   /** Whether the ORM may leave out rows of the table in this request, which plain SQL would select. */
   mayHideRows(table: string, db: unknown): MaybePromise<boolean>
+}
+
+export interface FetchedFields {
+  readonly all: readonly string[]
+  /** Those by which the rows are joined to others. */
+  readonly keys: readonly string[]
 }
 
 /** What the ORM hides from the rules in this request, in the adapter's own terms. */

@@ -18,7 +18,7 @@ const TEXTS = [
 const SCALARS = [
   ...TEXTS, null, true, false, 0, -0, 1, 7, 7.5, 1e300, NaN, -Infinity, 7n, 1n, 2n ** 53n, 2n ** 60n + 1n, NOW / 1000 + 0.5, NOW - 1, NOW + 1,
   Decimal128.fromString('7'), new ObjectId(HEX), new ObjectId(OTHER_HEX), new UUID(ID), new UUID(), new Binary(Buffer.alloc(16)),
-  ...[NOW, NOW + 1, NOW - 7_200_000, 0, 8.64e15, -1e15].map((time) => new Date(time)), new Timestamp(Long.fromInt(7)),
+  ...[NOW, NOW + 1, NOW - 7_200_000, 0, 8.64e15, -8.64e15].map((time) => new Date(time)), new Timestamp(Long.fromInt(7)),
   /[\s\S]/, {}, { $ne: null },
 ]
 const IN_LISTS = [

@@ -426,6 +426,10 @@ t.test('mistakes with Mongoose are found without a server', async (t) => {
     () => where(related, 'doc'),
     /the rule \{ some: "ban" \}: a query reads one collection; write the rule as an action/,
   )
+  const followed = { some: 'folder', where: { _id: field('folderId') }, follow: { _id: 'parentId' } }
+  const tree = await filterOf(t, [followed], undefined, { repositories })
+  t.throws(() => where(tree, 'doc'), /"follow" needs a recursive query/)
+  t.equal(repositories.ban.acceptsKey('liftedAt', '2026-01-31'), false, 'a time is no key')
   t.throws(() => where(unknown, 'doc'), /in the model doc, .*did you mean "title"/)
   t.throws(() => where(JSON.parse(JSON.stringify(timed)), 'ban'), /has lost its time/)
   t.throws(() => where(true, 'docs'), /did you mean "doc"/)

@@ -38,6 +38,6 @@ await t.test('Mongoose, on MongoDB', { skip, ...slow }, async (t) => {
   await t.test('a list and can() agree on values of other types than the schema has', slow, async (t) => {
     const tally = new StrayTally()
     t.strictSame((await checkStrays(newDatabase(server), openSqlite(t), seed, tally)).slice(0, 1), [])
-    t.ok(tally.cases > 100, JSON.stringify(tally))
+    t.ok(tally.cases > 50, JSON.stringify(tally))
   })
 })

@@ -26,7 +26,7 @@ export function toKey({ kind, isList }: Field, value: unknown): unknown {
 }
 
 export const toKeys = (field: Field, values: readonly unknown[]): unknown[] =>
-  values.flatMap((value) => toKey(field, value) ?? [])
+  values.map((value) => toKey(field, value)).filter((key) => key !== undefined)
 
 /** `isCast` is set for a query that the app gives to Mongoose. */
 export function mongoBackend(isCast: boolean): Backend<Test, Source, Column> {

@@ -8,7 +8,6 @@ import { OPERATORS, type OperatorName } from '../../rules/conditions/operators.j
 import { LAST_DATE, LEAST_EPOCH, LEAST_EPOCH_MILLISECONDS } from '../../rules/values/dates.js'
 import { SEPARATORS } from '../../rules/values/joined-text.js'
 import { LIST_EDGES, unwrapped } from '../../rules/values/scalars.js'
-import { DAY } from '../exact-values.js'
 import { BOOLEAN_SPELLINGS, findRange, toFloatBound } from '../plain-comparisons.js'
 import type { Column } from './column.js'
 import { END, escape, inAnyCase, oneOf } from './patterns.js'
@@ -103,14 +102,11 @@ const EPOCHS = [
   [bitsOf(LEAST_EPOCH_MILLISECONDS), bitsOf(LAST_DATE)],
 ] as const
 
-function compareTime(column: Column, { operator, test }: LiteralComparison): Outcome | undefined {
+function compareTime(column: Column, { test }: LiteralComparison): Outcome | undefined {
   const { type } = column.kind
   if (type === 'timestamp') {
-    // The age in months of a date in the very first month cannot be computed.
-    const first = OPERATORS[operator].takes === 'date' ? -LAST_DATE : 31 * DAY - LAST_DATE
     const toDate = (time: bigint): Date => new Date(Number(time))
-    const holds = whereHolds(column, BigInt(first), BigInt(LAST_DATE), test, toDate)
-    return column.split(holds, column.has({ $gte: new Date(first), $lte: new Date(LAST_DATE) }))
+    return column.split(whereHolds(column, BigInt(-LAST_DATE), BigInt(LAST_DATE), test, toDate))
   }
   if (type !== 'number') return undefined
   const holds = or(...EPOCHS.map(([first, last]) => whereHolds(column, first, last, test, floatOf)))

@@ -56,7 +56,7 @@ export async function findDocuments(
   const useBigInt64 = fields.some(({ kind }) => kind === source.kinds.integer)
   const query = model
     .find()
-    .and([sealed as object])
+    .and([sealed])
     .select({ ...projection })
     .setOptions({ ...options, useBigInt64 })
     .lean<Document[]>()

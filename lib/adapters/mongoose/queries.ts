@@ -1,5 +1,5 @@
 // Writes the query of a list, and those by which its relations are worked out in steps.
-import type { RowQuery, StepStore } from '../../model/step-store.js'
+import type { FetchedFields, RowQuery, StepStore } from '../../model/step-store.js'
 import { translateFilter } from '../../query/translate.js'
 import type { FilterNode } from '../../rules/filter.js'
 import { tableNamed } from '../repository.js'
@@ -42,10 +42,11 @@ export class MongoQueries implements StepStore {
     }
   }
 
-  prepareQuery(table: string, filter: FilterNode, fields: readonly string[]): RowQuery {
+  prepareQuery(table: string, filter: FilterNode, fields: FetchedFields): RowQuery {
     const source = tableNamed(this.sources, table)
     const condition = translateFilter(filter, FOR_RULES, source)
-    return (limit, { db }) => this.connections.finderOn(db, source)({ condition, fields, keys: fields, limit })
+    return (limit, { db }) =>
+      this.connections.finderOn(db, source)({ condition, fields: fields.all, keys: fields.keys, limit })
   }
 
   /** The app runs a list through the model too, so its middleware applies there. */

@@ -15,8 +15,7 @@ export type Predicate = Formula<Test>
 export type Outcome = PartialResult<Test>
 
 export function negation(predicate: Predicate): Predicate {
-  if (typeof predicate === 'boolean') return !predicate
-  return 'not' in predicate ? predicate.not : { not: predicate }
+  return typeof predicate === 'boolean' ? !predicate : { not: predicate }
 }
 
 export interface QueryWriter {

@@ -68,7 +68,7 @@ function hidesSomething(path: SchemaType, seen = new Set<Schema>()): boolean {
   if ((path as { selected?: boolean }).selected === false) return true
   const element = path.getEmbeddedSchemaType()
   if (element !== undefined && hidesSomething(element, seen)) return true
-  const schema = path.schema as Schema | undefined
+  const { schema } = path
   if (schema === undefined || seen.has(schema)) return false
   seen.add(schema)
   const schemas = [schema, ...Object.values(schema.discriminators ?? {})]

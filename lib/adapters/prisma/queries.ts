@@ -1,7 +1,7 @@
 // Writes the `where` of a list, and the queries by which a filter that Prisma cannot say is worked out in steps.
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
-import type { HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
+import type { FetchedFields, HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
 import { translateFilter } from '../../query/translate.js'
 import { filterNodesIn, type FilterNode } from '../../rules/filter.js'
 import { tableNamed } from '../repository.js'
@@ -54,7 +54,7 @@ export class PrismaQueries implements StepStore {
     }
   }
 
-  prepareQuery(table: string, filter: FilterNode, fields: readonly string[], restrictions: HiddenRows): RowQuery {
+  prepareQuery(table: string, filter: FilterNode, { all: fields }: FetchedFields, restrictions: HiddenRows): RowQuery {
     const database = this.databaseFor(restrictions)
     const model = database.modelOf(table)
     // This refuses a field that an extension changes.

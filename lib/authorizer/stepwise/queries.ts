@@ -4,7 +4,7 @@ import { entryIn } from '../../common/objects.js'
 import { and } from '../../common/partial-result.js'
 import type { EvaluationContext } from '../../evaluate/context.js'
 import { keyFieldsOf } from '../../model/repositories.js'
-import type { HiddenRows, StepStore } from '../../model/step-store.js'
+import type { FetchedFields, HiddenRows, StepStore } from '../../model/step-store.js'
 import type { SelectorNode } from '../../rules/conditions/selectors.js'
 import { filterPartsOf, type FilterNode, type FilterStep } from '../../rules/filter.js'
 import { EvaluationError } from '../../rules/result.js'
@@ -14,8 +14,8 @@ import type { Atom, Condition } from './condition.js'
 import type { Place } from './join.js'
 
 export class Queries {
-  /** By repository, the fields that the filter reads of it anywhere. */
-  private readonly fields = new Map<string, Set<string>>()
+  /** By repository, the fields that the filter reads of it anywhere, and whether each is the key of a join. */
+  private readonly fields = new Map<string, Map<string, boolean>>()
   private readonly sayable = new Map<object, boolean>()
 
   constructor(
@@ -37,9 +37,10 @@ export class Queries {
   }
 
   /** The fields that are fetched of the repository's rows. */
-  fieldsOf(table: string): string[] {
+  fieldsOf(table: string): FetchedFields {
     const key = keyFieldsOf(this.context.evaluator.loader.repositoryNamed(table))
-    return [...new Set([...key, ...(this.fields.get(table) ?? [])])]
+    const fields = new Map([...(this.fields.get(table) ?? []), ...key.map((field) => [field, true] as const)])
+    return { all: [...fields.keys()], keys: [...fields].flatMap(([field, isKey]) => (isKey ? field : [])) }
   }
 
   fits(condition: Condition): boolean {
@@ -86,11 +87,14 @@ export class Queries {
 
   /** `tables` has the repository of each row around the node. */
   private noteFields(node: FilterNode, tables: ReadonlyMap<string, string>): void {
-    const note = (table: string | undefined, field: unknown): void =>
-      void entryIn(this.fields, table as string, () => new Set()).add(String(field))
-    const noteRead = (selector: SelectorNode | undefined): void =>
-      selector && note(tables.get(String(selector.keys[0])), selector.keys[1])
-    if (node.kind === 'condition') [node.subject, node.comparison.clauses[0]?.selector].forEach(noteRead)
+    const note = (table: string | undefined, field: unknown, isKey = true): void => {
+      const fields = entryIn(this.fields, table as string, () => new Map<string, boolean>())
+      fields.set(String(field), isKey || fields.get(String(field)) === true)
+    }
+    const noteRead = (selector: SelectorNode | undefined, isKey = true): void =>
+      selector && note(tables.get(String(selector.keys[0])), selector.keys[1], isKey)
+    if (node.kind === 'condition')
+      for (const it of [node.subject, node.comparison.clauses[0]?.selector]) noteRead(it, false)
     if (node.kind === 'recursion') {
       for (const field of node.identity.fields) note(node.repository, field)
       for (const part of [node.own, ...node.steps.map(nestStep)]) this.noteFields(part, tables)

@@ -71,7 +71,7 @@ export class Walk {
 
   private async repeat(first: readonly object[], next: (level: object[]) => Promise<object[]>): Promise<object[]> {
     const { identity, repository } = this.node
-    const found = new RowSet(identity.isKey ? identity.fields : this.queries.fieldsOf(repository))
+    const found = new RowSet(identity.isKey ? identity.fields : this.queries.fieldsOf(repository).all)
     let level = found.add(first)
     for (let steps = 0; level.length > 0; steps++) {
       if (steps > LIMITS.followSteps) throw new PastBound(LIMITS.followSteps, 'steps')

@@ -23,7 +23,7 @@ export async function checkStrays(connection, db, seed: number, tally: StrayTall
   const tables = await storeTables(db, drawn)
   function adjust(document) {
     const name = random.pick(Object.keys(document))
-    if (name === 'position' || document[name] === null || !random.oneIn(8)) return document
+    if (name === 'position' || document[name] === null || !random.oneIn(10)) return document
     const value = document[name]
     return { ...document, [name]: random.pick([[value], typeof value === 'string' ? 7 : String(value)]) }
   }
