@@ -1,3 +1,4 @@
+import type { Require_id } from 'mongoose'
 import { checkShape } from '../../common/check-shape.js'
 import { ConfigPath } from '../../common/config-path.js'
 import { configError } from '../../common/errors.js'
@@ -27,13 +28,12 @@ export type { TableRepository } from '../repository.js'
 export interface MongooseModel {
   readonly modelName: string
   castObject(document: never): unknown
-  hydrate(document: never): { _id?: unknown }
 }
 
 /** A document of the model as it is stored. */
-export type LeanDocument<Model extends MongooseModel> = ReturnType<Model['castObject']> & {
-  _id: NonNullable<ReturnType<Model['hydrate']>['_id']>
-}
+export type LeanDocument<Model> = Model extends { castObject(document: never): infer Stored }
+  ? Require_id<Stored> & object
+  : never
 
 /** A filter that every method of a Mongoose model takes, and so does `$match`. */
 export type MongoQuery = { $and: Record<never, never>[] }
