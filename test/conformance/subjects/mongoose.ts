@@ -94,7 +94,7 @@ export function mongooseOn(connection: Connection, db, tables: Tables, { integer
 }
 
 export const REFUSALS =
-  /reads one collection|"follow" needs|it names itself|no query that means|has to be a plain equality|cannot be joined/
+  /reads one collection|"follow" needs|it names itself|would follow more than|no query that means|has to be a plain equality|cannot be joined/
 
 export const FIELDS = [
   'id',
