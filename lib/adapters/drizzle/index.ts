@@ -182,7 +182,9 @@ export function fromDrizzle<Tables extends object, Database extends { select(): 
     // Keeping the condition out of the cache takes one parameter.
     const options = { ...store.optionsFor(repository, connectionOfList(filter)), firstParameter: 2 }
     const usesViews = listsThroughViews(filter)
-    const pieces = translations.sqlOf(filter, repository, () => toSqlPieces(filter, options, { seesAllRows: usesViews }))
+    const pieces = translations.sqlOf(filter, repository, () =>
+      toSqlPieces(filter, options, { seesAllRows: usesViews }),
+    )
     const listed = { repository, table: alias ?? table, unfiltered: usesViews ? throughView : undefined }
     return listCondition(pieces, setup, listed)
   }

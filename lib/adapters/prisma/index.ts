@@ -8,7 +8,6 @@ import { Exact, MapOf, Maybe, Name, Names } from '../../common/shapes.js'
 import { unknownName } from '../../common/suggest.js'
 import { transactionOf } from '../../model/caller-transactions.js'
 import { RELATION_ADVICE } from '../../model/table-facts.js'
-import { readFilter } from '../../query/filter-format.js'
 import { CONNECTION_PROBE, LIST_PROBE } from '../../query/list-probes.js'
 import { keysToSqlPieces } from '../../query/sql/to-sql.js'
 import type { AccessFilter, ActionFilter } from '../../rules/filter.js'
@@ -16,6 +15,7 @@ import {
   createRepository,
   listedRepository,
   mapValues,
+  resolvedTreeOf,
   tableNamed,
   type FilterOfStore,
   type TableRepository,
@@ -206,11 +206,10 @@ export function fromPrisma<
     const repository = listedRepository(filter, name)
     const model = tableNamed(models, repository)
     if (typeof filter === 'boolean') return { AND: [constantFor(model, filter)] }
-    const { tree, restrictions, table, resolved = tree } = readFilter(filter, 'the filter given to where', mistake)
-    if (resolved instanceof Error) throw resolved
-    const condition = stepStore.toWhere(repository, resolved, restrictions, table !== undefined)
+    const { tree, restrictions, table } = resolvedTreeOf(filter, mistake)
+    const condition = stepStore.toWhere(repository, tree, restrictions, table !== undefined)
     // Under AND, it survives being spread beside the app's own OR or id.
-    return { AND: [securable ? outsideTransactions(condition, resolved) : condition] }
+    return { AND: [securable ? outsideTransactions(condition, tree) : condition] }
   }
 
   function sql<Sql>(filter: ActionFilter, tag: SqlTag<Sql>, settings: PrismaSqlOptions = {}): Sql {

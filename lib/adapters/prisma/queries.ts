@@ -2,7 +2,7 @@
 import type { MaybePromise } from '../../common/maybe-promise.js'
 import { entryIn } from '../../common/objects.js'
 import { currentTransaction, transactionOf } from '../../model/caller-transactions.js'
-import type { HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
+import type { FetchedFields, HiddenRows, RowQuery, StepStore } from '../../model/step-store.js'
 import { writeActionFilter } from '../../query/filter-format.js'
 import { toSqlPieces } from '../../query/sql/to-sql.js'
 import { translateFilter } from '../../query/translate.js'
@@ -64,14 +64,15 @@ export class PrismaQueries implements StepStore {
     }
   }
 
-  prepareQuery(table: string, filter: FilterNode, fields: readonly string[], restrictions: HiddenRows): RowQuery {
+  prepareQuery(table: string, filter: FilterNode, { all: fields }: FetchedFields, restrictions: HiddenRows): RowQuery {
     const database = this.databaseFor(restrictions)
     const model = database.modelOf(table)
     // This refuses a field that an extension changes.
     for (const field of fields) findColumn(model, field, database)
     if (transactionOf(restrictions.db)) {
       const rows = writeActionFilter('', table, filter, undefined)
-      return (take, { db }) => this.security.selectRows(table, (options) => toSqlPieces(rows, options, { seesAllRows: true }), take, db)
+      return (take, { db }) =>
+        this.security.selectRows(table, (options) => toSqlPieces(rows, options, { seesAllRows: true }), take, db)
     }
     const restriction = findRestriction(table, model, database)
     const where = unsplit(

@@ -93,7 +93,11 @@ export interface RelatedTables {
 }
 
 /** The condition of `toSql`, for a query builder that quotes names and numbers parameters itself. */
-export function toSqlPieces(filter: AccessFilter | ActionFilter, options: SqlOptions, { seesAllRows = false, wrapsTables = false }: RelatedTables = {}): SqlPiece[] {
+export function toSqlPieces(
+  filter: AccessFilter | ActionFilter,
+  options: SqlOptions,
+  { seesAllRows = false, wrapsTables = false }: RelatedTables = {},
+): SqlPiece[] {
   const statement = startStatement(options)
   if (typeof filter === 'boolean') return toPieces(filter, statement)
   const { tree, startsFromRow, table } = readFilter(filter, 'the filter given to toSql', refuse)
