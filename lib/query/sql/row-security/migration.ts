@@ -143,7 +143,7 @@ export function objectsOf({ views, guarded }: Blueprint): DatabaseObject[] {
 type Unmarked = Omit<DatabaseObject, 'digest'>
 
 function viewObject({ table, columns }: View): Unmarked {
-  const selected = [...columns.map(quoteName), WHOLE_ROW]
+  const selected = [...columns.map((name) => quoteName(name)), WHOLE_ROW]
   return {
     name: viewNameOf(table),
     title: `the view ${viewOf(table)}`,
