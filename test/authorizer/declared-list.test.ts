@@ -173,6 +173,6 @@ t.test('decide(), routes() and OpenAPI show it', async (t) => {
   const sentence = 'Lists each "doc" for which the policy "readDoc" holds'
   t.match(app.authorization.routes(), [{ access: 'authenticated', ...listOf(), description: sentence }])
   t.match(app.authorization.openapi({ openapi: '3.1.0', paths: { '/docs': { post: {} } } }).paths['/docs'].post, {
-    description: sentence,
+    description: /Lists each "doc" for which the <a href="#policy-readdoc">policy "readDoc"<\/a> holds/,
   })
 })

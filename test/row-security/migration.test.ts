@@ -4,6 +4,7 @@ import { promisify } from 'node:util'
 import * as pg from 'drizzle-orm/pg-core'
 import t from 'tap'
 import { fromDrizzle } from '../../lib/adapters/drizzle/index.js'
+import { fromKysely } from '../../lib/adapters/kysely/index.js'
 import { createAuthorizer } from '../../lib/index.js'
 import { withoutPostgres } from '../query/support.js'
 import { access, bearer, guardedApp } from '../support/app.js'
@@ -360,3 +361,18 @@ await t.test(
     })
   },
 )
+
+await onServer(t, 'a login that was added to the role fails its lookups, whatever their plan', async (t, db) => {
+  await db.run(`${SCHEMA}; CREATE INDEX ON ban (login)`)
+  const { repositories } = fromKysely(db.kysely(), {
+    dialect: 'postgres',
+    tables: { ban: { columns: { doc: { type: 'integer' }, login: { type: 'text' } } } },
+  })
+  const actions = { ban: { read: [{ callerIs: 'login' }] } }
+  await db.run(await createAuthorizer({ repositories, actions }).rowSecuritySql())
+  const login = await db.addLogin('app', `IN ROLE authorize_${db.owner}`)
+  await login.run('SET enable_seqscan = off')
+  for (const where of ["login = 'ann'", 'doc = 3', 'doc = 99']) {
+    await t.rejects(login.query(`SELECT * FROM ban WHERE ${where}`), /only inside store.transaction/, where)
+  }
+})

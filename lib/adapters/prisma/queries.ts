@@ -36,12 +36,12 @@ export class PrismaQueries implements StepStore {
   }
 
   toWhere(table: string, filter: FilterNode, restrictions: HiddenRows | undefined, isOfAction = true): Where {
-    // With this refusal, an action's filter that is asked for in such a transaction is worked out in steps.
-    if (transactionOf(restrictions?.db) && hasRelation(filter)) throw unseenRows()
     return this.whereIn(this.databaseFor(restrictions), table, filter, isOfAction)
   }
 
   private whereIn(database: Database, table: string, filter: FilterNode, isOfAction: boolean): Where {
+    // With this refusal, an action's filter that is asked for in a caller's transaction is worked out in steps.
+    if (transactionOf(database.restrictions?.db) && hasRelation(filter)) throw unseenRows()
     const model = database.modelOf(table)
     const predicate = translateFilter(filter, prismaBackend(database, isOfAction ? ADVICE_FOR_ACTIONS : undefined), {
       model,

@@ -128,7 +128,12 @@ class Planner {
   typeCheck(): string {
     const pieces = flatten(this.translation.checks.typeCheck(), postgres.junction) as SqlPiece[]
     const lines = pieces.map((it) => (typeof it === 'string' ? it.replaceAll("' WHEN ", "'\n    WHEN ") : it))
-    return writeStored(lines, { tables: this.tables, listed: ['', ''], source: quoteTable, value: String })
+    return writeStored(lines, {
+      tables: this.tables,
+      listed: ['', ''],
+      source: (table) => quoteTable(table),
+      value: String,
+    })
   }
 
   private async policyOf(repository: string, command: Command, actions: readonly Action[]): Promise<Policy> {

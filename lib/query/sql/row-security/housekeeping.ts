@@ -1,6 +1,6 @@
 // The parts of the migration that are the same for every app. They are PL/pgSQL, because the role's name depends on the
 // tables' owner: a role belongs to the whole server, and two apps there must not share one.
-import { POLICY_PREFIX, SCHEMA } from './names.js'
+import { IN_TRANSACTION, POLICY_PREFIX, SCHEMA } from './names.js'
 
 export const VARIABLES = `owner_role name;
 caller_role name;
@@ -43,7 +43,8 @@ IF to_regnamespace('${SCHEMA}') IS NOT NULL THEN
   FOR item IN SELECT oid::regclass AS relation FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') LOOP
     EXECUTE format('DROP VIEW %s', item.relation);
   END LOOP;
-  DROP FUNCTION IF EXISTS ${SCHEMA}.refuse, ${SCHEMA}.refuse_others, ${SCHEMA}.check_tables, ${SCHEMA}.objects;
+  DROP FUNCTION IF EXISTS ${SCHEMA}.refuse, ${SCHEMA}.refuse_others, ${SCHEMA}.require_transaction,
+    ${SCHEMA}.check_tables, ${SCHEMA}.objects;
   DROP SCHEMA ${SCHEMA};
 END IF;`
 
@@ -80,6 +81,15 @@ export const CREATE_FUNCTIONS = `CREATE FUNCTION ${SCHEMA}.refuse(code text, rea
 LANGUAGE plpgsql ${FUNCTION} AS $body$
 BEGIN
   RAISE EXCEPTION USING ERRCODE = code, MESSAGE = reason;
+END $body$;
+
+-- A test of rows is skipped if an index finds none, and a lookup would then miss a ban. IMMUTABLE makes this one run
+-- while the query is planned. It gives only true, so a plan that is kept can never allow more.
+CREATE FUNCTION ${SCHEMA}.require_transaction(reason text) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $body$
+BEGIN
+  IF current_setting('${IN_TRANSACTION}', true) = 'on' THEN RETURN true; END IF;
+  RAISE insufficient_privilege USING MESSAGE = reason;
 END $body$;
 
 CREATE FUNCTION ${SCHEMA}.refuse_others(relation regclass) RETURNS boolean

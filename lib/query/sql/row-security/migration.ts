@@ -200,6 +200,7 @@ function restrictivePolicy({ command, actions, settings, outage, stored, changed
     // PostgreSQL would drop the whole test beside a plain FALSE, and with it the errors.
     const hasSettings = possible.length === 0 ? 'false' : required.join(' AND ') || 'true'
     const lines = [`(SELECT CASE ${cases.join('\n        ')}\n        ELSE ${hasSettings} END)`]
+    if (command === 'select') lines.push(`AND ${SCHEMA}.require_transaction(${quoteText(outside)})`)
     if (possible.length > 0) lines.push(`AND (${possible.join('\n        OR ')})`)
     return `\n    ${keyword} (\n      ${lines.join('\n      ')}\n    )`
   }
