@@ -66,6 +66,9 @@ test('a custom role counts in its own organization', async () => {
   assert.deepEqual(await ids('cy', 'GET /docs'), ['budget', 'handbook', 'ideas'])
   assert.deepEqual(await ids('ann', 'GET /docs/ideas/readers'), ['ann', 'bob', 'cy'])
   assert.equal(await status('cy', 'PATCH /docs/ideas', { title: 'Mine' }), 403)
+  const revoke = (id) => status(id, 'DELETE /orgs/acme/grants/auditor/drafts:read')
+  assert.deepEqual([await revoke('cy'), await revoke('ann')], [404, 204])
+  assert.deepEqual(await ids('cy', 'GET /docs'), ['handbook'])
   assert.equal(await assign('ann', 'cy', 'member'), 204)
 })
 

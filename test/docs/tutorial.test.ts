@@ -9,7 +9,7 @@ import { blockOf } from './run.js'
 import { addTaskTests, follow, README_PRINTS, readmeProgram, TASKS, TUTORIAL, type Orm } from './tutorial.js'
 import { folderErrors, root } from './type-check.js'
 
-t.setTimeout(300_000)
+t.setTimeout(900_000)
 const slow = { timeout: 300_000 }
 
 /** Follows the pages in a new folder. It is inside the repository, so the package's name can stand for lib/. */

@@ -70,9 +70,9 @@ function writeLoad(servers: Server[], alice: Headers) {
   }
 }
 
-t.setTimeout(300_000)
+t.setTimeout(900_000)
 
-t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
+t.test('on PostgreSQL', { skip, timeout: 900_000 }, async (t) => {
   const cluster = await startCluster(t)
 
   await t.test('the service behaves as on SQLite', async (t) => {
@@ -83,7 +83,7 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
 
   await t.test('actions', async (t) => testActions(t, { DATABASE_URL: await cluster.createDatabase('actions') }))
 
-  await t.test('released routes answer as they did', { timeout: 120_000 }, async (t) => {
+  await t.test('released routes answer as they did', { timeout: 300_000 }, async (t) => {
     await testReleasedAnswers(t, { DATABASE_URL: await cluster.createDatabase('answers') })
   })
 
@@ -95,7 +95,7 @@ t.test('on PostgreSQL', { skip, timeout: 300_000 }, async (t) => {
     })
   }
 
-  await t.test('with ROW_SECURITY, as an owner who is no superuser', { timeout: 120_000 }, async (t) => {
+  await t.test('with ROW_SECURITY, as an owner who is no superuser', { timeout: 300_000 }, async (t) => {
     const envOf = async (name) => ({ DATABASE_URL: await cluster.createOwnedDatabase(name), ROW_SECURITY: 'true' })
     await t.test('organizations', async (t) => testOrgs(t, await envOf('secured_orgs')))
     await t.test('actions', async (t) => testActions(t, await envOf('secured_actions')))

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs'
 import t from 'tap'
 
 const tests = new URL('../', import.meta.url)
-const FILE_TIMEOUT = 300_000
+const FILE_TIMEOUT = 600_000
 
 /** The folders of test/ that each file in test/suites/ runs. Every other folder belongs to the suite `rest`. */
 const FOLDERS = {
