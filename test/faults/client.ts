@@ -4,6 +4,7 @@ import { text } from 'node:stream/consumers'
 import { isDeepStrictEqual } from 'node:util'
 import type { Ledger } from './ledger.js'
 import { hasBody, idsOf, statusOf, viewOf } from './plan.js'
+import { TIMEOUT } from './server.js'
 
 /** Far beyond every time-out of the server. It ends the run if a request is never answered. */
 const PATIENCE = 30_000
@@ -41,6 +42,7 @@ export class Client {
     }
     const state = { hangUp, hasLeft: false, wasStarved: false }
     ledger.waiting.set(plan.id, state)
+    const start = performance.now()
     const timer = setTimeout(() => (ledger.violation('never answered', plan), hangUp()), PATIENCE)
     if (plan.cutsBody) stream.write(body.slice(0, body.length / 2))
     else stream.end(body || undefined)
@@ -48,6 +50,8 @@ export class Client {
     clearTimeout(timer)
     ledger.waiting.delete(plan.id)
     ledger.count(this.isHttp2 ? 'requests over HTTP/2' : 'requests over HTTP/1.1')
+    // A lookup may also time out before it starts, while it waits behind others that have no answer yet.
+    state.wasStarved ||= performance.now() - start >= TIMEOUT
     if (answer !== undefined) this.judge(plan, answer, state, isClosing())
     else if (state.hasLeft) ledger.count('no answer: the client left')
     else if (isClosing()) ledger.count('no answer: the server closed')

@@ -7,7 +7,7 @@ import { access, SECRET } from '../support/app.js'
 import type { Ledger } from './ledger.js'
 import { hasBody, isAdmin, ownerName, statusOf } from './plan.js'
 
-const TIMEOUT = 250
+export const TIMEOUT = 250
 // Fewer than the callers, so that entries are dropped and made all the time.
 const cache = { maxEntries: 100 }
 
