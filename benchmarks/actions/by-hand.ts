@@ -204,7 +204,9 @@ export function pageShapes(app: App, rule: RuleName, user: string): Shapes {
   }
   // The first shape sets the time-out for the others, so it is one that is never very slow.
   const { 'keys first': safe, ...others } = shapes
-  const rowByRow = mapValues(hand.rowByRow, (where) => () => firstPage(app, where(user)))
+  // MySQL 8.4 gives wrong rows for a page whose recursive query starts from each row.
+  const conditions = app.dialect === 'mysql' && rule !== 'orgs' ? {} : hand.rowByRow
+  const rowByRow = mapValues(conditions, (where) => () => firstPage(app, where(user)))
   return { 'keys first': safe as Shapes[string], ...rowByRow, ...others }
 }
 
