@@ -60,10 +60,14 @@ function dialectFor(app: FastifyInstance): Dialect {
 /** The policies follow the actions and not the numbered migrations, so they are written again whenever they differ. */
 async function applyRowSecurity({ config, authorization, log }: FastifyInstance, db: Kysely<Tables>): Promise<void> {
   if (!config.rowSecurity) return
-  const differences = await authorization.checkRowSecurity({ db: db.withPlugin(new CamelCasePlugin()) })
-  if (differences.length === 0) return
-  await sql.raw(await authorization.rowSecuritySql()).execute(db)
-  log.info({ differences }, 'row-level security applied')
+  await db.transaction().execute(async (turn) => {
+    // Instances that start together take turns, or one would read the policies while another replaces them.
+    await sql`SELECT pg_advisory_xact_lock(hashtext('apply row-level security'))`.execute(turn)
+    const differences = await authorization.checkRowSecurity({ db: db.withPlugin(new CamelCasePlugin()) })
+    if (differences.length === 0) return
+    await sql.raw(await authorization.rowSecuritySql()).execute(turn)
+    log.info({ differences }, 'row-level security applied')
+  })
 }
 
 async function prepare<Connection>(

@@ -46,7 +46,7 @@ t.test('the tutorial on Prisma', slow, async (t) => {
 })
 
 await onMysql(t, 'the tutorial with another db.ts', async (t, db) => {
-  t.setTimeout(slow.timeout)
+  t.setTimeout(300_000)
   const { cwd, tsx } = await build(t, 'MySQL', [TUTORIAL], { DATABASE_URL: db.url })
   if (db.server.title === 'MySQL') t.strictSame(folderErrors(cwd), [])
   t.match(await tsx('--test', '--test-force-exit', 'app.test.ts'), /# pass 4\n# fail 0/)
